@@ -1,0 +1,1 @@
+"""Speed and robustness beside other solvers, and the paper's study. Not part of the wheel."""

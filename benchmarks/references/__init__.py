@@ -1,0 +1,1 @@
+"""Independent statements of the problem. They import nothing from hemsim.solver."""

@@ -1,0 +1,1 @@
+"""The aircraft, its powertrain and its flight, as frozen dataclasses in SI units."""

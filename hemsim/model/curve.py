@@ -1,0 +1,72 @@
+"""A quantity against time, through given points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Straight lines, or a PCHIP if `smooth`. The last value holds after the last point.
+
+    SciPy has a PCHIP, but importing it would double the time of a whole run.
+    """
+
+    times: Array
+    values: Array
+    smooth: bool = False
+
+    def __call__(self, time: Array) -> Array:
+        if not self.smooth:
+            return np.interp(time, self.times, self.values)
+        offset, (value, first, second, third) = self._pieces_at(time)
+        return np.asarray(value + offset * (first + offset * (second + offset * third)))
+
+    def rates(self, time: Array) -> tuple[Array, Array]:
+        """The first and second derivatives, taken from the right at a point."""
+        offset, (_, first, second, third) = self._pieces_at(time)
+        return first + offset * (2 * second + 3 * offset * third), 2 * second + 6 * offset * third
+
+    def _pieces_at(self, time: Array) -> tuple[Array, Array]:
+        # A step that starts on a point, give or take rounding, belongs to the piece after it.
+        index = np.searchsorted(self.times, time * (1 + 1e-12), side="right") - 1
+        return time - self.times[index], self._coefficients[:, index]
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        width = np.diff(self.times)
+        secant = np.diff(self.values) / width
+        table = np.zeros((4, len(self.times)))
+        table[0] = self.values
+        table[1, :-1] = secant
+        if self.smooth and len(width) > 1:
+            slope = _monotone_slopes(width.tolist(), secant.tolist())
+            table[1, :-1] = slope[:-1]
+            table[2, :-1] = (3 * secant - 2 * slope[:-1] - slope[1:]) / width
+            table[3, :-1] = (slope[:-1] + slope[1:] - 2 * secant) / width**2
+        return table
+
+
+def _monotone_slopes(width: list[float], secant: list[float]) -> Array:
+    """Fritsch and Butland's weighted harmonic mean, with three-point ends."""
+    slopes = [_end_slope(width[0], width[1], secant[0], secant[1])]
+    for left, right, before, after in zip(width, width[1:], secant, secant[1:], strict=False):
+        if before * after <= 0:
+            slopes.append(0.0)
+        else:
+            weighted = (left + 2 * right) / before + (2 * left + right) / after
+            slopes.append(3 * (left + right) / weighted)
+    slopes.append(_end_slope(width[-1], width[-2], secant[-1], secant[-2]))
+    return np.array(slopes)
+
+
+def _end_slope(width: float, next_width: float, secant: float, next_secant: float) -> float:
+    slope = secant + (secant - next_secant) * width / (width + next_width)
+    if slope * secant <= 0:
+        return 0.0
+    return 3 * secant if abs(slope) > 3 * abs(secant) else slope

@@ -1,0 +1,36 @@
+"""How the real drive power departs from the planned one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    demand_bias: float = 0.0
+    demand_noise: float = 0.0
+    correlation_time: float = 0.0
+    seed: int = 0
+
+    @property
+    def active(self) -> bool:
+        return bool(self.demand_bias or self.demand_noise)
+
+    def demand_factors(self, count: int, step: float) -> Array:
+        """1 + bias + noise for each step, never below 0.
+
+        The noise is a stationary Gauss-Markov process with standard deviation `demand_noise`.
+        """
+        # NumPy freezes the legacy generator's stream, so a published seed keeps its flight.
+        noise = np.random.RandomState(self.seed).standard_normal(count).tolist()
+        if self.correlation_time:
+            memory = math.exp(-step / self.correlation_time)
+            fresh = math.sqrt(1 - memory**2)
+            for index in range(1, count):
+                noise[index] = memory * noise[index - 1] + fresh * noise[index]
+        return np.maximum(1 + self.demand_bias + self.demand_noise * np.array(noise), 0.0)

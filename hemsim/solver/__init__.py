@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the stage functions, both ADMM solvers and their certificate."""

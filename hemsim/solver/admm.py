@@ -1,0 +1,174 @@
+"""Two-block ADMM on the battery powers, stopped by the certificate. See docs/solver.md.
+
+    minimise  fuel(x) + indicator of the limits(z)   subject to  x = z
+
+Each step has its own penalty, equal to the curvature of its fuel, and its own over-relaxation.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hemsim.solver.certificate import certify
+from hemsim.solver.compiling import helper, inlined, kernel
+from hemsim.solver.mass_limit import hold_floors
+from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserves
+from hemsim.solver.stage import STAGE, Record, Records, clip, power_value
+from hemsim.solver.window import CELL, project
+
+# `cell.power` is z. The multiplier is unscaled, so that penalties may change freely.
+ITERATE = np.dtype([*CELL.descr, ("multiplier", "f8"), ("best", "f8")])
+
+_RELAXATION = 1.9
+# The least penalty, as a share of (value of power) / (range of power). It keeps a lossless
+# battery's projection well posed, and is small enough for that to solve the linear program.
+_LEAST_PENALTY = 1e-5
+# Iterations spent looking for a flyable plan where the direct pass is not conclusive.
+_SEARCH_ITERATIONS = 20
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, ITERATE), 0, 0.0, 0.0, 0.0, 0, True)
+def solve(
+    stages: Records,
+    plan: Records,
+    cells: Records,
+    start: int,
+    mass: float,
+    energy: float,
+    tolerance: float,
+    max_iterations: int,
+    warm: bool,
+) -> Outcome:
+    """Plan the steps from `start` on. If `warm`, `plan` and `cells` hold an earlier solution."""
+    stages, plan, cells = stages[start:], plan[start:], cells[start:]
+    first = plan[0]
+    noise = 1e-14 * mass  # lets a flight that burns no fuel at all be proved optimal
+    if warm and first.mass == mass and first.energy == energy:
+        # The flight is going to plan, and the tail of a certificate is a certificate.
+        if first.gap_to_go <= tolerance * first.fuel_to_go + noise:
+            gap = max(first.gap_to_go, 0.0)
+            return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.price
+
+    upper, lower = math.inf, -math.inf
+    failed = 0
+    if warm:
+        fuel, failed, _ = fly(stages, plan, mass, energy)
+    if failed >= 0:
+        fuel, failed, _ = fly_sparingly(stages, plan, mass, energy)
+        if failed >= 0 and not _mass_could_help(stages, plan, failed):
+            return INFEASIBLE, 0, math.nan, math.nan, first.power, math.nan
+        if failed < 0:
+            upper = fuel
+            _remember(plan, cells)
+        _start_evenly(stages, plan, cells, energy)
+        keep_reserves(stages, plan)
+        fuel, failed, _ = fly(stages, plan, mass, energy)
+
+    iterations = 0
+    caution = 1.0
+    last_gap = math.inf
+    while True:
+        gap = certify(stages, plan)
+        lower = max(lower, fuel - gap)
+        if failed < 0 and fuel - lower <= tolerance * fuel + noise:
+            return OPTIMAL, iterations, fuel, max(fuel - lower, 0.0), first.power, first.price
+        if failed < 0 and fuel < upper:
+            upper = fuel
+            _remember(plan, cells)
+        if iterations >= (_SEARCH_ITERATIONS if upper == math.inf else max_iterations):
+            break
+        if iterations > 2 and failed < 0 and gap > last_gap / 2:
+            caution = min(caution * 2, 1e3)
+        last_gap = gap
+        hold_floors(stages, plan)
+        _iterate(stages, plan, cells, energy, caution, iterations == 0)
+        keep_reserves(stages, plan)
+        fuel, failed, _ = fly(stages, plan, mass, energy)
+        iterations += 1
+
+    if upper == math.inf:
+        fly_sparingly(stages, plan, mass, energy)
+        return INFEASIBLE, iterations, math.nan, math.nan, first.power, math.nan
+    for index in range(len(plan)):
+        plan[index].request, plan[index].reserve = cells[index].best, 0.0
+    fly(stages, plan, mass, energy)
+    certify(stages, plan)
+    status = OPTIMAL if upper - lower <= tolerance * upper + noise else ITERATION_LIMIT
+    return status, iterations, upper, max(upper - lower, 0.0), first.power, first.price
+
+
+@helper
+def _mass_could_help(stages: Records, plan: Records, failed: int) -> bool:
+    """Whether a turbine-limited step wants a heavier aircraft, as a fast descent can."""
+    for index in range(1, failed + 1):
+        stage, step = stages[index], plan[index]
+        if step.demand_slope < 0 and (step.low > stage.power_min or index == failed):
+            return True
+    return False
+
+
+@helper
+def _remember(plan: Records, cells: Records) -> None:
+    for index in range(len(plan)):
+        cells[index].best = plan[index].power
+
+
+@helper
+def _start_evenly(stages: Records, plan: Records, cells: Records, energy: float) -> None:
+    """Spread the energy over the flight, and price it at its mean value in fuel."""
+    count = len(stages)
+    even = (energy - stages[count - 1].energy_floor) / (count * stages[0].duration)
+    needed = 0.0
+    for step in plan:
+        step.request = even
+        needed += step.demand
+    middle = stages[count // 2]
+    price, _ = power_value(middle, needed / count, clip(even, middle.power_min, middle.power_max))
+    for index in range(count):
+        plan[index].price = price
+
+
+@helper
+def _iterate(
+    stages: Records, plan: Records, cells: Records, energy: float, caution: float, fresh: bool
+) -> None:
+    """One x, z and multiplier update, at the masses and weights of the last flight."""
+    duration = stages[0].duration
+    reach = 0.0
+    for step in plan:
+        reach = max(reach, step.high - step.low)
+    softest = caution * _LEAST_PENALTY * stages[0].fuel.linear / max(reach, 1e-300)
+
+    for index in range(len(stages)):
+        stage, step, cell = stages[index], plan[index], cells[index]
+        weight = max(step.weight, 1e-3)
+        z = clip(step.power if fresh else cell.power, step.low, step.high)
+        value, curvature = power_value(stage, step.demand, z)
+        value, curvature = weight * value, weight * curvature
+        multiplier = value if fresh else cell.multiplier
+        penalty = max(curvature, softest)
+        x = z + (value - multiplier) / (curvature + penalty)
+        relaxation = 1 + (_RELAXATION - 1) * curvature / penalty
+        cell.compliance = 1 / penalty
+        cell.target = z + relaxation * (x - z) + multiplier * cell.compliance
+        cell.low, cell.high = step.low, step.high
+        cell.most = (energy - max(stage.energy_floor, step.held_floor)) / duration
+
+    cells[0].price = plan[0].price
+    project(cells, (energy - stages[0].energy_max) / duration)
+
+    for index in range(len(stages)):
+        step, cell = plan[index], cells[index]
+        cell.multiplier = (cell.target - cell.power) / cell.compliance
+        step.price = cell.price
+        step.request = _following_limits(cell)
+
+
+@inlined
+def _following_limits(cell: Record) -> float:
+    if cell.power <= cell.low:
+        return -math.inf
+    return math.inf if cell.power >= cell.high else float(cell.power)

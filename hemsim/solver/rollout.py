@@ -1,0 +1,109 @@
+"""The forward pass: repair a plan and fly it, which gives the upper bound."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hemsim.solver.compiling import helper, kernel
+from hemsim.solver.stage import (
+    STAGE,
+    Records,
+    advance,
+    clip,
+    demand,
+    fuel_flow,
+    power_for,
+    rounding,
+    shaft_demand,
+    share,
+)
+
+PLAN = np.dtype(
+    [
+        # Read by the forward pass.
+        ("request", "f8"),  # ±inf follows a limit as it moves with the mass
+        ("reserve", "f8"),  # the energy that later steps must have
+        # Written by it. Mass and energy are those at the start of the step.
+        ("mass", "f8"),
+        ("energy", "f8"),
+        ("power", "f8"),
+        ("load", "f8"),
+        ("flow", "f8"),
+        ("demand", "f8"),
+        ("demand_slope", "f8"),  # dD/dm
+        ("low", "f8"),  # the battery power with the turbine flat out
+        ("high", "f8"),  # and with it idle
+        # The dual side, of which the backward pass writes all but the price.
+        ("price", "f8"),  # kg of fuel per J of stored energy
+        ("weight", "f8"),  # kg of trip fuel per kg burnt in this step
+        ("fuel_to_go", "f8"),
+        ("gap_to_go", "f8"),
+        ("held_floor", "f8"),  # see mass_limit.py; 0 where there is none
+    ]
+)
+
+
+@helper
+def fly(stages: Records, plan: Records, mass: float, energy: float) -> tuple[float, int, float]:
+    """Fly the requests, each cut to keep its reserve and raised to what the turbine cannot give.
+
+    Returns the fuel, the first step that cannot be flown (or -1), and the power missing there.
+    """
+    total_flow = 0.0
+    failed, shortfall = -1, 0.0
+    for index in range(len(stages)):
+        stage, step = stages[index], plan[index]
+        shaft, shaft_slope = shaft_demand(stage, mass)
+        needed, gain = demand(stage, shaft)
+        request = min(step.request, (energy - step.reserve) / stage.duration)
+        step.low = stage.power_min
+        if needed - stage.load_max > stage.supply_min:
+            step.low = power_for(stage, needed - stage.load_max)
+            request = max(request, step.low)
+        power, load = share(stage, needed, request, energy)
+        step.mass, step.energy, step.power = mass, energy, power
+        step.demand, step.demand_slope = needed, gain * shaft_slope
+        step.high = max(power_for(stage, needed - stage.load_min), step.low)
+        step.load = clip(load, stage.load_min, stage.load_max)
+        step.flow = fuel_flow(stage, step.load)
+        total_flow += step.flow
+        mass, energy = advance(stage, mass, energy, step.flow, power)
+
+        missing = max(load - stage.load_max, stage.power_min - power)
+        missing = max(missing, (stage.energy_floor - energy) / stage.duration)
+        if stage.series:
+            missing = max(missing, shaft - stage.motor_max)
+        # Half of what the plant forgives, so that a plan accepted here is accepted there.
+        if failed < 0 and missing > 0 and missing > rounding(stage, needed) / 2:
+            failed, shortfall = index, missing
+    return total_flow * stages[0].duration * stages[0].count, failed, shortfall
+
+
+@helper
+def fly_sparingly(
+    stages: Records, plan: Records, mass: float, energy: float
+) -> tuple[float, int, float]:
+    """Fly on the least battery power. No plan reaches a step with more energy or less mass."""
+    for step in plan:
+        step.request, step.reserve, step.held_floor = -math.inf, 0.0, 0.0
+    return fly(stages, plan, mass, energy)
+
+
+@helper
+def keep_reserves(stages: Records, plan: Records) -> None:
+    """Work out, from the last flight, the energy that must be left after each step."""
+    reserve = 0.0
+    for index in range(len(stages) - 1, -1, -1):
+        stage, step = stages[index], plan[index]
+        reserve = clip(reserve, max(stage.energy_floor, step.held_floor), stage.energy_max)
+        step.reserve = reserve
+        reserve += step.low * stage.duration
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
+def first_failure(stages: Records, plan: Records, mass: float, energy: float) -> tuple[int, float]:
+    """The first step that even the sparing plan cannot fly, and the power missing there."""
+    _, failed, shortfall = fly_sparingly(stages, plan, mass, energy)
+    return failed, shortfall

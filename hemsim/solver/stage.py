@@ -1,0 +1,228 @@
+"""One step of the flight, for one propulsion system. The plant and the solvers share it.
+
+Every topology has the form  fuel flow = Φ(load),  load = max(D(mass) − B(power), load_min),
+with load ≤ load_max, where D is convex, B concave, and Φ convex and rising. `power` is always the
+battery's chemical power. Parallel: D is shaft demand, B motor output and load turbine power.
+Series: D is motor input, B bus power and load generator output. All units are SI.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hemsim.solver.compiling import inlined, kernel
+
+Record: TypeAlias = Any
+Records: TypeAlias = NDArray[Any]
+
+_QUADRATIC = np.dtype([("constant", "f8"), ("linear", "f8"), ("quadratic", "f8")])
+
+STAGE = np.dtype(
+    [
+        ("duration", "f8"),
+        ("count", "f8"),  # propulsion systems
+        ("mass_loss", "f8"),  # kg lost per kg/s of one system's flow; 0 holds the mass
+        ("series", "i8"),
+        ("drive", _QUADRATIC),  # drive power against mass
+        ("thrust_gain", "f8"),  # shaft power per unit of positive drive power
+        ("recovery_gain", "f8"),  # and of negative drive power
+        ("motor", _QUADRATIC),
+        ("generator", _QUADRATIC),  # the identity unless series
+        ("fuel", _QUADRATIC),
+        ("battery_loss", "f8"),  # R/U²
+        ("motor_min", "f8"),
+        ("motor_max", "f8"),
+        ("load_min", "f8"),
+        ("load_max", "f8"),
+        ("power_min", "f8"),
+        ("power_max", "f8"),
+        ("supply_min", "f8"),  # B(power_min)
+        ("supply_max", "f8"),
+        ("energy_min", "f8"),
+        ("energy_max", "f8"),
+        ("energy_floor", "f8"),  # what must be left after this step
+    ]
+)
+
+# The slope of a map, as a share of its linear term, below which its rising branch is over.
+_FLATTEST = 1e-5
+
+
+@inlined
+def evaluate(curve: Record, x: float) -> float:
+    return float(curve.constant + x * (curve.linear + x * curve.quadratic))
+
+
+@inlined
+def slope(curve: Record, x: float) -> float:
+    return float(curve.linear + 2 * x * curve.quadratic)
+
+
+@inlined
+def invert(curve: Record, y: float) -> float:
+    """The root on the rising branch, in the form that suits a vanishing quadratic term."""
+    excess = y - curve.constant
+    if curve.quadratic == 0:
+        return float(excess / curve.linear)
+    root = math.sqrt(max(curve.linear * curve.linear + 4 * curve.quadratic * excess, 0.0))
+    return float(2 * excess / (curve.linear + root))
+
+
+@inlined
+def clip(x: float, low: float, high: float) -> float:
+    """`high` wins where the two conflict."""
+    return min(max(x, low), high)
+
+
+@inlined
+def bus_power(stage: Record, power: float) -> float:
+    """P_c = P_b − (R/U²)·P_b²."""
+    return float(power * (1 - stage.battery_loss * power))
+
+
+@inlined
+def _chemical_power(stage: Record, bus: float) -> float:
+    return float(2 * bus / (1 + math.sqrt(max(1 - 4 * stage.battery_loss * bus, 0.0))))
+
+
+@inlined
+def shaft_demand(stage: Record, mass: float) -> tuple[float, float]:
+    """S and dS/dm."""
+    drive = evaluate(stage.drive, mass)
+    gain = stage.thrust_gain if drive > 0 else stage.recovery_gain
+    return gain * drive, gain * slope(stage.drive, mass)
+
+
+@inlined
+def demand(stage: Record, shaft: float) -> tuple[float, float]:
+    """D and dD/dS."""
+    if not stage.series:
+        return shaft, 1.0
+    if shaft < stage.motor_min:
+        return evaluate(stage.motor, stage.motor_min), 0.0
+    return evaluate(stage.motor, shaft), slope(stage.motor, shaft)
+
+
+@inlined
+def supply(stage: Record, power: float) -> float:
+    """B."""
+    bus = bus_power(stage, power)
+    return bus if stage.series else invert(stage.motor, bus)
+
+
+@inlined
+def supply_slopes(stage: Record, power: float, supplied: float) -> tuple[float, float]:
+    """B' and −B'', given B."""
+    bus_slope = 1 - 2 * stage.battery_loss * power
+    if stage.series:
+        return bus_slope, 2 * stage.battery_loss
+    gain = 1 / max(slope(stage.motor, supplied), _FLATTEST * stage.motor.linear)
+    first = bus_slope * gain
+    return first, 2 * gain * (stage.battery_loss + stage.motor.quadratic * first * first)
+
+
+@inlined
+def power_for(stage: Record, supplied: float) -> float:
+    """The inverse of B, held within the power limits."""
+    if supplied <= stage.supply_min:
+        return float(stage.power_min)
+    if supplied >= stage.supply_max:
+        return float(stage.power_max)
+    return _chemical_power(stage, supplied if stage.series else evaluate(stage.motor, supplied))
+
+
+@inlined
+def fuel_flow(stage: Record, load: float) -> float:
+    """Φ."""
+    return evaluate(stage.fuel, evaluate(stage.generator, load) if stage.series else load)
+
+
+@inlined
+def fuel_slopes(stage: Record, load: float) -> tuple[float, float]:
+    """Φ' and Φ''."""
+    if not stage.series:
+        return slope(stage.fuel, load), 2 * stage.fuel.quadratic
+    inner = slope(stage.generator, load)
+    outer = slope(stage.fuel, evaluate(stage.generator, load))
+    bend = stage.fuel.quadratic * inner * inner + outer * stage.generator.quadratic
+    return outer * inner, 2 * bend
+
+
+@inlined
+def power_value(stage: Record, needed: float, power: float) -> tuple[float, float]:
+    """The fuel flow that one more watt of battery power saves, and how fast that falls."""
+    supplied = supply(stage, power)
+    gain, droop = supply_slopes(stage, power, supplied)
+    marginal, bend = fuel_slopes(stage, clip(needed - supplied, stage.load_min, stage.load_max))
+    return marginal * gain, bend * gain * gain + marginal * droop
+
+
+@inlined
+def _hold(stage: Record, power: float, energy: float) -> float:
+    lowest = max(stage.power_min, (energy - stage.energy_max) / stage.duration)
+    return clip(power, lowest, min(stage.power_max, (energy - stage.energy_min) / stage.duration))
+
+
+@inlined
+def share(stage: Record, needed: float, request: float, energy: float) -> tuple[float, float]:
+    """The battery power that a request gets, and the load that this leaves, before its limits.
+
+    The request is lowered to where the turbine idles, then held within the power limits and the
+    energy window.
+    """
+    power = _hold(stage, request, energy)
+    load = needed - supply(stage, max(power, stage.power_min))
+    if load < stage.load_min:
+        power = _hold(stage, min(power, power_for(stage, needed - stage.load_min)), energy)
+        load = min(needed - supply(stage, max(power, stage.power_min)), stage.load_min)
+    return power, load
+
+
+@inlined
+def advance(
+    stage: Record, mass: float, energy: float, flow: float, power: float
+) -> tuple[float, float]:
+    """Mass and energy after the step, by forward Euler."""
+    left = clip(energy - power * stage.duration, stage.energy_min, stage.energy_max)
+    return mass - stage.mass_loss * flow, left
+
+
+@inlined
+def rounding(stage: Record, needed: float) -> float:
+    """Missing power below this is rounding, in the demand or in the running sum of energy."""
+    return float(1e-9 * abs(needed) + 1e-11 * stage.energy_max / stage.duration)
+
+
+@inlined
+def _rising_from(curve: Record) -> float:
+    if curve.quadratic == 0:
+        return -math.inf
+    return float(-(1 - _FLATTEST) * curve.linear / (2 * curve.quadratic))
+
+
+@kernel(np.empty(0, STAGE))
+def derive_limits(stages: Records) -> None:
+    """Turn the machines' own limits into those of the stage form, in place.
+
+    On entry `load_*` hold the turbine's range and `power_*` the battery's.
+    """
+    for stage in stages:
+        stage.motor_min = max(stage.motor_min, _rising_from(stage.motor))
+        if stage.series:
+            lowest = _rising_from(stage.generator)
+            stage.load_min = max(invert(stage.generator, stage.load_min), lowest)
+            stage.load_max = max(invert(stage.generator, stage.load_max), lowest)
+        else:
+            forced = _chemical_power(stage, evaluate(stage.motor, stage.motor_min))
+            full = _chemical_power(stage, evaluate(stage.motor, stage.motor_max))
+            stage.power_min = max(stage.power_min, forced)
+            stage.power_max = min(stage.power_max, full)
+        # No step can use more than the whole window, and the dual bound needs a finite range.
+        whole = (stage.energy_max - stage.energy_min) / stage.duration
+        stage.power_max = min(stage.power_max, max(whole, stage.power_min))
+        stage.supply_min = supply(stage, stage.power_min)
+        stage.supply_max = supply(stage, max(stage.power_max, stage.power_min))
