@@ -81,7 +81,7 @@ def _airframe(dice: _Dice, most_steps: int) -> Mission:
         atmosphere=Atmosphere(),
         reserves=Reserves(0.0, None),
         simulation=Simulation(duration / count, "average", None),
-        solver=Solver(1e-6, 200, 0.0, PaperSolver(5e-6, 0.0, 500, 100_000, (1.0,) * 5)),
+        solver=Solver(1e-6, 200, 0.0, PaperSolver(5e-6, 0.0, 500, 100_000, (1.0,) * 5, "relative")),
         rules=Rules(None, None),
         disturbance=Disturbance(),
     )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 from hemsim.model.aircraft import Aircraft
 from hemsim.model.atmosphere import Atmosphere
@@ -32,6 +33,7 @@ class PaperSolver:
     penalty_update_interval: int
     max_iterations: int
     penalties: tuple[float, ...]
+    balance: Literal["relative", "absolute"]
 
 
 @dataclass(frozen=True)
@@ -69,3 +71,7 @@ class Mission:
     @cached_property
     def steps(self) -> Steps:
         return sample(self.flight, self.atmosphere, self.simulation.step, self.simulation.sampling)
+
+    def turbine_only(self) -> Mission:
+        """The same flight at the same take-off mass, with no electrical parts."""
+        return replace(self, powertrain=self.powertrain.turbine_only())

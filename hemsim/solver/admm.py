@@ -15,6 +15,7 @@ from hemsim.solver.certificate import certify
 from hemsim.solver.compiling import helper, inlined, kernel
 from hemsim.solver.mass_limit import hold_floors
 from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver.retreat import retreat
 from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserves
 from hemsim.solver.stage import STAGE, Record, Records, clip, power_value
 from hemsim.solver.window import CELL, project
@@ -28,6 +29,8 @@ _RELAXATION = 1.9
 _LEAST_PENALTY = 1e-5
 # Iterations spent looking for a flyable plan where the direct pass is not conclusive.
 _SEARCH_ITERATIONS = 20
+# Iterations after which a plan that still cannot be flown retreats to one that can.
+_PATIENCE = 12
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, ITERATE), 0, 0.0, 0.0, 0.0, 0, True)
@@ -83,11 +86,14 @@ def solve(
         if iterations > 2 and failed < 0 and gap > last_gap / 2:
             caution = min(caution * 2, 1e3)
         last_gap = gap
+        iterations += 1
+        if failed >= 0 and iterations % _PATIENCE == 0 and upper < math.inf:
+            fuel, failed = retreat(stages, plan, cells, mass, energy, failed)
+            continue
         hold_floors(stages, plan)
-        _iterate(stages, plan, cells, energy, caution, iterations == 0)
+        _iterate(stages, plan, cells, energy, caution, iterations % _PATIENCE == 1)
         keep_reserves(stages, plan)
         fuel, failed, _ = fly(stages, plan, mass, energy)
-        iterations += 1
 
     if upper == math.inf:
         fly_sparingly(stages, plan, mass, energy)

@@ -221,8 +221,8 @@ def derive_limits(stages: Records) -> None:
             full = _chemical_power(stage, evaluate(stage.motor, stage.motor_max))
             stage.power_min = max(stage.power_min, forced)
             stage.power_max = min(stage.power_max, full)
-        # No step can use more than the whole window, and the dual bound needs a finite range.
-        whole = (stage.energy_max - stage.energy_min) / stage.duration
-        stage.power_max = min(stage.power_max, max(whole, stage.power_min))
+        # The dual bound needs a finite range. No step can use even half of this one.
+        ample = 2 * (stage.energy_max - stage.energy_min) / stage.duration
+        stage.power_max = min(stage.power_max, max(ample, stage.power_min))
         stage.supply_min = supply(stage, stage.power_min)
         stage.supply_max = supply(stage, max(stage.power_max, stage.power_min))

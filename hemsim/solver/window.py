@@ -83,14 +83,12 @@ def _find_price(cells: Records, budget: float, price: float, noise: float) -> tu
         guess = price + excess / give if give > 0 else math.nan
         if not below < guess < above or abs(excess) > last_excess / 2 or guess > 4 * price:
             first, last = _kinks(cells, below, above)
-            if first > last and not below < guess < above:
-                # No kink is left to pass: the budget is out of reach, or met to rounding.
-                if below < 0:
-                    price = 0.0
-                    continue
-                break
             if first <= last:
                 guess = (first + last) / 2
+            elif not below < guess < above:
+                guess = 0.0 if below < 0 else (below + above) / 2
+                if not below < guess < above:
+                    break  # the budget is out of reach, or met to rounding
         last_excess = abs(excess)
         price = max(guess, 0.0)
     return price, 0.0

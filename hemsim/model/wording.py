@@ -1,0 +1,26 @@
+"""Quantities in messages, in units that suit a drone as well as an airliner."""
+
+from __future__ import annotations
+
+import math
+
+
+def format_amount(value: float, unit: str) -> str:
+    """Four significant figures, or all the whole ones."""
+    return f"{value:.0f} {unit}" if abs(value) >= 1000 else f"{value:.4g} {unit}"
+
+
+def power_unit(watts: float) -> tuple[str, float]:
+    """A unit for powers of this size, and its worth in W."""
+    if abs(watts) >= 1e6:
+        return "MW", 1e6
+    return ("kW", 1e3) if abs(watts) >= 1e3 else ("W", 1.0)
+
+
+def format_power(watts: float) -> str:
+    unit, scale = power_unit(watts)
+    return format_amount(watts / scale, unit)
+
+
+def format_rpm(radians_per_second: float) -> str:
+    return format_amount(radians_per_second * 30 / math.pi, "rpm")

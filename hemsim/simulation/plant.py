@@ -1,0 +1,107 @@
+"""The plant that flies every strategy."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hemsim.solver.compiling import helper, kernel
+from hemsim.solver.stage import (
+    STAGE,
+    Record,
+    Records,
+    advance,
+    bus_power,
+    clip,
+    demand,
+    evaluate,
+    fuel_flow,
+    power_for,
+    rounding,
+    shaft_demand,
+    share,
+    supply,
+)
+
+# One row a step, and a last one for the final mass and energy. SI units, per system.
+LOG = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            "mass",
+            "energy",
+            "drive",  # before any disturbance
+            "shaft",
+            "turbine",
+            "motor",
+            "generator",
+            "bus",
+            "battery",
+            "dumped",
+            "flow",
+            "shortfall",  # demand that the turbine and the battery could not meet
+            "overload",  # shaft demand above a series motor's maximum
+            "unpaid",  # forced draw that the battery could not meet
+            "denied",  # request that an empty battery could not meet
+        )
+    ]
+)
+
+Measurement = tuple[float, float, float, float, float]
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, LOG), 0, 0.0)
+def step_and_measure(stages: Records, log: Records, index: int, request: float) -> Measurement:
+    """Fly step `index` unless it is -1, then measure the next one.
+
+    Returns the mass, energy, shaft demand, least battery power and idle battery power.
+    """
+    if index >= 0:
+        _fly_step(stages[index], log[index], log[index + 1], request)
+    row = log[index + 1]
+    if index + 1 == len(stages):
+        return row.mass, row.energy, math.nan, math.nan, math.nan
+    stage = stages[index + 1]
+    row.shaft, _ = shaft_demand(stage, row.mass)
+    needed = _demand_within_rating(stage, row.shaft)
+    least = power_for(stage, needed - stage.load_max)
+    return row.mass, row.energy, row.shaft, least, power_for(stage, needed - stage.load_min)
+
+
+@helper
+def _demand_within_rating(stage: Record, shaft: float) -> float:
+    return demand(stage, min(shaft, stage.motor_max) if stage.series else shaft)[0]
+
+
+@helper
+def _fly_step(stage: Record, row: Record, following: Record, request: float) -> None:
+    needed = _demand_within_rating(stage, row.shaft)
+    power, asked = share(stage, needed, request, row.energy)
+    load = clip(asked, stage.load_min, stage.load_max)
+    row.flow = fuel_flow(stage, load)
+    following.mass, following.energy = advance(stage, row.mass, row.energy, row.flow, power)
+
+    noise = rounding(stage, needed)
+    supplied = supply(stage, max(power, stage.power_min))
+    row.drive = evaluate(stage.drive, row.mass)
+    row.battery, row.bus = power, bus_power(stage, power)
+    row.turbine = _beyond(evaluate(stage.generator, load), 1e-12 * stage.load_max)
+    row.dumped = _beyond(load - asked, noise)
+    row.shortfall = _beyond(asked - load, noise)
+    row.unpaid = _beyond(stage.power_min - power, noise)
+    useful = max(min(request, power_for(stage, needed - stage.load_min)), stage.power_min)
+    row.denied = _beyond(useful - power, noise)
+    row.generator, row.motor, row.overload = math.nan, supplied, 0.0
+    if stage.series:
+        row.generator = load
+        row.motor = clip(row.shaft, stage.motor_min, stage.motor_max)
+        row.dumped += max(row.motor - row.shaft, 0.0)
+        row.overload = _beyond(row.shaft - row.motor, noise)
+    elif abs(supplied) < noise:
+        row.motor = 0.0
+
+
+@helper
+def _beyond(amount: float, noise: float) -> float:
+    return amount if amount > noise else 0.0

@@ -1,0 +1,1 @@
+"""The paper's own five-penalty ADMM (Section V). docs/paper-admm.md lists the corrections."""

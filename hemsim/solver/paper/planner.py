@@ -1,0 +1,79 @@
+"""The paper's iteration as a planner: its plan is repaired, flown and measured."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hemsim.solver.compiling import kernel
+from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver.paper.iteration import POINT, Settings, iterate
+from hemsim.solver.paper.newton import MEGA
+from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.solver.rollout import PLAN, fly, keep_reserves
+from hemsim.solver.stage import STAGE, Records
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
+def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple[float, bool]:
+    """Fly the requests against reserves that settle as the masses do."""
+    for step in plan:
+        step.reserve, step.held_floor = 0.0, 0.0
+    fuel, failed, _ = fly(stages, plan, mass, energy)
+    for _ in range(20):
+        if failed < 0:
+            break
+        keep_reserves(stages, plan)
+        fuel, failed, _ = fly(stages, plan, mass, energy)
+    return fuel, failed < 0
+
+
+class PaperPlanner(Planner):
+    """Its status says whether the paper's residual test was met, and its gap what that was worth."""
+
+    def __init__(self, stages: Records, settings: Settings, penalties: Sequence[float]) -> None:
+        super().__init__(stages)
+        self._settings = settings
+        self._first_penalties = penalties
+        self._penalties = np.array(penalties)
+        self._points = np.zeros(len(stages), POINT)
+        # The direct passes and the lower bound. None of its plan reaches the paper's iteration.
+        self._judge = AdmmPlanner(stages, 1e-9, 50)
+        self._iterate, self._repair = iterate(), _repair()
+
+    def replan(self, start: int, mass: float, energy: float) -> Outcome:
+        stages, plan, points = self.stages[start:], self.plan[start:], self._points[start:]
+        self._judge.warm = False
+        verdict = self._judge.replan(start, mass, energy)
+        if verdict[0] == INFEASIBLE:
+            self.warm = False
+            plan[:] = self._judge.plan[start:]
+            return verdict
+
+        # The trivial solution: all the battery power that the turbine's idle leaves room for.
+        plan["request"], plan["price"] = math.inf, 0.0
+        fuel, flyable = self._repair(stages, plan, mass, energy)
+        iterations, converged = 0, True
+        if flyable and np.all(plan["power"] >= plan["high"]):
+            self.warm = False
+        else:
+            if not self.warm:
+                self._penalties[:] = self._first_penalties
+            iterations, converged = self._iterate(
+                stages, points, self._penalties, mass, energy, self._settings, self.warm
+            )
+            self.warm = bool(np.isfinite(points["power"]).all())
+            plan["request"] = points["power"] * MEGA if self.warm else -math.inf
+            unscaled = self._penalties[4] * points["multipliers"][:, 4]
+            plan["price"] = -unscaled / (stages["duration"] * MEGA)
+            fuel, flyable = self._repair(stages, plan, mass, energy)
+        if not flyable:
+            # The sparing plan flies wherever any does, unless a heavier aircraft is needed.
+            plan["request"] = -math.inf
+            fuel, flyable = self._repair(stages, plan, mass, energy)
+            converged = False
+        gap = max(fuel - (verdict[2] - verdict[3]), 0.0)
+        status = OPTIMAL if converged else ITERATION_LIMIT
+        return status, iterations, fuel, gap, float(plan["power"][0]), float(plan["price"][0])

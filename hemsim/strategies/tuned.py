@@ -1,0 +1,62 @@
+"""A rule with one setting, which by default is the one that just uses the battery up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hemsim.strategies.cdcs import reserves
+from hemsim.strategies.protocol import Forecast, State
+
+
+class TunedRule:
+    """Subclasses give the rule, which must draw less on the battery as its setting rises."""
+
+    def _wanted(self, setting: float, state: State) -> float:
+        raise NotImplementedError
+
+    def _tune(self, forecast: Forecast, given: float | None, typical: float) -> None:
+        self._duration = forecast.step_duration
+        candidates = [given] if given is not None else self._bracket(forecast, typical)
+        trials = []
+        for setting in candidates:
+            # The rule may dip below the landing reserve only where it would charge again.
+            dips = forecast._rehearse(partial(self._free, setting)).energy
+            kept = reserves(forecast)
+            if dips[-1] >= forecast.final_energy:
+                kept = np.minimum(kept, np.where(dips < forecast.final_energy, dips, np.inf))
+            self._setting, self._reserves = setting, kept.tolist()
+            flown = forecast._rehearse(self.battery_power)
+            trials.append((not flown.flyable, flown.fuel, self._setting, self._reserves))
+        _, _, self._setting, self._reserves = min(trials)
+
+    def battery_power(self, state: State) -> float:
+        spare = (state.energy - self._reserves[state.step]) / self._duration
+        return max(min(self._wanted(self._setting, state), spare), state.least_power)
+
+    def _free(self, setting: float, state: State) -> float:
+        return max(self._wanted(setting, state), state.least_power)
+
+    def _bracket(self, forecast: Forecast, typical: float) -> list[float]:
+        def runs_short(setting: float) -> bool:
+            flown = forecast._rehearse(partial(self._free, setting))
+            return flown.denied > 0 or flown.energy[-1] < forecast.final_energy
+
+        return _bisect(runs_short, typical)
+
+
+def _bisect(too_low: Callable[[float], bool], typical: float) -> list[float]:
+    """Both sides of the boundary: a lossless battery jumps across it from all to nothing."""
+    if not too_low(0.0):
+        return [0.0]
+    low, high = 0.0, typical
+    while too_low(high):
+        if high > 1e6 * typical:
+            return [high]
+        low, high = high, 8 * high
+    while high - low > 1e-8 * max(high, typical):
+        middle = (low + high) / 2
+        low, high = (middle, high) if too_low(middle) else (low, middle)
+    return [low, high]
