@@ -17,7 +17,7 @@ from hemsim.solver.mass_limit import hold_floors
 from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.retreat import retreat
 from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserves
-from hemsim.solver.stage import STAGE, Record, Records, clip, power_value
+from hemsim.solver.stage import STAGE, Record, Records, clip, power_value, shaft_demand
 from hemsim.solver.window import CELL, project
 
 # `cell.power` is z. The multiplier is unscaled, so that penalties may change freely.
@@ -108,10 +108,13 @@ def solve(
 
 @helper
 def _mass_could_help(stages: Records, plan: Records, failed: int) -> bool:
-    """Whether a turbine-limited step wants a heavier aircraft, as a fast descent can."""
+    """Whether a power-limited step wants a heavier aircraft, as a fast descent can."""
     for index in range(1, failed + 1):
         stage, step = stages[index], plan[index]
-        if step.demand_slope < 0 and (step.low > stage.power_min or index == failed):
+        limited = step.demand - stage.supply_min > stage.load_max
+        if stage.series:
+            limited = limited or shaft_demand(stage, step.mass)[0] > stage.motor_max
+        if limited and step.demand_slope < 0:
             return True
     return False
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hemsim.strategies.cdcs import reserves
-from hemsim.strategies.protocol import Forecast, State
+from hemsim.strategies.protocol import Forecast, Rehearsal, State
 
 
 class TunedRule:
@@ -40,11 +40,20 @@ class TunedRule:
         return max(self._wanted(setting, state), state.least_power)
 
     def _bracket(self, forecast: Forecast, typical: float) -> list[float]:
-        def runs_short(setting: float) -> bool:
-            flown = forecast._rehearse(partial(self._free, setting))
-            return flown.denied > 0 or flown.energy[-1] < forecast.final_energy
+        """The settings that just empty the battery on the way, or just by the end."""
+        final = forecast.final_energy
 
-        return _bisect(runs_short, typical)
+        def trial(setting: float) -> Rehearsal:
+            return forecast._rehearse(partial(self._free, setting))
+
+        def runs_short(setting: float) -> bool:
+            flown = trial(setting)
+            return flown.denied > 0 or flown.energy[-1] < final
+
+        settings = _bisect(runs_short, typical)
+        if trial(settings[0]).energy[-1] > final:
+            settings += _bisect(lambda setting: trial(setting).energy[-1] <= final, typical)
+        return settings
 
 
 def _bisect(too_low: Callable[[float], bool], typical: float) -> list[float]:

@@ -1,0 +1,1 @@
+"""YAML and CSV, as people write and save them, turned into model objects."""

@@ -1,0 +1,29 @@
+"""The example configs and missions, which the wheel copies from the top of the repository."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+FOLDERS = ("configs", "missions")
+PAPER_MISSIONS = ("paper-parallel", "paper-series")
+
+
+def examples_root() -> Path:
+    package = Path(__file__).parents[1]
+    return package / "examples" if (package / "examples").is_dir() else package.parent
+
+
+def example_mission(name: str) -> Path:
+    return examples_root() / "missions" / f"{name}.yaml"
+
+
+def starter_files() -> dict[str, bytes]:
+    """What `hemsim init` writes, by relative path."""
+    root = examples_root()
+    files = {
+        path.relative_to(root).as_posix(): path.read_bytes()
+        for folder in FOLDERS
+        for path in sorted((root / folder).rglob("*"))
+        if path.suffix in (".yaml", ".csv")
+    }
+    return {"mission.yaml": files.pop("missions/starter.yaml"), **files}

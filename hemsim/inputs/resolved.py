@@ -1,0 +1,71 @@
+"""A mission written back as one file, with its defaults filled in and its tables beside it."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import yaml
+
+from hemsim.errors import KeyPath
+from hemsim.inputs import schema
+from hemsim.inputs.compose import FLIGHT_FORMS
+from hemsim.inputs.fields import CSV_PATH, Words
+from hemsim.inputs.loader import Document
+from hemsim.inputs.sources import CSV_LIMIT
+from hemsim.inputs.validation import entry_at
+
+HEADING = "# Written by hemsim with every input resolved. The next run here replaces it.\n"
+
+
+def resolve(document: Document) -> tuple[str, dict[str, bytes]]:
+    """The YAML text, and the CSV files that it names. The document must have been built."""
+    files: dict[str, bytes] = {}
+
+    def walk(node: Any, path: KeyPath) -> Any:
+        entry = entry_at(path)
+        if isinstance(node, list | tuple):
+            return [walk(item, (*path, index)) for index, item in enumerate(node)]
+        if isinstance(entry, type):
+            return {name: walk(item, (*path, name)) for name, item in _filled(entry, node).items()}
+        if entry is CSV_PATH:
+            name = f"input-{'-'.join(str(part) for part in path[1:3])}.csv".replace("_", "-")
+            if node.path in document.sources.files:  # not so for a part that goes unused
+                files[name] = document.sources.read(node.path, CSV_LIMIT).data
+            return name
+        return str(node) if isinstance(entry, Words) else _plain(node)
+
+    tree = walk(document.tree, ())
+    tree = {"name": document.stem, **tree}
+    text = yaml.dump(
+        tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+    )
+    return text, files
+
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def _filled(section: type[schema.Section], node: Any) -> dict[str, Any]:
+    given = {key: value for key, value in (node or {}).items() if value is not None}
+    unused = set()
+    if section is schema.Flight:
+        unused = {key for form, keys in FLIGHT_FORMS.items() if form not in given for key in keys}
+    if section is schema.Fan and "speed_map" not in given:
+        unused = {"speed_scale"}
+    return {
+        name: given.get(name, field.default)
+        for name, field in section.model_fields.items()
+        if name in given or (field.default is not None and name not in unused)
+    }
+
+
+def _plain(text: str) -> Any:
+    """Numbers as numbers, so that they are not written in quotes."""
+    if re.fullmatch(r"-?[0-9]{1,15}", text):
+        return int(text)
+    try:
+        return float(text) if math.isfinite(float(text)) else str(text)
+    except ValueError:
+        return str(text)

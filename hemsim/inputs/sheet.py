@@ -1,0 +1,190 @@
+"""A CSV file as spreadsheets and loggers save it: any delimiter, titles, gaps and padding."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+
+import numpy as np
+
+from hemsim.errors import InputError, Place, quoted
+from hemsim.inputs.headers import Heading, is_unit
+from hemsim.inputs.numbers import readings, split_number, tidy
+from hemsim.inputs.sources import Source
+from hemsim.model.arrays import Array
+
+MISSING = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "?"))
+
+_DELIMITERS = ",;\t|"
+_TITLE_ROWS = 200
+_SAMPLE_ROWS = 200
+
+
+class Sheet:
+    """Finds the header on opening. `read` then takes the wanted columns in one pass."""
+
+    def __init__(self, source: Source, score: Callable[[list[Heading]], int]) -> None:
+        """The header is the first row of those near the top that `score` rates highest."""
+        self.source = source
+        self.cut_off = False
+        self.lines: Sequence[int] = ()
+        self._sample: list[str] = []
+        self._columns: dict[int, Sequence[str]] = {}
+        self._mark: str | None = None
+
+        with source.open() as stream:
+            top = [stream.readline(100_000) for _ in range(_TITLE_ROWS)]
+        best: tuple[int, int, int] | None = None
+        for number, line in enumerate(top, 1):
+            for delimiter in [each for each in _DELIMITERS if each in line] or ",":
+                cells = _split(line.lstrip("#% \ufeff"), delimiter)
+                words = sum(bool(cell) and not split_number(cell)[0] for cell in cells)
+                if not words:
+                    continue
+                rank = (rating := score([Heading.of(cell) for cell in cells])), -number, words
+                # With nothing recognised, the widest row of words makes the best message.
+                rank = rank if rating else (0, words, -number)
+                if best is None or rank > best:
+                    best, self.delimiter, self.header_line, self.names = rank, delimiter, number, cells
+        if best is None:
+            raise InputError("expected a header row that names the columns", Place(source.name, 1))
+        while self.names and not self.names[-1]:
+            self.names.pop()
+        self.headings = [Heading.of(name) for name in self.names]
+        self._skipped = self.header_line
+        below = _split(top[self.header_line], self.delimiter) if self.header_line < len(top) else []
+        if any(below) and all(is_unit(cell) for cell in below if cell):
+            self._skipped += 1
+            pairs = itertools.zip_longest(self.names, below[: len(self.names)], fillvalue="")
+            self.headings = [Heading.of(f"{name} [{unit.strip('[]()')}]") for name, unit in pairs]
+
+    def error(self, problem: str, column: int | None = None, row: int | None = None) -> InputError:
+        place = Place(self.source.name, self.header_line if row is None else self.lines[row])
+        return InputError(problem, place, "" if column is None else self.names[column])
+
+    def read(self, columns: Sequence[int]) -> None:
+        pick = itemgetter(*columns, columns[0])
+        rows, self.lines = [], array("l")
+        for line, cells in self._rows():
+            rows.append(pick(cells))
+            self.lines.append(line)
+            if len(rows) <= _SAMPLE_ROWS:
+                self._sample += cells
+        if not rows:
+            raise self.error("expected rows of values under this header")
+        for position, column in enumerate(columns):
+            self._columns[column] = list(map(itemgetter(position), rows))
+
+    def texts(self, column: int) -> Sequence[str]:
+        return self._columns[column]
+
+    def numbers(self, column: int) -> Array:
+        """NaN where a cell is empty. Any other cell that is not a number is an error."""
+        cells = self._columns[column]
+        if self.delimiter == ",":  # nearly every file, so spare it the checks below
+            try:
+                values = np.array([float(cell or "nan") for cell in cells])
+                if not np.isinf(values).any():
+                    return values
+            except ValueError:
+                pass
+        known: dict[str, float] = {}
+        for row, cell in enumerate(cells):
+            if cell not in known:
+                known[cell] = self._number(cell, column, row)
+        return np.array([known[cell] for cell in cells])
+
+    def _number(self, cell: str, column: int, row: int) -> float:
+        if cell.isascii() and cell.isdigit() and len(cell) < 30:
+            return float(cell)
+        text = tidy(cell).lstrip("'")
+        if text.lower() in MISSING:
+            return np.nan
+        number, rest = split_number(text)
+        found = readings(number) if number and rest in ("", "%") else {}
+        if not found or not all(np.isfinite(value) for value in found.values()):
+            raise self.error(f"expected a number, not {quoted(cell)}", column, row)
+        if len(set(found.values())) > 1:
+            if not (mark := self._decimal_mark()):
+                values = " or ".join(f"{value:.12g}" for value in found.values())
+                problem = f"{quoted(cell)} could be {values}; save without thousands separators"
+                raise self.error(problem, column, row)
+            return found[mark]
+        return next(iter(found.values()))
+
+    def _decimal_mark(self) -> str:
+        """The mark that the file's unambiguous numbers agree on, or else an empty string."""
+        if self._mark is None:
+            marks = set()
+            for cell in itertools.chain(self._sample, *map(set, self._columns.values())):
+                number, rest = split_number(tidy(cell))
+                if number and not rest and len(found := readings(number)) == 1:
+                    marks.update(found)
+            if not marks and self.delimiter == ",":
+                marks = {"."}
+            self._mark = marks.pop() if len(marks) == 1 else ""
+        return self._mark
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row below the header that holds anything, with the line on which it starts."""
+        line, width = self._skipped + 1, len(self.names)
+        with self.source.open() as stream:
+            lines = itertools.islice(stream, self._skipped, None)
+            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+            try:
+                for cells in reader:
+                    following = self._skipped + reader.line_num + 1
+                    if following > line + 1 and "".join(cells).count(self.delimiter) >= width - 1 > 0:
+                        raise csv.Error("a quote here is never closed")
+                    if cells and (cells[0][:1].isdigit() or not self._is_filler(cells)):
+                        if len(cells) > width and "".join(cells[width:]).strip():
+                            raise csv.Error(f"this row has {len(cells)} cells under {width} headings")
+                        yield line, cells
+                    line = following
+            except csv.Error as error:
+                problem = f"{error}; check the quotes and separators"
+                raise InputError(problem, Place(self.source.name, line)) from None
+
+    def _is_filler(self, cells: list[str]) -> bool:
+        """An empty row, a comment, or the header again."""
+        lead = cells[0].strip("\ufeff ")
+        if not lead.strip("\t\0\x1a\xa0") and not "".join(cells[1:]).strip():
+            return True
+        if lead == self.names[0]:
+            return [tidy(cell) for cell in cells[1 : len(self.names)]] == self.names[1:]
+        return lead.startswith("#") and lead.lower() not in MISSING
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The records, padded to the header's width, without a footer or a cut-off last line."""
+        width = len(self.names)
+        short: list[tuple[int, list[str]]] = []
+        for record in self._records():
+            cells = record[1]
+            if len(cells) < width or (width > 1 and not cells[1] and not any(cells[2:])):
+                short.append(record)
+                continue
+            if short:
+                yield from self._padded(short)
+            yield record
+        while short and not any(short[-1][1][1:]) and not split_number(short[-1][1][0])[0]:
+            short.pop()
+        if short and self.source.data.rstrip(b"\0")[-1:] not in (b"\n", b"\r"):
+            self.cut_off = len(short[-1][1]) < width
+            del short[len(short) - self.cut_off :]
+        yield from self._padded(short)
+
+    def _padded(self, short: list[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in short:
+            yield line, cells + [""] * (len(self.names) - len(cells))
+        short.clear()
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [tidy(cell) for cell in cells]

@@ -1,0 +1,124 @@
+"""Every file that a mission reads passes through here, once."""
+
+from __future__ import annotations
+
+import codecs
+import hashlib
+import io
+import os
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO, TypeVar
+
+from hemsim.errors import InputError, Place
+
+Value = TypeVar("Value")
+
+YAML_LIMIT = 16 * 2**20
+CSV_LIMIT = 512 * 2**20
+_REMEMBERED = 64
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet or a Word document",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF",
+    b"{\\rtf": "rich text",
+}
+
+
+class Source(NamedTuple):
+    name: str  # as messages show it
+    folder: str  # what paths inside it are relative to
+    identity: str  # the same for every way of naming the file
+    data: bytes
+
+    def open(self) -> TextIO:
+        """The text, whatever its encoding and line ends."""
+        return io.TextIOWrapper(io.BytesIO(self.data), self._encoding(), errors="replace")
+
+    def _encoding(self) -> str:
+        for start, kind in _NOT_TEXT.items():
+            if self.data.startswith(start):
+                raise InputError(f"this file is {kind}; save it as plain text", Place(self.name))
+        for mark, encoding in _MARKS:
+            if self.data.startswith(mark):
+                return encoding
+        head = self.data[:400]
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 5:
+            return "utf-16-le" if odd > even else "utf-16-be"
+        if not self.data.isascii() and not self.data.startswith(codecs.BOM_UTF8):
+            try:
+                self.data.decode()
+            except UnicodeDecodeError:
+                return "cp1252"
+        return "utf-8-sig"
+
+    @property
+    def is_code_page(self) -> bool:
+        return self._encoding() == "cp1252"
+
+
+class Sources:
+    """The files read so far. Once sealed it can travel to a machine that has none of them."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, Source] = {}
+        self.sealed = False
+        self._failures: dict[str, str] = {}
+        self._remembered: dict[Hashable, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_remembered": {}}
+
+    def read(self, path: str, limit: int, place: Place | None = None, key: str = "") -> Source:
+        """`place` and `key` say who asked, for the message if there is no such file."""
+        if path not in self.files and path not in self._failures and not self.sealed:
+            self._load(path, limit)
+        if path not in self.files:
+            problem = self._failures.get(path, "it was not among the sweep's files")
+            raise InputError(f"cannot read {_shown(path)}: {problem}", place, key)
+        return self.files[path]
+
+    def remember(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Spares a sweep from parsing a file or planning a flight again for each run."""
+        value: Value = self._remembered.pop(key) if key in self._remembered else make()
+        self._remembered[key] = value
+        if len(self._remembered) > _REMEMBERED:
+            del self._remembered[next(iter(self._remembered))]
+        return value
+
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for source in self.files.values():
+            digest.update(hashlib.sha256(source.data).digest())
+        return digest.hexdigest()
+
+    def _load(self, path: str, limit: int) -> None:
+        try:
+            file = Path(path).expanduser()
+            data = b""
+            if (size := file.stat().st_size) <= limit:
+                with file.open("rb") as stream:
+                    data = stream.read(size + 1 if file.is_file() else limit + 1)
+            if max(size, len(data)) > limit:
+                self._failures[path] = f"it is larger than the limit of {limit // 2**20} MB"
+            else:
+                self.files[path] = Source(_shown(path), str(file.parent), str(file.resolve()), data)
+        except FileNotFoundError:
+            self._failures[path] = "there is no such file"
+        except IsADirectoryError:
+            self._failures[path] = "it is a folder, and a file was expected"
+        except (OSError, ValueError, RuntimeError) as error:
+            self._failures[path] = (getattr(error, "strerror", None) or str(error)).lower()
+
+
+def _shown(path: str) -> str:
+    return os.path.normpath(path)

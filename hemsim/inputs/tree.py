@@ -1,0 +1,73 @@
+"""A YAML document in which every value remembers where it was written.
+
+Scalars stay text, because only the schema knows what each should be. That disarms YAML's own
+guesses: `no` as false, `1:30` as 90, `1e-4` as a string.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import PurePath
+from typing import Any, TypeAlias
+
+from hemsim.errors import KeyPath, Place
+
+
+class Text(str):
+    place: Place
+    folder: str
+
+    @classmethod
+    def at(cls, value: str, place: Place, folder: str) -> Text:
+        text = cls(value)
+        text.place, text.folder = place, folder
+        return text
+
+    @property
+    def path(self) -> str:
+        """The text as a path, relative to the file that holds it."""
+        name = self.strip().replace("\\", os.sep)
+        return name if name.startswith("~") else str(PurePath(self.folder, name))
+
+
+class Table(dict[str, Any]):
+    """`whole` marks one read from a file of its own, which replaces instead of merging."""
+
+    def __init__(self, place: Place, whole: bool = False) -> None:
+        self.place, self.whole = place, whole
+        self.key_places: dict[str, Place] = {}
+
+    def put(self, key: str, value: Node, place: Place) -> None:
+        self[key], self.key_places[key] = value, place
+
+    def copy(self) -> Table:
+        twin = Table(self.place, self.whole)
+        twin.update(self)
+        twin.key_places.update(self.key_places)
+        return twin
+
+
+class Items(list[Any]):
+    def __init__(self, place: Place, items: Any = ()) -> None:
+        super().__init__(items)
+        self.place = place
+
+
+Node: TypeAlias = Text | Table | Items | None
+
+
+def locate(root: Table, path: KeyPath) -> tuple[Place, Any]:
+    """The place and value of a key, or of as much of its path as exists."""
+    node: Any = root
+    place = root.place
+    for part in path:
+        if isinstance(node, Table) and isinstance(part, str) and part in node:
+            place, node = node.key_places[part], node[part]
+            if isinstance(node, Table) and node.whole:
+                place = node.place
+        elif isinstance(node, Items) and isinstance(part, int) and part < len(node):
+            node = node[part]
+            place = getattr(node, "place", place)
+        else:
+            break
+    return place, node
