@@ -75,7 +75,9 @@ def _airframe(dice: _Dice, most_steps: int) -> Mission:
     count = round(dice.spread(0.51, most_steps + 0.49))
     return Mission(
         name="",
-        aircraft=Aircraft(mass, 0.9 * mass, area, (dice.even(0.015, 0.035), 0, dice.even(0.03, 0.06))),
+        aircraft=Aircraft(
+            mass, 0.9 * mass, area, (dice.even(0.015, 0.035), 0, dice.even(0.03, 0.06))
+        ),
         powertrain=Powertrain(int(dice.even(1, 5)), Fan(), Turbine((0, 1), Map())),
         flight=flight,
         atmosphere=Atmosphere(),
@@ -97,14 +99,22 @@ def _with_powertrain(dice: _Dice, mission: Mission) -> Mission:
 
     def machine() -> Map:
         linear = 1.0 if dice.chance(0.3) else dice.even(1, 1.08)
-        return Map(peak * dice.maybe(0.6, 1e-3, 0.03), linear, curved * dice.maybe(0.8, 1e-3, 0.3) / peak)
+        return Map(
+            peak * dice.maybe(0.6, 1e-3, 0.03), linear, curved * dice.maybe(0.8, 1e-3, 0.3) / peak
+        )
 
     sfc = dice.even(0.05e-6, 0.12e-6)
     fuel_map = Map(
-        sfc * peak * dice.maybe(0.7, 0.01, 0.3), sfc, curved * sfc * dice.maybe(0.8, 1e-3, 0.5) / peak
+        sfc * peak * dice.maybe(0.7, 0.01, 0.3),
+        sfc,
+        curved * sfc * dice.maybe(0.8, 1e-3, 0.5) / peak,
     )
-    most = peak * (dice.even(0.7, 1.05) if saturated else dice.even(1.5, 2.5)) * (1.1 if series else 1)
-    turbine = Turbine((most * dice.maybe(0.4, 0.01, 0.2), most), fuel_map, dice.maybe(0.15, 0.1, 0.7))
+    most = (
+        peak * (dice.even(0.7, 1.05) if saturated else dice.even(1.5, 2.5)) * (1.1 if series else 1)
+    )
+    turbine = Turbine(
+        (most * dice.maybe(0.4, 0.01, 0.2), most), fuel_map, dice.maybe(0.15, 0.1, 0.7)
+    )
     motor_max = peak * (dice.even(0.98, 1.6) if series else dice.spread(0.15, 1.5))
     motor = Motor((-motor_max * dice.spread(0.1, 2) * charging, motor_max), machine())
 

@@ -33,7 +33,9 @@ def solve(case: Case, solver: str = "CLARABEL", tolerance: float = 1e-9) -> Answ
         return Answer("failed")
     seconds = problem.solver_stats.solve_time
     if problem.status == cp.OPTIMAL:
-        return Answer("optimal", problem.value * fuel_scale, power.value * case.power_scale, seconds)
+        return Answer(
+            "optimal", problem.value * fuel_scale, power.value * case.power_scale, seconds
+        )
     return Answer("infeasible" if problem.status == cp.INFEASIBLE else "failed", seconds=seconds)
 
 

@@ -49,7 +49,9 @@ class Case:
 
     def rest(self, start: int, mass: float, energy: float) -> Case:
         """The problem that MPC faces after `start` steps."""
-        tails = {name: getattr(self, name)[..., start:] for name in ("drive", "motor", "turbine_max")}
+        tails = {
+            name: getattr(self, name)[..., start:] for name in ("drive", "motor", "turbine_max")
+        }
         return replace(self, mass=mass, energy=energy, **tails)
 
     @property
@@ -106,8 +108,17 @@ def fly(case: Case, powers: Array) -> Flown:
     battery, fan = train.battery, train.fan
     low, high, final = case.window
     mass, fuel, excess = case.mass, 0.0, 0.0
-    columns = (powers, case.drive.T, case.motor.T, case.motor_min, case.turbine_min, case.turbine_max)
-    for power, drive, motor, motor_min, idle, most in zip(*(c.tolist() for c in columns), strict=True):
+    columns = (
+        powers,
+        case.drive.T,
+        case.motor.T,
+        case.motor_min,
+        case.turbine_min,
+        case.turbine_max,
+    )
+    for power, drive, motor, motor_min, idle, most in zip(
+        *(c.tolist() for c in columns), strict=True
+    ):
         thrust = _value(drive, mass)
         shaft = max(thrust / fan.efficiency, thrust * fan.recovery_efficiency)
         bus = power - battery.loss_factor * power**2

@@ -25,7 +25,9 @@ def build_aircraft(mission: schema.Mission, context: Context) -> Aircraft:
         assert spec.polar
         curve, polar, cl_max = None, (spec.polar.cd0, 0.0, _induced(spec.polar)), spec.polar.cl_max
     mass = _takeoff_mass(mission, context)
-    return Aircraft(mass, spec.fuel_mass, spec.wing_area, polar, curve, cl_max, spec.max_takeoff_mass)
+    return Aircraft(
+        mass, spec.fuel_mass, spec.wing_area, polar, curve, cl_max, spec.max_takeoff_mass
+    )
 
 
 def _induced(polar: schema.Polar) -> float:

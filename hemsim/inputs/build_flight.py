@@ -98,7 +98,9 @@ def _from_waypoints(spec: schema.Flight, air: Atmosphere) -> Flight:
     if spec.duration and spec.duration > end * (1 + 1e-12):
         problem = f"expected at most {end:.6g} s, where the waypoints end"
         raise BadValueError((*_KEY, "duration"), problem)
-    flight = Flight(altitude, Curve(times[speeds], np.concatenate(true), smooth), spec.duration or end)
+    flight = Flight(
+        altitude, Curve(times[speeds], np.concatenate(true), smooth), spec.duration or end
+    )
 
     shares = np.linspace(0, 1 - 1e-6, 33 if smooth else 2)
     probes = (times[:-1, None] + np.diff(times)[:, None] * shares).ravel()

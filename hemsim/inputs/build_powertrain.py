@@ -46,7 +46,9 @@ def build_powertrain(spec: schema.Powertrain, context: Context) -> Powertrain:
 def _fan(spec: schema.Fan, context: Context) -> Fan:
     key, speed_map = (*_KEY, "fan"), None
     if spec.speed_map:
-        speed_map = context.read_csv((*key, "speed_map"), spec.speed_map, read_fan_map, spec.speed_scale)
+        speed_map = context.read_csv(
+            (*key, "speed_map"), spec.speed_map, read_fan_map, spec.speed_scale
+        )
     else:
         only_with(spec, key, "speed_map", "speed_range")
     return Fan(spec.efficiency, spec.recovery_efficiency, speed_map, spec.speed_range)
@@ -70,7 +72,9 @@ def _turbine(spec: schema.Turbine, context: Context) -> Turbine:
     key = (*_KEY, "turbine")
     _check_rating(spec.power_range, key)
     one_of(spec, key, "fuel_map", "sfc")
-    fuel = _map(spec.fuel_map, (*key, "fuel_map"), context) if spec.fuel_map else Map(0, spec.sfc or 0)
+    fuel = (
+        _map(spec.fuel_map, (*key, "fuel_map"), context) if spec.fuel_map else Map(0, spec.sfc or 0)
+    )
     assert isinstance(fuel, Map)
     return Turbine(spec.power_range, fuel, spec.lapse_exponent)
 
@@ -120,7 +124,9 @@ def _note_free_energy(losses: Map, low: float, high: float, machine: str, contex
 def _battery(spec: schema.Battery, context: Context) -> Battery:
     key = (*_KEY, "battery")
     one_of(spec, key, "specific_energy", "capacity")
-    capacity = spec.capacity or spec.specific_energy * required(spec, key, "mass", "without capacity")
+    capacity = spec.capacity or spec.specific_energy * required(
+        spec, key, "mass", "without capacity"
+    )
     low, high = spec.soc_range
     initial = high if spec.initial_soc is None else spec.initial_soc
     if not low <= initial <= high:

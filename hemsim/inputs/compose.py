@@ -80,7 +80,9 @@ def _as_node(value: Any, place: Place) -> Node:
         return Items(place, (_as_node(item, place) for item in value))
     if value is None:
         return None
-    return read_value(os.fspath(value) if isinstance(value, os.PathLike) else str(value), place.source)
+    return read_value(
+        os.fspath(value) if isinstance(value, os.PathLike) else str(value), place.source
+    )
 
 
 def _replace(node: Any, path: KeyPath, depth: int, value: Node, place: Place) -> Any:

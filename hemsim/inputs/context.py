@@ -20,7 +20,11 @@ class Context:
     notes: list[str] = field(default_factory=list)
 
     def read_csv(
-        self, key: KeyPath, path: str, parse: Callable[..., tuple[Value, list[str]]], *options: Hashable
+        self,
+        key: KeyPath,
+        path: str,
+        parse: Callable[..., tuple[Value, list[str]]],
+        *options: Hashable,
     ) -> Value:
         """Parse the file that `key` names, once for each choice of options, and keep its notes."""
         source: Source = self.sources.read(path, CSV_LIMIT, locate(self.tree, key)[0], dotted(key))

@@ -47,18 +47,25 @@ class Document:
             document = document.changed(key, value)
         return document
 
+    @property
+    def name(self) -> str:
+        given = self.tree.get("name")
+        return NAME.clean(given) if isinstance(given, str) else self.stem
+
     def changed(self, key: str, value: Any, origin: str = "--set") -> Document:
-        return Document(self.stem, override(self.tree, key, value, self.sources, origin), self.sources)
+        return Document(
+            self.stem, override(self.tree, key, value, self.sources, origin), self.sources
+        )
 
     def build(self) -> Mission:
         try:
-            return _build(validate(self.tree), self.stem, Context(self.tree, self.sources))
+            return _build(validate(self.tree), self.name, Context(self.tree, self.sources))
         except BadValueError as error:
             place, _ = locate(self.tree, error.path)
             raise InputError(str(error), place, dotted(error.path)) from None
 
 
-def _build(spec: schema.Mission, stem: str, context: Context) -> Mission:
+def _build(spec: schema.Mission, name: str, context: Context) -> Mission:
     sky = spec.atmosphere
     air = Atmosphere(sky.density, sky.isa_offset, sky.headwind, sky.gravity)
     powertrain = build_powertrain(spec.powertrain, context)
@@ -82,7 +89,7 @@ def _build(spec: schema.Mission, stem: str, context: Context) -> Mission:
 
     solver = {**vars(spec.solver), "paper": PaperSolver(**vars(spec.solver.paper))}
     return Mission(
-        name=spec.name or stem,
+        name=name,
         aircraft=aircraft,
         powertrain=powertrain,
         flight=flight,
@@ -100,5 +107,7 @@ def _note_code_page(spec: schema.Mission, context: Context) -> None:
     """A file does not say which code page it is in, and a name is where that could show."""
     if spec.name and not spec.name.isascii():
         origin = locate(context.tree, ("name",))[0].source
-        if any(each.name == origin and each.is_code_page for each in context.sources.files.values()):
+        if any(
+            each.name == origin and each.is_code_page for each in context.sources.files.values()
+        ):
             context.notes.append("name: read as Windows-1252. If it looks wrong, save as UTF-8.")

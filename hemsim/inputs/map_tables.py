@@ -55,7 +55,9 @@ _EXAMPLES = {
 
 
 def read_machine_map(source: Source, machine: str) -> tuple[Map | SpeedMaps, list[str]]:
-    sheet, columns = _read(source, machine, lambda found: "output" in found and len(found - {"speed"}) > 1)
+    sheet, columns = _read(
+        source, machine, lambda found: "output" in found and len(found - {"speed"}) > 1
+    )
     output = columns["output"]
     if "input" in columns:
         taken = columns["input"]

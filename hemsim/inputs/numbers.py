@@ -10,7 +10,9 @@ from hemsim.errors import quoted
 
 DecimalMark = Literal[".", ","]
 
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
 _NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,]|[ _'](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][-+]?\d+)?", re.A)
 _SPELLINGS = {
     ".": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from typing import Any
 
@@ -19,7 +20,7 @@ from hemsim.inputs.validation import entry_at
 HEADING = "# Written by hemsim with every input resolved. The next run here replaces it.\n"
 
 
-def resolve(document: Document) -> tuple[str, dict[str, bytes]]:
+def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str, bytes]]:
     """The YAML text, and the CSV files that it names. The document must have been built."""
     files: dict[str, bytes] = {}
 
@@ -29,6 +30,8 @@ def resolve(document: Document) -> tuple[str, dict[str, bytes]]:
             return [walk(item, (*path, index)) for index, item in enumerate(node)]
         if isinstance(entry, type):
             return {name: walk(item, (*path, name)) for name, item in _filled(entry, node).items()}
+        if entry is CSV_PATH and not copy_tables:
+            return os.path.normpath(node.path)
         if entry is CSV_PATH:
             name = f"input-{'-'.join(str(part) for part in path[1:3])}.csv".replace("_", "-")
             if node.path in document.sources.files:  # not so for a part that goes unused
@@ -39,7 +42,12 @@ def resolve(document: Document) -> tuple[str, dict[str, bytes]]:
     tree = walk(document.tree, ())
     tree = {"name": document.stem, **tree}
     text = yaml.dump(
-        tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+        tree,
+        Dumper=_Dumper,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=100,
     )
     return text, files
 

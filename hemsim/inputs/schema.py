@@ -255,8 +255,8 @@ class Atmosphere(Section):
     """The standard atmosphere, unless a fixed density is given."""
 
     density: Annotated[float, Measure(units.DENSITY, least="0.001 kg/m^3")] | None = None
-    isa_offset: Annotated[float, Measure(units.TEMPERATURE, least="-100 K", most="100 K")] = default(
-        "0 K"
+    isa_offset: Annotated[float, Measure(units.TEMPERATURE, least="-100 K", most="100 K")] = (
+        default("0 K")
     )
     headwind: Annotated[float, Measure(units.SPEED, least="-200 m/s", most="200 m/s")] = default(
         "0 m/s"
@@ -287,7 +287,7 @@ class PaperSolver(Section):
     penalties: Annotated[tuple[float, ...], Several(Measure(units.NUMBER, above="0"), 5)] = default(
         ("50", "3.69e-7", "6.96e-7", "20.29", "0.83")
     )
-    balance: Annotated[str, Choice("relative", "absolute")] = default("absolute")
+    balance: Annotated[str, Choice("relative", "absolute")] = default("relative")
 
 
 class Solver(Section):

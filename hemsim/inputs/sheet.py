@@ -48,7 +48,12 @@ class Sheet:
                 # With nothing recognised, the widest row of words makes the best message.
                 rank = rank if rating else (0, words, -number)
                 if best is None or rank > best:
-                    best, self.delimiter, self.header_line, self.names = rank, delimiter, number, cells
+                    best, self.delimiter, self.header_line, self.names = (
+                        rank,
+                        delimiter,
+                        number,
+                        cells,
+                    )
         if best is None:
             raise InputError("expected a header row that names the columns", Place(source.name, 1))
         while self.names and not self.names[-1]:
@@ -97,6 +102,14 @@ class Sheet:
                 known[cell] = self._number(cell, column, row)
         return np.array([known[cell] for cell in cells])
 
+    def with_unit(self, column: int, row: int, unit: str) -> str:
+        """A bare number as a mission file would write it. Any other cell stays as it is."""
+        cell = tidy(self._columns[column][row])
+        number, rest = split_number(cell)
+        if not number or rest:
+            return cell
+        return f"{self._number(cell, column, row):.15g} {unit}".strip()
+
     def _number(self, cell: str, column: int, row: int) -> float:
         if cell.isascii() and cell.isdigit() and len(cell) < 30:
             return float(cell)
@@ -137,11 +150,16 @@ class Sheet:
             try:
                 for cells in reader:
                     following = self._skipped + reader.line_num + 1
-                    if following > line + 1 and "".join(cells).count(self.delimiter) >= width - 1 > 0:
+                    if (
+                        following > line + 1
+                        and "".join(cells).count(self.delimiter) >= width - 1 > 0
+                    ):
                         raise csv.Error("a quote here is never closed")
                     if cells and (cells[0][:1].isdigit() or not self._is_filler(cells)):
                         if len(cells) > width and "".join(cells[width:]).strip():
-                            raise csv.Error(f"this row has {len(cells)} cells under {width} headings")
+                            raise csv.Error(
+                                f"this row has {len(cells)} cells under {width} headings"
+                            )
                         yield line, cells
                     line = following
             except csv.Error as error:

@@ -18,7 +18,9 @@ class Unit(NamedTuple):
     dimension: Dimension
 
 
-def _dimension(kg: int = 0, m: int = 0, s: int = 0, A: int = 0, K: int = 0, rad: int = 0) -> Dimension:
+def _dimension(
+    kg: int = 0, m: int = 0, s: int = 0, A: int = 0, K: int = 0, rad: int = 0
+) -> Dimension:
     return kg, m, s, A, K, rad
 
 

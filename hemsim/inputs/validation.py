@@ -74,7 +74,9 @@ def _entries(section: type[schema.Section]) -> dict[str, Any]:
     def find(hint: Any) -> Any:
         if isinstance(hint, Reader) or (type(hint) is type(section) and hint is not None):
             return hint
-        return next(filter(None, map(find, hint if isinstance(hint, list) else get_args(hint))), None)
+        return next(
+            filter(None, map(find, hint if isinstance(hint, list) else get_args(hint))), None
+        )
 
     fields = section.model_fields
     return {name: find([*field.metadata, field.annotation]) for name, field in fields.items()}
@@ -94,7 +96,9 @@ def one_of(section: schema.Section, path: KeyPath, *names: str) -> str:
     if not given:
         raise BadValueError(path, f"expected {choices}")
     if len(given) > 1:
-        raise BadValueError((*path, given[1]), f"clashes with {given[0]}; give only one of {choices}")
+        raise BadValueError(
+            (*path, given[1]), f"clashes with {given[0]}; give only one of {choices}"
+        )
     return given[0]
 
 

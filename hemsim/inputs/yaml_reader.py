@@ -66,7 +66,9 @@ def _parse(text: str, name: str, folder: str, has_lines: bool) -> Node:
     except (yaml.YAMLError, UnicodeError):
         control = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text)
         line = text.count("\n", 0, control.start()) + 1 if control and has_lines else None
-        raise InputError("expected text, but found a control character", Place(name, line)) from None
+        raise InputError(
+            "expected text, but found a control character", Place(name, line)
+        ) from None
 
 
 class _Builder:
@@ -81,7 +83,9 @@ class _Builder:
             if isinstance(event, yaml.DocumentStartEvent):
                 node = self.node(next(self.events), 0)
                 if root is not None and node != "":
-                    raise InputError("expected one YAML document; remove this ---", self.place(event))
+                    raise InputError(
+                        "expected one YAML document; remove this ---", self.place(event)
+                    )
                 root = root if node == "" else node
         return root
 
@@ -94,12 +98,16 @@ class _Builder:
             raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels", place)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise InputError(f"*{event.anchor} needs a finished &{event.anchor} above it", place)
+                raise InputError(
+                    f"*{event.anchor} needs a finished &{event.anchor} above it", place
+                )
             node, size = self.anchors[event.anchor]
             self.count(size, place)
             return node
         self.count(1, place)
-        if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|map|seq)|!", event.tag):
+        if event.tag and not re.fullmatch(
+            r"tag:yaml.org,2002:(str|int|float|map|seq)|!", event.tag
+        ):
             raise InputError(f"tags such as {quoted(event.tag)} are not read; remove it", place)
         if isinstance(event, yaml.ScalarEvent):
             is_null = not event.style and event.value in _NULLS

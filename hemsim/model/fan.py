@@ -28,7 +28,9 @@ class FanMap:
         corrected = np.zeros_like(power)
         lines = zip(np.eye(len(self.altitudes)), self.powers, self.corrected_speeds, strict=True)
         for unit, powers, speeds in lines:
-            corrected += np.interp(altitude, self.altitudes, unit) * np.interp(power, powers, speeds)
+            corrected += np.interp(altitude, self.altitudes, unit) * np.interp(
+                power, powers, speeds
+            )
         inlet = air + airspeed**2 / (2 * AIR_SPECIFIC_HEAT)
         return np.asarray(self.scale * corrected * np.sqrt(inlet))
 

@@ -98,7 +98,9 @@ def _both_units(distance: float) -> str:
     return f"{distance / 1e3:.1f} km ({distance / _NAUTICAL_MILE:.1f} NM)"
 
 
-def _fly(segments: Sequence[Segment], altitude: float, air: Atmosphere, fill: float) -> list[_Piece]:
+def _fly(
+    segments: Sequence[Segment], altitude: float, air: Atmosphere, fill: float
+) -> list[_Piece]:
     pieces: list[_Piece] = []
     for index, segment in enumerate(segments):
         entry = float(pieces[-1].airspeed[-1]) if pieces else None

@@ -137,7 +137,12 @@ def _mass_limits(mission: Mission, log: Records) -> Iterator[Violation]:
         yield Violation("takeoff_mass", 0.0, excess, "kg", key, message)
 
     burnt = aircraft.takeoff_mass - log["mass"]
-    usable, limit, key, what = aircraft.fuel_mass, "fuel_exhausted", "aircraft.fuel_mass", "runs out"
+    usable, limit, key, what = (
+        aircraft.fuel_mass,
+        "fuel_exhausted",
+        "aircraft.fuel_mass",
+        "runs out",
+    )
     if burnt[-1] <= usable:
         usable -= mission.reserves.fuel
         limit, key, what = "fuel_reserve", "reserves.fuel", "falls below the reserve"

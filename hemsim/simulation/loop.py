@@ -61,6 +61,8 @@ def simulate(
         stages["thrust_gain"] *= factors
         stages["recovery_gain"] *= factors
     log = _fly(mission, stages, factors.tolist(), pilot.battery_power, progress)
+    if not math.isfinite(log["mass"][-1] + log["energy"][-1]):
+        raise InputError(f"{mission.name}: the numbers overflow; check the sizes and units given")
     log["drive"][:-1] *= factors
     violations = find_violations(mission, stages, log)
     if isinstance(pilot, Admm):

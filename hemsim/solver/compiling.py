@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
@@ -46,7 +47,8 @@ def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
     def decorate(function: Function) -> Callable[[], Function]:
         @cache
         def load() -> Function:
-            return cast(Function, _compile(function, examples))
+            with global_compiler_lock:  # the cache folder is set through a global
+                return cast(Function, _compile(function, examples))
 
         return load
 

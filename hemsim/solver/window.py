@@ -109,7 +109,13 @@ def _kinks(cells: Records, below: float, above: float) -> tuple[float, float]:
 
 @helper
 def _cut(
-    cells: Records, offset: int, level: float, least: float, price: float, spill: float, noise: float
+    cells: Records,
+    offset: int,
+    level: float,
+    least: float,
+    price: float,
+    spill: float,
+    noise: float,
 ) -> bool:
     """Apply one price to a stretch, and cut it where it leaves the window. True if it did."""
     stop, end_level = cells[0].stop, cells[0].level

@@ -50,11 +50,15 @@ def clean(track: Recording, notes: list[str]) -> Recording:
             f"{len(pace) - last} rows ({after:.0f} s) after landing."
         )
     if bad_heights or bad_speeds or dropouts.any():
-        notes.append(f"removed {bad_heights} altitude and {bad_speeds + dropouts.sum()} speed spikes.")
+        notes.append(
+            f"removed {bad_heights} altitude and {bad_speeds + dropouts.sum()} speed spikes."
+        )
     gaps = np.diff(flight.time)
     if gaps.max() > _LONG_GAP:
         line = flight.line[np.argmax(gaps)]
-        notes.append(f"assumed a straight line over a gap of {gaps.max():.0f} s after line {line:.0f}.")
+        notes.append(
+            f"assumed a straight line over a gap of {gaps.max():.0f} s after line {line:.0f}."
+        )
     return flight
 
 
@@ -106,10 +110,15 @@ def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tu
         if start and stop < len(pace):
             sudden = min(pace[start - 1], pace[stop]) > 2 * taxi
             lower = height[start:stop].min() < min(height[start - 1], height[stop]) - _SCREEN_HEIGHT
-            aloft = height[start:stop].min() > height.min() + 300 or track.time[stop] - track.time[start] < 60
+            aloft = (
+                height[start:stop].min() > height.min() + 300
+                or track.time[stop] - track.time[start] < 60
+            )
             moving[start:stop] = sudden and aloft and not lower
     runs = _runs(moving)
-    flights = [run for run in runs if np.ptp(height[max(run[0] - 1, 0) : run[1]]) > 3 * _SCREEN_HEIGHT]
+    flights = [
+        run for run in runs if np.ptp(height[max(run[0] - 1, 0) : run[1]]) > 3 * _SCREEN_HEIGHT
+    ]
     flights = flights or [run for run in runs if run[1] - run[0] == len(pace)]
     if not flights:
         raise TrackError("the aircraft never leaves the ground; check the columns and their units")
@@ -120,7 +129,9 @@ def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tu
     stops = np.flatnonzero((np.diff(track.time[start:stop]) > 3 * _LONG_GAP) & low[1:] & low[:-1])
     if len(flights) > 1 or len(stops):
         second = flights[1][0] if len(flights) > 1 else start + stops[0] + 1
-        raise TrackError("a second flight starts here; keep the rows of one flight", track.line[second])
+        raise TrackError(
+            "a second flight starts here; keep the rows of one flight", track.line[second]
+        )
     return start, stop
 
 

@@ -31,7 +31,9 @@ def _layout(name: str, marks: str, time: str, altitude: str, speed: str, metric:
 
 
 LAYOUTS = (
-    _layout("a Flightradar24 download", "position direction", "timestamp", "altitude", "speed", False),
+    _layout(
+        "a Flightradar24 download", "position direction", "timestamp", "altitude", "speed", False
+    ),
     _layout("a Flightradar24 feed", "", "snapshotid", "altitude", "speed", False),
     _layout("OpenSky state vectors", "icao24", "time", "baroaltitude", "velocity", True),
     _layout("an OpenSky flight table", "icao24", "timestamp", "altitude", "groundspeed", False),
@@ -74,7 +76,12 @@ def choose_columns(sheet: Sheet, chosen: schema.Columns) -> tuple[str, dict[str,
         factor = heading.factor(KINDS[quantity]) if heading.unit else None
         if sheet.headings.count(sheet.headings[index]) > 1:
             raise sheet.error("two columns have this heading; remove or rename one", index)
-        if factor is None and quantity == "groundspeed" and "tas" in found and not chosen.groundspeed:
+        if (
+            factor is None
+            and quantity == "groundspeed"
+            and "tas" in found
+            and not chosen.groundspeed
+        ):
             continue
         if factor is None and quantity != "time":
             raise sheet.error(no_unit(sheet, quantity, index), index)
@@ -87,7 +94,9 @@ def no_unit(sheet: Sheet, quantity: str, index: int) -> str:
     return f"this column has no known unit; give it one, as in flight.columns: {example}"
 
 
-def _find(headings: list[Heading], chosen: schema.Columns) -> tuple[str, dict[str, tuple[int, Heading]]]:
+def _find(
+    headings: list[Heading], chosen: schema.Columns
+) -> tuple[str, dict[str, tuple[int, Heading]]]:
     wholes, names = [each.whole for each in headings], [each.name for each in headings]
     described, found = "by their headings", {}
     for layout in LAYOUTS:
@@ -97,7 +106,9 @@ def _find(headings: list[Heading], chosen: schema.Columns) -> tuple[str, dict[st
                 found[quantity] = wholes.index(name), Heading(name, name, unit)
             break
     for quantity, candidates in _NAMES.items():
-        matches = [index for name in candidates.split() for index, own in enumerate(names) if own == name]
+        matches = [
+            index for name in candidates.split() for index, own in enumerate(names) if own == name
+        ]
         if matches and quantity not in found:
             index = min(matches, key=lambda each: not headings[each].unit)
             found[quantity] = index, headings[index]

@@ -69,7 +69,9 @@ def read_recording(
     if fix_time is not None:  # OpenSky repeats an aircraft's last state until it hears another
         fresh &= np.diff(sheet.numbers(fix_time)[order], prepend=np.nan) != 0
 
-    used = ", ".join(f"{name} from {quoted(sheet.names[each.position])}" for name, each in columns.items())
+    used = ", ".join(
+        f"{name} from {quoted(sheet.names[each.position])}" for name, each in columns.items()
+    )
     notes.append(f"read {wanted.sum()} rows {described}: {used}.")
     dropped = {
         "a cut-off last line": sheet.cut_off,
@@ -83,11 +85,15 @@ def read_recording(
     return recording.rows(order[fresh])
 
 
-def _one_aircraft(sheet: Sheet, column: int | None, wanted: str | None, recording: Recording) -> Any:
+def _one_aircraft(
+    sheet: Sheet, column: int | None, wanted: str | None, recording: Recording
+) -> Any:
     """Which rows belong to the aircraft."""
     if column is None:
         if wanted:
-            raise sheet.error(f"flight.aircraft_id needs a column named {' or '.join(_IDENTIFIERS)}")
+            raise sheet.error(
+                f"flight.aircraft_id needs a column named {' or '.join(_IDENTIFIERS)}"
+            )
         return np.ones(len(recording.time), bool)
     cells = sheet.texts(column)
     spelt = {cell: cell.strip().lower() for cell in set(cells)}

@@ -45,9 +45,15 @@ def smooth(track: Recording, headwind: float, notes: list[str]) -> Flight:
 
     heights, speeds = altitude.values, airspeed.values
     for wrong, problem in (
-        ((heights < LOWEST_ALTITUDE) | (heights > HIGHEST_ALTITUDE), "the altitude is outside -2 to 20 km"),
+        (
+            (heights < LOWEST_ALTITUDE) | (heights > HIGHEST_ALTITUDE),
+            "the altitude is outside -2 to 20 km",
+        ),
         (speeds > _FASTEST, f"the speed is above {_FASTEST:.0f} m/s"),
-        (np.abs(np.gradient(heights, grid)) >= 0.9 * speeds, "the climb is steeper than the airspeed"),
+        (
+            np.abs(np.gradient(heights, grid)) >= 0.9 * speeds,
+            "the climb is steeper than the airspeed",
+        ),
     ):
         if wrong.any():
             row = min(int(np.searchsorted(time, grid[np.argmax(wrong)])), len(time) - 1)

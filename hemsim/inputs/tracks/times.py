@@ -46,7 +46,9 @@ def _from_text(sheet: Sheet, column: int) -> Array:
         times = _from_any_spelling(sheet, column)
     known = times[np.isfinite(times)]
     if not (known % 60).any() and len(np.unique(known)) < 0.75 * len(known):
-        problem = "these times have lost their seconds, as spreadsheets save them; format as hh:mm:ss"
+        problem = (
+            "these times have lost their seconds, as spreadsheets save them; format as hh:mm:ss"
+        )
         raise sheet.error(problem, column, 0)
     return times
 
@@ -95,5 +97,7 @@ def _midnight(sheet: Sheet, column: int, date: str, row: int, order: dict[str, b
         with warnings.catch_warnings(action="ignore"):  # an unknown zone shifts every row alike
             return _timestamp(parser.parse(tidy(date), default=datetime(2000, 1, 1), **order))
     except (ValueError, OverflowError):
-        problem = f"expected a date such as 2024-05-31 14:00:00, not {quoted(sheet.texts(column)[row])}"
+        problem = (
+            f"expected a date such as 2024-05-31 14:00:00, not {quoted(sheet.texts(column)[row])}"
+        )
         raise sheet.error(problem, column, row) from None

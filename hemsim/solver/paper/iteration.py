@@ -44,6 +44,8 @@ class Settings(NamedTuple):
     0.0,
     Settings(0.0, 0.0, 0, 0, True),
     True,
+    0,
+    0,
 )
 def iterate(
     stages: Records,
@@ -53,8 +55,13 @@ def iterate(
     energy: float,
     settings: Settings,
     warm: bool,
+    done: int,
+    until: int,
 ) -> tuple[int, bool]:
-    """Update `points` and the penalties `sigma`. Returns the iterations and whether it converged."""
+    """Carry on from iteration `done`, updating `points` and the penalties `sigma`.
+
+    Returns the iterations done by the end, and whether the residual test was met.
+    """
     count = len(stages)
     energy /= MEGA
     if not warm:
@@ -63,7 +70,7 @@ def iterate(
     xi_pivots, zeta_pivots = np.empty(count), np.empty(count)
     primal = np.empty(5)
     stale = True
-    for iteration in range(1, settings.max_iterations + 1):
+    for iteration in range(done + 1, until + 1):
         if stale:
             mass_weight = sigma[1] * stages[0].mass_loss ** 2
             energy_weight = sigma[2] * stages[0].duration ** 2
@@ -84,7 +91,7 @@ def iterate(
             _rebalance(points, sigma, primal, r_scale, r / r_scale, s / s_scale)
         elif stale and not settings.balance_relative and max(r / r_scale, s / s_scale) > 10:
             _rebalance(points, sigma, primal, 1.0, r, s)
-    return settings.max_iterations, False
+    return until, False
 
 
 @helper

@@ -59,11 +59,7 @@ class PaperPlanner(Planner):
         if flyable and np.all(plan["power"] >= plan["high"]):
             self.warm = False
         else:
-            if not self.warm:
-                self._penalties[:] = self._first_penalties
-            iterations, converged = self._iterate(
-                stages, points, self._penalties, mass, energy, self._settings, self.warm
-            )
+            iterations, converged = self._converge(stages, points, mass, energy)
             self.warm = bool(np.isfinite(points["power"]).all())
             plan["request"] = points["power"] * MEGA if self.warm else -math.inf
             unscaled = self._penalties[4] * points["multipliers"][:, 4]
@@ -77,3 +73,18 @@ class PaperPlanner(Planner):
         gap = max(fuel - (verdict[2] - verdict[3]), 0.0)
         status = OPTIMAL if converged else ITERATION_LIMIT
         return status, iterations, fuel, gap, float(plan["power"][0]), float(plan["price"][0])
+
+    def _converge(
+        self, stages: Records, points: Records, mass: float, energy: float
+    ) -> tuple[int, bool]:
+        """Iterate in slices of about a tenth of a second, so that Ctrl-C is heard."""
+        if not self.warm:
+            self._penalties[:] = self._first_penalties
+        settings, done, converged = self._settings, 0, False
+        while done < settings.max_iterations and not converged:
+            until = min(done + 1_000_000 // len(stages), settings.max_iterations)
+            warm = self.warm or done > 0
+            done, converged = self._iterate(
+                stages, points, self._penalties, mass, energy, settings, warm, done, until
+            )
+        return done, converged

@@ -1,0 +1,73 @@
+"""The `hemsim` command. Each subcommand imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import gc
+import io
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from hemsim.cli.check import check
+from hemsim.cli.compare import compare
+from hemsim.cli.console import BAD_INPUT, INTERRUPTED, note
+from hemsim.cli.scaffold import init, schema
+from hemsim.cli.simulate import simulate
+from hemsim.cli.sweep import sweep
+from hemsim.errors import InputError
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        log, handler = logging.getLogger("hemsim"), _Notes()
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            note(f"Error: {error}")
+            ctx.exit(BAD_INPUT)
+        except KeyboardInterrupt as stop:
+            note(" ".join(("Stopped.", *getattr(stop, "__notes__", ()))))
+            ctx.exit(INTERRUPTED)
+        finally:
+            log.removeHandler(handler)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[simulate, compare, check, init, sweep, schema],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit codes: 0 done, 2 bad input, 3 the mission breaks a limit, 4 a solve did not "
+    "reach its tolerance.",
+)
+@click.version_option(package_name="hemsim", prog_name="hemsim")
+def commands() -> None:
+    """Fly hybrid-electric missions, and compare ways of splitting power.
+
+    \b
+    Try:  hemsim compare
+          hemsim init && hemsim simulate mission.yaml
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Nothing here uses BLAS in earnest, and starting its threads takes longer than a flight.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing Numba makes a great many objects and no garbage.
+    gc.set_threshold(100_000)
+    try:
+        commands(prog_name="hemsim")
+    finally:
+        gc.freeze()  # spares the exit a sweep of all those objects

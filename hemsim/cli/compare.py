@@ -1,0 +1,86 @@
+"""hemsim compare"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from hemsim.cli import console, options
+
+
+@click.command()
+@click.argument("paths", metavar="[MISSION]...", nargs=-1)
+@click.option(
+    "--strategies",
+    metavar="LIST",
+    help=f"Some of {options.STRATEGY_HELP}. Default: cdcs,constant-mass,admm.",
+)
+@click.option(
+    "--baseline", default="cdcs", metavar="NAME", help="Savings are against it. Default: cdcs."
+)
+@options.settings
+@options.out("Also write the table, the traces and the plots here.")
+@options.plots
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["table", "csv", "markdown", "json"], case_sensitive=False),
+    default="table",
+    help="How to print the table.",
+)
+def compare(
+    paths: Sequence[str | Path],
+    strategies: str | None,
+    baseline: str,
+    settings: tuple[str, ...],
+    out: Path | None,
+    formats: tuple[str, ...],
+    no_plots: bool,
+    style: str,
+) -> None:
+    """Print the fuel that each strategy burns and saves.
+
+    With no MISSION it takes mission.yaml in this folder, or else the paper's two missions.
+    """
+    from hemsim.inputs.loader import Document
+
+    documents = [Document.read(path, settings) for path in paths or _default_missions()]
+    missions = [document.build() for document in documents]
+    for mission in missions:
+        console.note_all(f"{mission.name}: {note}" for note in mission.notes)
+
+    from hemsim.report import outputs, text
+    from hemsim.studies import comparison
+
+    with console.flight_progress() as progress:
+        groups = [
+            comparison.compare(each, strategies, baseline, progress=progress) for each in missions
+        ]
+    rows = [row for group in groups for row in group]
+    if out:
+        files = outputs.comparison_files(out, documents, groups, () if no_plots else formats)
+        outputs.save(files, documents)
+    console.show(text.comparison_text(rows, style))
+    for row in rows:
+        run = f"{row.result.mission.name}, {row.result.strategy}: "
+        console.warn(row.result, run)
+        if row.result.violations:
+            console.note(f"Infeasible: {run}{row.result.violations[0].message}")
+    if out:
+        console.note(f"Wrote {out}")
+    if any(all(row.result.violations for row in group) for group in groups):
+        raise SystemExit(console.EXIT_CODES["infeasible"])
+    if any(row.result.status == "not_converged" for row in rows):
+        raise SystemExit(console.EXIT_CODES["not_converged"])
+
+
+def _default_missions() -> list[Path]:
+    from hemsim.inputs.examples import PAPER_MISSIONS, example_mission
+
+    if (own := Path("mission.yaml")).exists():
+        console.note("Comparing mission.yaml, from this folder.")
+        return [own]
+    console.note("There is no mission.yaml here, so comparing the paper's two missions.")
+    return [example_mission(name) for name in PAPER_MISSIONS]

@@ -1,0 +1,56 @@
+"""hemsim simulate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from hemsim.cli import console, options
+
+
+@click.command()
+@click.argument("path", metavar="MISSION")
+@click.option(
+    "--strategy",
+    metavar="NAME",
+    help=f"{options.STRATEGY_HELP}. Default: admm, or conventional with no battery.",
+)
+@options.settings
+@options.out("Where to write. Default: results/<mission>/<strategy>.")
+@options.plots
+@click.option("--json", "as_json", is_flag=True, help="Print summary.json instead of text.")
+def simulate(
+    path: str,
+    strategy: str | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+    formats: tuple[str, ...],
+    no_plots: bool,
+    as_json: bool,
+) -> None:
+    """Fly one strategy, and write its trace, summary and plots."""
+    from hemsim.inputs.loader import Document
+    from hemsim.strategies import known_name
+
+    strategy = None if strategy is None else known_name(strategy)
+    document = Document.read(path, settings)
+    mission = document.build()
+    console.note_all(mission.notes)
+
+    from hemsim.files import safe_name
+    from hemsim.report import outputs, text
+    from hemsim.simulation import loop
+
+    with console.flight_progress() as progress:
+        result = loop.simulate(mission, strategy, progress=progress)
+    folder = out or Path("results", safe_name(mission.name), result.strategy)
+    outputs.save(
+        outputs.flight_files(folder, result, document, () if no_plots else formats), [document]
+    )
+    console.show(text.json_text(result.summary()) if as_json else text.flight_text(result))
+    console.warn(result)
+    if result.violations:
+        console.note(f"Infeasible: {result.violations[0].message}")
+    console.note(f"Wrote {folder}")
+    raise SystemExit(console.EXIT_CODES[result.status])

@@ -1,0 +1,88 @@
+"""hemsim sweep"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from hemsim.cli import console, options
+
+
+@click.command()
+@click.argument("path", metavar="MISSION")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="'KEY=1000 kg,1500 kg' lists values, and 'KEY=1000 kg:3000 kg:21' spaces 21 evenly. "
+    "Repeat it for a grid.",
+)
+@click.option("--cases", metavar="FILE", help="A CSV file with a key a column and a case a row.")
+@click.option(
+    "--strategies",
+    default="admm",
+    metavar="LIST",
+    help=f"Some of {options.STRATEGY_HELP}. Default: admm.",
+)
+@click.option(
+    "--baseline", metavar="NAME", help="Savings are against it. Default: cdcs, or the first."
+)
+@options.settings
+@options.out("Where to write. Default: results/<mission>/sweep.")
+@options.plots
+@click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Processes. Default: one a core.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+def sweep(
+    path: str,
+    vary: tuple[str, ...],
+    cases: str | None,
+    strategies: str,
+    baseline: str | None,
+    settings: tuple[str, ...],
+    out: Path | None,
+    formats: tuple[str, ...],
+    no_plots: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Fly many variants, with one row each in sweep.csv.
+
+    If it is stopped, the same command carries on.
+    """
+    from hemsim.files import safe_name, write_files
+    from hemsim.inputs.loader import Document
+    from hemsim.report import sweep_text
+    from hemsim.studies import monte_carlo, points, sweeping
+
+    document = Document.read(path, settings)
+    job = sweeping.prepare(document, vary, strategies, cases, baseline)
+    folder = out or Path("results", safe_name(document.name), "sweep")
+    console.note_all(job.notes())
+    try:
+        with console.Progress("points") as progress:
+            rows = sweeping.run(job, folder, jobs, scheduler, progress)
+    except KeyboardInterrupt as stop:
+        stop.add_note("The finished rows are kept; run the same command to carry on.")
+        raise
+
+    text = sweep_text.sweep_text(rows)
+    files: dict[str, str | bytes] = {}
+    if points.SEED in job.points.keys and (spreads := monte_carlo.spreads(rows)):
+        text += "\n" + sweep_text.spread_table(spreads, job.baseline)
+        files["monte-carlo.csv"] = sweep_text.spread_csv(spreads)
+    if not no_plots:
+        from hemsim.report.plots.sweep import sweep_plots
+
+        files |= (plots := sweep_plots(document.name, rows, formats))
+        if not plots:
+            console.note("No plot: it takes one or two varied keys, and a feasible run.")
+    write_files({folder / name: content for name, content in files.items()})
+    console.show(text)
+    console.note(f"Wrote {folder}")

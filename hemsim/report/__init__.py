@@ -1,0 +1,3 @@
+"""Results as tables, files and plots."""
+
+PLOT_FORMATS = ("png", "svg", "pdf")

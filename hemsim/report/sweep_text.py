@@ -1,0 +1,61 @@
+"""What `hemsim sweep` prints and writes beside sweep.csv."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from hemsim.files import csv_text
+from hemsim.report.tables import fixed, places_for, terminal_table
+from hemsim.studies.monte_carlo import Spread
+from hemsim.studies.sweeping import SweepRow
+
+
+def best_run(rows: Sequence[SweepRow]) -> SweepRow | None:
+    """The feasible run that burns least, and the first of them if several do."""
+    return min((row for row in rows if row.flown), key=lambda row: row.fuel_kg or 0.0, default=None)
+
+
+def sweep_text(rows: Sequence[SweepRow]) -> str:
+    counts = Counter(row.status for row in rows)
+    lines = [f"{len(rows)} runs: " + ", ".join(f"{count} {name}" for name, count in counts.items())]
+    for status in ("invalid", "infeasible"):
+        if first := next((row for row in rows if row.status == status), None):
+            lines.append(f"First {status} run: {_setting(first)}. {first.reason}")
+    if best := best_run(rows):
+        fuel = fixed(best.fuel_kg, places_for(best.fuel_kg))
+        lines.append(f"Best feasible run: {_setting(best)}, on {fuel} kg of fuel")
+    else:
+        lines.append("No run was feasible.")
+    return "\n".join(lines) + "\n"
+
+
+def _setting(row: SweepRow) -> str:
+    values = ", ".join(f"{key}={value}" for key, value in row.values.items() if value)
+    return f"{row.strategy} with {values or 'the mission as it is'}"
+
+
+def spread_table(spreads: Sequence[Spread], baseline: str) -> str:
+    places = places_for(*(each.mean_fuel_kg for each in spreads), figures=5)
+    header = [*spreads[0].values, "Strategy", "Flights", "Broke a limit (%)", "Mean fuel (kg)"]
+    header += ["P5", "P50", "P95", *([f"Saving vs {baseline} (%)", "Pairs"] if baseline else [])]
+    rows = []
+    for each in spreads:
+        fuel = (each.mean_fuel_kg, each.p5_fuel_kg, each.p50_fuel_kg, each.p95_fuel_kg)
+        row = [
+            *each.values.values(),
+            each.strategy,
+            str(each.flights),
+            fixed(each.broken_percent, 1),
+        ]
+        row += [fixed(value, places) for value in fuel]
+        if baseline:
+            error = f" ± {each.saving_standard_error:.3f}" if each.pairs > 1 else ""
+            row += [fixed(each.mean_saving_percent, 3) + error, str(each.pairs)]
+        rows.append(row)
+    return terminal_table(header, rows)
+
+
+def spread_csv(spreads: Sequence[Spread]) -> str:
+    header = (*spreads[0].values, *Spread._fields[1:])
+    return csv_text([header, *((*each.values.values(), *each[1:]) for each in spreads)])

@@ -1,0 +1,138 @@
+"""A sweep's whole definition, small enough to send to a worker that has no files."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from hemsim.errors import InputError
+from hemsim.files import csv_text
+from hemsim.inputs.compose import key_path
+from hemsim.inputs.fields import CSV_PATH
+from hemsim.inputs.loader import Document
+from hemsim.inputs.sources import CSV_LIMIT
+from hemsim.inputs.tree import Table, Text
+from hemsim.inputs.validation import entry_at
+from hemsim.simulation.loop import simulate
+from hemsim.solver.compiling import source_digest
+from hemsim.studies.comparison import saving_percent
+from hemsim.studies.points import LABEL, SEED, Points
+
+# Columns of sweep.csv that come from a run's summary, and from its solver's.
+FIGURES = (
+    "fuel_kg",
+    "saving_percent",
+    "co2_kg",
+    "battery_energy_MJ",
+    "final_soc",
+    "takeoff_mass_kg",
+    "steps",
+    "duration_s",
+    "distance_km",
+    "predicted_fuel_kg",
+    "max_gap_kg",
+    "iterations",
+    "total_solve_s",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    document: Document
+    points: Points
+    strategies: tuple[str, ...]
+    baseline: str
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return ("point", *self.points.keys, "strategy", "status", *FIGURES, "reason", "warnings")
+
+    def gather_files(self) -> None:
+        """Read every file that any point could need, and let nothing be read after that."""
+        self._read_tables(self.document.tree, ())
+        for axis in self.points.axes:
+            for column, key in enumerate(axis.keys):
+                entry = entry_at(key_path(key))
+                if entry is CSV_PATH or isinstance(entry, type):
+                    for value in dict.fromkeys(row[column] for row in axis.rows):
+                        with contextlib.suppress(InputError):  # that point's row will say why
+                            self._read_tables(self.document.changed(key, value).tree, ())
+        self.document.sources.sealed = True
+
+    def _read_tables(self, node: Any, path: tuple[str, ...]) -> None:
+        if isinstance(node, Table) and len(path) < 5:
+            for key, child in node.items():
+                self._read_tables(child, (*path, key))
+        elif isinstance(node, Text) and entry_at(path) is CSV_PATH:
+            with contextlib.suppress(InputError):
+                self.document.sources.read(node.path, CSV_LIMIT)
+
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each thing that the rows depend on."""
+
+        def digest(value: object) -> str:
+            return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+        return {
+            "input files": self.document.sources.digest(),
+            "settings": digest(self.document.tree),
+            "varied values": digest([(axis.keys, axis.rows) for axis in self.points.axes]),
+            "strategies": digest([self.strategies, self.baseline]),
+            "hemsim": source_digest(),
+        }
+
+    def check_mission(self) -> None:
+        """A fault in the mission itself, which no varied value mends, is not worth a sweep."""
+        faults = []
+        for index in (None, 0, len(self.points) - 1):
+            try:
+                (self.document if index is None else self._document_at(index)).build()
+                return
+            except InputError as error:
+                faults.append(error)
+        if len({str(fault) for fault in faults}) == 1:
+            raise faults[0]
+
+    def notes(self) -> tuple[str, ...]:
+        """What the loader says of the first point, and any sign that the seeds are idle."""
+        try:
+            first = self._document_at(0).build()
+        except InputError:
+            return ()
+        varied = {key for key in self.points.keys if key.startswith("disturbance")}
+        if varied == {SEED} and not first.disturbance.demand_noise:
+            return *first.notes, "every seed gives the same flight; set disturbance.demand_noise."
+        return first.notes
+
+    def run(self, start: int, stop: int) -> str:
+        """The lines of sweep.csv for these points."""
+        return csv_text(row for index in range(start, stop) for row in self._rows(index))
+
+    def _document_at(self, index: int) -> Document:
+        document = self.document
+        for key, value, origin in self.points.at(index):
+            if value and key != LABEL:
+                document = document.changed(key, value, origin)
+        return document
+
+    def _rows(self, index: int) -> Iterator[tuple[object, ...]]:
+        lead = (index, *(value for _, value, _ in self.points.at(index)))
+        try:
+            mission = self._document_at(index).build()
+            results = {name: simulate(mission, name) for name in self.strategies}
+        except InputError as error:
+            for name in self.strategies:
+                yield *lead, name, "invalid", *[None] * len(FIGURES), str(error), None
+            return
+        for name, result in results.items():
+            summary = result.summary()
+            summary.update(summary.get("solver", ()))
+            if self.baseline in results:
+                summary["saving_percent"] = saving_percent(result, results[self.baseline])
+            reason = " ".join(each.message for each in result.violations)
+            figures = (summary.get(figure) for figure in FIGURES)
+            yield *lead, name, result.status, *figures, reason, " ".join(result.warnings)

@@ -1,0 +1,165 @@
+"""The points of a sweep: a grid over keys, times the rows of a file of cases."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hemsim.errors import InputError, Place, quoted
+from hemsim.inputs import schema, units
+from hemsim.inputs.compose import key_path
+from hemsim.inputs.fields import Measure, Several, Whole
+from hemsim.inputs.numbers import split_number, tidy, to_float
+from hemsim.inputs.sheet import Sheet
+from hemsim.inputs.sources import Source
+from hemsim.inputs.validation import entry_at, unknown_key
+
+MAX_POINTS = 10_000_000
+SEED = "disturbance.seed"
+LABEL = "case"  # a column of the cases file that only names its row
+_SECTIONS = (LABEL, *schema.Mission.model_fields)
+
+
+class Axis(NamedTuple):
+    """Values for one or more keys. An empty value leaves its key as the mission has it."""
+
+    origin: str
+    keys: tuple[str, ...]
+    rows: Sequence[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Every combination of the axes' rows, with the last axis changing fastest."""
+
+    axes: tuple[Axis, ...]
+
+    def __post_init__(self) -> None:
+        if not self.axes:
+            raise InputError("expected --vary 'KEY=VALUES' or --cases FILE.csv")
+        paths = [key_path(key) for key in self.keys]
+        for index, key in enumerate(self.keys):
+            if paths[index] in paths[:index]:
+                raise InputError("this key is varied twice; give it once", key=key)
+        if (count := math.prod(len(axis.rows) for axis in self.axes)) > MAX_POINTS:
+            raise InputError(f"the sweep has {count} points, and the limit is {MAX_POINTS}")
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(key for axis in self.axes for key in axis.keys)
+
+    def __len__(self) -> int:
+        return math.prod(len(axis.rows) for axis in self.axes)
+
+    def at(self, index: int) -> list[tuple[str, str, str]]:
+        """The key, value and origin of each setting of one point."""
+        settings: list[tuple[str, str, str]] = []
+        for axis in reversed(self.axes):
+            index, row = divmod(index, len(axis.rows))
+            pairs = zip(axis.keys, axis.rows[row], strict=True)
+            settings[:0] = [(key, value, axis.origin) for key, value in pairs]
+        return settings
+
+
+def grid_axis(key: str, values: str | Iterable[Any]) -> Axis:
+    """From `a,b,c`, from `first:last:count`, or from the values themselves."""
+    place = Place("--vary")
+    _check_key(key, place)
+    try:
+        texts = _parse_values(key, values) if isinstance(values, str) else [*map(_as_text, values)]
+        if not texts or not all(texts):
+            raise ValueError("expected values such as '1000 kg,1500 kg' or '1000 kg:3000 kg:21'")
+    except ValueError as error:
+        raise InputError(str(error), place, key) from None
+    return Axis(place.source, (key,), [(text,) for text in texts])
+
+
+def cases_axis(source: Source) -> Axis:
+    """Each heading is a key, with or without a unit in brackets, and each row is one case."""
+    sheet = Sheet(
+        source, lambda headings: sum(each.whole.startswith(_SECTIONS) for each in headings)
+    )
+    sheet.read(range(len(sheet.names)))
+    if sheet.cut_off:
+        raise sheet.error("the row after this one is cut short", row=len(sheet.lines) - 1)
+    keys, columns = [], []
+    for index, name in enumerate(sheet.names):
+        found = re.fullmatch(r"(.*?)(?:\s*[(\[]\s*(\d*[^\d\])][^\]]*?)\s*[)\]])?", name, re.DOTALL)
+        assert found
+        key, unit = found[1].lower().replace(" ", "_"), found[2]
+        if key != LABEL:
+            _check_key(key, Place(source.name, sheet.header_line))
+        cells = [tidy(cell) for cell in sheet.texts(index)]
+        if isinstance(entry_at(key_path(key)), Measure | Several | Whole):
+            cells = [sheet.with_unit(index, row, unit or "") for row in range(len(cells))]
+        keys.append(key)
+        columns.append(cells)
+    return Axis(source.name, tuple(keys), list(zip(*columns, strict=True)))
+
+
+def _check_key(key: str, place: Place) -> None:
+    path = key_path(key)
+    for depth in range(1, len(path) + 1):
+        if entry_at(path[:depth]) is None:
+            raise InputError(unknown_key(path[:depth]), place, key)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_text, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_as_text(item)}" for key, item in value.items()) + "}"
+    return "null" if value is None else str(value).strip()
+
+
+def _parse_values(key: str, text: str) -> list[str]:
+    values = [tidy(part) for part in _split_outside_brackets(text)]
+    if len(values) == 1 and re.fullmatch(r"(?i)\s*(fl ?)?[-+.\d][^{]*:.*", text):
+        return _evenly(key, text)
+    for value, following in itertools.pairwise(values):
+        if re.fullmatch(r"[1-9]\d{0,2}", value) and re.match(r"\d{3} ?[^\W\d]", following):
+            raise ValueError(f"commas separate values, so write {value},{following} without one")
+    return values
+
+
+def _split_outside_brackets(text: str) -> Iterator[str]:
+    depth, start = 0, 0
+    for index, letter in enumerate(text):
+        depth += (letter in "[{(") - (letter in "]})")
+        if letter == "," and depth == 0:
+            yield text[start:index]
+            start = index + 1
+    yield text[start:]
+
+
+def _evenly(key: str, text: str) -> list[str]:
+    parts = [tidy(part) for part in text.split(":")]
+    if len(parts) != 3:
+        raise ValueError(
+            f"expected first:last:count, as in '1000 kg:3000 kg:21', not {quoted(text)}"
+        )
+    count = Whole(1, MAX_POINTS).read(parts[2])
+    ends = [re.sub(r"(?i)^FL ?(\d+)$", r"\g<1>00 ft", part) for part in parts[:2]]
+    (first, unit), (last, other) = (split_number(end) for end in ends)
+    if not first or not last:
+        raise ValueError(f"expected a number at each end of {quoted(text)}")
+    low, high = to_float(first), to_float(last)
+    unit = unit or (other if low == 0 else "")
+    if other != unit and (other or high):
+        kind = units.Kind(f"the same kind of value as {quoted(ends[0])},", f"1 {unit}")
+        high = units.parse_quantity(ends[1], kind) / units.parse_unit(unit).factor
+    if count == 1 and low != high:
+        raise ValueError("expected a count of 2 or more between different ends")
+    values = (
+        [(low * (count - 1 - i) + high * i) / (count - 1) for i in range(count)]
+        if count > 1
+        else [low]
+    )
+    if isinstance(entry_at(key_path(key)), Whole) and not all(each.is_integer() for each in values):
+        whole = f"{first}:{last}:{abs(high - low) + 1:.0f}"
+        raise ValueError(f"these are not whole numbers; the last part is a count, as in {whole}")
+    return [f"{value + 0.0:.12g} {unit}".strip() for value in values]

@@ -1,0 +1,140 @@
+"""Many runs, one row each."""
+
+from __future__ import annotations
+
+import csv
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hemsim.errors import InputError
+from hemsim.inputs.compose import Overrides, split_overrides
+from hemsim.inputs.loader import Document
+from hemsim.inputs.sources import CSV_LIMIT
+from hemsim.simulation.loop import Progress
+from hemsim.strategies import known_name
+from hemsim.studies.comparison import strategy_list
+from hemsim.studies.folder import Folder
+from hemsim.studies.job import Job
+from hemsim.studies.points import Points, cases_axis, grid_axis
+from hemsim.studies.workers import Workers, available_cores, batches_in_order, local_workers
+
+log = logging.getLogger("hemsim")
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, slots=True)
+class SweepRow:
+    """The main cells of a row of sweep.csv. `status` may also be `invalid`."""
+
+    point: int
+    values: Mapping[str, str]
+    strategy: str
+    status: str
+    fuel_kg: float | None
+    saving_percent: float | None
+    battery_energy_MJ: float | None
+    final_soc: float | None
+    reason: str
+
+    @property
+    def flown(self) -> bool:
+        return self.status in ("ok", "not_converged")
+
+
+def sweep(
+    mission: PathLike,
+    vary: Mapping[str, str | Iterable[Any]] | Iterable[str] = (),
+    strategies: str | Sequence[str] = "admm",
+    *,
+    cases: PathLike | None = None,
+    overrides: Overrides | None = None,
+    baseline: str | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> list[SweepRow]:
+    """Fly a mission file at every point of a grid, as `hemsim sweep` does.
+
+    `vary` maps keys to lists of values, or to texts such as '1000 kg:3000 kg:21'. With `out`,
+    the rows are kept in that folder, and a stopped sweep carries on there.
+    """
+    if not isinstance(mission, str | os.PathLike):
+        raise InputError("expected the mission file's path, since a sweep changes its keys")
+    job = prepare(Document.read(mission, overrides), vary, strategies, cases, baseline)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        return run(job, Path(folder), jobs, scheduler, progress)
+
+
+def prepare(
+    document: Document,
+    vary: Mapping[str, Any] | Iterable[str],
+    strategies: str | Sequence[str],
+    cases: PathLike | None,
+    baseline: str | None,
+) -> Job:
+    """Savings are against `baseline`: by default cdcs if it is flown, or else the first."""
+    axes = [grid_axis(key, values) for key, values in split_overrides(vary)]
+    if cases is not None:
+        axes.insert(0, cases_axis(document.sources.read(os.fspath(cases), CSV_LIMIT)))
+    names = strategy_list(strategies)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("a sweep takes strategies by name; fly your own with simulate")
+    if baseline is None:
+        baseline = "" if len(names) == 1 else "cdcs" if "cdcs" in names else names[0]
+    elif (baseline := known_name(baseline)) not in names:
+        names.append(baseline)
+    job = Job(document, Points(tuple(axes)), tuple(names), baseline)
+    job.gather_files()
+    job.check_mission()
+    return job
+
+
+def run(
+    job: Job, path: Path, jobs: int | None, scheduler: str | None, progress: Progress | None
+) -> list[SweepRow]:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"expected jobs to be 1 or more, not {jobs}")
+    folder, total = Folder(path, job), len(job.points)
+    with folder.locked():
+        done = folder.resume()
+        if done:
+            log.info("Found %d of the %d points already flown in %s.", done, total, path)
+        if done < total:
+            with _workers(job, min(jobs or available_cores(), total - done), scheduler) as workers:
+                for saved, rows in batches_in_order(workers, done, total):
+                    folder.append(rows)
+                    if progress:
+                        progress(saved, total)
+        return _read_rows(folder.finish(), job.points)
+
+
+def _workers(job: Job, count: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if scheduler is None:
+        return local_workers(job, count)
+    from hemsim.studies.cluster import cluster_workers
+
+    return cluster_workers(job, scheduler)
+
+
+def _read_rows(table: Path, points: Points) -> list[SweepRow]:
+    figures = ("fuel_kg", "saving_percent", "battery_energy_MJ", "final_soc")
+    with table.open(encoding="utf-8", newline="") as stream:
+        return [
+            SweepRow(
+                point=int(row["point"]),
+                values={key: value for key, value, _ in points.at(int(row["point"]))},
+                strategy=row["strategy"],
+                status=row["status"],
+                reason=row["reason"],
+                **{name: float(row[name]) if row[name] else None for name in figures},
+            )
+            for row in csv.DictReader(stream)
+        ]

@@ -1,0 +1,3 @@
+# The paper's case study with the series powertrain.
+extends: paper-parallel.yaml
+powertrain: ../configs/powertrains/paper-series.yaml
