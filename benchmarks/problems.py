@@ -11,9 +11,9 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.curve import Curve
 from hemsim.model.disturbance import Disturbance
-from hemsim.model.fan import Fan
+from hemsim.model.fan import Fan, FanMap
 from hemsim.model.flight import Flight
-from hemsim.model.maps import Map
+from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission, PaperSolver, Reserves, Rules, Simulation, Solver
 from hemsim.model.powertrain import Battery, Motor, Powertrain, Turbine
 from hemsim.solver.planner import AdmmPlanner, Solution
@@ -50,7 +50,7 @@ def random_mission(seed: int, most_steps: int = 3600) -> Mission:
     dice = _Dice(seed)
     mission = _airframe(dice, most_steps)
     mission = _with_powertrain(dice, mission)
-    if dice.chance(0.25):
+    if dice.chance(0.3):
         mission = _near_smallest_battery(dice, mission)
     return mission
 
@@ -59,12 +59,18 @@ def _airframe(dice: _Dice, most_steps: int) -> Mission:
     mass = dice.spread(5, 200e3)
     speed = 22 * (mass / 5) ** 0.21 * dice.even(0.8, 1.15)
     duration = dice.spread(900, 4 * 3600)
-    ceiling = min(11000, 0.05 * speed * duration / 4) * dice.even(0.2, 1)
+    steepest = dice.even(0.02, 0.2)  # well past the glide slope, so that demand goes negative
+    ceiling = min(11000, steepest * speed * duration / 3) * dice.even(0.3, 1)
     points = 4 if dice.chance(0.6) else int(dice.spread(5, 80))
     times = np.linspace(0, duration, points)
     heights = np.array([0, 1, 1, 0.0])
+    times[-2] = (
+        max(times[-2], duration - ceiling / (steepest * speed)) if points == 4 else times[-2]
+    )
     if points > 4:  # a saw-tooth, which works the battery up and down
-        heights = dice.generator.uniform(0, 1, points) * min(1, 10 / points)
+        heights = dice.generator.uniform(0, 1, points) * min(
+            1, steepest * speed * times[1] / ceiling
+        )
     smooth = dice.chance(0.5)
     flight = Flight(
         Curve(times, ceiling * heights, smooth),
@@ -94,7 +100,8 @@ def _with_powertrain(dice: _Dice, mission: Mission) -> Mission:
     saturated, narrow, lossless = dice.chance(0.4), dice.chance(0.25), dice.chance(0.2)
     recovery = 1.0 if dice.chance(0.2) else dice.maybe(0.5, 0.05, 0.9)
     fan = Fan(1.0 if dice.chance(0.3) else dice.even(0.7, 0.9), recovery)
-    shaft = np.maximum(drive_power_estimate(mission), 0) / fan.efficiency
+    drive = drive_power_estimate(mission)
+    shaft = np.abs(drive) / fan.efficiency
     peak = float(shaft.max())
 
     def machine() -> Map:
@@ -118,6 +125,14 @@ def _with_powertrain(dice: _Dice, mission: Mission) -> Mission:
     motor_max = peak * (dice.even(0.98, 1.6) if series else dice.spread(0.15, 1.5))
     motor = Motor((-motor_max * dice.spread(0.1, 2) * charging, motor_max), machine())
 
+    by_speed = dice.chance(0.2)
+    if by_speed:  # losses that differ from step to step
+        line = np.array([-peak, peak])
+        fan = replace(fan, speed_map=FanMap(np.array([0.0]), (line,), (np.array([1.0, 2.0]),), 1.0))
+        motor = replace(
+            motor, loss_map=SpeedMaps((15.0, 25.0, 35.0), (machine(), machine(), machine()))
+        )
+
     usable = float(shaft.mean()) * mission.flight.duration * dice.spread(0.03, 1.5)
     if narrow:
         usable *= dice.spread(0.01, 0.3)
@@ -138,7 +153,8 @@ def _with_powertrain(dice: _Dice, mission: Mission) -> Mission:
         "parallel": not series,
         "curved": curved,
         "charging": charging,
-        "windmilling": charging and recovery > 0,
+        "windmilling": charging and recovery > 0 and drive.min() < 0,
+        "speed-dependent": by_speed,
         "saturated": saturated,
         "narrow": narrow,
         "lossless": lossless,

@@ -21,7 +21,7 @@ def check(paths: tuple[str, ...], settings: tuple[str, ...]) -> None:
     from hemsim.report.text import check_text
     from hemsim.simulation.loop import simulate
 
-    codes = set()
+    codes: set[int] = set()
     for document, mission in zip(documents, missions, strict=True):
         with console.flight_progress() as progress:
             result = simulate(mission, progress=progress)

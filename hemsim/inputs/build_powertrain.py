@@ -36,8 +36,9 @@ def build_powertrain(spec: schema.Powertrain, context: Context) -> Powertrain:
         return Powertrain(spec.count, fan, turbine)
     generator = None
     if "generator" in parts:
-        generator = _losses(parts["generator"], (*_KEY, "generator"), context)
-        assert isinstance(generator, Map)  # only a motor's table is split by speed
+        losses = _losses(parts["generator"], (*_KEY, "generator"), context)
+        assert isinstance(losses, Map)  # only a motor's table is split by speed
+        generator = losses
         _note_free_energy(generator, 0.0, turbine.power_range[1], "generator", context)
     motor, battery = _motor(parts["motor"], spec.fan, context), _battery(parts["battery"], context)
     return Powertrain(spec.count, fan, turbine, motor, battery, generator)

@@ -11,7 +11,7 @@ from hemsim.inputs import units
 from hemsim.inputs.headers import Heading
 from hemsim.inputs.sheet import Sheet
 from hemsim.inputs.sources import Source
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Indices
 from hemsim.model.fan import FanMap
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.wording import format_amount, format_power, format_rpm
@@ -146,7 +146,7 @@ def _read(
     return sheet, columns
 
 
-def _fit(sheet: Sheet, rows: Array, x: Array, y: Array) -> tuple[Map, Array]:
+def _fit(sheet: Sheet, rows: Indices, x: Array, y: Array) -> tuple[Map, Array]:
     """Least squares with no coefficient below 0, and the error at each point."""
     from scipy.optimize import nnls
 

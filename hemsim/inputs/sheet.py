@@ -131,7 +131,7 @@ class Sheet:
     def _decimal_mark(self) -> str:
         """The mark that the file's unambiguous numbers agree on, or else an empty string."""
         if self._mark is None:
-            marks = set()
+            marks: set[str] = set()
             for cell in itertools.chain(self._sample, *map(set, self._columns.values())):
                 number, rest = split_number(tidy(cell))
                 if number and not rest and len(found := readings(number)) == 1:

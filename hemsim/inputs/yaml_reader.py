@@ -130,7 +130,8 @@ class _Builder:
             yield self.node(event, depth + 1)
 
     def table(self, place: Place, depth: int) -> Table:
-        table, merged = Table(place), []
+        table = Table(place)
+        merged: list[Node] = []
         children = self.children(depth)
         for key in children:
             value = next(children)
@@ -146,6 +147,6 @@ class _Builder:
         for other in merged:
             if not isinstance(other, Table):
                 raise InputError("expected a mapping or a list of them", place, "<<")
-            for key in [each for each in other if each not in table]:
-                table.put(key, other[key], other.key_places[key])
+            for name in [each for each in other if each not in table]:
+                table.put(name, other[name], other.key_places[name])
         return table

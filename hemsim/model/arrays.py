@@ -1,4 +1,4 @@
-"""The array type that the model computes with."""
+"""The array types that the model computes with."""
 
 from typing import TypeAlias
 
@@ -6,3 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The start and stop of each run of true entries."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

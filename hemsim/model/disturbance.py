@@ -33,4 +33,5 @@ class Disturbance:
             fresh = math.sqrt(1 - memory**2)
             for index in range(1, count):
                 noise[index] = memory * noise[index - 1] + fresh * noise[index]
-        return np.maximum(1 + self.demand_bias + self.demand_noise * np.array(noise), 0.0)
+        factors: Array = 1 + self.demand_bias + self.demand_noise * np.array(noise)
+        return np.maximum(factors, 0.0)

@@ -63,7 +63,7 @@ def sample(flight: Flight, atmosphere: Atmosphere, step: float, sampling: Sampli
     """Divide the flight into equal steps no longer than `step` seconds."""
     count = count_steps(flight.duration, step)
     duration = flight.duration / count
-    time = np.arange(count + 1) * duration
+    time: Array = np.arange(count + 1, dtype=np.float64) * duration
     time[-1] = flight.duration
     edge_altitude, edge_airspeed = flight.altitude(time), flight.airspeed(time)
     if sampling == "average":

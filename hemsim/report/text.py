@@ -84,7 +84,7 @@ def _flight_lines(result: Result, summary: dict[str, Any]) -> Iterator[tuple[str
 
 
 def _extent(summary: dict[str, Any]) -> str:
-    return f"{summary['duration_s']:.6g} s in {summary['steps']} steps, {summary['distance_km']:.1f} km"
+    return "{duration_s:.6g} s in {steps} steps, {distance_km:.1f} km".format_map(summary)
 
 
 def check_text(result: Result, resolved: str) -> str:
@@ -103,7 +103,8 @@ def check_text(result: Result, resolved: str) -> str:
         yield (
             "Peak demand",
             f"{format_power(1e6 * trace.shaft_demand_MW[peak])} of shaft power per system at "
-            f"{trace.time_s[peak]:.6g} s; the turbine is rated {format_power(train.turbine.power_range[1])}",
+            f"{trace.time_s[peak]:.6g} s; "
+            f"the turbine is rated {format_power(train.turbine.power_range[1])}",
         )
         yield from (("Note", note) for note in mission.notes)
         yield from (("Warning", warning) for warning in result.warnings)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, runs
 from hemsim.model.mission import Mission
 from hemsim.model.wording import format_amount, format_power, format_rpm
 from hemsim.solver.stage import Records
@@ -52,13 +52,12 @@ def _over_steps(
     """A limit that is broken on the steps where `excess` is positive."""
     time = mission.steps.edge_time
     broken = excess > 0
-    edges = time[np.flatnonzero(np.diff(broken, prepend=False, append=False))].tolist()
+    spans = tuple((float(time[start]), float(time[stop])) for start, stop in runs(broken))
     message = (
-        f"{what} from {edges[0]:.6g} s, for {broken.sum() * mission.steps.duration:.6g} s in all, "
+        f"{what} from {spans[0][0]:.6g} s, for {broken.sum() * mission.steps.duration:.6g} s in all, "
         f"by up to {size} (at {time[np.argmax(excess)]:.6g} s). See {key}."
     )
-    spans = tuple(zip(edges[::2], edges[1::2], strict=True))
-    return Violation(limit, edges[0], float(excess.max()), unit, key, message, spans)
+    return Violation(limit, spans[0][0], float(excess.max()), unit, key, message, spans)
 
 
 def _power_limits(mission: Mission, stages: Records, log: Records) -> Iterator[Violation]:

@@ -49,11 +49,10 @@ def solve(
     stages, plan, cells = stages[start:], plan[start:], cells[start:]
     first = plan[0]
     noise = 1e-14 * mass  # lets a flight that burns no fuel at all be proved optimal
-    if warm and first.mass == mass and first.energy == energy:
-        # The flight is going to plan, and the tail of a certificate is a certificate.
-        if first.gap_to_go <= tolerance * first.fuel_to_go + noise:
-            gap = max(first.gap_to_go, 0.0)
-            return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.price
+    # While the flight goes to plan, the tail of the last certificate is a certificate.
+    as_planned = warm and first.mass == mass and first.energy == energy
+    if as_planned and first.gap_to_go <= tolerance * first.fuel_to_go + noise:
+        return OPTIMAL, 0, first.fuel_to_go, max(first.gap_to_go, 0.0), first.power, first.price
 
     upper, lower = math.inf, -math.inf
     failed = 0

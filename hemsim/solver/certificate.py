@@ -68,11 +68,16 @@ def _marginal_cost(stage: Record, step: Record, weight: float) -> float:
     gain, droop = supply_slopes(stage, power, supplied)
     load = clip(step.demand - supplied, stage.load_min, stage.load_max)
     marginal, bend = fuel_slopes(stage, load)
-    # Whichever machine is free to move, or else has the flatter cost, sets the margin.
-    if stage.power_min < power < stage.power_max and gain > 0:
-        if power <= step.low or power >= step.high or bend * gain * gain > marginal * droop:
-            return float(step.price / gain)
-    return max(weight * marginal, 0.0)
+    by_turbine = max(weight * marginal, 0.0)
+    by_battery: float = step.price / gain if gain > 0 else by_turbine
+    # A machine on a limit cannot set the margin. If neither is on one, the flatter cost does.
+    if power <= stage.power_min:
+        return min(by_turbine, by_battery) if step.high <= power else by_turbine
+    if power >= stage.power_max:
+        return max(by_turbine, by_battery) if step.low >= power else by_turbine
+    if power <= step.low or power >= step.high or bend * gain * gain > marginal * droop:
+        return by_battery
+    return by_turbine
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from hemsim.inputs.tracks.recording import Recording
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, runs
 
 _SCREEN_HEIGHT = 10.0  # m above the runway, where the flight starts and ends
 _LONGEST_ROLL = 120.0  # s
@@ -70,15 +70,10 @@ def fill(time: Array, values: Array) -> Array:
     return np.interp(time, time[known], values[known])
 
 
-def _runs(mask: Array) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
 def _without_false_zeros(track: Recording) -> Array:
     """Feeds write an altitude of 0 when they have none. A real one comes with slowing down."""
     altitude = track.altitude.copy()
-    for start, stop in _runs(altitude == 0):
+    for start, stop in runs(altitude == 0):
         if start and stop < len(altitude) and min(altitude[start - 1], altitude[stop]) > 300:
             around = min(track.speed[start - 1], track.speed[stop])
             if not (track.speed[start:stop] < 0.7 * around).any():
@@ -106,7 +101,7 @@ def _despike(time: Array, values: Array, allowance: float, rate: float) -> tuple
 def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tuple[int, int]:
     """The rows between the last taxiing before the flight and the first after it."""
     moving = pace > taxi
-    for start, stop in _runs(~moving):
+    for start, stop in runs(~moving):
         if start and stop < len(pace):
             sudden = min(pace[start - 1], pace[stop]) > 2 * taxi
             lower = height[start:stop].min() < min(height[start - 1], height[stop]) - _SCREEN_HEIGHT
@@ -115,11 +110,11 @@ def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tu
                 or track.time[stop] - track.time[start] < 60
             )
             moving[start:stop] = sudden and aloft and not lower
-    runs = _runs(moving)
+    spells = runs(moving)
     flights = [
-        run for run in runs if np.ptp(height[max(run[0] - 1, 0) : run[1]]) > 3 * _SCREEN_HEIGHT
+        run for run in spells if np.ptp(height[max(run[0] - 1, 0) : run[1]]) > 3 * _SCREEN_HEIGHT
     ]
-    flights = flights or [run for run in runs if run[1] - run[0] == len(pace)]
+    flights = flights or [run for run in spells if run[1] - run[0] == len(pace)]
     if not flights:
         raise TrackError("the aircraft never leaves the ground; check the columns and their units")
     flights = [run for run in flights if run[1] - run[0] > 2] or flights[:1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hemsim.inputs.sheet import MISSING, Sheet
 from hemsim.inputs.sources import Source
 from hemsim.inputs.tracks.layouts import choose_columns, rate_header
 from hemsim.inputs.tracks.times import read_times
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Indices
 
 # Columns that tell aircraft apart, best first.
 _IDENTIFIERS = ("icao24", "flightid", "hex", "icao", "registration", "tail", "callsign")
@@ -29,7 +29,7 @@ class Recording(NamedTuple):
     groundspeed: Array
     has_airspeed: bool
 
-    def rows(self, which: Any) -> Recording:
+    def rows(self, which: Indices | slice) -> Recording:
         line, time, altitude, speed, groundspeed = (column[which] for column in self[:5])
         return Recording(line, time, altitude, speed, groundspeed, self.has_airspeed)
 
@@ -110,15 +110,16 @@ def _one_aircraft(
         seen = Counter(spelt[cells[row]] for row in counted.tolist())
         names = [name for name, _ in seen.most_common() if name not in MISSING]
         if len(names) > 1:
+            listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
             raise sheet.error(
-                f"the file holds {len(names)} aircraft ({', '.join(map(quoted, names[:5]))}"
-                f"{', ...' * (len(names) > 5)}); choose one with flight.aircraft_id: {quoted(names[0])}",
+                f"the file holds {len(names)} aircraft ({listed}); "
+                f"choose one with flight.aircraft_id: {quoted(names[0])}",
                 column,
             )
     return np.ones(len(cells), bool)
 
 
-def _refuse_interleaved(sheet: Sheet, ordered: Recording, order: Any) -> None:
+def _refuse_interleaved(sheet: Sheet, ordered: Recording, order: Indices) -> None:
     """With no identifier, a second aircraft shows as altitudes that jump to and fro."""
     jumps = np.abs(np.diff(ordered.altitude)) > 300 + 60 * np.diff(ordered.time)
     if jumps.sum() > max(10, 0.25 * len(order)):

@@ -79,7 +79,7 @@ def new_figure(
 
 def add_legend(figure: Figure) -> None:
     """One legend below the axes, where it hides no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

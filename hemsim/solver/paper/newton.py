@@ -47,8 +47,8 @@ def minimise(
     descend is halved.
     """
     low, high = (0.0, 1e300) if in_mass else (stage.power_min / MEGA, point.power_max)
-    x = best = point.mass if in_mass else point.power
-    least = 1e300
+    x: float = point.mass if in_mass else point.power
+    best, least = x, 1e300
     for _ in range(40):
         mass, power = (x, point.power) if in_mass else (point.mass, x)
         flow, mass_slope, power_slope, curvature = fuel_function(stage, mass, power)

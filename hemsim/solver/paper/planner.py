@@ -31,7 +31,7 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple
 
 
 class PaperPlanner(Planner):
-    """Its status says whether the paper's residual test was met, and its gap what that was worth."""
+    """Its status says if the paper's residual test was met, and its gap what that was worth."""
 
     def __init__(self, stages: Records, settings: Settings, penalties: Sequence[float]) -> None:
         super().__init__(stages)
