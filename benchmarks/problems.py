@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.common import plan
 from hemsim.model.aircraft import Aircraft
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.curve import Curve
@@ -16,8 +17,7 @@ from hemsim.model.flight import Flight
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission, PaperSolver, Reserves, Rules, Simulation, Solver
 from hemsim.model.powertrain import Battery, Motor, Powertrain, Turbine
-from hemsim.solver.planner import AdmmPlanner, Solution
-from hemsim.strategies.stages import build_stages, drive_power_estimate, initial_energy
+from hemsim.strategies.stages import drive_power_estimate
 
 
 class _Dice:
@@ -36,13 +36,6 @@ class _Dice:
 
     def maybe(self, share: float, low: float, high: float) -> float:
         return self.spread(low, high) if self.chance(share) else 0.0
-
-
-def plan(mission: Mission) -> Solution:
-    """One cold solve of the whole flight."""
-    settings = mission.solver
-    planner = AdmmPlanner(build_stages(mission), settings.tolerance, settings.max_iterations)
-    return planner.solve(mission.aircraft.takeoff_mass, initial_energy(mission))
 
 
 def random_mission(seed: int, most_steps: int = 3600) -> Mission:

@@ -21,7 +21,7 @@ class Answer(NamedTuple):
 
 
 def solve(case: Case, solver: str = "CLARABEL", tolerance: float = 1e-9) -> Answer:
-    problem, power, fuel_scale = _formulate(case)
+    problem, power = _formulate(case)
     names = {
         "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
         "ECOS": ("abstol", "reltol", "feastol"),
@@ -34,7 +34,7 @@ def solve(case: Case, solver: str = "CLARABEL", tolerance: float = 1e-9) -> Answ
     seconds = problem.solver_stats.solve_time
     if problem.status == cp.OPTIMAL:
         return Answer(
-            "optimal", problem.value * fuel_scale, power.value * case.power_scale, seconds
+            "optimal", problem.value * case.fuel_scale, power.value * case.power_scale, seconds
         )
     return Answer("infeasible" if problem.status == cp.INFEASIBLE else "failed", seconds=seconds)
 
@@ -48,12 +48,11 @@ def _curve(terms: Any, x: cp.Expression, x_scale: float, y_scale: float) -> cp.E
     return result
 
 
-def _formulate(case: Case) -> tuple[cp.Problem, cp.Variable, float]:
+def _formulate(case: Case) -> tuple[cp.Problem, cp.Variable]:
     train, step = case.mission.powertrain, case.mission.steps.duration
     battery, fan, fuel_map = train.battery, train.fan, train.turbine.fuel_map
     count, watts = case.count, case.power_scale
-    flow_scale = fuel_map.constant + watts * (fuel_map.linear + watts * fuel_map.quadratic)
-    fuel_scale = flow_scale * train.count * step * count
+    flow_scale = case.fuel_scale / (train.count * step * count)
 
     power, turbine, shaft = cp.Variable(count), cp.Variable(count), cp.Variable(count)
     # Running sums in units of one step's worth keep the recursions' coefficients at one.
@@ -84,7 +83,7 @@ def _formulate(case: Case) -> tuple[cp.Problem, cp.Variable, float]:
         -(linear + 2 * case.mass * quadratic),
         quadratic,
     )
-    drive = _curve(about_start, burnt[:-1] / count, fuel_scale, watts)
+    drive = _curve(about_start, burnt[:-1] / count, case.fuel_scale, watts)
     limits.append(shaft >= drive / fan.efficiency)
     recovery = fan.efficiency * fan.recovery_efficiency
     if recovery == 0:
@@ -102,4 +101,4 @@ def _formulate(case: Case) -> tuple[cp.Problem, cp.Variable, float]:
         limits.append(turbine >= _curve(train.generator.coefficients, generated, watts, watts))
     else:
         limits += [bus >= drawn, turbine + motor >= shaft]
-    return cp.Problem(cp.Minimize(burnt[count] / count), limits), power, fuel_scale
+    return cp.Problem(cp.Minimize(burnt[count] / count), limits), power

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,6 +80,13 @@ class Case:
         drive = np.polynomial.polynomial.polyval(self.mass, self.drive)
         return max(float(np.abs(drive).mean()), 0.1 * float(self.turbine_max.mean()))
 
+    @property
+    def fuel_scale(self) -> float:
+        """The fuel that the turbines would burn at `power_scale` throughout."""
+        train = self.mission.powertrain
+        flow = quadratic(train.turbine.fuel_map.coefficients, self.power_scale)
+        return flow * train.count * self.mission.steps.duration * self.count
+
 
 def _motor_maps(mission: Mission, drive: Array) -> Array:
     losses, steps = mission.powertrain.motor.loss_map, mission.steps
@@ -119,34 +126,36 @@ def fly(case: Case, powers: Array) -> Flown:
     for power, drive, motor, motor_min, idle, most in zip(
         *(c.tolist() for c in columns), strict=True
     ):
-        thrust = _value(drive, mass)
+        thrust = quadratic(drive, mass)
         shaft = max(thrust / fan.efficiency, thrust * fan.recovery_efficiency)
         bus = power - battery.loss_factor * power**2
         excess = max(excess, power - battery.peak_power, -battery.max_charge_power - power)
         if train.generator:
             generator = train.generator.coefficients
-            generated = _value(motor, max(shaft, motor_min)) - bus
-            turbine = _value(generator, max(generated, _root(generator, idle)))
+            generated = quadratic(motor, max(shaft, motor_min)) - bus
+            turbine = quadratic(generator, max(generated, _root(generator, idle)))
             excess = max(excess, shaft - train.motor.power_range[1])
         else:
             turbine = shaft - _root(motor, bus)
-            excess = max(excess, _value(motor, motor_min) - bus)
-            excess = max(excess, bus - _value(motor, train.motor.power_range[1]))
+            excess = max(excess, quadratic(motor, motor_min) - bus)
+            excess = max(excess, bus - quadratic(motor, train.motor.power_range[1]))
         excess = max(excess, turbine - most)
-        burnt = train.count * step * _value(train.turbine.fuel_map.coefficients, max(turbine, idle))
+        burnt = (
+            train.count * step * quadratic(train.turbine.fuel_map.coefficients, max(turbine, idle))
+        )
         mass, fuel = mass - burnt, fuel + burnt
     energy = case.energy - step * np.cumsum(powers)
     outside = max(low - energy.min(), energy.max() - high, final - energy[-1])
     return Flown(fuel, max(excess / case.power_scale, outside / high))
 
 
-def _value(terms: tuple[float, float, float], x: float) -> float:
+def quadratic(terms: Any, x: Any) -> Any:
     return terms[0] + terms[1] * x + terms[2] * x * x
 
 
 def _root(terms: tuple[float, float, float], y: float) -> float:
-    constant, linear, quadratic = terms
-    discriminant = linear**2 + 4 * quadratic * (y - constant)
+    constant, linear, bend = terms
+    discriminant = linear**2 + 4 * bend * (y - constant)
     if discriminant < 0:
-        return -linear / (2 * quadratic)
+        return -linear / (2 * bend)
     return 2 * (y - constant) / (linear + math.sqrt(discriminant))

@@ -8,4 +8,4 @@ polar:
   cd0: 0.0275  # assumed
   aspect_ratio: 11.995  # a span of 27.05 m
   oswald: 0.85  # assumed
-  cl_max: 1.6  # assumed
+  cl_max: 2.6  # assumed, with landing flap, since one limit covers the whole flight

@@ -54,8 +54,8 @@ def _over_steps(
     broken = excess > 0
     spans = tuple((float(time[start]), float(time[stop])) for start, stop in runs(broken))
     message = (
-        f"{what} from {spans[0][0]:.6g} s, for {broken.sum() * mission.steps.duration:.6g} s in all, "
-        f"by up to {size} (at {time[np.argmax(excess)]:.6g} s). See {key}."
+        f"{what} from {spans[0][0]:.6g} s, for {broken.sum() * mission.steps.duration:.6g} s "
+        f"in all, by up to {size} (at {time[np.argmax(excess)]:.6g} s). See {key}."
     )
     return Violation(limit, spans[0][0], float(excess.max()), unit, key, message, spans)
 

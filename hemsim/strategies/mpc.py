@@ -35,7 +35,7 @@ class Admm:
         stages = forecast._stages.copy()
         if margin:
             stages["thrust_gain"] *= 1 + margin
-        self._planner = self._make_planner(stages, mission.solver)
+        self._planner = self.make_planner(stages, mission.solver)
         self._gains = 1 / fan.efficiency, fan.recovery_efficiency
         self._measures_demand = bool(margin) or mission.disturbance.active
         interval = (mission.simulation.replan_interval or 0.0) / forecast.step_duration
@@ -46,7 +46,7 @@ class Admm:
         self.record = SolverRecord()
         self.prices: list[float] = []
 
-    def _make_planner(self, stages: Records, settings: Solver) -> Planner:
+    def make_planner(self, stages: Records, settings: Solver) -> Planner:
         return AdmmPlanner(stages, settings.tolerance, settings.max_iterations)
 
     def battery_power(self, state: State) -> float:
@@ -90,15 +90,15 @@ class ConstantMass(Admm):
 
     name = "constant-mass"
 
-    def _make_planner(self, stages: Records, settings: Solver) -> Planner:
+    def make_planner(self, stages: Records, settings: Solver) -> Planner:
         stages["mass_loss"] = 0.0
-        return super()._make_planner(stages, settings)
+        return super().make_planner(stages, settings)
 
 
 class AdmmPaper(Admm):
     name = "admm-paper"
 
-    def _make_planner(self, stages: Records, settings: Solver) -> Planner:
+    def make_planner(self, stages: Records, settings: Solver) -> Planner:
         from hemsim.solver.paper.iteration import Settings
         from hemsim.solver.paper.planner import PaperPlanner
 

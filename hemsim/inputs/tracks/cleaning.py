@@ -9,6 +9,7 @@ from hemsim.inputs.tracks.recording import Recording
 from hemsim.model.arrays import Array, runs
 
 _SCREEN_HEIGHT = 10.0  # m above the runway, where the flight starts and ends
+_DEEPEST_DIP = 60.0  # m; runways slope, and pressure altitude dips at rotation
 _LONGEST_ROLL = 120.0  # s
 _TAXI_SPEED = 20.0  # m/s, or less for a slow aircraft
 _LONG_GAP = 600.0  # s
@@ -132,10 +133,11 @@ def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tu
 
 def _roll(time: Array, height: Array, pace: Array, after_taxi: bool) -> int:
     """How many leading rows are a take-off roll. Reversed, it finds the landing roll."""
-    away = np.flatnonzero(np.abs(height - height[0]) > _SCREEN_HEIGHT)
-    if not len(away) or time[away[0] - 1] - time[0] > _LONGEST_ROLL or height[away[0]] < height[0]:
+    airborne = int(np.argmax(height > height[0] + _SCREEN_HEIGHT))
+    if not airborne or time[airborne - 1] - time[0] > _LONGEST_ROLL:
         return 0
-    airborne = int(away[0])
+    if height[:airborne].min() < height[0] - _DEEPEST_DIP:
+        return 0
     # A lone first row at flying speed is in the air, unless a feed marks it as ground with a 0.
     rolling = pace[0] < 0.8 * pace[airborne] and (airborne > 1 or after_taxi)
     jump = height[0] == 0 and height[airborne] > 30 * (time[airborne] - time[airborne - 1])

@@ -13,7 +13,7 @@ from hemsim.inputs.sheet import MISSING, Sheet
 from hemsim.inputs.sources import Source
 from hemsim.inputs.tracks.layouts import choose_columns, rate_header
 from hemsim.inputs.tracks.times import read_times
-from hemsim.model.arrays import Array, Indices
+from hemsim.model.arrays import Array, Indices, Mask
 
 # Columns that tell aircraft apart, best first.
 _IDENTIFIERS = ("icao24", "flightid", "hex", "icao", "registration", "tail", "callsign")
@@ -87,7 +87,7 @@ def read_recording(
 
 def _one_aircraft(
     sheet: Sheet, column: int | None, wanted: str | None, recording: Recording
-) -> Any:
+) -> Mask:
     """Which rows belong to the aircraft."""
     if column is None:
         if wanted:

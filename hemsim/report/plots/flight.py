@@ -53,7 +53,7 @@ def overlay(results: Sequence[Result]) -> Figure:
         unit, scale = _unit_for(hybrids[0])
         for each in hybrids:
             _steps(panels[0], each, each.trace.battery_power_MW * scale, **look(each.strategy))
-        panels[0].set_ylabel(f"Battery power per system ({unit})")
+        panels[0].set_ylabel(f"Battery power\nper system ({unit})")
         draw_soc(panels[1], hybrids)
     # Savings of 1% vanish on a plot of total fuel, so show the difference.
     first = next((each for each in results if not each.violations), results[0])
@@ -67,7 +67,7 @@ def overlay(results: Sequence[Result]) -> Figure:
             panels[-1].plot(
                 when, np.interp(when, time, extra), "X", ms=9, label=label, zorder=5, **mark
             )
-    panels[-1].set(xlabel=_TIME, ylabel=f"Fuel used, less\n{first.strategy}'s (kg)")
+    panels[-1].set(xlabel=_TIME, ylabel=f"Fuel used, relative\nto {first.strategy} (kg)")
     figure.align_ylabels()
     add_legend(figure)
     return figure
@@ -161,5 +161,10 @@ def _mark_broken(axes: Axes, result: Result, limits: Sequence[str]) -> None:
             )
         spans = violation.spans
         for start, end in spans if len(spans) <= _MOST_SPANS else [(spans[0][0], spans[-1][1])]:
-            shade = {"facecolor": "none", "edgecolor": style.PURPLE, "linewidth": 0, "alpha": 0.5}
+            shade: dict[str, Any] = {
+                "facecolor": "none",
+                "edgecolor": style.PURPLE,
+                "linewidth": 0,
+                "alpha": 0.5,
+            }
             axes.axvspan(start / 60, end / 60, hatch=hatch, label=label, **shade)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +21,14 @@ from hemsim.studies.sweeping import SweepRow
 
 _FUEL = "Fuel (kg)"
 _MOST_TICKS = 25
-_BEST = {"marker": "*", "ms": 13, "mfc": "white", "mec": style.BLACK, "ls": "", "zorder": 5}
+_BEST: dict[str, Any] = {
+    "marker": "*",
+    "ms": 13,
+    "mfc": "white",
+    "mec": style.BLACK,
+    "ls": "",
+    "zorder": 5,
+}
 
 
 class _Scale(NamedTuple):
@@ -52,7 +59,7 @@ class _Scale(NamedTuple):
         axis.set_label_text(f"{self.key} ({self.unit})" if self.unit else self.key)
         if self.unit is None:
             shown = list(self.positions)[:: math.ceil(len(self.positions) / _MOST_TICKS)]
-            turn = {"rotation": 30, "ha": "right"} if which == "x" else {}
+            turn: dict[str, Any] = {"rotation": 30, "ha": "right"} if which == "x" else {}
             labels = [style.shortened(each, 24) for each in shown]
             axis.set_ticks([self.positions[each] for each in shown], labels, **turn)
 
@@ -94,12 +101,15 @@ def _lines(title: str, rows: Sequence[SweepRow], scale: _Scale) -> Figure:
     for level, (name, group) in enumerate(_by_strategy(rows).items()):
         order = np.argsort(scale.at(group), kind="stable")
         x, fuel = scale.at(group)[order], _fuel(group)[order]
-        line = look(name) | ({"linestyle": ""} if scale.unit is None else {})
+        line: dict[str, Any] = look(name) | ({"linestyle": ""} if scale.unit is None else {})
         axes.plot(x, fuel, marker="o" if len(x) <= 60 or scale.unit is None else "", ms=3.5, **line)
         if (failed := x[np.isnan(fuel)]).size:
             # Their fuel means nothing, so they stand in a row along the foot of the plot.
             foot = np.full(len(failed), 0.03 + 0.04 * level)
-            place = {"transform": axes.get_xaxis_transform(), "color": line["color"]}
+            place: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "color": line["color"],
+            }
             axes.plot(failed, foot, "x", ms=5, label=f"{name} infeasible", **place)
             axes.margins(y=0.1 + 0.05 * level)
     if best := best_run(rows):
@@ -115,7 +125,7 @@ def _heat_map(title: str, rows: Sequence[SweepRow], across: _Scale, up: _Scale) 
     figure, panels = new_figure(title, math.ceil(len(groups) / columns), columns, sharey=True)
     xs, ys = np.unique(across.at(rows)), np.unique(up.at(rows))
     everything, best = _fuel(rows), best_run(rows)
-    span = {"vmin": np.nanmin(everything), "vmax": np.nanmax(everything)}
+    span: dict[str, Any] = {"vmin": np.nanmin(everything), "vmax": np.nanmax(everything)}
     for axes, (name, group) in zip(panels, groups.items(), strict=False):
         x, y, fuel = across.at(group), up.at(group), _fuel(group)
         grid = np.full((len(ys), len(xs)), math.nan)
@@ -143,7 +153,9 @@ def _distributions(title: str, rows: Sequence[SweepRow]) -> Figure:
     for name, group in _by_strategy(rows).items():
         fuel = np.sort(_fuel(group))
         broken = np.isnan(fuel).mean()
-        line = look(name) | ({"label": f"{name} ({broken:.0%} broke a limit)"} if broken else {})
+        line: dict[str, Any] = look(name) | (
+            {"label": f"{name} ({broken:.0%} broke a limit)"} if broken else {}
+        )
         axes.plot(
             fuel, 100 * np.arange(1, len(fuel) + 1) / len(fuel), drawstyle="steps-post", **line
         )

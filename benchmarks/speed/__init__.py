@@ -1,0 +1,1 @@
+"""`make bench`: every speed target, each as a ratio measured in one run."""
