@@ -59,12 +59,15 @@ def judge(seed: int, most_steps: int = 3600) -> Verdict:
 
 def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, str]:
     """What the reference found, and the solution's fault if it has one."""
-    theirs = fly(case, answer.powers) if answer.status == "optimal" else None
     if solution.status == "infeasible":
-        if theirs is None:
-            return answer.status, ""
-        # The relaxation may burn fuel only to lose weight, so its plan has to be flown.
-        return ("relaxed", "") if theirs.breach > BREACH else ("optimal", FAULTS[4])
+        # The relaxation may burn fuel only to lose weight, so only a flight can settle this.
+        plans = [
+            np.full(case.count, -np.inf),
+            *([answer.powers] if answer.status == "optimal" else []),
+        ]
+        if any(fly(case, powers, mend=True).breach <= BREACH / 100 for powers in plans):
+            return answer.status, FAULTS[4]
+        return "relaxed" if answer.status == "optimal" else answer.status, ""
 
     if not np.isfinite([solution.fuel, solution.gap, *solution.powers, *solution.prices]).all():
         return answer.status, FAULTS[5]
@@ -74,7 +77,7 @@ def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, 
     scale = max(ours.fuel, case.fuel_scale)
     if abs(ours.fuel - solution.fuel) > 1e-10 * scale:
         return answer.status, FAULTS[1]
-    if theirs is None:  # our plan has just been flown, so "infeasible" is a failure too
+    if answer.status != "optimal":  # our plan has just been flown, so "infeasible" is a failure too
         return "failed", ""
     error = REFERENCE_ERROR * scale
     tolerance = (

@@ -33,9 +33,10 @@ def solve(case: Case, solver: str = "CLARABEL", tolerance: float = 1e-9) -> Answ
         return Answer("failed")
     seconds = problem.solver_stats.solve_time
     if problem.status == cp.OPTIMAL:
-        return Answer(
-            "optimal", problem.value * case.fuel_scale, power.value * case.power_scale, seconds
+        powers = np.minimum(
+            power.value * case.power_scale, case.mission.powertrain.battery.peak_power
         )
+        return Answer("optimal", problem.value * case.fuel_scale / case.count, powers, seconds)
     return Answer("infeasible" if problem.status == cp.INFEASIBLE else "failed", seconds=seconds)
 
 
@@ -49,56 +50,71 @@ def _curve(terms: Any, x: cp.Expression, x_scale: float, y_scale: float) -> cp.E
 
 
 def _formulate(case: Case) -> tuple[cp.Problem, cp.Variable]:
-    train, step = case.mission.powertrain, case.mission.steps.duration
-    battery, fan, fuel_map = train.battery, train.fan, train.turbine.fuel_map
-    count, watts = case.count, case.power_scale
-    flow_scale = case.fuel_scale / (train.count * step * count)
+    """No variable or constraint that the case can do without, since each slows the solver.
 
-    power, turbine, shaft = cp.Variable(count), cp.Variable(count), cp.Variable(count)
-    # Running sums in units of one step's worth keep the recursions' coefficients at one.
+    The objective and the running sums count in units of one step's worth. Of the scalings tried,
+    that took both solvers the fewest iterations.
+    """
+    train, step = case.mission.powertrain, case.mission.steps.duration
+    battery, fuel_map = train.battery, train.turbine.fuel_map
+    count, watts = case.count, case.power_scale
+
+    power, turbine, motor = cp.Variable(count), cp.Variable(count), cp.Variable(count)
     burnt, used = cp.Variable(count + 1), cp.Variable(count + 1)
     low, high, final = ((case.energy - level) / (watts * step) for level in case.window)
+    flow = _curve(
+        fuel_map.coefficients, turbine, watts, case.fuel_scale / (train.count * step * count)
+    )
     limits = [
         burnt[0] == 0,
+        cp.diff(burnt) >= flow if fuel_map.quadratic else cp.diff(burnt) == flow,
         used[0] == 0,
         cp.diff(used) == power,
-        used[1:] <= low,
         used[count] <= final,
         power >= -battery.max_charge_power / watts,
         turbine >= case.turbine_min / watts,
         turbine <= case.turbine_max / watts,
+        motor >= case.motor_min / watts,
+        motor <= train.motor.power_range[1] / watts,
     ]
-    if battery.max_charge_power:
-        limits.append(used[1:] >= high)
-    if math.isfinite(battery.peak_power):
+    if battery.max_charge_power:  # otherwise the energy only falls, and its end is its lowest
+        limits += [used[1:] <= low, used[1:] >= high]
+    if math.isfinite(battery.max_discharge_power):  # and U²/2R is never worth passing
         limits.append(power <= battery.peak_power / watts)
 
-    flow = _curve(fuel_map.coefficients, turbine, watts, flow_scale)
-    limits.append(cp.diff(burnt) >= flow if fuel_map.quadratic else cp.diff(burnt) == flow)
+    bus = -_curve((0.0, -1.0, battery.loss_factor), power, watts, watts)
+    drawn = _curve(case.motor, motor, watts, watts)
+    if not train.generator:
+        limits.append(bus >= drawn)
+    elif not train.generator.quadratic:
+        limits.append(turbine >= _curve(train.generator.coefficients, drawn - bus, watts, watts))
+    else:
+        generated = cp.Variable(count)
+        limits.append(generated >= drawn - bus)
+        limits.append(turbine >= _curve(train.generator.coefficients, generated, watts, watts))
+    limits += _demand(case, burnt[:-1] / count, motor if train.generator else motor + turbine)
+    objective = burnt[count] if fuel_map.quadratic else cp.sum(flow)
+    return cp.Problem(cp.Minimize(objective), limits), power
 
-    # Drive power, expanded about the starting mass.
+
+def _demand(case: Case, burnt: cp.Expression, shaft: cp.Expression) -> list[cp.Constraint]:
+    """The shaft meets the drive power, which is expanded about the starting mass."""
+    fan = case.mission.powertrain.fan
     constant, linear, quadratic = case.drive
     about_start = (
         constant + case.mass * (linear + case.mass * quadratic),
         -(linear + 2 * case.mass * quadratic),
         quadratic,
     )
-    drive = _curve(about_start, burnt[:-1] / count, case.fuel_scale, watts)
-    limits.append(shaft >= drive / fan.efficiency)
-    recovery = fan.efficiency * fan.recovery_efficiency
-    if recovery == 0:
-        limits.append(shaft >= 0)
-    elif recovery < 1:
-        limits.append(shaft >= drive * fan.recovery_efficiency)
-
-    bus = -_curve((0.0, -1.0, battery.loss_factor), power, watts, watts)
-    motor = shaft if train.generator else cp.Variable(count)
-    limits += [motor >= case.motor_min / watts, motor <= train.motor.power_range[1] / watts]
-    drawn = _curve(case.motor, motor, watts, watts)
-    if train.generator:
-        generated = cp.Variable(count)
-        limits.append(generated + bus >= drawn)
-        limits.append(turbine >= _curve(train.generator.coefficients, generated, watts, watts))
-    else:
-        limits += [bus >= drawn, turbine + motor >= shaft]
-    return cp.Problem(cp.Minimize(burnt[count] / count), limits), power
+    drive = _curve(about_start, burnt, case.fuel_scale, case.power_scale)
+    if fan.recovery_efficiency == 0:
+        implied = case.motor_min.min() >= 0
+        return [shaft >= drive / fan.efficiency, *([] if implied else [shaft >= 0])]
+    if fan.efficiency * fan.recovery_efficiency == 1:
+        return [shaft >= drive]
+    above = cp.Variable(case.count)
+    return [
+        above >= drive,
+        shaft >= above / fan.efficiency,
+        shaft >= above * fan.recovery_efficiency,
+    ]

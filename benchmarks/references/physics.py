@@ -109,12 +109,15 @@ class Flown(NamedTuple):
     breach: float  # the worst broken limit, as a share of the power or energy scale
 
 
-def fly(case: Case, powers: Array) -> Flown:
-    """Fly battery powers exactly as given, and measure how far they break any limit."""
+def fly(case: Case, powers: Array, mend: bool = False) -> Flown:
+    """Fly battery powers, and measure how far they break any limit.
+
+    They are flown exactly as given, unless `mend` raises each to the least that its step needs.
+    """
     train, step = case.mission.powertrain, case.mission.steps.duration
     battery, fan = train.battery, train.fan
     low, high, final = case.window
-    mass, fuel, excess = case.mass, 0.0, 0.0
+    mass, energy, fuel, excess, outside = case.mass, case.energy, 0.0, 0.0, 0.0
     columns = (
         powers,
         case.drive.T,
@@ -128,6 +131,17 @@ def fly(case: Case, powers: Array) -> Flown:
     ):
         thrust = quadratic(drive, mass)
         shaft = max(thrust / fan.efficiency, thrust * fan.recovery_efficiency)
+        if mend:
+            if train.generator:
+                least = quadratic(motor, max(shaft, motor_min)) - _root(
+                    train.generator.coefficients, most
+                )
+            else:
+                least = quadratic(motor, max(shaft - most, motor_min))
+            least = _root((0.0, 1.0, -battery.loss_factor), least)
+            power = max(power, least, -battery.max_charge_power, (energy - high) / step)
+        energy -= step * power
+        outside = max(outside, low - energy, energy - high)
         bus = power - battery.loss_factor * power**2
         excess = max(excess, power - battery.peak_power, -battery.max_charge_power - power)
         if train.generator:
@@ -144,8 +158,7 @@ def fly(case: Case, powers: Array) -> Flown:
             train.count * step * quadratic(train.turbine.fuel_map.coefficients, max(turbine, idle))
         )
         mass, fuel = mass - burnt, fuel + burnt
-    energy = case.energy - step * np.cumsum(powers)
-    outside = max(low - energy.min(), energy.max() - high, final - energy[-1])
+    outside = max(outside, final - energy)
     return Flown(fuel, max(excess / case.power_scale, outside / high))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,11 +26,11 @@ SOLVERS = ("admm", *PEERS, "IPOPT", "admm-paper")
 Times = dict[tuple[str, int], dict[str, float]]
 
 
-def cold_time(mission: hemsim.Mission) -> float:
+def cold_solve(mission: hemsim.Mission) -> Callable[[], object]:
     planner = planner_for(mission)
     if plan(mission, planner).status != "optimal":
         raise SystemExit(f"{mission.name} was not certified, so its time means nothing")
-    return median_time(partial(plan, mission, planner))
+    return partial(plan, mission, planner)
 
 
 def cold_solves() -> tuple[Times, list[list[str]]]:
@@ -42,7 +42,7 @@ def cold_solves() -> tuple[Times, list[list[str]]]:
             announce(f"Cold solves: {topology}, {steps} steps")
             mission = whole_hour(topology, steps)
             case, optimum = Case.of(mission), plan(mission).fuel
-            found = {"admm": cold_time(mission)}
+            found = {"admm": median_time(cold_solve(mission))}
             remarks = dict.fromkeys(SOLVERS, "")
             solvers = {name: partial(conic.solve, case, code) for name, code in PEERS.items()}
             for name, solve in {**solvers, "IPOPT": partial(nonconvex.solve, case)}.items():
@@ -87,10 +87,12 @@ def scaling() -> Iterator[Figure]:
         ("a 1% energy window", "parallel", narrow),
     ):
         announce(f"Scaling: {name}")
-        missions = [whole_hour(topology, steps, **changes) for steps in (3600, 36000)]
-        small, large = np.median([[cold_time(each) for each in missions] for _ in range(3)], axis=0)
-        detail = f"{duration(small)} to {duration(large)}"
-        yield Figure(f"N = 3600 to 36000, {name}", large / small, "×", 12, 10, True, detail)
+        solves = [cold_solve(whole_hour(topology, steps, **changes)) for steps in (3600, 36000)]
+        # In short alternating spells, so that a busy machine slows both sizes alike.
+        small, large = np.array([[median_time(each, 0.03) for each in solves] for _ in range(60)]).T
+        detail = f"{duration(np.median(small))} to {duration(np.median(large))}"
+        ratio = float(np.median(large / small))
+        yield Figure(f"N = 3600 to 36000, {name}", ratio, "×", 12, 10, True, detail)
 
 
 def closed_loops() -> Iterator[Figure]:

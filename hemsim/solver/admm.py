@@ -16,7 +16,7 @@ from hemsim.solver.compiling import helper, inlined, kernel
 from hemsim.solver.mass_limit import hold_floors
 from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.retreat import retreat
-from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserves
+from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserve
 from hemsim.solver.stage import STAGE, Record, Records, clip, power_value, shaft_demand
 from hemsim.solver.window import CELL, project
 
@@ -54,7 +54,7 @@ def solve(
     if as_planned and first.gap_to_go <= tolerance * first.fuel_to_go + noise:
         return OPTIMAL, 0, first.fuel_to_go, max(first.gap_to_go, 0.0), first.power, first.price
 
-    upper, lower = math.inf, -math.inf
+    upper, lower = math.inf, -math.inf  # `cells.best` holds the plan that burns `upper`
     failed = 0
     if warm:
         fuel, failed, _ = fly(stages, plan, mass, energy)
@@ -64,22 +64,20 @@ def solve(
             return INFEASIBLE, 0, math.nan, math.nan, first.power, math.nan
         if failed < 0:
             upper = fuel
-            _remember(plan, cells)
         _start_evenly(stages, plan, cells, energy)
-        keep_reserves(stages, plan)
         fuel, failed, _ = fly(stages, plan, mass, energy)
 
     iterations = 0
-    caution = 1.0
-    last_gap = math.inf
+    caution, last_gap = 1.0, math.inf
+    holding = warm  # whether any floor may be held
     while True:
         gap = certify(stages, plan)
         lower = max(lower, fuel - gap)
         if failed < 0 and fuel - lower <= tolerance * fuel + noise:
             return OPTIMAL, iterations, fuel, max(fuel - lower, 0.0), first.power, first.price
-        if failed < 0 and fuel < upper:
+        improved = failed < 0 and fuel < upper
+        if improved:
             upper = fuel
-            _remember(plan, cells)
         if iterations >= (_SEARCH_ITERATIONS if upper == math.inf else max_iterations):
             break
         if iterations > 2 and failed < 0 and gap > last_gap / 2:
@@ -89,16 +87,19 @@ def solve(
         if failed >= 0 and iterations % _PATIENCE == 0 and upper < math.inf:
             fuel, failed = retreat(stages, plan, cells, mass, energy, failed)
             continue
-        hold_floors(stages, plan)
-        _iterate(stages, plan, cells, energy, caution, iterations % _PATIENCE == 1)
-        keep_reserves(stages, plan)
+        if holding or failed >= 0:
+            holding = hold_floors(stages, plan)
+        _update_x(stages, plan, cells, energy, caution, iterations % _PATIENCE == 1, improved)
+        project(cells, (energy - stages[0].energy_max) / stages[0].duration)
+        _update_multipliers(stages, plan, cells)
         fuel, failed, _ = fly(stages, plan, mass, energy)
 
     if upper == math.inf:
         fly_sparingly(stages, plan, mass, energy)
         return INFEASIBLE, iterations, math.nan, math.nan, first.power, math.nan
     for index in range(len(plan)):
-        plan[index].request, plan[index].reserve = cells[index].best, 0.0
+        step = plan[index]
+        step.request, step.reserve = step.power if improved else cells[index].best, 0.0
     fly(stages, plan, mass, energy)
     certify(stages, plan)
     status = OPTIMAL if upper - lower <= tolerance * upper + noise else ITERATION_LIMIT
@@ -119,60 +120,70 @@ def _mass_could_help(stages: Records, plan: Records, failed: int) -> bool:
 
 
 @helper
-def _remember(plan: Records, cells: Records) -> None:
-    for index in range(len(plan)):
-        cells[index].best = plan[index].power
-
-
-@helper
 def _start_evenly(stages: Records, plan: Records, cells: Records, energy: float) -> None:
-    """Spread the energy over the flight, and price it at its mean value in fuel."""
+    """Spread the energy over the flight, and price it at its value in fuel halfway."""
     count = len(stages)
     even = (energy - stages[count - 1].energy_floor) / (count * stages[0].duration)
-    needed = 0.0
-    for step in plan:
-        step.request = even
-        needed += step.demand
     middle = stages[count // 2]
-    price, _ = power_value(middle, needed / count, clip(even, middle.power_min, middle.power_max))
-    for index in range(count):
-        plan[index].price = price
+    typical = clip(even, middle.power_min, middle.power_max)
+    price, _ = power_value(middle, plan[count // 2].demand, typical)
+    reserve = 0.0
+    for index in range(count - 1, -1, -1):
+        step = plan[index]
+        cells[index].best = step.power
+        step.request, step.price = even, price
+        reserve = keep_reserve(stages[index], step, reserve)
 
 
 @helper
-def _iterate(
-    stages: Records, plan: Records, cells: Records, energy: float, caution: float, fresh: bool
+def _update_x(
+    stages: Records,
+    plan: Records,
+    cells: Records,
+    energy: float,
+    caution: float,
+    restart: bool,
+    improved: bool,
 ) -> None:
-    """One x, z and multiplier update, at the masses and weights of the last flight."""
+    """One Newton step on each x, at the last flight's masses and weights, and its relaxation.
+
+    A restart takes z from that flight, and the multiplier at which x would stay there.
+    """
     duration = stages[0].duration
     reach = 0.0
-    for step in plan:
-        reach = max(reach, step.high - step.low)
-    softest = caution * _LEAST_PENALTY * stages[0].fuel.linear / max(reach, 1e-300)
+    for index in range(0, len(plan), 1 + len(plan) // 64):  # a scale, so a sample will do
+        reach = max(reach, abs(plan[index].demand) + plan[index].high - plan[index].low)
+    softest = caution * _LEAST_PENALTY * stages[0].fuel.linear / max(reach, 1e-9)
 
     for index in range(len(stages)):
         stage, step, cell = stages[index], plan[index], cells[index]
+        if improved:
+            cell.best = step.power
         weight = max(step.weight, 1e-3)
-        z = clip(step.power if fresh else cell.power, step.low, step.high)
+        z = clip(step.power if restart else cell.power, step.low, step.high)
         value, curvature = power_value(stage, step.demand, z)
         value, curvature = weight * value, weight * curvature
-        multiplier = value if fresh else cell.multiplier
+        multiplier = value if restart else cell.multiplier
         penalty = max(curvature, softest)
         x = z + (value - multiplier) / (curvature + penalty)
-        relaxation = 1 + (_RELAXATION - 1) * curvature / penalty
         cell.compliance = 1 / penalty
+        relaxation = 1 + (_RELAXATION - 1) * curvature * cell.compliance
         cell.target = z + relaxation * (x - z) + multiplier * cell.compliance
         cell.low, cell.high = step.low, step.high
         cell.most = (energy - max(stage.energy_floor, step.held_floor)) / duration
-
     cells[0].price = plan[0].price
-    project(cells, (energy - stages[0].energy_max) / duration)
 
-    for index in range(len(stages)):
+
+@helper
+def _update_multipliers(stages: Records, plan: Records, cells: Records) -> None:
+    """Also makes z the next flight's requests."""
+    reserve = 0.0
+    for index in range(len(stages) - 1, -1, -1):
         step, cell = plan[index], cells[index]
         cell.multiplier = (cell.target - cell.power) / cell.compliance
         step.price = cell.price
         step.request = _following_limits(cell)
+        reserve = keep_reserve(stages[index], step, reserve)
 
 
 @inlined

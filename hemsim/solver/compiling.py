@@ -26,6 +26,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("hemsim")
 
+_DISPATCHERS: list[Any] = []  # they own the machine code
+
 
 def helper(function: Function) -> Function:
     """A function that is compiled into the kernels that call it."""
@@ -38,7 +40,7 @@ def inlined(function: Function) -> Function:
 
 
 def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
-    """An entry point for arguments typed like `examples`.
+    """An entry point for arguments typed like `examples`. Calls are not checked against them.
 
     The decorated name is a loader: call it to get the compiled function. That keeps compiling
     out of imports and out of timings.
@@ -84,8 +86,9 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
                     dispatcher.recompile()  # forgets what the cache held
                 dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
                 dispatcher.compile(signature)
-    dispatcher.disable_compile()
-    return dispatcher
+    # Matching record types on every call would cost more than most calls do.
+    _DISPATCHERS.append(dispatcher)
+    return dispatcher.get_overload(signature)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -26,9 +26,12 @@ def spare_mass(stage: Record, step: Record) -> float:
 
 
 @helper
-def hold_floors(stages: Records, plan: Records) -> None:
-    """Move each held floor by one Newton step, and add one before the most overweight step."""
-    worst, least = 0, 0.0
+def hold_floors(stages: Records, plan: Records) -> bool:
+    """Move each held floor by one Newton step, and add one before the most overweight step.
+
+    Returns whether any is left.
+    """
+    worst, least, holding = 0, 0.0, False
     for index in range(1, len(stages)):
         stage, step = stages[index], plan[index]
         spare = spare_mass(stage, step)
@@ -43,3 +46,5 @@ def hold_floors(stages: Records, plan: Records) -> None:
             slack = floor < step.energy and (worst > 0 or before.price <= step.price)
             held = min(floor, stage.energy_max)
             before.held_floor = 0.0 if slack or held <= stage.energy_min else held
+            holding = holding or before.held_floor > 0
+    return holding

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from hemsim.solver.compiling import helper, kernel
+from hemsim.solver.compiling import helper, inlined, kernel
 from hemsim.solver.stage import (
     STAGE,
+    Record,
     Records,
     advance,
     clip,
@@ -91,15 +92,11 @@ def fly_sparingly(
     return fly(stages, plan, mass, energy)
 
 
-@helper
-def keep_reserves(stages: Records, plan: Records) -> None:
-    """Work out, from the last flight, the energy that must be left after each step."""
-    reserve = 0.0
-    for index in range(len(stages) - 1, -1, -1):
-        stage, step = stages[index], plan[index]
-        reserve = clip(reserve, max(stage.energy_floor, step.held_floor), stage.energy_max)
-        step.reserve = reserve
-        reserve += step.low * stage.duration
+@inlined
+def keep_reserve(stage: Record, step: Record, later: float) -> float:
+    """Going backward, set the energy to leave after this step. Returns what it needs before."""
+    step.reserve = clip(later, max(stage.energy_floor, step.held_floor), stage.energy_max)
+    return float(step.reserve + step.low * stage.duration)
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)

@@ -58,7 +58,9 @@ class Job:
             for column, key in enumerate(axis.keys):
                 entry = entry_at(key_path(key))
                 if entry is CSV_PATH or isinstance(entry, type):
-                    for value in dict.fromkeys(row[column] for row in axis.rows):
+                    for value in dict.fromkeys(
+                        axis.rows[row][column] for row in range(len(axis.rows))
+                    ):
                         with contextlib.suppress(InputError):  # that point's row will say why
                             self._read_tables(self.document.changed(key, value).tree, ())
         self.document.sources.sealed = True
@@ -75,7 +77,7 @@ class Job:
         """A digest of each thing that the rows depend on."""
 
         def digest(value: object) -> str:
-            return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+            return hashlib.sha256(json.dumps(value, default=repr).encode()).hexdigest()
 
         return {
             "input files": self.document.sources.digest(),

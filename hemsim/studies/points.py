@@ -24,12 +24,30 @@ LABEL = "case"  # a column of the cases file that only names its row
 _SECTIONS = (LABEL, *schema.Mission.model_fields)
 
 
+@dataclass(frozen=True)
+class EvenRows:
+    """Evenly spaced values, made on demand so that a longer sweep takes no more memory."""
+
+    first: float
+    last: float
+    count: int
+    unit: str
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: int) -> tuple[str]:
+        gaps = max(self.count - 1, 1)
+        value = (self.first * (gaps - index) + self.last * index) / gaps
+        return (f"{value + 0.0:.12g} {self.unit}".strip(),)
+
+
 class Axis(NamedTuple):
     """Values for one or more keys. An empty value leaves its key as the mission has it."""
 
     origin: str
     keys: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]] | EvenRows
 
 
 @dataclass(frozen=True)
@@ -70,7 +88,9 @@ def grid_axis(key: str, values: str | Iterable[Any]) -> Axis:
     place = Place("--vary")
     _check_key(key, place)
     try:
-        texts = _parse_values(key, values) if isinstance(values, str) else [*map(_as_text, values)]
+        if isinstance(values, str) and re.fullmatch(r"(?i)\s*(fl ?)?[-+.\d][^{,]*:[^,]*", values):
+            return Axis(place.source, (key,), _evenly(key, values))
+        texts = _listed(values) if isinstance(values, str) else [*map(_as_text, values)]
         if not texts or not all(texts):
             raise ValueError("expected values such as '1000 kg,1500 kg' or '1000 kg:3000 kg:21'")
     except ValueError as error:
@@ -116,13 +136,15 @@ def _as_text(value: Any) -> str:
     return "null" if value is None else str(value).strip()
 
 
-def _parse_values(key: str, text: str) -> list[str]:
+def _listed(text: str) -> list[str]:
     values = [tidy(part) for part in _split_outside_brackets(text)]
-    if len(values) == 1 and re.fullmatch(r"(?i)\s*(fl ?)?[-+.\d][^{]*:.*", text):
-        return _evenly(key, text)
     for value, following in itertools.pairwise(values):
         if re.fullmatch(r"[1-9]\d{0,2}", value) and re.match(r"\d{3} ?[^\W\d]", following):
             raise ValueError(f"commas separate values, so write {value},{following} without one")
+    if any(
+        re.fullmatch(r"[^{:]*[^\d{:][^{:]*:.*", value) and value[0].isdigit() for value in values
+    ):
+        raise ValueError("expected a list with commas, or first:last:count without any")
     return values
 
 
@@ -136,7 +158,7 @@ def _split_outside_brackets(text: str) -> Iterator[str]:
     yield text[start:]
 
 
-def _evenly(key: str, text: str) -> list[str]:
+def _evenly(key: str, text: str) -> EvenRows:
     parts = [tidy(part) for part in text.split(":")]
     if len(parts) != 3:
         raise ValueError(
@@ -154,12 +176,10 @@ def _evenly(key: str, text: str) -> list[str]:
         high = units.parse_quantity(ends[1], kind) / units.parse_unit(unit).factor
     if count == 1 and low != high:
         raise ValueError("expected a count of 2 or more between different ends")
-    values = (
-        [(low * (count - 1 - i) + high * i) / (count - 1) for i in range(count)]
-        if count > 1
-        else [low]
-    )
-    if isinstance(entry_at(key_path(key)), Whole) and not all(each.is_integer() for each in values):
+    spacing = (high - low) / max(count - 1, 1)
+    if isinstance(entry_at(key_path(key)), Whole) and not (
+        low.is_integer() and spacing.is_integer()
+    ):
         whole = f"{first}:{last}:{abs(high - low) + 1:.0f}"
         raise ValueError(f"these are not whole numbers; the last part is a count, as in {whole}")
-    return [f"{value + 0.0:.12g} {unit}".strip() for value in values]
+    return EvenRows(low, high, count, unit)

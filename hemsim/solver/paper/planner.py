@@ -12,7 +12,7 @@ from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.paper.iteration import POINT, Settings, iterate
 from hemsim.solver.paper.newton import MEGA
 from hemsim.solver.planner import AdmmPlanner, Planner
-from hemsim.solver.rollout import PLAN, fly, keep_reserves
+from hemsim.solver.rollout import PLAN, fly, keep_reserve
 from hemsim.solver.stage import STAGE, Records
 
 
@@ -25,7 +25,9 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple
     for _ in range(20):
         if failed < 0:
             break
-        keep_reserves(stages, plan)
+        reserve = 0.0
+        for index in range(len(plan) - 1, -1, -1):
+            reserve = keep_reserve(stages[index], plan[index], reserve)
         fuel, failed, _ = fly(stages, plan, mass, energy)
     return fuel, failed < 0
 

@@ -1,0 +1,1 @@
+"""`make paper`: the tables and figures of the paper, regenerated."""
