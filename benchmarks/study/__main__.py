@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from time import perf_counter
 
+from matplotlib import rc_context
+
 from benchmarks.common import RESULTS, announce
 from benchmarks.study import agreement, convergence, flights, inferences
 from hemsim.report.plots import style
@@ -23,7 +25,8 @@ PARTS = (
 )
 
 out, began = RESULTS / "paper", perf_counter()
-with style.styled():
+# No label here comes from a user, and logarithmic ticks need mathematics.
+with style.styled(), rc_context({"text.parse_math": True}):
     for number, part in enumerate(PARTS, 1):
         announce(f"[{number}/{len(PARTS)}] {part.__name__.replace('_', ' ')}")
         part(out)

@@ -30,20 +30,31 @@ def with_convex_reference(out: Path) -> None:
     figure, panels = style.new_figure("Plans beside the convex reference", 1, 3, sharey=True)
     rows = []
     for axes, (title, (keys, values)) in zip(panels, _VARIED.items(), strict=True):
-        for value in values:
+        for value, colour in zip(values, (style.GREEN, style.BLUE, style.VERMILION), strict=True):
             mission = whole_hour("parallel", 360, **QUICK, **dict.fromkeys(keys, value))
             answer, minutes = conic.solve(Case.of(mission)), mission.steps.edge_time[:-1] / 60
-            marks = {"color": style.VERMILION, "ms": 4, "mfc": "none", "label": "Clarabel"}
+            marks = {"color": style.BLACK, "ms": 4, "mfc": "none", "label": "Clarabel"}
             axes.plot(minutes[::15], answer.powers[::15] / 1e6, "o", **marks)
             for name in _SOLVERS:
                 solution = plan(mission, planner_for(mission, name))
-                axes.plot(minutes, solution.powers / 1e6, **style.look(name))
+                line = style.look(name) | {"color": colour, "label": None}
+                axes.plot(minutes, solution.powers / 1e6, **line)
                 apart = float(np.abs(solution.powers - answer.powers).max()) / 1e6
                 error = solution.fuel / answer.fuel - 1
                 rows.append(
                     (title, value, name, solution.status, solution.fuel, answer.fuel, error, apart)
                 )
-        axes.set(title=f"{title}:\n{', '.join(values)}", xlabel="Time (min)")
+            axes.text(
+                1,
+                0.94 - 0.09 * values.index(value),
+                value,
+                color=colour,
+                ha="right",
+                transform=axes.transAxes,
+            )
+        axes.set(title=title, xlabel="Time (min)")
+    for name in _SOLVERS:
+        panels[0].plot([], [], **style.look(name) | {"color": style.BLACK})
     panels[0].set_ylabel("Battery power (MW)")
     save_figure(out / "convex-reference.png", figure)
     header = "varied value solver status fuel_kg reference_kg relative_error largest_difference_MW"

@@ -77,13 +77,18 @@ def against_tolerance(out: Path) -> None:
 
 
 def against_update_interval(out: Path) -> None:
-    missions = {
-        interval: whole_hour(
-            "parallel", 360, **QUICK | {"solver__paper__penalty_update_interval": interval}
-        )
-        for interval in (10, 20, 50, 100, 200, 500, 1000, 5000, 100_000)
-    }
-    _study(out / "against-update-interval", "Penalty update interval", missions)
+    """At the paper's 5e-5 the iteration ends before most updates are due, so 5e-6 follows."""
+    for tolerance in ("5e-5", "5e-6"):
+        missions = {
+            interval: whole_hour(
+                "parallel",
+                360,
+                solver__paper__eps_rel=tolerance,
+                solver__paper__penalty_update_interval=interval,
+            )
+            for interval in (10, 20, 50, 100, 200, 500, 1000, 5000, 100_000)
+        }
+        _study(out / f"against-update-interval-{tolerance}", "Penalty update interval", missions)
 
 
 def against_steps(out: Path) -> None:

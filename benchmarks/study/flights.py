@@ -11,11 +11,17 @@ from benchmarks.study import printed
 from hemsim.files import write_files
 from hemsim.report.outputs import trace_csv
 from hemsim.report.plots import flight, style
+from hemsim.strategies.mpc import ConstantMass
+from hemsim.strategies.open_loop import OpenLoop
 
 DOUBLE_FUEL = {
     "aircraft__fuel_mass": "6000 kg",
     "powertrain__turbine__fuel_map": "{constant: 0.0654 kg/s, linear: 0.1642 kg/MJ}",
 }
+
+
+class ConstantMassPlan(OpenLoop, ConstantMass):
+    """The constant-mass planner's first plan, never revised."""
 
 
 class Curve(NamedTuple):
@@ -25,7 +31,7 @@ class Curve(NamedTuple):
     column: str
     mission: str
     changes: dict[str, str]
-    strategy: str = "admm"
+    strategy: str | hemsim.Strategy = "admm"
 
     def fly(self) -> hemsim.Result:
         return hemsim.simulate(paper(self.mission, **self.changes), self.strategy)
@@ -44,7 +50,7 @@ CURVES = {
         {"powertrain__battery__resistance": "3.5 mohm"},
     ),
     "fig10_constant_mass_motor_MW": Curve(
-        "Fig. 10: constant mass", _MOTOR, "parallel", {}, "constant-mass"
+        "Fig. 10: constant mass, first plan", _MOTOR, "parallel", {}, ConstantMassPlan()
     ),
     "fig11_parallel_motor_MW": Curve("Fig. 11: windmilling, 3 MW", _MOTOR, "windmilling", {}),
 }
@@ -92,6 +98,8 @@ def topologies(out: Path) -> None:
             flight.draw_power(power, [result])
             flight.draw_soc(soc, [result])
             flight.draw_fuel(fuel, [result])
+            for axes in (soc, fuel):
+                axes.lines[0].set(label="_hidden", color=style.BLACK)
             power.set_title(result.mission.name)
             fuel.set_xlabel("Time (min)")
             write_files({out / f"trace-{name}.csv": trace_csv(result)})

@@ -10,7 +10,7 @@ import numpy as np
 import hemsim
 from benchmarks.common import paper, plan, planner_for, save_table
 from benchmarks.study import printed
-from benchmarks.study.flights import DOUBLE_FUEL
+from benchmarks.study.flights import DOUBLE_FUEL, ConstantMassPlan
 from hemsim.strategies.cdcs import Cdcs
 
 Row = tuple[str, str, float, str]
@@ -79,6 +79,12 @@ def _rows() -> Iterator[Row]:
             fuel(powertrain__motor__loss_map__constant=loss),
             "kg",
         )
+
+    for label, strategy in (("first plan", ConstantMassPlan()), ("closed loop", "constant-mass")):
+        flown = hemsim.simulate(paper(), strategy)
+        apart = printed.distance(flown.trace.motor_power_MW, "fig10_constant_mass_motor_MW")
+        yield "constant mass", f"distance of the {label} from Fig. 10", apart, "MW"
+        yield "constant mass", f"fuel flown with the {label}", flown.fuel_kg, "kg"
 
     only_constant = {"powertrain__turbine__fuel_map__constant": "0.0654 kg/s"}
     for label, changes in (("β0 doubled", only_constant), ("β0 and β1 doubled", DOUBLE_FUEL)):
