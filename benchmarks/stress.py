@@ -19,7 +19,7 @@ from hemsim.solver.planner import Solution
 
 # A plan may pass a limit by this share of the power or energy scale, which is rounding.
 BREACH = 1e-8
-# The reference is solved to 1e-9, and its objective is trusted to this share of the fuel scale.
+# The reference is solved to 1e-8 or better, and its objective is trusted to this share of the fuel scale.
 REFERENCE_ERROR = 1e-7
 MUST_CERTIFY = 0.999
 
@@ -47,10 +47,7 @@ class Verdict(NamedTuple):
 def judge(seed: int, most_steps: int = 3600) -> Verdict:
     mission = random_mission(seed, most_steps)
     case, solution = Case.of(mission), plan(mission)
-    answer = conic.solve(case)
-    if answer.status == "failed":
-        answer = conic.solve(case, "ECOS")
-    reference, fault = examine(case, solution, answer)
+    reference, fault = examine(case, solution, conic.optimum(case))
     gap = solution.gap / solution.fuel if solution.fuel else 0.0
     return Verdict(
         seed, mission.name, case.count, solution.status, solution.iterations, gap, reference, fault

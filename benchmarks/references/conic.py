@@ -20,7 +20,20 @@ class Answer(NamedTuple):
     seconds: float = math.nan  # inside the solver, without modelling
 
 
-def solve(case: Case, solver: str = "CLARABEL", tolerance: float = 1e-9) -> Answer:
+def optimum(case: Case) -> Answer:
+    """The most accurate answer to be had. Interior-point methods can stall just short of 1e-9."""
+    for solver, tolerance in (
+        ("CLARABEL", 1e-9),
+        ("ECOS", 1e-9),
+        ("CLARABEL", 1e-8),
+        ("ECOS", 1e-8),
+    ):
+        if (answer := solve(case, solver, tolerance)).status != "failed":
+            break
+    return answer
+
+
+def solve(case: Case, solver: str, tolerance: float) -> Answer:
     problem, power = _formulate(case)
     names = {
         "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),

@@ -32,8 +32,8 @@ def with_convex_reference(out: Path) -> None:
     for axes, (title, (keys, values)) in zip(panels, _VARIED.items(), strict=True):
         for value, colour in zip(values, (style.GREEN, style.BLUE, style.VERMILION), strict=True):
             mission = whole_hour("parallel", 360, **QUICK, **dict.fromkeys(keys, value))
-            answer, minutes = conic.solve(Case.of(mission)), mission.steps.edge_time[:-1] / 60
-            marks = {"color": style.BLACK, "ms": 4, "mfc": "none", "label": "Clarabel"}
+            answer, minutes = conic.optimum(Case.of(mission)), mission.steps.edge_time[:-1] / 60
+            marks = {"color": style.BLACK, "ms": 4, "mfc": "none", "label": "Reference"}
             axes.plot(minutes[::15], answer.powers[::15] / 1e6, "o", **marks)
             for name in _SOLVERS:
                 solution = plan(mission, planner_for(mission, name))

@@ -28,7 +28,7 @@ class Solve(NamedTuple):
 
 def _solves(mission: hemsim.Mission) -> Iterable[Solve]:
     case = Case.of(mission)
-    optimum = conic.solve(case).fuel
+    optimum = conic.optimum(case).fuel
     for name in ("admm-paper", "admm"):
         planner = planner_for(mission, name)
         began = perf_counter()

@@ -68,6 +68,14 @@ def compare(
         console.warn(row.result, run)
         if row.result.violations:
             console.note(f"Infeasible: {run}{row.result.violations[0].message}")
+    for group in groups:
+        listed = any(row.result.strategy == row.baseline for row in group)
+        if not listed and any(
+            row.saving_percent is None and not row.result.violations for row in group
+        ):
+            console.note(
+                f"{group[0].result.mission.name}: no savings, since {group[0].baseline} cannot fly it."
+            )
     if out:
         console.note(f"Wrote {out}")
     if any(all(row.result.violations for row in group) for group in groups):

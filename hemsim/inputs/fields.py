@@ -129,7 +129,7 @@ class Choice(Reader):
         self.choices = choices
 
     def read(self, node: Any) -> str:
-        word = self.text(node).strip().lower()
+        word = tidy(self.text(node)).lower()
         if word not in self.choices:
             raise ValueError(f"unknown choice {quoted(node)}; {suggest(word, self.choices)}")
         return word

@@ -23,6 +23,7 @@ from hemsim.model.flight import count_steps
 from hemsim.model.mission import Mission, PaperSolver, Reserves, Rules, Simulation, Solver
 
 MAX_STEPS = 200_000
+_FEW_STEPS = 20
 
 
 def load_mission(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Mission:
@@ -79,6 +80,10 @@ def _build(spec: schema.Mission, name: str, context: Context) -> Mission:
             f"this makes {steps} steps of the {flight.duration:.6g} s flight, and the limit is "
             f"{MAX_STEPS}; expected a step of at least {1.005 * flight.duration / MAX_STEPS:.3g} s",
         )
+    if steps < _FEW_STEPS and "step" not in spec.simulation.model_fields_set:
+        context.notes.append(
+            f"simulation.step: the default gives only {steps} steps; set a shorter one."
+        )
     if spec.reserves.fuel > aircraft.fuel_mass:
         problem = f"expected at most the {aircraft.fuel_mass:.6g} kg of aircraft.fuel_mass"
         raise BadValueError(("reserves", "fuel"), problem)
@@ -88,7 +93,7 @@ def _build(spec: schema.Mission, name: str, context: Context) -> Mission:
     _note_code_page(spec, context)
 
     solver = {**vars(spec.solver), "paper": PaperSolver(**vars(spec.solver.paper))}
-    return Mission(
+    mission = Mission(
         name=name,
         aircraft=aircraft,
         powertrain=powertrain,
@@ -101,6 +106,10 @@ def _build(spec: schema.Mission, name: str, context: Context) -> Mission:
         disturbance=Disturbance(**vars(spec.disturbance)),
         notes=tuple(context.notes),
     )
+    if abs(mission.steps.sin_path_angle).max() >= 1:
+        problem = "a step this long climbs faster than its mean airspeed; expected a shorter one"
+        raise BadValueError(("simulation", "step"), problem)
+    return mission
 
 
 def _note_code_page(spec: schema.Mission, context: Context) -> None:

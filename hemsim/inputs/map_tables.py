@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hemsim.errors import quoted
 from hemsim.inputs import units
 from hemsim.inputs.headers import Heading
 from hemsim.inputs.sheet import Sheet
@@ -137,10 +138,15 @@ def _read(
     for role, (index,) in found.items():
         values = sheet.numbers(index)
         if (wrong := ~(np.abs(values) < 1e15)).any():
-            raise sheet.error("expected a number", index, int(np.argmax(wrong)))
+            row = int(np.argmax(wrong))
+            raise sheet.error(
+                f"expected a number, not {quoted(sheet.texts(index)[row])}", index, row
+            )
         factor = sheet.headings[index].factor(roles[role][0]) or 1.0
-        if role == "efficiency" and "%" in sheet.texts(index)[0]:
-            factor = 0.01
+        if role == "efficiency":
+            values = values / [
+                100 if "%" in cell and factor == 1 else 1 for cell in sheet.texts(index)
+            ]
         # The paper's corrected speed is a percentage that its scale expects as such.
         columns[role] = values if (machine, role) == ("fan", "speed") else values * factor
     return sheet, columns

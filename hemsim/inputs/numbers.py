@@ -13,6 +13,7 @@ DecimalMark = Literal[".", ","]
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
 )
+_TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width ASCII
 _NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,]|[ _'](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][-+]?\d+)?", re.A)
 _SPELLINGS = {
     ".": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import itertools
+import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
@@ -19,6 +20,8 @@ from hemsim.model.arrays import Array
 MISSING = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "?"))
 
 _DELIMITERS = ",;\t|"
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 _TITLE_ROWS = 200
 _SAMPLE_ROWS = 200
 
@@ -30,23 +33,23 @@ class Sheet:
         """The header is the first row of those near the top that `score` rates highest."""
         self.source = source
         self.cut_off = False
-        self.lines: Sequence[int] = ()
+        self.lines = array("l")
         self._sample: list[str] = []
         self._columns: dict[int, Sequence[str]] = {}
         self._mark: str | None = None
 
         with source.open() as stream:
             top = [stream.readline(100_000) for _ in range(_TITLE_ROWS)]
-        best: tuple[int, int, int] | None = None
+        best: tuple[int, ...] | None = None
         for number, line in enumerate(top, 1):
             for delimiter in [each for each in _DELIMITERS if each in line] or ",":
                 cells = _split(line.lstrip("#% \ufeff"), delimiter)
                 words = sum(bool(cell) and not split_number(cell)[0] for cell in cells)
                 if not words:
                     continue
-                rank = (rating := score([Heading.of(cell) for cell in cells])), -number, words
+                rating = score([Heading.of(cell) for cell in cells])
                 # With nothing recognised, the widest row of words makes the best message.
-                rank = rank if rating else (0, words, -number)
+                rank = (rating, line[0] != "#", -number, words) if rating else (0, words, -number)
                 if best is None or rank > best:
                     best, self.delimiter, self.header_line, self.names = (
                         rank,
@@ -64,7 +67,10 @@ class Sheet:
         if any(below) and all(is_unit(cell) for cell in below if cell):
             self._skipped += 1
             pairs = itertools.zip_longest(self.names, below[: len(self.names)], fillvalue="")
-            self.headings = [Heading.of(f"{name} [{unit.strip('[]()')}]") for name, unit in pairs]
+            self.headings = [
+                own if own.unit else Heading.of(f"{name} [{unit.strip('[]()')}]")
+                for own, (name, unit) in zip(self.headings, pairs, strict=True)
+            ]
 
     def error(self, problem: str, column: int | None = None, row: int | None = None) -> InputError:
         place = Place(self.source.name, self.header_line if row is None else self.lines[row])
@@ -72,12 +78,14 @@ class Sheet:
 
     def read(self, columns: Sequence[int]) -> None:
         pick = itemgetter(*columns, columns[0])
-        rows, self.lines = [], array("l")
+        rows = []
         for line, cells in self._rows():
             rows.append(pick(cells))
             self.lines.append(line)
             if len(rows) <= _SAMPLE_ROWS:
                 self._sample += cells
+        if rows and _TOTAL.fullmatch(cells[0]):
+            del rows[-1], self.lines[-1]
         if not rows:
             raise self.error("expected rows of values under this header")
         for position, column in enumerate(columns):
@@ -117,7 +125,8 @@ class Sheet:
         if text.lower() in MISSING:
             return np.nan
         number, rest = split_number(text)
-        found = readings(number) if number and rest in ("", "%") else {}
+        own_unit = rest.lower() in ("", "%", self.headings[column].unit.lower())
+        found = readings(number) if number and own_unit else {}
         if not found or not all(np.isfinite(value) for value in found.values()):
             raise self.error(f"expected a number, not {quoted(cell)}", column, row)
         if len(set(found.values())) > 1:
@@ -173,7 +182,7 @@ class Sheet:
             return True
         if lead == self.names[0]:
             return [tidy(cell) for cell in cells[1 : len(self.names)]] == self.names[1:]
-        return lead.startswith("#") and lead.lower() not in MISSING
+        return lead.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(lead)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """The records, padded to the header's width, without a footer or a cut-off last line."""

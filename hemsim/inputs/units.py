@@ -87,7 +87,9 @@ ATOMS = {
 }
 # Where the first letter's case is the difference between mega and milli.
 _PREFIXED = {"mw": "MW", "mj": "MJ", "mwh": "MWh", "mohm": "mohm", "mohms": "mohm", "mω": "mohm"}
-_SIGNS = str.maketrans({"²": "^2", "³": "^3", "¹": "^1", "⁻": "^-", "º": "°", "˚": "°", "℃": "°C"})
+_SIGNS = str.maketrans(
+    {"²": "^2", "³": "^3", "¹": "^1", "⁻": "^-", "º": "°", "˚": "°", "℃": "°C", "㎡": "m^2"}
+)
 _FACTOR = re.compile(r"(\D+?|1)(?:\^?(-?\d))?")
 
 

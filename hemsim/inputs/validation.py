@@ -47,10 +47,14 @@ def unknown_key(path: KeyPath) -> str:
         return "unknown key"
     known = list(section.model_fields)
     advice = suggest(word, known + ["extends"] * (len(path) < 3))
-    homes = [key for key in _all_keys(schema.Mission, ()) if key[-1] == word]
-    if len(homes) == 1:
+    if len(homes := homes_of(word)) == 1:
         advice = f"it belongs under {dotted(homes[0][:-1]) or 'the top level'}"
     return f"unknown key; {advice}"
+
+
+def homes_of(word: str) -> list[KeyPath]:
+    """Every key of the schema that ends in this word."""
+    return [key for key in _all_keys(schema.Mission, ()) if key[-1] == word]
 
 
 def expectation(path: KeyPath) -> str:

@@ -15,6 +15,7 @@ from hemsim.inputs.tree import Items, Node, Table, Text
 MAX_DEPTH = 32
 MAX_VALUES = 2_000_000
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("null", "Null", "NULL", "~")
 # What a web page or a word processor leaves in pasted text.
@@ -24,6 +25,7 @@ _PASTED = str.maketrans({"\xa0": " ", "\ufeff": None, "\u200b": None, "\x1a": No
 def read_yaml(source: Source) -> Node:
     text = source.open().read().translate(_PASTED).rstrip("\0")
     text = re.sub(r"(?<=[:\[,] )[“„]([^“”\"\n]*)[”“](?= *(?:[,\]}#]|$))", r'"\1"', text, flags=re.M)
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     indented = re.search(r"^ *\t\s*?[^\s#]", text, re.MULTILINE)
     if not indented:
         return _parse(text.replace("\t", " "), source.name, source.folder, True)
@@ -60,6 +62,8 @@ def _parse(text: str, name: str, folder: str, has_lines: bool) -> Node:
         unclosed = error.context and ("flow" in error.context or "scanning" in error.context)
         mark = error.context_mark if unclosed and error.context_mark else mark
         place = Place(name, mark.line + 1 if mark and has_lines else None)
+        if "nesting depth" in (error.problem or ""):  # LibYAML's scanner runs ahead of our count
+            raise InputError(_TOO_DEEP, place) from None
         problem = " ".join(filter(None, (error.problem, error.context)))
         hint = "check the brackets, quotes and colons" if unclosed else "check the indentation"
         raise InputError(f"not valid YAML: {problem}; {hint} here", place) from None
@@ -95,7 +99,7 @@ class _Builder:
     def node(self, event: Any, depth: int) -> Node:
         place, before = self.place(event), self.values
         if depth > MAX_DEPTH:
-            raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels", place)
+            raise InputError(_TOO_DEEP, place)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise InputError(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from hemsim.files import csv_text
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.studies.monte_carlo import Spread
+from hemsim.studies.points import SEED
 from hemsim.studies.sweeping import SweepRow
 
 
@@ -22,11 +23,12 @@ def sweep_text(rows: Sequence[SweepRow]) -> str:
     for status in ("invalid", "infeasible"):
         if first := next((row for row in rows if row.status == status), None):
             lines.append(f"First {status} run: {_setting(first)}. {first.reason}")
-    if best := best_run(rows):
+    best = best_run(rows)
+    if not best:
+        lines.append("No run was feasible.")
+    elif SEED not in best.values:  # the luckiest seed is no finding
         fuel = fixed(best.fuel_kg, places_for(best.fuel_kg))
         lines.append(f"Best feasible run: {_setting(best)}, on {fuel} kg of fuel")
-    else:
-        lines.append("No run was feasible.")
     return "\n".join(lines) + "\n"
 
 

@@ -148,7 +148,7 @@ def _mass_limits(mission: Mission, log: Records) -> Iterator[Violation]:
     if (excess := float(burnt[-1] - usable)) > 0:
         time = float(np.interp(usable, burnt, mission.steps.edge_time))
         message = (
-            f"The fuel {what} at {time:.0f} s, and is short by {format_amount(excess, 'kg')} "
+            f"The fuel {what} at {time:.6g} s, and is short by {format_amount(excess, 'kg')} "
             f"at the end. See {key}."
         )
         yield Violation(limit, time, excess, "kg", key, message, ((time, mission.flight.duration),))

@@ -69,8 +69,7 @@ def source_digest() -> str:
 def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
     signature = tuple(numba.typeof(example) for example in examples)
     dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    folder = _cache_folder()
-    if folder is not None:
+    if folder := _cache_folder():
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
@@ -82,9 +81,7 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
         except Exception:
             # A full disk fails after compiling, and a damaged cache before. Neither is fatal.
             if not dispatcher.signatures:
-                with contextlib.suppress(OSError):
-                    dispatcher.recompile()  # forgets what the cache held
-                dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+                dispatcher.recompile()  # forgets what the cache held
                 dispatcher.compile(signature)
     # Matching record types on every call would cost more than most calls do.
     _DISPATCHERS.append(dispatcher)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from hemsim.errors import InputError
+from hemsim.errors import InputError, quoted
 from hemsim.files import csv_text
 from hemsim.inputs.compose import key_path
 from hemsim.inputs.fields import CSV_PATH
@@ -46,6 +46,10 @@ class Job:
     points: Points
     strategies: tuple[str, ...]
     baseline: str
+
+    def __post_init__(self) -> None:
+        if clash := next((key for key in self.points.keys if self.header.count(key) > 1), None):
+            raise InputError("sweep.csv has its own column of this name; rename yours", key=clash)
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -99,16 +103,25 @@ class Job:
         if len({str(fault) for fault in faults}) == 1:
             raise faults[0]
 
-    def notes(self) -> tuple[str, ...]:
-        """What the loader says of the first point, and any sign that the seeds are idle."""
+    def notes(self) -> list[str]:
+        """What the loader says of the first point, and what may not do as it was meant to."""
         try:
             first = self._document_at(0).build()
         except InputError:
-            return ()
+            return []
+        notes = [*first.notes]
+        if labels := [each for each in self.points.labels if each != LABEL]:
+            notes.append(
+                f"copied {', '.join(map(quoted, labels))} to the table as labels, not keys."
+            )
+        if self.points.labels and any(
+            each.is_code_page for each in self.document.sources.files.values()
+        ):
+            notes.append("read a file as Windows-1252. If a label looks wrong, save it as UTF-8.")
         varied = {key for key in self.points.keys if key.startswith("disturbance")}
         if varied == {SEED} and not first.disturbance.demand_noise:
-            return *first.notes, "every seed gives the same flight; set disturbance.demand_noise."
-        return first.notes
+            notes.append("every seed gives the same flight; set disturbance.demand_noise.")
+        return notes
 
     def run(self, start: int, stop: int) -> str:
         """The lines of sweep.csv for these points."""
@@ -117,7 +130,7 @@ class Job:
     def _document_at(self, index: int) -> Document:
         document = self.document
         for key, value, origin in self.points.at(index):
-            if value and key != LABEL:
+            if value and key not in self.points.labels:
                 document = document.changed(key, value, origin)
         return document
 

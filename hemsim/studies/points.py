@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from hemsim.errors import InputError, Place, quoted
@@ -16,11 +17,11 @@ from hemsim.inputs.fields import Measure, Several, Whole
 from hemsim.inputs.numbers import split_number, tidy, to_float
 from hemsim.inputs.sheet import Sheet
 from hemsim.inputs.sources import Source
-from hemsim.inputs.validation import entry_at, unknown_key
+from hemsim.inputs.validation import entry_at, homes_of, unknown_key
 
 MAX_POINTS = 10_000_000
 SEED = "disturbance.seed"
-LABEL = "case"  # a column of the cases file that only names its row
+LABEL = "case"  # the column of a cases file that names its rows on a plot
 _SECTIONS = (LABEL, *schema.Mission.model_fields)
 
 
@@ -70,6 +71,11 @@ class Points:
     def keys(self) -> tuple[str, ...]:
         return tuple(key for axis in self.axes for key in axis.keys)
 
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The columns that are copied to the table, and set nothing."""
+        return tuple(key for key in self.keys if _is_label(key))
+
     def __len__(self) -> int:
         return math.prod(len(axis.rows) for axis in self.axes)
 
@@ -99,7 +105,7 @@ def grid_axis(key: str, values: str | Iterable[Any]) -> Axis:
 
 
 def cases_axis(source: Source) -> Axis:
-    """Each heading is a key, with or without a unit in brackets, and each row is one case."""
+    """Each row is a case. Each heading is a key, with or without a unit in brackets, or a label."""
     sheet = Sheet(
         source, lambda headings: sum(each.whole.startswith(_SECTIONS) for each in headings)
     )
@@ -111,7 +117,7 @@ def cases_axis(source: Source) -> Axis:
         found = re.fullmatch(r"(.*?)(?:\s*[(\[]\s*(\d*[^\d\])][^\]]*?)\s*[)\]])?", name, re.DOTALL)
         assert found
         key, unit = found[1].lower().replace(" ", "_"), found[2]
-        if key != LABEL:
+        if not _is_label(key):
             _check_key(key, Place(source.name, sheet.header_line))
         cells = [tidy(cell) for cell in sheet.texts(index)]
         if isinstance(entry_at(key_path(key)), Measure | Several | Whole):
@@ -119,6 +125,11 @@ def cases_axis(source: Source) -> Axis:
         keys.append(key)
         columns.append(cells)
     return Axis(source.name, tuple(keys), list(zip(*columns, strict=True)))
+
+
+def _is_label(heading: str) -> bool:
+    """A column that only describes its row. One that could be meant as a key never is."""
+    return not ("." in heading or heading.startswith(_SECTIONS[1:]) or homes_of(heading))
 
 
 def _check_key(key: str, place: Place) -> None:

@@ -103,16 +103,15 @@ def run(
     if jobs is not None and jobs < 1:
         raise InputError(f"expected jobs to be 1 or more, not {jobs}")
     folder, total = Folder(path, job), len(job.points)
-    with folder.locked():
+    count = min(jobs or available_cores(), total)
+    with _workers(job, count, scheduler) as workers, folder.locked():
         done = folder.resume()
         if done:
             log.info("Found %d of the %d points already flown in %s.", done, total, path)
-        if done < total:
-            with _workers(job, min(jobs or available_cores(), total - done), scheduler) as workers:
-                for saved, rows in batches_in_order(workers, done, total):
-                    folder.append(rows)
-                    if progress:
-                        progress(saved, total)
+        for saved, rows in batches_in_order(workers, done, total):
+            folder.append(rows)
+            if progress:
+                progress(saved, total)
         return _read_rows(folder.finish(), job.points)
 
 

@@ -115,7 +115,8 @@ def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tu
     flights = [
         run for run in spells if np.ptp(height[max(run[0] - 1, 0) : run[1]]) > 3 * _SCREEN_HEIGHT
     ]
-    flights = flights or [run for run in spells if run[1] - run[0] == len(pace)]
+    if not flights and height.max() > 0 and pace.max() < 2 * pace.min():
+        flights = spells  # level flight from end to end
     if not flights:
         raise TrackError("the aircraft never leaves the ground; check the columns and their units")
     flights = [run for run in flights if run[1] - run[0] > 2] or flights[:1]

@@ -121,7 +121,9 @@ def _one_aircraft(
 
 def _refuse_interleaved(sheet: Sheet, ordered: Recording, order: Indices) -> None:
     """With no identifier, a second aircraft shows as altitudes that jump to and fro."""
-    jumps = np.abs(np.diff(ordered.altitude)) > 300 + 60 * np.diff(ordered.time)
+    change = np.diff(ordered.altitude)
+    jumps = np.abs(change) > 300 + 60 * np.diff(ordered.time)
+    jumps[1:] &= change[1:] * change[:-1] < 0
     if jumps.sum() > max(10, 0.25 * len(order)):
         raise sheet.error(
             "the altitude jumps from row to row, as if the file held several aircraft; "
