@@ -19,7 +19,7 @@ from hemsim.solver.planner import Solution
 
 # A plan may pass a limit by this share of the power or energy scale, which is rounding.
 BREACH = 1e-8
-# The reference is solved to 1e-8 or better, and its objective is trusted to this share of the fuel scale.
+# The reference, solved to 1e-8 or better, is trusted to this share of the fuel scale.
 REFERENCE_ERROR = 1e-7
 MUST_CERTIFY = 0.999
 

@@ -1,5 +1,6 @@
 # ILLUSTRATIVE: a 250 NM trip in a parallel-hybrid ATR 72 retrofit, then a missed approach, a 100 NM
 # diversion and a hold. The flight plan and the reserves are assumed.
+# CDCS cannot fly it, because it has emptied the battery by the top of the climb.
 aircraft: ../configs/aircraft/atr72.yaml
 powertrain: ../configs/powertrains/atr72-parallel.yaml
 flight:

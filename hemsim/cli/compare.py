@@ -73,9 +73,8 @@ def compare(
         if not listed and any(
             row.saving_percent is None and not row.result.violations for row in group
         ):
-            console.note(
-                f"{group[0].result.mission.name}: no savings, since {group[0].baseline} cannot fly it."
-            )
+            name = group[0].result.mission.name
+            console.note(f"{name}: no savings, since {group[0].baseline} cannot fly it.")
     if out:
         console.note(f"Wrote {out}")
     if any(all(row.result.violations for row in group) for group in groups):

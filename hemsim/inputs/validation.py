@@ -54,7 +54,7 @@ def unknown_key(path: KeyPath) -> str:
 
 def homes_of(word: str) -> list[KeyPath]:
     """Every key of the schema that ends in this word."""
-    return [key for key in _all_keys(schema.Mission, ()) if key[-1] == word]
+    return [key for key in all_keys(schema.Mission, ()) if key[-1] == word]
 
 
 def expectation(path: KeyPath) -> str:
@@ -86,11 +86,11 @@ def _entries(section: type[schema.Section]) -> dict[str, Any]:
     return {name: find([*field.metadata, field.annotation]) for name, field in fields.items()}
 
 
-def _all_keys(section: type[schema.Section], prefix: KeyPath) -> Iterator[KeyPath]:
+def all_keys(section: type[schema.Section], prefix: KeyPath) -> Iterator[KeyPath]:
     for name, entry in _entries(section).items():
         yield (*prefix, name)
         if isinstance(entry, type):
-            yield from _all_keys(entry, (*prefix, name))
+            yield from all_keys(entry, (*prefix, name))
 
 
 def one_of(section: schema.Section, path: KeyPath, *names: str) -> str:

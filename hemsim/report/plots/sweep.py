@@ -56,7 +56,8 @@ class _Scale(NamedTuple):
 
     def label(self, axes: Axes, which: Literal["x", "y"]) -> None:
         axis = axes.xaxis if which == "x" else axes.yaxis
-        axis.set_label_text(f"{self.key} ({self.unit})" if self.unit else self.key)
+        name = self.key if which == "x" else self.key.removeprefix("powertrain.")
+        axis.set_label_text(f"{name} ({self.unit})" if self.unit else name)
         if self.unit is None:
             shown = list(self.positions)[:: math.ceil(len(self.positions) / _MOST_TICKS)]
             turn: dict[str, Any] = {"rotation": 30, "ha": "right"} if which == "x" else {}
@@ -154,12 +155,12 @@ def _distributions(title: str, rows: Sequence[SweepRow]) -> Figure:
         fuel = np.sort(_fuel(group))
         broken = np.isnan(fuel).mean()
         line: dict[str, Any] = look(name) | (
-            {"label": f"{name} ({broken:.0%} broke a limit)"} if broken else {}
+            {"label": f"{name} ({broken:.1%} broke a limit)"} if broken else {}
         )
         axes.plot(
             fuel, 100 * np.arange(1, len(fuel) + 1) / len(fuel), drawstyle="steps-post", **line
         )
-    axes.set(xlabel=_FUEL, ylabel="Flights completed on this fuel or less (%)", ylim=(0, 102))
+    axes.set(xlabel=_FUEL, ylabel="Flights completed on\nthis fuel or less (%)", ylim=(0, 102))
     return figure
 
 
