@@ -74,9 +74,10 @@ def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, 
     scale = max(ours.fuel, case.fuel_scale)
     if abs(ours.fuel - solution.fuel) > 1e-10 * scale:
         return answer.status, FAULTS[1]
-    if answer.status != "optimal":  # our plan has just been flown, so "infeasible" is a failure too
-        return "failed", ""
     error = REFERENCE_ERROR * scale
+    # Our plan has just been flown, so "infeasible" is a failure of the reference too.
+    if answer.status != "optimal" or answer.error > error / 2:
+        return "failed", ""
     tolerance = (
         case.mission.solver.tolerance * ours.fuel if solution.status == "optimal" else math.inf
     )

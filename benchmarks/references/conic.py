@@ -18,6 +18,7 @@ class Answer(NamedTuple):
     fuel: float = math.nan
     powers: Array | None = None
     seconds: float = math.nan  # inside the solver, without modelling
+    error: float = 0.0  # kg gained by passing constraints: each violation times its multiplier
 
 
 def optimum(case: Case) -> Answer:
@@ -49,7 +50,9 @@ def solve(case: Case, solver: str, tolerance: float) -> Answer:
         powers = np.minimum(
             power.value * case.power_scale, case.mission.powertrain.battery.peak_power
         )
-        return Answer("optimal", problem.value * case.fuel_scale / case.count, powers, seconds)
+        gained = sum(np.sum(np.abs(c.dual_value) * c.violation()) for c in problem.constraints)
+        unit = case.fuel_scale / case.count
+        return Answer("optimal", problem.value * unit, powers, seconds, gained * unit)
     return Answer("infeasible" if problem.status == cp.INFEASIBLE else "failed", seconds=seconds)
 
 

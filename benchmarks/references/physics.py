@@ -155,7 +155,9 @@ def fly(case: Case, powers: Array, mend: bool = False) -> Flown:
             excess = max(excess, bus - quadratic(motor, train.motor.power_range[1]))
         excess = max(excess, turbine - most)
         burnt = (
-            train.count * step * quadratic(train.turbine.fuel_map.coefficients, max(turbine, idle))
+            train.count
+            * step
+            * quadratic(train.turbine.fuel_map.coefficients, min(max(turbine, idle), most))
         )
         mass, fuel = mass - burnt, fuel + burnt
     outside = max(outside, final - energy)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -77,19 +78,19 @@ class Sheet:
         return InputError(problem, place, "" if column is None else self.names[column])
 
     def read(self, columns: Sequence[int]) -> None:
-        pick = itemgetter(*columns, columns[0])
-        rows = []
+        pick, stride = itemgetter(*columns, columns[0]), len(columns) + 1  # so always a tuple
+        flat: list[str] = []
         for line, cells in self._rows():
-            rows.append(pick(cells))
+            flat += pick(cells)
             self.lines.append(line)
-            if len(rows) <= _SAMPLE_ROWS:
+            if line <= self._skipped + _SAMPLE_ROWS:
                 self._sample += cells
-        if rows and _TOTAL.fullmatch(cells[0]):
-            del rows[-1], self.lines[-1]
-        if not rows:
+        if flat and _TOTAL.fullmatch(cells[0]):
+            del flat[-stride:], self.lines[-1]
+        if not flat:
             raise self.error("expected rows of values under this header")
         for position, column in enumerate(columns):
-            self._columns[column] = list(map(itemgetter(position), rows))
+            self._columns[column] = flat[position::stride]
 
     def texts(self, column: int) -> Sequence[str]:
         return self._columns[column]
@@ -97,13 +98,19 @@ class Sheet:
     def numbers(self, column: int) -> Array:
         """NaN where a cell is empty. Any other cell that is not a number is an error."""
         cells = self._columns[column]
-        if self.delimiter == ",":  # nearly every file, so spare it the checks below
-            try:
-                values = np.array([float(cell or "nan") for cell in cells])
-                if not np.isinf(values).any():
+        # Nearly every column is plain once its decimal mark is known, and skips the checks below.
+        with contextlib.suppress(ValueError):
+            joined = "\0".join(cells)
+            marks = {mark for mark in ".," if mark in joined}
+            if (
+                not marks
+                or (marks == {"."} and self.delimiter == ",")
+                or marks == {self._decimal_mark()}
+            ):
+                plain = joined.replace(",", ".").split("\0") if "," in marks else cells
+                values = np.array([float(cell or "nan") for cell in plain])
+                if len(values) == len(cells) and not np.isinf(values).any():
                     return values
-            except ValueError:
-                pass
         known: dict[str, float] = {}
         for row, cell in enumerate(cells):
             if cell not in known:
@@ -140,11 +147,7 @@ class Sheet:
     def _decimal_mark(self) -> str:
         """The mark that the file's unambiguous numbers agree on, or else an empty string."""
         if self._mark is None:
-            marks: set[str] = set()
-            for cell in itertools.chain(self._sample, *map(set, self._columns.values())):
-                number, rest = split_number(tidy(cell))
-                if number and not rest and len(found := readings(number)) == 1:
-                    marks.update(found)
+            marks = _marks_in(self._sample) or _marks_in(itertools.chain(*self._columns.values()))
             if not marks and self.delimiter == ",":
                 marks = {"."}
             self._mark = marks.pop() if len(marks) == 1 else ""
@@ -207,6 +210,15 @@ class Sheet:
         for line, cells in short:
             yield line, cells + [""] * (len(self.names) - len(cells))
         short.clear()
+
+
+def _marks_in(cells: Iterable[str]) -> set[str]:
+    marks: set[str] = set()
+    for cell in set(cells):
+        number, rest = split_number(tidy(cell)) if "," in cell or "." in cell else ("", "")
+        if number and not rest and len(found := readings(number)) == 1:
+            marks.update(found)
+    return marks
 
 
 def _split(line: str, delimiter: str) -> list[str]:
