@@ -45,7 +45,7 @@ def test_the_readme_shows_the_real_table(run):
 def test_every_key_is_documented():
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
     keys = {key[-1] for key in all_keys(schema.Mission, ())}
-    assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", manual)} == set()
+    assert {key for key in keys if not re.search(rf"[`.{{]{key}[`.:]", manual)} == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

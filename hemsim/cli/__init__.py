@@ -59,7 +59,16 @@ def commands() -> None:
     """
 
 
+def _stop_anyway(lost: sys.UnraisableHookArgs) -> None:
+    """Ctrl-C inside one of the compiler's callbacks cannot be raised, and would be ignored."""
+    if lost.exc_type is KeyboardInterrupt:
+        note("Stopped.")
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _stop_anyway
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

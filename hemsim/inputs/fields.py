@@ -141,10 +141,15 @@ class Choice(Reader):
         return {"enum": list(self.choices)}
 
 
+def _printable(node: str) -> str:
+    printable = "".join(letter if letter.isprintable() else " " for letter in node)
+    return " ".join(printable.split()) or "_"
+
+
 @dataclass(frozen=True)
 class Words(Reader):
     what: str
-    clean: Callable[[Any], str] = lambda node: " ".join(node.split())
+    clean: Callable[[Any], str] = _printable
 
     def read(self, node: Any) -> str:
         if not self.text(node).strip():
@@ -158,16 +163,11 @@ class Words(Reader):
         return {"type": ["string", "number", "boolean"]}
 
 
-def _name(node: str) -> str:
-    printable = "".join(letter if letter.isprintable() else " " for letter in node)
-    return " ".join(printable.split()) or "_"
-
-
 def _path(node: Text) -> str:
     return node.path
 
 
-NAME = Words("a name", _name)
+NAME = Words("a name")
 CSV_PATH = Words("the path of a CSV file", _path)
 
 

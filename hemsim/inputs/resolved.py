@@ -31,16 +31,16 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
         if isinstance(entry, type):
             return {name: walk(item, (*path, name)) for name, item in _filled(entry, node).items()}
         if entry is CSV_PATH and not copy_tables:
-            return os.path.normpath(node.path)
+            return os.path.normpath(node.path).encode(errors="replace").decode()
         if entry is CSV_PATH:
             name = f"input-{'-'.join(str(part) for part in path[1:3])}.csv".replace("_", "-")
             if node.path in document.sources.files:  # not so for a part that goes unused
                 files[name] = document.sources.read(node.path, CSV_LIMIT).data
             return name
-        return str(node) if isinstance(entry, Words) else _plain(node)
+        return entry.clean(node) if isinstance(entry, Words) else _plain(node)
 
     tree = walk(document.tree, ())
-    tree = {"name": document.stem, **tree}
+    tree = {"name": document.name, **tree}
     text = yaml.dump(
         tree,
         Dumper=_Dumper,

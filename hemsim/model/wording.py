@@ -24,3 +24,7 @@ def format_power(watts: float) -> str:
 
 def format_rpm(radians_per_second: float) -> str:
     return format_amount(radians_per_second * 30 / math.pi, "rpm")
+
+
+def format_time(seconds: float) -> str:
+    return f"{round(seconds, 1) if seconds >= 10 else seconds:.7g} s"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hemsim.files import csv_text
-from hemsim.model.wording import format_amount, format_power
+from hemsim.model.wording import format_amount, format_power, format_time
 from hemsim.report.tables import fixed, markdown_table, places_for, terminal_table
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared
@@ -25,6 +25,7 @@ _CSV_COLUMNS = (
     "battery_energy_MJ",
     "final_soc",
     "predicted_fuel_kg",
+    "max_gap_kg",
 )
 
 
@@ -103,7 +104,7 @@ def check_text(result: Result, resolved: str) -> str:
         yield (
             "Peak demand",
             f"{format_power(1e6 * trace.shaft_demand_MW[peak])} of shaft power per system at "
-            f"{trace.time_s[peak]:.6g} s; "
+            f"{format_time(trace.time_s[peak])}; "
             f"the turbine is rated {format_power(train.turbine.power_range[1])}",
         )
         yield from (("Note", note) for note in mission.notes)
@@ -125,6 +126,7 @@ def comparison_text(rows: Sequence[Compared], style: str) -> str:
     if style == "json":
         return json_text(summaries)
     if style == "csv":
+        summaries = [each | each.get("solver", {}) for each in summaries]
         return csv_text(
             [_CSV_COLUMNS, *([each.get(name) for name in _CSV_COLUMNS] for each in summaries)]
         )

@@ -9,7 +9,7 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission
-from hemsim.model.wording import format_amount, format_power, format_rpm
+from hemsim.model.wording import format_amount, format_power, format_rpm, format_time
 from hemsim.solver.stage import Records
 from hemsim.strategies.stages import drive_power_estimate, shaft_speeds
 
@@ -28,9 +28,10 @@ def table_warnings(mission: Mission, log: Records) -> Iterator[str]:
         outside = excess > 1e-9 * (np.abs(low) + np.abs(high))
         if outside.any():
             worst = int(np.argmax(excess))
+            when = format_time(steps.edge_time[worst])
             yield (
                 f"powertrain.{key} is used outside its table on {outside.sum()} of {len(used)} "
-                f"steps: at {steps.edge_time[worst]:.6g} s the {what} is {show(used[worst])}, "
+                f"steps: at {when} the {what} is {show(used[worst])}, "
                 f"and the table covers {show(low[worst])} to {show(high[worst])}."
             )
 

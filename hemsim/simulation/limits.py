@@ -10,7 +10,7 @@ import numpy as np
 
 from hemsim.model.arrays import Array, runs
 from hemsim.model.mission import Mission
-from hemsim.model.wording import format_amount, format_power, format_rpm
+from hemsim.model.wording import format_amount, format_power, format_rpm, format_time
 from hemsim.solver.stage import Records
 from hemsim.strategies.stages import shaft_speeds
 
@@ -53,10 +53,9 @@ def _over_steps(
     time = mission.steps.edge_time
     broken = excess > 0
     spans = tuple((float(time[start]), float(time[stop])) for start, stop in runs(broken))
-    message = (
-        f"{what} from {spans[0][0]:.6g} s, for {broken.sum() * mission.steps.duration:.6g} s "
-        f"in all, by up to {size} (at {time[np.argmax(excess)]:.6g} s). See {key}."
-    )
+    moments = spans[0][0], broken.sum() * mission.steps.duration, time[np.argmax(excess)]
+    first, total, worst = map(format_time, moments)
+    message = f"{what} from {first}, for {total} in all, by up to {size} (at {worst}). See {key}."
     return Violation(limit, spans[0][0], float(excess.max()), unit, key, message, spans)
 
 
@@ -120,7 +119,8 @@ def _battery_limits(mission: Mission, stages: Records, log: Records) -> Iterator
         end, key = mission.flight.duration, "reserves.final_soc"
         message = (
             f"The state of charge ends at {log['energy'][-1] / battery.capacity:.2%} at "
-            f"{end:.6g} s, short by {format_amount(100 * deficit, 'points')}. See {key}."
+            f"{format_time(end)}, short by {format_amount(100 * deficit, 'points')}. "
+            f"See {key}."
         )
         yield Violation("final_soc", end, deficit, "", key, message)
 
@@ -148,7 +148,7 @@ def _mass_limits(mission: Mission, log: Records) -> Iterator[Violation]:
     if (excess := float(burnt[-1] - usable)) > 0:
         time = float(np.interp(usable, burnt, mission.steps.edge_time))
         message = (
-            f"The fuel {what} at {time:.6g} s, and is short by {format_amount(excess, 'kg')} "
+            f"The fuel {what} at {format_time(time)}, and is short by {format_amount(excess, 'kg')} "
             f"at the end. See {key}."
         )
         yield Violation(limit, time, excess, "kg", key, message, ((time, mission.flight.duration),))

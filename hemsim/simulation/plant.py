@@ -14,6 +14,7 @@ from hemsim.solver.stage import (
     advance,
     bus_power,
     clip,
+    delivered,
     demand,
     evaluate,
     fuel_flow,
@@ -21,7 +22,6 @@ from hemsim.solver.stage import (
     rounding,
     shaft_demand,
     share,
-    supply,
 )
 
 # One row a step, and a last one for the final mass and energy. SI units, per system.
@@ -83,7 +83,7 @@ def _fly_step(stage: Record, row: Record, following: Record, request: float) -> 
     following.mass, following.energy = advance(stage, row.mass, row.energy, row.flow, power)
 
     noise = rounding(stage, needed)
-    supplied = supply(stage, max(power, stage.power_min))
+    supplied = delivered(stage, power)
     row.drive = evaluate(stage.drive, row.mass)
     row.battery, row.bus = power, bus_power(stage, power)
     row.turbine = _beyond(evaluate(stage.generator, load), 1e-12 * stage.load_max)

@@ -71,6 +71,8 @@ def _marginal_cost(stage: Record, step: Record, weight: float) -> float:
     by_turbine = max(weight * marginal, 0.0)
     by_battery: float = step.price / gain if gain > 0 else by_turbine
     # A machine on a limit cannot set the margin. If neither is on one, the flatter cost does.
+    if stage.power_max <= stage.power_min:
+        return by_turbine
     if power <= stage.power_min:
         return min(by_turbine, by_battery) if step.high <= power else by_turbine
     if power >= stage.power_max:

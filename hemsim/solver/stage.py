@@ -168,6 +168,12 @@ def _hold(stage: Record, power: float, energy: float) -> float:
 
 
 @inlined
+def delivered(stage: Record, power: float) -> float:
+    """B as the plant has it. A forced draw that goes unpaid is a broken limit, and not a drag."""
+    return supply(stage, power) if power > stage.power_min else float(stage.supply_min)
+
+
+@inlined
 def share(stage: Record, needed: float, request: float, energy: float) -> tuple[float, float]:
     """The battery power that a request gets, and the load that this leaves, before its limits.
 
@@ -175,10 +181,10 @@ def share(stage: Record, needed: float, request: float, energy: float) -> tuple[
     energy window.
     """
     power = _hold(stage, request, energy)
-    load = needed - supply(stage, max(power, stage.power_min))
+    load = needed - delivered(stage, power)
     if load < stage.load_min:
         power = _hold(stage, min(power, power_for(stage, needed - stage.load_min)), energy)
-        load = min(needed - supply(stage, max(power, stage.power_min)), stage.load_min)
+        load = min(needed - delivered(stage, power), stage.load_min)
     return power, load
 
 
@@ -212,6 +218,7 @@ def derive_limits(stages: Records) -> None:
     """
     for stage in stages:
         stage.motor_min = max(stage.motor_min, _rising_from(stage.motor))
+        motor_bound = False
         if stage.series:
             lowest = _rising_from(stage.generator)
             stage.load_min = max(invert(stage.generator, stage.load_min), lowest)
@@ -219,10 +226,11 @@ def derive_limits(stages: Records) -> None:
         else:
             forced = _chemical_power(stage, evaluate(stage.motor, stage.motor_min))
             full = _chemical_power(stage, evaluate(stage.motor, stage.motor_max))
+            motor_bound = forced >= stage.power_min
             stage.power_min = max(stage.power_min, forced)
             stage.power_max = min(stage.power_max, full)
         # The dual bound needs a finite range. No step can use even half of this one.
         ample = 2 * (stage.energy_max - stage.energy_min) / stage.duration
         stage.power_max = min(stage.power_max, max(ample, stage.power_min))
-        stage.supply_min = supply(stage, stage.power_min)
-        stage.supply_max = supply(stage, max(stage.power_max, stage.power_min))
+        stage.supply_min = stage.motor_min if motor_bound else supply(stage, stage.power_min)
+        stage.supply_max = delivered(stage, stage.power_max)

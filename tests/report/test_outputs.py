@@ -82,3 +82,8 @@ def test_sweep_plots(vary, words):
     rows = hemsim.sweep(CASES / "full-hour.yaml", vary, "admm,cdcs", jobs=1)
     picture = sweep_plots("title", rows, ["svg"])["sweep.svg"].decode()
     assert all(word in picture for word in words)
+
+
+def test_a_name_in_no_known_encoding(run):
+    done = run("simulate", PAPER, "--no-plots", "--set", "name=a\udcffb")
+    assert done.exit_code == 0 and "a b" in done.stdout

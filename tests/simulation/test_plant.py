@@ -110,7 +110,11 @@ def test_each_broken_limit_says_when_how_much_and_which_key(name, changes, limit
     result = hemsim.simulate(case(name, changes))
     first = result.violations[0]
     assert (result.status, first.limit, first.key) == ("infeasible", limit, key)
-    assert first.amount > 0 and key in first.message and f" {first.time:.6g} s" in first.message
+    assert (
+        first.amount > 0
+        and key in first.message
+        and f" {round(first.time, 1):g} s" in first.message
+    )
 
 
 def test_the_fuel_runs_out_when_the_trace_says():
@@ -129,3 +133,9 @@ def test_shaft_speed_follows_the_paper_and_is_checked():
     inlet = 288.15 + 131.9263**2 / (2 * 1005)
     assert result.trace.shaft_speed_rpm[0] == pytest.approx(1.567 * corrected * inlet**0.5)
     assert [each.limit for each in result.violations] == ["shaft_speed"]
+
+
+def test_a_battery_too_weak_for_the_standing_loss_breaks_only_that_limit():
+    result = hemsim.simulate(case(overrides={"powertrain.battery.voltage": "1 V"}))
+    assert [each.key for each in result.violations] == ["powertrain.battery.resistance"]
+    assert result.fuel_kg == pytest.approx(2403.2505)

@@ -105,3 +105,37 @@ def test_the_original_problem_differs_only_by_thrust_lift(name):
     problem, ours = Case.of(mission), plan(mission).fuel
     assert nonconvex.solve(problem, thrust_lift=False).fuel == pytest.approx(ours, rel=2e-6)
     assert 1e-5 < abs(nonconvex.solve(problem).fuel / ours - 1) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"powertrain.topology": "conventional"},
+        {"powertrain.battery.max_discharge_power": "0 W"},
+        {"powertrain.battery.soc_range": "[0.5, 0.5]"},
+        {"reserves.final_soc": 0.85},
+    ],
+)
+@pytest.mark.parametrize("strategy", ["admm", "admm-paper", "ecms", "peak-shaving"])
+def test_a_battery_with_no_freedom(changes, strategy):
+    result = hemsim.simulate(case("lossless-battery", changes), strategy)
+    assert result.status == "ok"
+    assert result.fuel_kg == pytest.approx(2381.5585, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["paper-parallel", "paper-series", "land-charged"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"powertrain.turbine.power_range": "[4 MW, 4 MW]"},
+        {"powertrain.turbine.power_range": "[3.3 MW, 3.3 MW]"},
+        {"powertrain.motor.power_range": "[0.1 MW, 5 MW]"},
+        {"powertrain.battery.initial_soc": 0.2, "powertrain.battery.max_charge_power": "1 C"},
+        {"powertrain.turbine.power_range": "[0 MW, 1e6 MW]", "powertrain.battery.mass": "1e6 kg"},
+    ],
+)
+def test_degenerate_limits_agree_with_the_reference(name, changes):
+    mission = case(name, changes)
+    problem, solution = Case.of(mission), plan(mission)
+    assert solution.status != "iteration_limit"
+    assert examine(problem, solution, conic.optimum(problem))[1] == ""
