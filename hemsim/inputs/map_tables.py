@@ -19,7 +19,6 @@ from hemsim.model.wording import format_amount, format_power, format_rpm
 
 # For each role that a column can have: its kind of unit, and a pattern for its name.
 _Roles = dict[str, tuple[units.Kind, str]]
-_SHAFT, _ELECTRIC = "shaft|mech", "elec|bus|^dc"
 _MACHINE: _Roles = {
     "loss": (units.POWER, "loss"),
     "efficiency": (units.FRACTION, "^eta|eff"),
@@ -32,13 +31,13 @@ _ROLES: dict[str, _Roles] = {
     },
     "motor": {
         **_MACHINE,
-        "input": (units.POWER, f"{_ELECTRIC}|^in|in$|input"),
+        "input": (units.POWER, "elec|bus|^dc|^in|in$|input"),
         "output": (units.POWER, ""),
         "speed": (units.SHAFT_SPEED, ""),
     },
     "generator": {
         **_MACHINE,
-        "input": (units.POWER, f"{_SHAFT}|turbine|^in|in$|input"),
+        "input": (units.POWER, "shaft|mech|turbine|^in|in$|input"),
         "output": (units.POWER, ""),
     },
     "fan": {
@@ -122,6 +121,9 @@ def _read(
     roles = _ROLES[machine]
     sheet = Sheet(source, lambda headings: len(_assign(headings, roles)))
     found = _assign(sheet.headings, roles)
+    for index, heading in enumerate(sheet.headings):
+        if heading.unit == "mW":
+            raise sheet.error("mW is milliwatts; did you mean MW?", index)
     if not enough(set(found)) or any(len(indices) > 1 for indices in found.values()):
         raise sheet.error(
             f"expected one column each, with units, such as {_EXAMPLES[machine]}; "

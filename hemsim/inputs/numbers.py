@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Literal
 
 from hemsim.errors import quoted
-
-DecimalMark = Literal[".", ","]
 
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}

@@ -41,25 +41,10 @@ class Sheet:
 
         with source.open() as stream:
             top = [stream.readline(100_000) for _ in range(_TITLE_ROWS)]
-        best: tuple[int, ...] | None = None
-        for number, line in enumerate(top, 1):
-            for delimiter in [each for each in _DELIMITERS if each in line] or ",":
-                cells = _split(line.lstrip("#% \ufeff"), delimiter)
-                words = sum(bool(cell) and not split_number(cell)[0] for cell in cells)
-                if not words:
-                    continue
-                rating = score([Heading.of(cell) for cell in cells])
-                # With nothing recognised, the widest row of words makes the best message.
-                rank = (rating, line[0] != "#", -number, words) if rating else (0, words, -number)
-                if best is None or rank > best:
-                    best, self.delimiter, self.header_line, self.names = (
-                        rank,
-                        delimiter,
-                        number,
-                        cells,
-                    )
-        if best is None:
+        candidates = list(_possible_headers(top, score))
+        if not candidates:
             raise InputError("expected a header row that names the columns", Place(source.name, 1))
+        _, self.header_line, self.delimiter, self.names = max(candidates, key=itemgetter(0))
         while self.names and not self.names[-1]:
             self.names.pop()
         self.headings = [Heading.of(name) for name in self.names]
@@ -210,6 +195,20 @@ class Sheet:
         for line, cells in short:
             yield line, cells + [""] * (len(self.names) - len(cells))
         short.clear()
+
+
+def _possible_headers(
+    lines: list[str], score: Callable[[list[Heading]], int]
+) -> Iterator[tuple[tuple[int, ...], int, str, list[str]]]:
+    """The rank, line number, delimiter and cells of each row that holds words."""
+    for number, line in enumerate(lines, 1):
+        for delimiter in [each for each in _DELIMITERS if each in line] or ",":
+            cells = _split(line.lstrip("#% \ufeff"), delimiter)
+            if words := sum(bool(cell) and not split_number(cell)[0] for cell in cells):
+                rating = score([Heading.of(cell) for cell in cells])
+                # With nothing recognised, the widest row of words makes the best message.
+                rank = (rating, line[0] != "#", -number, words) if rating else (0, words, -number)
+                yield rank, number, delimiter, cells
 
 
 def _marks_in(cells: Iterable[str]) -> set[str]:

@@ -117,10 +117,10 @@ def _battery_limits(mission: Mission, stages: Records, log: Records) -> Iterator
         yield _over_steps(mission, "battery_empty", unpaid / 1e6, "MW", key, what, size)
     if deficit := _final_deficit(stages, log) / battery.capacity:
         end, key = mission.flight.duration, "reserves.final_soc"
+        short = format_amount(100 * deficit, "points")
         message = (
-            f"The state of charge ends at {log['energy'][-1] / battery.capacity:.2%} at "
-            f"{format_time(end)}, short by {format_amount(100 * deficit, 'points')}. "
-            f"See {key}."
+            f"The state of charge ends at {log['energy'][-1] / battery.capacity:.2%} "
+            f"at {format_time(end)}, short by {short}. See {key}."
         )
         yield Violation("final_soc", end, deficit, "", key, message)
 
@@ -136,21 +136,15 @@ def _mass_limits(mission: Mission, log: Records) -> Iterator[Violation]:
         yield Violation("takeoff_mass", 0.0, excess, "kg", key, message)
 
     burnt = aircraft.takeoff_mass - log["mass"]
-    usable, limit, key, what = (
-        aircraft.fuel_mass,
-        "fuel_exhausted",
-        "aircraft.fuel_mass",
-        "runs out",
-    )
+    usable = aircraft.fuel_mass
+    limit, key, what = "fuel_exhausted", "aircraft.fuel_mass", "runs out"
     if burnt[-1] <= usable:
         usable -= mission.reserves.fuel
         limit, key, what = "fuel_reserve", "reserves.fuel", "falls below the reserve"
     if (excess := float(burnt[-1] - usable)) > 0:
         time = float(np.interp(usable, burnt, mission.steps.edge_time))
-        message = (
-            f"The fuel {what} at {format_time(time)}, and is short by {format_amount(excess, 'kg')} "
-            f"at the end. See {key}."
-        )
+        when, short = format_time(time), format_amount(excess, "kg")
+        message = f"The fuel {what} at {when}, and is short by {short} at the end. See {key}."
         yield Violation(limit, time, excess, "kg", key, message, ((time, mission.flight.duration),))
 
 

@@ -16,7 +16,7 @@ from hemsim.solver.compiling import helper, inlined, kernel
 from hemsim.solver.mass_limit import hold_floors
 from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.retreat import retreat
-from hemsim.solver.rollout import PLAN, fly, fly_sparingly, keep_reserve
+from hemsim.solver.rollout import AS_ASKED, PLAN, SPARING, fly, keep_reserve
 from hemsim.solver.stage import STAGE, Record, Records, clip, power_value, shaft_demand
 from hemsim.solver.window import CELL, project
 
@@ -57,15 +57,15 @@ def solve(
     upper, lower = math.inf, -math.inf  # `cells.best` holds the plan that burns `upper`
     failed = 0
     if warm:
-        fuel, failed, _ = fly(stages, plan, mass, energy)
+        fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
     if failed >= 0:
-        fuel, failed, _ = fly_sparingly(stages, plan, mass, energy)
+        fuel, failed, _ = fly(stages, plan, mass, energy, SPARING)
         if failed >= 0 and not _mass_could_help(stages, plan, failed):
             return INFEASIBLE, 0, math.nan, math.nan, first.power, math.nan
         if failed < 0:
             upper = fuel
         _start_evenly(stages, plan, cells, energy)
-        fuel, failed, _ = fly(stages, plan, mass, energy)
+        fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
 
     iterations = 0
     caution, last_gap = 1.0, math.inf
@@ -92,15 +92,15 @@ def solve(
         _update_x(stages, plan, cells, energy, caution, iterations % _PATIENCE == 1, improved)
         project(cells, (energy - stages[0].energy_max) / stages[0].duration)
         _update_multipliers(stages, plan, cells)
-        fuel, failed, _ = fly(stages, plan, mass, energy)
+        fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
 
     if upper == math.inf:
-        fly_sparingly(stages, plan, mass, energy)
+        fly(stages, plan, mass, energy, SPARING)
         return INFEASIBLE, iterations, math.nan, math.nan, first.power, math.nan
     for index in range(len(plan)):
         step = plan[index]
         step.request, step.reserve = step.power if improved else cells[index].best, 0.0
-    fly(stages, plan, mass, energy)
+    fly(stages, plan, mass, energy, AS_ASKED)
     certify(stages, plan)
     status = OPTIMAL if upper - lower <= tolerance * upper + noise else ITERATION_LIMIT
     return status, iterations, upper, max(upper - lower, 0.0), first.power, first.price
@@ -123,16 +123,16 @@ def _mass_could_help(stages: Records, plan: Records, failed: int) -> bool:
 def _start_evenly(stages: Records, plan: Records, cells: Records, energy: float) -> None:
     """Spread the energy over the flight, and price it at its value in fuel halfway."""
     count = len(stages)
-    even = (energy - stages[count - 1].energy_floor) / (count * stages[0].duration)
+    even = (energy - stages[-1].energy_floor) / (count * stages[0].duration)
     middle = stages[count // 2]
     typical = clip(even, middle.power_min, middle.power_max)
     price, _ = power_value(middle, plan[count // 2].demand, typical)
-    reserve = 0.0
+    reserve = stages[-1].energy_floor
     for index in range(count - 1, -1, -1):
         step = plan[index]
         cells[index].best = step.power
         step.request, step.price = even, price
-        reserve = keep_reserve(stages[index], step, reserve)
+        reserve = keep_reserve(stages[0], step, reserve)
 
 
 @helper
@@ -177,13 +177,13 @@ def _update_x(
 @helper
 def _update_multipliers(stages: Records, plan: Records, cells: Records) -> None:
     """Also makes z the next flight's requests."""
-    reserve = 0.0
+    reserve = stages[-1].energy_floor
     for index in range(len(stages) - 1, -1, -1):
         step, cell = plan[index], cells[index]
         cell.multiplier = (cell.target - cell.power) / cell.compliance
         step.price = cell.price
         step.request = _following_limits(cell)
-        reserve = keep_reserve(stages[index], step, reserve)
+        reserve = keep_reserve(stages[0], step, reserve)
 
 
 @inlined

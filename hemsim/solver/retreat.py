@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from hemsim.solver.certificate import certify
 from hemsim.solver.compiling import helper
-from hemsim.solver.rollout import fly
+from hemsim.solver.rollout import AS_ASKED, fly
 from hemsim.solver.stage import Records
 
 
@@ -28,7 +28,7 @@ def retreat(
             cell = cells[index]
             blend = share if index <= failed else 0.0
             plan[index].request = cell.power + blend * (cell.best - cell.power)
-        fuel, outcome, _ = fly(stages, plan, mass, energy)
+        fuel, outcome, _ = fly(stages, plan, mass, energy, AS_ASKED)
         if outcome < 0:
             safe = share
         elif outcome > failed:

@@ -21,6 +21,9 @@ from hemsim.solver.stage import (
     share,
 )
 
+# NumPy's booleans, because Numba compiles a function again for each literal True or False.
+AS_ASKED, SPARING = np.False_, np.True_
+
 PLAN = np.dtype(
     [
         # Read by the forward pass.
@@ -47,15 +50,20 @@ PLAN = np.dtype(
 
 
 @helper
-def fly(stages: Records, plan: Records, mass: float, energy: float) -> tuple[float, int, float]:
+def fly(
+    stages: Records, plan: Records, mass: float, energy: float, sparing: np.bool_
+) -> tuple[float, int, float]:
     """Fly the requests, each cut to keep its reserve and raised to what the turbine cannot give.
 
+    `sparing` asks for the least power instead. No plan then has more energy or less mass.
     Returns the fuel, the first step that cannot be flown (or -1), and the power missing there.
     """
     total_flow = 0.0
     failed, shortfall = -1, 0.0
     for index in range(len(stages)):
         stage, step = stages[index], plan[index]
+        if sparing:
+            step.request, step.reserve, step.held_floor = -math.inf, 0.0, 0.0
         shaft, shaft_slope = shaft_demand(stage, mass)
         needed, gain = demand(stage, shaft)
         request = min(step.request, (energy - step.reserve) / stage.duration)
@@ -82,25 +90,18 @@ def fly(stages: Records, plan: Records, mass: float, energy: float) -> tuple[flo
     return total_flow * stages[0].duration * stages[0].count, failed, shortfall
 
 
-@helper
-def fly_sparingly(
-    stages: Records, plan: Records, mass: float, energy: float
-) -> tuple[float, int, float]:
-    """Fly on the least battery power. No plan reaches a step with more energy or less mass."""
-    for step in plan:
-        step.request, step.reserve, step.held_floor = -math.inf, 0.0, 0.0
-    return fly(stages, plan, mass, energy)
-
-
 @inlined
 def keep_reserve(stage: Record, step: Record, later: float) -> float:
-    """Going backward, set the energy to leave after this step. Returns what it needs before."""
-    step.reserve = clip(later, max(stage.energy_floor, step.held_floor), stage.energy_max)
+    """Going backward from the final floor, set the energy to leave after this step.
+
+    Returns what it needs before. Any `stage` will do, which spares a pass over all of them.
+    """
+    step.reserve = clip(later, max(stage.energy_min, step.held_floor), stage.energy_max)
     return float(step.reserve + step.low * stage.duration)
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
 def first_failure(stages: Records, plan: Records, mass: float, energy: float) -> tuple[int, float]:
     """The first step that even the sparing plan cannot fly, and the power missing there."""
-    _, failed, shortfall = fly_sparingly(stages, plan, mass, energy)
+    _, failed, shortfall = fly(stages, plan, mass, energy, SPARING)
     return failed, shortfall

@@ -79,7 +79,7 @@ def test_a_table_reads_the_same_however_it_was_saved(here, text):
     ("text", "message"),
     [
         (CLEAN.replace("[kW]", ""), "t.csv:1: expected one column each, with units"),
-        (CLEAN.replace("kW", "mW"), "t.csv:1: expected one column each, with units"),
+        (CLEAN.replace("kW", "mW"), "t.csv:1: .*milliwatts"),
         (CLEAN.replace("1250", "#DIV/0!"), "t.csv:3: Power .kW.: expected a number"),
         (CLEAN.replace("0.137", ""), "t.csv:3: Fuel flow .kg/s.: expected a number"),
         (CLEAN.replace("0.137", "0,137"), "t.csv:3: this row has 3 cells"),

@@ -12,7 +12,7 @@ from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.paper.iteration import POINT, Settings, iterate
 from hemsim.solver.paper.newton import MEGA
 from hemsim.solver.planner import AdmmPlanner, Planner
-from hemsim.solver.rollout import PLAN, fly, keep_reserve
+from hemsim.solver.rollout import AS_ASKED, PLAN, fly, keep_reserve
 from hemsim.solver.stage import STAGE, Records
 
 
@@ -21,14 +21,14 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple
     """Fly the requests against reserves that settle as the masses do."""
     for step in plan:
         step.reserve, step.held_floor = 0.0, 0.0
-    fuel, failed, _ = fly(stages, plan, mass, energy)
+    fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
     for _ in range(20):
         if failed < 0:
             break
-        reserve = 0.0
+        reserve = stages[-1].energy_floor
         for index in range(len(plan) - 1, -1, -1):
-            reserve = keep_reserve(stages[index], plan[index], reserve)
-        fuel, failed, _ = fly(stages, plan, mass, energy)
+            reserve = keep_reserve(stages[0], plan[index], reserve)
+        fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
     return fuel, failed < 0
 
 
