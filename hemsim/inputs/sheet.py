@@ -30,9 +30,14 @@ _SAMPLE_ROWS = 200
 class Sheet:
     """Finds the header on opening. `read` then takes the wanted columns in one pass."""
 
-    def __init__(self, source: Source, score: Callable[[list[Heading]], int]) -> None:
-        """The header is the first row of those near the top that `score` rates highest."""
-        self.source = source
+    def __init__(
+        self, source: Source, score: Callable[[list[Heading]], int], numeric: bool = True
+    ) -> None:
+        """The header is the first row of those near the top that `score` rates highest.
+
+        Only in a `numeric` file is a row of words taken for units, a total or a footer.
+        """
+        self.source, self._numeric = source, numeric
         self.cut_off = False
         self.lines = array("l")
         self._sample: list[str] = []
@@ -50,7 +55,7 @@ class Sheet:
         self.headings = [Heading.of(name) for name in self.names]
         self._skipped = self.header_line
         below = _split(top[self.header_line], self.delimiter) if self.header_line < len(top) else []
-        if any(below) and all(is_unit(cell) for cell in below if cell):
+        if numeric and any(below) and all(is_unit(cell) for cell in below if cell):
             self._skipped += 1
             pairs = itertools.zip_longest(self.names, below[: len(self.names)], fillvalue="")
             self.headings = [
@@ -70,7 +75,7 @@ class Sheet:
             self.lines.append(line)
             if line <= self._skipped + _SAMPLE_ROWS:
                 self._sample += cells
-        if flat and _TOTAL.fullmatch(cells[0]):
+        if flat and self._numeric and _TOTAL.fullmatch(cells[0]):
             del flat[-stride:], self.lines[-1]
         if not flat:
             raise self.error("expected rows of values under this header")
@@ -170,7 +175,8 @@ class Sheet:
             return True
         if lead == self.names[0]:
             return [tidy(cell) for cell in cells[1 : len(self.names)]] == self.names[1:]
-        return lead.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(lead)
+        comment = lead.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(lead)
+        return comment and (self._numeric or lead.startswith("# "))
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """The records, padded to the header's width, without a footer or a cut-off last line."""
@@ -184,7 +190,7 @@ class Sheet:
             if short:
                 yield from self._padded(short)
             yield record
-        while short and not any(short[-1][1][1:]) and not split_number(short[-1][1][0])[0]:
+        while self._numeric and short and _is_footer(short[-1][1]):
             short.pop()
         if short and self.source.data.rstrip(b"\0")[-1:] not in (b"\n", b"\r"):
             self.cut_off = len(short[-1][1]) < width
@@ -195,6 +201,10 @@ class Sheet:
         for line, cells in short:
             yield line, cells + [""] * (len(self.names) - len(cells))
         short.clear()
+
+
+def _is_footer(cells: list[str]) -> bool:
+    return not any(cells[1:]) and not split_number(cells[0])[0]
 
 
 def _possible_headers(

@@ -10,19 +10,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from hemsim.errors import InputError, Place, quoted
+from hemsim.errors import InputError, Place, dotted, quoted
 from hemsim.inputs import schema, units
 from hemsim.inputs.compose import key_path
 from hemsim.inputs.fields import Measure, Several, Whole
+from hemsim.inputs.headers import Heading, squeeze
 from hemsim.inputs.numbers import split_number, tidy, to_float
 from hemsim.inputs.sheet import Sheet
 from hemsim.inputs.sources import Source
-from hemsim.inputs.validation import entry_at, homes_of, unknown_key
+from hemsim.inputs.validation import all_keys, entry_at, homes_of, unknown_key
 
 MAX_POINTS = 10_000_000
 SEED = "disturbance.seed"
 LABEL = "case"  # the column of a cases file that names its rows on a plot
-_SECTIONS = (LABEL, *schema.Mission.model_fields)
+_SECTIONS = tuple(schema.Mission.model_fields)
 
 
 @dataclass(frozen=True)
@@ -106,9 +107,14 @@ def grid_axis(key: str, values: str | Iterable[Any]) -> Axis:
 
 def cases_axis(source: Source) -> Axis:
     """Each row is a case. Each heading is a key, with or without a unit in brackets, or a label."""
-    sheet = Sheet(
-        source, lambda headings: sum(each.whole.startswith(_SECTIONS) for each in headings)
-    )
+    known = {squeeze(dotted(key)) for key in all_keys(schema.Mission, ())}
+
+    def count_keys(headings: list[Heading]) -> int:
+        return sum(
+            re.sub(r"\d", "", each.name) in known or each.whole in known for each in headings
+        )
+
+    sheet = Sheet(source, count_keys, numeric=False)
     sheet.read(range(len(sheet.names)))
     if sheet.cut_off:
         raise sheet.error("the row after this one is cut short", row=len(sheet.lines) - 1)
@@ -129,7 +135,7 @@ def cases_axis(source: Source) -> Axis:
 
 def _is_label(heading: str) -> bool:
     """A column that only describes its row. One that could be meant as a key never is."""
-    return not ("." in heading or heading.startswith(_SECTIONS[1:]) or homes_of(heading))
+    return not ("." in heading or heading.startswith(_SECTIONS) or homes_of(heading))
 
 
 def _check_key(key: str, place: Place) -> None:

@@ -51,6 +51,13 @@ def test_cases_from_a_spreadsheet(here):
     assert read_csv("out/sweep.csv")[0]["case"] == "'=A1"
 
 
+@pytest.mark.parametrize("label", ["average", "Total", "baseline", "#2", "t"])
+def test_no_case_is_taken_for_a_footer_or_a_comment(here, label):
+    (here / "cases.csv").write_text(f"Case study\n# a remark\ncase,{MASS}\n{label},\n{label},\n")
+    rows = hemsim.sweep(PAPER, cases="cases.csv", jobs=1)
+    assert [(row.values["case"], row.status) for row in rows] == [(label, "ok")] * 2
+
+
 def test_whole_files_can_be_varied():
     files = [
         MISSIONS.parent / "configs" / "powertrains" / f"paper-{n}.yaml"
