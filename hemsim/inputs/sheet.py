@@ -35,7 +35,7 @@ class Sheet:
     ) -> None:
         """The header is the first row of those near the top that `score` rates highest.
 
-        Only in a `numeric` file is a row of words taken for units, a total or a footer.
+        Only in a `numeric` file is a row that starts with a word taken for a total or a footer.
         """
         self.source, self._numeric = source, numeric
         self.cut_off = False
@@ -55,7 +55,7 @@ class Sheet:
         self.headings = [Heading.of(name) for name in self.names]
         self._skipped = self.header_line
         below = _split(top[self.header_line], self.delimiter) if self.header_line < len(top) else []
-        if numeric and any(below) and all(is_unit(cell) for cell in below if cell):
+        if any(below if numeric else below[1:]) and all(is_unit(cell) for cell in below if cell):
             self._skipped += 1
             pairs = itertools.zip_longest(self.names, below[: len(self.names)], fillvalue="")
             self.headings = [
@@ -171,7 +171,9 @@ class Sheet:
     def _is_filler(self, cells: list[str]) -> bool:
         """An empty row, a comment, or the header again."""
         lead = cells[0].strip("\ufeff ")
-        if not lead.strip("\t\0\x1a\xa0") and not "".join(cells[1:]).strip():
+        if (lead.startswith("```") or not lead.strip("\t\0\x1a\xa0")) and not "".join(
+            cells[1:]
+        ).strip():
             return True
         if lead == self.names[0]:
             return [tidy(cell) for cell in cells[1 : len(self.names)]] == self.names[1:]

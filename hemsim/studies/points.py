@@ -122,12 +122,12 @@ def cases_axis(source: Source) -> Axis:
     for index, name in enumerate(sheet.names):
         found = re.fullmatch(r"(.*?)(?:\s*[(\[]\s*(\d*[^\d\])][^\]]*?)\s*[)\]])?", name, re.DOTALL)
         assert found
-        key, unit = found[1].lower().replace(" ", "_"), found[2]
+        key, unit = found[1].lower().replace(" ", "_"), found[2] or sheet.headings[index].unit
         if not _is_label(key):
             _check_key(key, Place(source.name, sheet.header_line))
         cells = [tidy(cell) for cell in sheet.texts(index)]
         if isinstance(entry_at(key_path(key)), Measure | Several | Whole):
-            cells = [sheet.with_unit(index, row, unit or "") for row in range(len(cells))]
+            cells = [sheet.with_unit(index, row, unit) for row in range(len(cells))]
         keys.append(key)
         columns.append(cells)
     return Axis(source.name, tuple(keys), list(zip(*columns, strict=True)))

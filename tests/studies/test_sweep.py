@@ -58,6 +58,12 @@ def test_no_case_is_taken_for_a_footer_or_a_comment(here, label):
     assert [(row.values["case"], row.status) for row in rows] == [(label, "ok")] * 2
 
 
+def test_cases_with_a_row_of_units(here):
+    (here / "cases.csv").write_text(f"case,{MASS}\n,t\nsmall,1.5\n")
+    (row,) = hemsim.sweep(PAPER, cases="cases.csv")
+    assert (row.values[MASS], row.status) == ("1.5 t", "ok")
+
+
 def test_whole_files_can_be_varied():
     files = [
         MISSIONS.parent / "configs" / "powertrains" / f"paper-{n}.yaml"
