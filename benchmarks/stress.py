@@ -26,8 +26,7 @@ MUST_CERTIFY = 0.999
 FAULTS = (
     "plan breaks a limit",
     "fuel misreported",
-    "outside its stated gap",
-    "bound above the optimum",
+    "outside its stated gap, or its bound above the optimum",
     "flyable but called infeasible",
     "not a number",
 )
@@ -63,11 +62,11 @@ def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, 
             *([answer.powers] if answer.status == "optimal" else []),
         ]
         if any(fly(case, powers, mend=True).breach <= BREACH / 100 for powers in plans):
-            return answer.status, FAULTS[4]
+            return answer.status, FAULTS[3]
         return "relaxed" if answer.status == "optimal" else answer.status, ""
 
     if not np.isfinite([solution.fuel, solution.gap, *solution.powers, *solution.prices]).all():
-        return answer.status, FAULTS[5]
+        return answer.status, FAULTS[4]
     ours = fly(case, solution.powers)
     if ours.breach > BREACH:
         return answer.status, FAULTS[0]
@@ -81,10 +80,9 @@ def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, 
     tolerance = (
         case.mission.solver.tolerance * ours.fuel if solution.status == "optimal" else math.inf
     )
-    if ours.fuel - answer.fuel > min(solution.gap, tolerance) + error:
+    # The bound is the fuel less the gap, so a false gap and a false bound are one fault.
+    if max(ours.fuel, solution.fuel) - answer.fuel > min(solution.gap, tolerance) + error:
         return "optimal", FAULTS[2]
-    if solution.fuel - solution.gap > answer.fuel + error:
-        return "optimal", FAULTS[3]
     return "optimal", ""
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from pathlib import Path
 
@@ -12,9 +11,10 @@ from hemsim.cli import console
 
 
 def _schema_text() -> str:
+    from hemsim.files import json_text
     from hemsim.inputs.json_schema import json_schema
 
-    return json.dumps(json_schema(), indent=2) + "\n"
+    return json_text(json_schema())
 
 
 @click.command()

@@ -38,7 +38,7 @@ def simulate(
     mission = document.build()
     console.note_all(mission.notes)
 
-    from hemsim.files import safe_name
+    from hemsim.files import json_text, safe_name
     from hemsim.report import outputs, text
     from hemsim.simulation import loop
 
@@ -48,7 +48,7 @@ def simulate(
     outputs.save(
         outputs.flight_files(folder, result, document, () if no_plots else formats), [document]
     )
-    console.show(text.json_text(result.summary()) if as_json else text.flight_text(result))
+    console.show(json_text(result.summary()) if as_json else text.flight_text(result))
     console.warn(result)
     if result.violations:
         console.note(f"Infeasible: {result.violations[0].message}")

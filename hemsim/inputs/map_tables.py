@@ -134,8 +134,7 @@ def _read(
         if index not in used and machine == "motor" and re.search("speed|rpm", heading.whole):
             raise sheet.error("expected a unit, as in 'speed [rpm]'", index)
     sheet.read(sorted(used))
-    if sheet.cut_off:
-        raise sheet.error("the row after this one is cut short", row=len(sheet.lines) - 1)
+    sheet.refuse_cut_off()
     columns = {}
     for role, (index,) in found.items():
         values = sheet.numbers(index)

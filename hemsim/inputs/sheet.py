@@ -82,6 +82,11 @@ class Sheet:
         for position, column in enumerate(columns):
             self._columns[column] = flat[position::stride]
 
+    def refuse_cut_off(self) -> None:
+        """For a file in which every row counts. A track can spare its last."""
+        if self.cut_off:
+            raise self.error("the row after this one is cut short", row=len(self.lines) - 1)
+
     def texts(self, column: int) -> Sequence[str]:
         return self._columns[column]
 

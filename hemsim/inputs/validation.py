@@ -76,7 +76,7 @@ def entry_at(path: KeyPath) -> type[schema.Section] | Reader | None:
 @cache
 def _entries(section: type[schema.Section]) -> dict[str, Any]:
     def find(hint: Any) -> Any:
-        if isinstance(hint, Reader) or (type(hint) is type(section) and hint is not None):
+        if isinstance(hint, Reader) or type(hint) is type(section):
             return hint
         return next(
             filter(None, map(find, hint if isinstance(hint, list) else get_args(hint))), None

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hemsim.errors import InputError
-from hemsim.files import csv_text, safe_name, write_files
+from hemsim.files import csv_text, json_text, safe_name, write_files
 from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import HEADING, resolve
 from hemsim.report import PLOT_FORMATS
-from hemsim.report.text import comparison_text, json_text
+from hemsim.report.text import comparison_text
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from hemsim.files import csv_text
+from hemsim.files import csv_text, json_text
 from hemsim.model.wording import format_amount, format_power, format_time
 from hemsim.report.tables import fixed, markdown_table, places_for, terminal_table
 from hemsim.simulation.result import Result
@@ -27,10 +26,6 @@ _CSV_COLUMNS = (
     "predicted_fuel_kg",
     "max_gap_kg",
 )
-
-
-def json_text(value: Any) -> str:
-    return json.dumps(value, indent=2, allow_nan=False) + "\n"
 
 
 def _labelled(lines: Iterator[tuple[str, str]]) -> str:

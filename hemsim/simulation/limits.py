@@ -11,8 +11,8 @@ import numpy as np
 from hemsim.model.arrays import Array, runs
 from hemsim.model.mission import Mission
 from hemsim.model.wording import format_amount, format_power, format_rpm, format_time
-from hemsim.solver.stage import Records
-from hemsim.strategies.stages import shaft_speeds
+from hemsim.solver.stage import Records, rounding
+from hemsim.strategies.stages import energy_reserves, shaft_speeds
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,7 @@ def _why_no_help(mission: Mission, stages: Records, log: Records, index: int) ->
             return " and the motor at its own (powertrain.motor.power_range)"
         return f" and the battery at its own ({_discharge_key(mission)})"
     # What the motor's standing loss still needs is not free to use.
-    kept = stage["duration"] * np.maximum(stages["power_min"][index + 1 :], 0).sum()
-    if log["energy"][index + 1] <= (stages["energy_floor"][-1] + kept) + 1e-9 * battery.capacity:
+    if log["energy"][index + 1] <= energy_reserves(stages)[index] + 1e-9 * battery.capacity:
         return " and the battery used up (powertrain.battery.mass or capacity)"
     return " and the strategy holding the battery back"
 
@@ -97,10 +96,11 @@ def _discharge_key(mission: Mission) -> str:
 
 
 def _final_deficit(stages: Records, log: Records) -> float:
-    last = stages[-1]
-    deficit = float(last["energy_floor"] - log["energy"][-1])
-    noise = 1e-11 * last["energy_max"] + 1e-9 * last["duration"] * np.abs(log["shaft"][-2])
-    return deficit if deficit > 2 * noise else 0.0
+    deficit = float(stages["energy_floor"][-1] - log["energy"][-1])
+    if deficit <= 0:
+        return 0.0
+    last = stages.view(np.recarray)[-1]
+    return deficit if deficit > 2 * last.duration * rounding(last, log["shaft"][-2]) else 0.0
 
 
 def _battery_limits(mission: Mission, stages: Records, log: Records) -> Iterator[Violation]:

@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from hemsim.model.arrays import Array
 from hemsim.strategies.protocol import Forecast, State
-
-
-def reserves(forecast: Forecast) -> Array:
-    """The energy to keep after each step: the final level plus the forced draw still to come."""
-    forced = np.maximum(forecast._stages["power_min"], 0.0) * forecast.step_duration
-    later = np.append(np.cumsum(forced[:0:-1])[::-1], 0.0)
-    return np.asarray(forecast.final_energy + later)
+from hemsim.strategies.stages import energy_reserves
 
 
 class Cdcs:
     name = "cdcs"
 
     def start(self, forecast: Forecast) -> None:
-        self._reserves: list[float] = reserves(forecast).tolist()
+        self._reserves: list[float] = energy_reserves(forecast._stages).tolist()
         self._duration = forecast.step_duration
 
     def battery_power(self, state: State) -> float:

@@ -80,3 +80,10 @@ def build_stages(mission: Mission) -> Records:
 def initial_energy(mission: Mission) -> float:
     battery = mission.powertrain.battery
     return battery.initial_soc * battery.capacity if battery else 0.0
+
+
+def energy_reserves(stages: Records) -> Array:
+    """The energy to keep after each step: the final level plus the forced draw still to come."""
+    forced = np.maximum(stages["power_min"], 0.0) * stages["duration"]
+    later = np.append(np.cumsum(forced[:0:-1])[::-1], 0.0)
+    return np.asarray(stages["energy_floor"][-1] + later)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from hemsim.strategies.cdcs import reserves
 from hemsim.strategies.protocol import Forecast, Rehearsal, State
+from hemsim.strategies.stages import energy_reserves
 
 
 class TunedRule:
@@ -24,7 +24,7 @@ class TunedRule:
         for setting in candidates:
             # The rule may dip below the landing reserve only where it would charge again.
             dips = forecast._rehearse(partial(self._free, setting)).energy
-            kept = reserves(forecast)
+            kept = energy_reserves(forecast._stages)
             if dips[-1] >= forecast.final_energy:
                 kept = np.minimum(kept, np.where(dips < forecast.final_energy, dips, np.inf))
             self._setting, self._reserves = setting, kept.tolist()

@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hemsim.errors import InputError
-from hemsim.files import csv_text, write_files, writing
+from hemsim.files import csv_text, json_text, write_files, writing
 from hemsim.studies.job import Job
 
 FORMAT = 1
@@ -46,19 +46,20 @@ class Folder:
     def resume(self) -> int:
         """The count of points already saved. Anything after the last whole one is cut off."""
         table, partial = self.path / TABLE, self.path / PARTIAL
+        inputs = self.job.fingerprint()
         manifest = {
             "format": FORMAT,
             "points": len(self.job.points),
             "keys": self.job.points.keys,
             "strategies": self.job.strategies,
-            "inputs": self.job.fingerprint(),
+            "inputs": inputs,
         }
         with writing(self.path):
             if not table.exists() and not partial.exists():
-                write_files({self.path / MANIFEST: json.dumps(manifest, indent=2) + "\n"})
+                write_files({self.path / MANIFEST: json_text(manifest)})
                 write_files({partial: csv_text([self.job.header])})
                 return 0
-            self._refuse_other_inputs()
+            self._refuse_other_inputs(inputs)
             done, size = self._whole_points(table if table.exists() else partial)
             if size == 0 or (table.exists() and done < len(self.job.points)):
                 name = table if table.exists() else partial
@@ -80,7 +81,7 @@ class Folder:
                 partial.replace(table)
         return table
 
-    def _refuse_other_inputs(self) -> None:
+    def _refuse_other_inputs(self, inputs: dict[str, str]) -> None:
         advice = "choose another --out, or delete that folder to start again"
         try:
             saved = dict(json.loads((self.path / MANIFEST).read_bytes())["inputs"])
@@ -88,7 +89,7 @@ class Folder:
             raise InputError(
                 f"{self.path} holds rows with no readable {MANIFEST}; {advice}"
             ) from None
-        now = self.job.fingerprint()
+        now = dict(inputs)
         if (self.path / TABLE).exists():  # nothing is left to fly, so any version may read it
             del now["hemsim"]
         if changed := [name for name, digest in now.items() if saved.get(name) != digest]:

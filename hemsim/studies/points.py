@@ -116,8 +116,7 @@ def cases_axis(source: Source) -> Axis:
 
     sheet = Sheet(source, count_keys, numeric=False)
     sheet.read(range(len(sheet.names)))
-    if sheet.cut_off:
-        raise sheet.error("the row after this one is cut short", row=len(sheet.lines) - 1)
+    sheet.refuse_cut_off()
     keys, columns = [], []
     for index, name in enumerate(sheet.names):
         found = re.fullmatch(r"(.*?)(?:\s*[(\[]\s*(\d*[^\d\])][^\]]*?)\s*[)\]])?", name, re.DOTALL)

@@ -36,7 +36,7 @@ def test_the_stress_test_catches_each_kind_of_fault():
     ]
     assert examine(problem, good, answer) == ("optimal", "")
     found = [examine(problem, each, answer)[1] for each in spoilt]
-    assert found == [FAULTS[index] for index in (0, 1, 2, 2, 4, 5)]
+    assert found == [FAULTS[index] for index in (0, 1, 2, 2, 3, 4)]
 
 
 @pytest.mark.parametrize("name", ["paper-parallel", "curved-series", "land-charged"])

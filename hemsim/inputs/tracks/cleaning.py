@@ -25,10 +25,11 @@ def clean(track: Recording, notes: list[str]) -> Recording:
     """The airborne rows, with NaN in place of each value that cannot be right."""
     if min(np.isfinite(track.altitude).sum(), np.isfinite(track.speed).sum()) < 2:
         raise TrackError("expected two or more rows with different times, an altitude and a speed")
-    altitude, _ = _despike(track.time, _without_false_zeros(track), 60.0, 25.0)
-    speed, bad_speeds = _despike(track.time, track.speed, 8.0, 0.5)
-    groundspeed, _ = _despike(track.time, track.groundspeed, 8.0, 0.5)
+    altitude = _despike(track.time, _without_false_zeros(track), 60.0, 25.0)
+    speed = _despike(track.time, track.speed, 8.0, 0.5)
+    groundspeed = _despike(track.time, track.groundspeed, 8.0, 0.5)
     bad_heights = np.isnan(altitude).sum() - np.isnan(track.altitude).sum()
+    bad_speeds = np.isnan(speed).sum() - np.isnan(track.speed).sum()
     track = track._replace(altitude=altitude, speed=speed, groundspeed=groundspeed)
 
     height, pace = fill(track.time, altitude), fill(track.time, speed)
@@ -82,11 +83,11 @@ def _without_false_zeros(track: Recording) -> Array:
     return altitude
 
 
-def _despike(time: Array, values: Array, allowance: float, rate: float) -> tuple[Array, int]:
+def _despike(time: Array, values: Array, allowance: float, rate: float) -> Array:
     """Blank what departs from the running median by more than the aircraft could have moved."""
     known = np.flatnonzero(np.isfinite(values))
     if len(known) < 5:
-        return values, 0
+        return values
     spacing = np.gradient(time[known])
     half = int(np.clip(20 / np.median(spacing), 3, 30))
     median = median_filter(values[known], 2 * half + 1, mode="mirror")
@@ -96,7 +97,7 @@ def _despike(time: Array, values: Array, allowance: float, rate: float) -> tuple
     spikes = np.abs(values[known] - median) > allowance + rate * spacing
     cleaned = values.copy()
     cleaned[known[spikes]] = np.nan
-    return cleaned, int(spikes.sum())
+    return cleaned
 
 
 def _the_flight(track: Recording, height: Array, pace: Array, taxi: float) -> tuple[int, int]:
