@@ -33,6 +33,10 @@ class Heading(NamedTuple):
             return cls(whole, squeeze(joined[1] or joined[3]), joined[2] or joined[4])
         return cls(whole, whole, "")
 
+    def has_unit(self, text: str) -> bool:
+        """Whether `text` spells this heading's own unit."""
+        return _unit(text) is not None and _unit(text) == _unit(self.unit)
+
     def factor(self, kind: units.Kind) -> float | None:
         """What turns the column into SI units, or None if it is not in a unit of this kind."""
         text = "m/s" if kind is units.SPEED and self.unit.lower() == "ms" else self.unit

@@ -127,7 +127,7 @@ class Sheet:
         if text.lower() in MISSING:
             return np.nan
         number, rest = split_number(text)
-        own_unit = rest.lower() in ("", "%", self.headings[column].unit.lower())
+        own_unit = rest in ("", "%") or self.headings[column].has_unit(rest)
         found = readings(number) if number and own_unit else {}
         if not found or not all(np.isfinite(value) for value in found.values()):
             raise self.error(f"expected a number, not {quoted(cell)}", column, row)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from hemsim.errors import InputError, Place, dotted, quoted
 from hemsim.inputs import schema, units
 from hemsim.inputs.compose import key_path
-from hemsim.inputs.fields import Measure, Several, Whole
+from hemsim.inputs.fields import Measure, PowerOrRate, Several, Whole
 from hemsim.inputs.headers import Heading, squeeze
 from hemsim.inputs.numbers import split_number, tidy, to_float
 from hemsim.inputs.sheet import Sheet
@@ -125,7 +125,7 @@ def cases_axis(source: Source) -> Axis:
         if not _is_label(key):
             _check_key(key, Place(source.name, sheet.header_line))
         cells = [tidy(cell) for cell in sheet.texts(index)]
-        if isinstance(entry_at(key_path(key)), Measure | Several | Whole):
+        if isinstance(entry_at(key_path(key)), Measure | PowerOrRate | Several | Whole):
             cells = [sheet.with_unit(index, row, unit) for row in range(len(cells))]
         keys.append(key)
         columns.append(cells)

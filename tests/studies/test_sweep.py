@@ -64,6 +64,14 @@ def test_cases_with_a_row_of_units(here):
     assert (row.values[MASS], row.status) == ("1.5 t", "ok")
 
 
+@pytest.mark.parametrize(("unit", "cell"), [("kW", "300"), ("C", "0.5")])
+def test_a_power_limit_takes_its_headings_unit(here, unit, cell):
+    key = "powertrain.battery.max_discharge_power"
+    (here / "cases.csv").write_text(f"{key} [{unit}]\n{cell}\n")
+    (row,) = hemsim.sweep(PAPER, cases="cases.csv")
+    assert (row.values[key], row.status) == (f"{cell} {unit}", "ok")
+
+
 def test_whole_files_can_be_varied():
     files = [
         MISSIONS.parent / "configs" / "powertrains" / f"paper-{n}.yaml"
