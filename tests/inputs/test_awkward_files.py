@@ -1,0 +1,100 @@
+"""Files as loggers and reports really lay them out, each against a clean twin.
+
+A row of cases.csv expects `same` (the twin's fuel, energy, distance and duration, within 2%),
+`refused` (exit code 2), or either. Its `words` must be in the refusal, a note or a warning.
+"""
+
+import shlex
+from functools import cache
+
+import pytest
+
+import hemsim
+from tests.support import ROOT, read_csv
+
+FILES = ROOT / "tests" / "data" / "faults" / "files"
+NOT_YET_MENDED = {
+    # Propellers and decks
+    "prop-ragged-mach",
+    "prop-helical-short-heading",
+    "prop-relative-mach",
+    "prop-helical-in-comment",
+    "prop-c_p-headings",
+    "prop-space-separated",
+    "prop-fixed-pitch",
+    "deck-isa-temperature",
+    "deck-ambient-temperature",
+    # Sheets
+    "track-nul-padding",
+    "track-nul-preallocated",
+    "header-past-line-200",
+    "profile-nul-padding",
+    # Segments
+    "takeoff-distance-hint",
+    # Tracks and power profiles
+    "track-gap-groundspeed",
+    "track-gap-positions-only",
+    "track-time-step",
+    "track-two-clocks",
+    "track-clock-jump-forward",
+    "track-clock-steps-back",
+    "track-logger-pause",
+    "fr24-network-time",
+    "g1000-altb-blank",
+    "g1000-altb-partly-blank",
+    "track-speed-rpm",
+    "gpx-level",
+    "drone-epoch-microseconds",
+    "drone-boot-microseconds",
+    "drone-altitude-mm",
+    "drone-low-flight",
+    "igc-pressure-stuck",
+    "igc-pressure-one-value",
+    "igc-pressure-drops-out",
+    "igc-altitude-blank",
+    "igc-slow-split",
+    "igc-slow-cut",
+    "profile-all-negative",
+    "profile-date-times",
+    "profile-speed-rpm",
+    "profile-epoch-microseconds",
+    "profile-clock-jump-forward",
+    "profile-two-clocks",
+    "profile-two-clocks-timer",
+    "profile-logger-pause",
+    "profile-time-step-durations",
+    "profile-time-step-beside-clock",
+}
+CASES = [
+    pytest.param(
+        row,
+        id=row["name"],
+        marks=[pytest.mark.xfail(strict=True)] * (row["name"] in NOT_YET_MENDED),
+    )
+    for row in read_csv(FILES / "cases.csv")
+]
+
+
+@cache
+def summary_of(arguments):
+    mission, *options = shlex.split(arguments)
+    overrides = dict(option.split("=", 1) for option in options[1::2])
+    return hemsim.simulate(hemsim.load_mission(mission, overrides)).summary()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_an_awkward_file_gives_its_twins_result_or_names_the_cause(case, monkeypatch):
+    monkeypatch.chdir(FILES)
+    try:
+        summary = summary_of(case["args"])
+    except hemsim.InputError as error:
+        assert "refused" in case["expect"], error
+        assert case["words"] in str(error).split(": ", 1)[1]
+        return
+    assert "same" in case["expect"]
+    twin = summary_of(case["twin_args"])
+    assert summary["status"] == twin["status"] == "ok"
+    used = "fuel_kg" if twin["fuel_kg"] else "battery_energy_MJ"
+    for key in (used, "distance_km", "duration_s"):
+        assert summary[key] == pytest.approx(twin[key], rel=0.02), key
+    assert case["words"] in " ".join(summary["notes"] + summary["warnings"])
