@@ -13,7 +13,7 @@ from hemsim.model.mission import Mission
 from hemsim.simulation.flown import Flown
 from hemsim.simulation.plant import LOG, falls_short, final_deficit, step_and_measure
 from hemsim.simulation.reserves import ReserveFlight
-from hemsim.solver.outcome import ITERATION_LIMIT
+from hemsim.solver import ITERATION_LIMIT
 from hemsim.stages.building import stages_of, turbines_running
 from hemsim.stages.equations import GAINS, Records, copy_of
 from hemsim.strategies.pilot import Pilot

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from hemsim.model.mission import Mission
+from hemsim.solver import Outcome
 from hemsim.solver.least_energy import least_energy
-from hemsim.solver.outcome import Outcome
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN
 from hemsim.stages.building import stages_of

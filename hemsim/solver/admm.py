@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
+from hemsim.solver import OPTIMAL, Outcome
 from hemsim.solver.certificate import certify
-from hemsim.solver.outcome import OPTIMAL, Outcome
-from hemsim.solver.rollout import AS_ASKED, PLAN, fly, keep_reserve
+from hemsim.solver.projection import CELL, project
+from hemsim.solver.rollout import AS_REQUESTED, PLAN, keep_reserve, roll_out
 from hemsim.solver.search import RUN, begin, conclude, goes_on, is_proved
-from hemsim.solver.window import CELL, project
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import STAGE, Record, Records, clip, power_value
 
@@ -47,7 +47,14 @@ def solve(
     # While the flight goes to plan, the tail of the last certificate is a certificate.
     as_planned = warm and first.mass == mass and first.energy == energy
     if as_planned and is_proved(stages, plan, run, first.fuel_to_go, first.gap_to_go):
-        return OPTIMAL, 0, first.fuel_to_go, max(first.gap_to_go, 0.0), first.power, first.price
+        return (
+            OPTIMAL,
+            0,
+            first.fuel_to_go,
+            max(first.gap_to_go, 0.0),
+            first.power,
+            first.energy_costate,
+        )
 
     run.mass, run.energy = mass, energy
     if begin(stages, plan, cells, run, warm):
@@ -76,7 +83,7 @@ def _update_x_and_relax(stages: Records, plan: Records, cells: Records, run: Rec
         stage, step, cell = stages[index], plan[index], cells[index]
         if improved:
             cell.best = step.power
-        weight = max(step.weight, 1e-3)
+        weight = max(step.mass_costate, 1e-3)
         z = clip(step.power if restart else cell.power, step.low, step.high)
         value, curvature = power_value(stage, step.demand, z)
         value, curvature = weight * value, weight * curvature
@@ -88,7 +95,7 @@ def _update_x_and_relax(stages: Records, plan: Records, cells: Records, run: Rec
         cell.target = z + relaxation * (x - z) + multiplier * cell.compliance
         cell.low, cell.high = step.low, step.high
         cell.most = energy - max(stage.energy_floor, step.held_floor)
-    cells[0].price = plan[0].price
+    cells[0].price = plan[0].energy_costate
 
 
 @helper
@@ -98,7 +105,7 @@ def _update_multipliers(stages: Records, plan: Records, cells: Records) -> None:
     for index in range(len(stages) - 1, -1, -1):
         step, cell = plan[index], cells[index]
         cell.multiplier = (cell.target - cell.power) / cell.compliance
-        step.price = cell.price
+        step.energy_costate = cell.price
         step.request = _following_limits(cell)
         reserve = keep_reserve(stages[0], step, reserve, cell.duration)
 
@@ -106,7 +113,7 @@ def _update_multipliers(stages: Records, plan: Records, cells: Records) -> None:
 # Numba compiles a function again if a kernel calls it as well as a helper, so these stand between.
 @helper
 def _fly(stages: Records, plan: Records, run: Record) -> None:
-    run.fuel, run.failed, _ = fly(stages, plan, run.mass, run.energy, AS_ASKED)
+    run.fuel, run.failed, _ = roll_out(stages, plan, run.mass, run.energy, AS_REQUESTED)
 
 
 @helper

@@ -32,10 +32,10 @@ def certify(stages: Records, plan: Records, energy_price: float) -> float:
     scale = 1.0  # what a mass limit further on leaves of this step's dual variables
     for index in range(len(stages) - 1, -1, -1):
         stage, step = stages[index], plan[index]
-        drop = step.price - later_price
+        drop = step.energy_costate - later_price
         if drop > 0 and step.held_floor > 0:
             # Here the price falls because of the next step's mass limit, not an empty battery.
-            kept = later_price / step.price
+            kept = later_price / step.energy_costate
             gap += scale * (1 - kept) * weight * spare_mass(stages[index + 1], plan[index + 1])
             scale *= kept
         elif drop != 0:
@@ -47,9 +47,9 @@ def certify(stages: Records, plan: Records, energy_price: float) -> float:
         loss = step_gap(stage, step, weight, marginal)
         gap += scale * stage.count * stage.duration * loss
         fuel += stage.count * stage.duration * step.flow
-        step.weight, step.fuel_to_go, step.gap_to_go = weight, fuel, gap
+        step.mass_costate, step.fuel_to_go, step.gap_to_go = weight, fuel, gap
         weight -= stage.mass_loss * step.demand_slope * marginal
-        later_price = step.price
+        later_price = step.energy_costate
     return gap
 
 
@@ -60,7 +60,7 @@ def marginal_cost(stage: Record, step: Record, weight: float) -> float:
         return 0.0  # power is dumped whatever the battery does
     power = clip(step.power, step.low, step.high)
     value, curvature = power_value(stage, step.demand, power)
-    excess = weight * value - step.price
+    excess = weight * value - step.energy_costate
     if weight * curvature > 0:
         power = clip(power + excess / (weight * curvature), step.low, step.high)
     else:
@@ -71,7 +71,7 @@ def marginal_cost(stage: Record, step: Record, weight: float) -> float:
     load = clip(step.demand - supplied, stage.load_min, stage.load_max)
     marginal, bend = fuel_slopes(stage, load)
     by_turbine = max(weight * marginal, 0.0)
-    by_battery: float = step.price / gain if gain > 0 else by_turbine
+    by_battery: float = step.energy_costate / gain if gain > 0 else by_turbine
     # A machine on a limit cannot set the margin. If neither is on one, the flatter cost does.
     if stage.power_max <= stage.power_min:
         return by_turbine
@@ -109,7 +109,7 @@ def _turbine_gap(stage: Record, step: Record, weight: float, marginal: float) ->
 @inlined
 def _battery_gap(stage: Record, step: Record, marginal: float) -> float:
     """λ·power − min over p of (λ·p − ν·B(p)), with the minimiser in closed form."""
-    price, loss = step.price, stage.battery_loss
+    price, loss = step.energy_costate, stage.battery_loss
     quadratic, slope_squared = 0.0, 1.0  # of the motor's map, the latter at zero bus power
     if not stage.series:
         motor = stage.motor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hemsim.solver.rollout import PLAN, SPARING, fly
+from hemsim.solver.rollout import MIN_DISCHARGE, PLAN, roll_out
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records
 
@@ -16,7 +16,7 @@ def least_energy(stages: Records, plan: Records, mass: float) -> tuple[float, bo
     energy = full
     # From less energy it charges for longer, so it is lighter and needs a little less again.
     for _ in range(20):
-        _, failed, _ = fly(stages, plan, mass, energy, SPARING)
+        _, failed, _ = roll_out(stages, plan, mass, energy, MIN_DISCHARGE)
         needed = stages[-1].energy_floor
         for index in range(len(stages) - 1, -1, -1):
             stage = stages[index]

@@ -40,10 +40,15 @@ def hold_floors(stages: Records, plan: Records) -> bool:
     for index in range(1, len(stages)):
         stage, step, before = stages[index], plan[index], plan[index - 1]
         if before.held_floor > 0 or index == worst:
-            fuel_per_joule = max(before.price / before.weight, stage.fuel.linear / 2) * stage.count
+            fuel_per_joule = (
+                max(before.energy_costate / before.mass_costate, stage.fuel.linear / 2)
+                * stage.count
+            )
             floor = step.energy - spare_mass(stage, step) / fuel_per_joule
             # Of two neighbouring limits only the tighter binds.
-            slack = floor < step.energy and (worst > 0 or before.price <= step.price)
+            slack = floor < step.energy and (
+                worst > 0 or before.energy_costate <= step.energy_costate
+            )
             held = min(floor, stage.energy_max)
             before.held_floor = 0.0 if slack or held <= stage.energy_min else held
             holding = holding or before.held_floor > 0

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hemsim.solver import admm
-from hemsim.solver.outcome import INFEASIBLE, STATUS_NAMES, Outcome
+from hemsim.solver import INFEASIBLE, STATUS_NAMES, Outcome, admm
 from hemsim.solver.rollout import PLAN, final_state, first_failure
 from hemsim.solver.search import RUN
 from hemsim.stages.compiling import kernel
@@ -59,7 +58,7 @@ class Planner:
         """Plan the whole flight from a cold start."""
         self.warm = False
         status, iterations, fuel, gap, _, _ = self.replan(0, mass, energy)
-        powers, prices = self.plan["power"].copy(), self.plan["price"].copy()
+        powers, prices = self.plan["power"].copy(), self.plan["energy_costate"].copy()
         if status != INFEASIBLE:
             return Solution(STATUS_NAMES[status], iterations, fuel, gap, powers, prices)
         prices[:] = math.nan

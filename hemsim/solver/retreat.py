@@ -8,7 +8,7 @@ has burnt the same fuel, so it is optimal, and prices that zero the earlier weig
 from __future__ import annotations
 
 from hemsim.solver.certificate import certify
-from hemsim.solver.rollout import AS_ASKED, fly
+from hemsim.solver.rollout import AS_REQUESTED, roll_out
 from hemsim.stages.compiling import helper
 from hemsim.stages.equations import Record, Records
 
@@ -27,7 +27,7 @@ def retreat(stages: Records, plan: Records, cells: Records, run: Record) -> tupl
             cell = cells[index]
             blend = share if index <= failed else 0.0
             plan[index].request = cell.power + blend * (cell.best - cell.power)
-        fuel, outcome, _ = fly(stages, plan, mass, energy, AS_ASKED)
+        fuel, outcome, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
         if outcome < 0:
             safe = share
         elif outcome > failed:
@@ -52,10 +52,10 @@ def _price_the_stretch(stages: Records, plan: Records, last: int, energy_price: 
     price, last_price, last_weight = stages[0].fuel.linear, 0.0, 0.0
     for attempt in range(8):
         for index in range(last + 1):
-            plan[index].price = price if index >= first else 0.0
+            plan[index].energy_costate = price if index >= first else 0.0
             plan[index].held_floor = 0.0
         certify(stages, plan, energy_price)
-        weight = plan[first - 1].weight
+        weight = plan[first - 1].mass_costate
         if attempt and (weight == last_weight or abs(weight) < 1e-12):
             return
         secant = price - weight * (price - last_price) / (weight - last_weight)

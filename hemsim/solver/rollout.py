@@ -22,7 +22,7 @@ from hemsim.stages.equations import (
 )
 
 # NumPy's booleans, because Numba compiles a function again for each literal True or False.
-AS_ASKED, SPARING = np.False_, np.True_
+AS_REQUESTED, MIN_DISCHARGE = np.False_, np.True_
 
 PLAN = np.dtype(
     [
@@ -40,8 +40,8 @@ PLAN = np.dtype(
         ("low", "f8"),  # the battery power with the turbine flat out
         ("high", "f8"),  # and with it idle
         # The dual side, of which the backward pass writes all but the price.
-        ("price", "f8"),  # kg of fuel per J of stored energy
-        ("weight", "f8"),  # kg of trip fuel per kg burnt in this step
+        ("energy_costate", "f8"),  # kg of fuel per J of stored energy
+        ("mass_costate", "f8"),  # kg of trip fuel per kg burnt in this step
         ("fuel_to_go", "f8"),
         ("gap_to_go", "f8"),
         ("held_floor", "f8"),  # see mass_limit.py; 0 where there is none
@@ -50,7 +50,7 @@ PLAN = np.dtype(
 
 
 @helper
-def fly(
+def roll_out(
     stages: Records, plan: Records, mass: float, energy: float, sparing: np.bool_
 ) -> tuple[float, int, float]:
     """Fly the requests, each cut to keep its reserve and raised to what the turbine cannot give.
@@ -110,5 +110,5 @@ def keep_reserve(stage: Record, step: Record, later: float, duration: float) -> 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
 def first_failure(stages: Records, plan: Records, mass: float, energy: float) -> tuple[int, float]:
     """The first step that even the sparing plan cannot fly, and the power missing there."""
-    _, failed, shortfall = fly(stages, plan, mass, energy, SPARING)
+    _, failed, shortfall = roll_out(stages, plan, mass, energy, MIN_DISCHARGE)
     return failed, shortfall

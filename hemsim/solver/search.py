@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.certificate import certify
 from hemsim.solver.mass_limit import hold_floors
-from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.retreat import retreat
-from hemsim.solver.rollout import AS_ASKED, SPARING, final_state, fly, keep_reserve
+from hemsim.solver.rollout import AS_REQUESTED, MIN_DISCHARGE, final_state, keep_reserve, roll_out
 from hemsim.stages.compiling import helper, inlined
 from hemsim.stages.equations import Record, Records, clip, power_value, shaft_demand
 
@@ -68,15 +68,15 @@ def begin(stages: Records, plan: Records, cells: Records, run: Record, warm: boo
     run.iterations, run.upper, run.lower = 0, math.inf, -math.inf
     run.caution, run.last_gap, run.holding = 1.0, math.inf, warm
     if warm:
-        run.fuel, run.failed, _ = fly(stages, plan, run.mass, run.energy, AS_ASKED)
+        run.fuel, run.failed, _ = roll_out(stages, plan, run.mass, run.energy, AS_REQUESTED)
     if not warm or run.failed >= 0:
-        fuel, failed, _ = fly(stages, plan, run.mass, run.energy, SPARING)
+        fuel, failed, _ = roll_out(stages, plan, run.mass, run.energy, MIN_DISCHARGE)
         if failed < 0:
             run.upper = fuel + _electricity(stages, plan, run)
         elif not _mass_could_help(stages, plan, failed):
             return False
         _start_evenly(stages, plan, cells, run)
-        run.fuel, run.failed, _ = fly(stages, plan, run.mass, run.energy, AS_ASKED)
+        run.fuel, run.failed, _ = roll_out(stages, plan, run.mass, run.energy, AS_REQUESTED)
     run.gap = certify(stages, plan, run.energy_price)
     return True
 
@@ -114,16 +114,16 @@ def conclude(stages: Records, plan: Records, cells: Records, run: Record) -> Out
     """Leave the best plan in `plan`, or the sparing one if none can be flown."""
     first = plan[0]
     if run.upper == math.inf:
-        fly(stages, plan, run.mass, run.energy, SPARING)
+        roll_out(stages, plan, run.mass, run.energy, MIN_DISCHARGE)
         return INFEASIBLE, run.iterations, math.nan, math.nan, first.power, math.nan
     if not run.improved:
         for index in range(len(plan)):
             plan[index].request, plan[index].reserve = cells[index].best, 0.0
-        run.fuel, _, _ = fly(stages, plan, run.mass, run.energy, AS_ASKED)
+        run.fuel, _, _ = roll_out(stages, plan, run.mass, run.energy, AS_REQUESTED)
         certify(stages, plan, run.energy_price)
     gap = max(run.upper - run.lower, 0.0)
     status = OPTIMAL if is_proved(stages, plan, run, run.fuel, gap) else ITERATION_LIMIT
-    return status, run.iterations, run.fuel, gap, first.power, first.price
+    return status, run.iterations, run.fuel, gap, first.power, first.energy_costate
 
 
 @helper
@@ -154,5 +154,5 @@ def _start_evenly(stages: Records, plan: Records, cells: Records, run: Record) -
     reserve = stages[-1].energy_floor
     for index in range(count - 1, -1, -1):
         step = plan[index]
-        step.request, step.price = even, price
+        step.request, step.energy_costate = even, price
         reserve = keep_reserve(stages[0], step, reserve, cells[index].duration)

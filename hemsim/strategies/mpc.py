@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING
 
 from hemsim.model.mission import Mission
-from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT
 from hemsim.solver.planner import AdmmPlanner, Planner
 from hemsim.stages.building import stages_of
 from hemsim.stages.equations import GAINS, Records, copy_of
@@ -53,7 +53,10 @@ class Admm(Pilot):
             self._gains = [(stages[name], expected[name].tolist()) for name in GAINS]
             self._final_energy_at = forecast.final_energy_at
         self._plan_steps = _plan_steps(forecast)
-        self._powers, self._prices = self._planner.plan["power"], self._planner.plan["price"]
+        self._powers, self._prices = (
+            self._planner.plan["power"],
+            self._planner.plan["energy_costate"],
+        )
         self._flyable = True
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.paper.iteration import POINT, Settings, iterate
 from hemsim.solver.paper.newton import MEGA
 from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
-from hemsim.solver.rollout import AS_ASKED, PLAN, fly, keep_reserve
+from hemsim.solver.rollout import AS_REQUESTED, PLAN, keep_reserve, roll_out
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records
 
@@ -21,14 +21,14 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple
     """Fly the requests against reserves that settle as the masses do."""
     for step in plan:
         step.reserve, step.held_floor = 0.0, 0.0
-    fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
+    fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
     for _ in range(20):
         if failed < 0:
             break
         reserve = stages[-1].energy_floor
         for index in range(len(plan) - 1, -1, -1):
             reserve = keep_reserve(stages[0], plan[index], reserve, stages[index].duration)
-        fuel, failed, _ = fly(stages, plan, mass, energy, AS_ASKED)
+        fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
     return fuel, failed < 0
 
 
@@ -56,7 +56,7 @@ class PaperPlanner(Planner):
             return verdict
 
         # The trivial solution: all the battery power that the turbine's idle leaves room for.
-        plan["request"], plan["price"] = math.inf, 0.0
+        plan["request"], plan["energy_costate"] = math.inf, 0.0
         fuel, flyable = self._repair(stages, plan, mass, energy)
         iterations, converged = 0, True
         forced = np.all(plan["low"] >= plan["high"])
@@ -68,7 +68,7 @@ class PaperPlanner(Planner):
             self.warm = bool(np.isfinite(points["power"]).all())
             plan["request"] = points["power"] * MEGA if self.warm else -math.inf
             unscaled = self._penalties[4] * points["multipliers"][:, 4]
-            plan["price"] = -unscaled / (stages["duration"] * MEGA)
+            plan["energy_costate"] = -unscaled / (stages["duration"] * MEGA)
             fuel, flyable = self._repair(stages, plan, mass, energy)
         if not flyable:
             # The sparing plan flies wherever any does, unless a heavier aircraft is needed.
@@ -79,7 +79,14 @@ class PaperPlanner(Planner):
         electricity = self._settings.energy_price * float(stages["count"][0]) * extra
         gap = max(fuel + electricity - (verdict[2] - verdict[3]), 0.0)
         status = OPTIMAL if converged else ITERATION_LIMIT
-        return status, iterations, fuel, gap, float(plan["power"][0]), float(plan["price"][0])
+        return (
+            status,
+            iterations,
+            fuel,
+            gap,
+            float(plan["power"][0]),
+            float(plan["energy_costate"][0]),
+        )
 
     def _converge(
         self, stages: Records, points: Records, mass: float, energy: float

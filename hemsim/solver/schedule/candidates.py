@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hemsim.solver.outcome import INFEASIBLE, Outcome
+from hemsim.solver import INFEASIBLE, Outcome
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import first_failure
 from hemsim.solver.schedule.lines import Floats, Steps
@@ -70,7 +70,7 @@ class Candidates:
         """The best schedule's plan, or its sparing one if it has none."""
         status, plan = self.solve(self.best)[0], self._convex.plan[self._start :].copy()
         if status == INFEASIBLE:
-            plan["weight"] = 1.0
+            plan["mass_costate"] = 1.0
         return plan
 
     def bound_of(self, schedule: Steps) -> float:

@@ -45,7 +45,7 @@ _SAMPLES = 32
 @helper
 def _respond(stage: Record, step: Record, needed: float, weight: float, price: float) -> float:
     """Move `step` to the least of w·flow + λ·power, starting from its power. Returns ν there."""
-    step.demand, step.price = needed, price
+    step.demand, step.energy_costate = needed, price
     step.low = power_for(stage, needed - stage.load_max)
     step.high = max(power_for(stage, needed - stage.load_min), step.low)
     power = clip(step.power, step.low, step.high)
@@ -72,7 +72,7 @@ def _draws(
     for kind in range(kinds + 1):
         draws[kind] = 0.0
     for index in range(stride // 2, count, stride):
-        least, best, weight = math.inf, 0.0, max(near[index].weight, 0.1)
+        least, best, weight = math.inf, 0.0, max(near[index].mass_costate, 0.1)
         for kind in range(kinds):
             stage = modes[index, kind]
             if until[index, kind] > index:
@@ -142,7 +142,7 @@ def trace_lines(
                 marginal = _respond(stage, step, flown.demand, weight, prices[line])
                 if tilt > 0:
                     marginal = min(marginal, max(weight - _LEAST_WEIGHT, 0.0) / tilt)
-                least = weight * step.flow + step.price * step.power
+                least = weight * step.flow + step.energy_costate * step.power
                 least -= step_gap(stage, step, weight, marginal)
                 gained = stage.count * stage.duration * least + marginal * tilt * burnt
                 weights[index, kind, line] = weight - marginal * tilt

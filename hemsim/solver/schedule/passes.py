@@ -138,7 +138,9 @@ class Passes:
         """The least and the most at each step, in any plan that costs less than `ceiling`."""
         run, rules, mass = self._run, self._rules, self._near["mass"][0]
         masses = np.full((len(self._modes), 2), mass)
-        changes = np.minimum(np.arange(len(masses)), self._times[:-1] // max(rules.min_time, 1e-9))
+        changes = np.minimum(
+            np.arange(len(masses)), self._times[:-1] // max(rules.dwell_time, 1e-9)
+        )
         starts = np.diff(changes, prepend=-1.0) * rules.counts[-1]
         lighten()(self._modes, masses, starts * rules.start_fuel)
         most_fuel = ceiling + run["energy_price"] * (run["window"] - run["energy"])

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hemsim.solver.outcome import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
 from hemsim.solver.rollout import first_failure
 from hemsim.solver.schedule.candidates import Candidates, assemble
@@ -67,7 +67,7 @@ class SchedulePlanner(Planner):
         if self.warm and step["mass"] == mass and step["energy"] == energy:
             # Any better end to the flight would make a better whole, so the gap still holds.
             status, gap = self._proof
-            return status, 0, step["fuel_to_go"], gap, float(step["power"]), step["price"]
+            return status, 0, step["fuel_to_go"], gap, float(step["power"]), step["energy_costate"]
 
         for name in _REVISED:
             self._modes[name][start:] = self.stages[name][start:, None]

@@ -33,7 +33,7 @@ class Rules:
     counts: Floats  # rising, up to all of them
     allowed: Mask  # by step and mode
     times: Floats  # of the steps' edges
-    min_time: float
+    dwell_time: float
     start_fuel: float
 
     @property
@@ -44,7 +44,7 @@ class Rules:
     def free_after(self) -> Steps:
         """For a change at each step, the first step at which there may be another."""
         steps = np.arange(len(self.allowed))
-        later = np.searchsorted(self.times, self.times[:-1] + self.min_time)
+        later = np.searchsorted(self.times, self.times[:-1] + self.dwell_time)
         return np.clip(later, steps + 1, len(steps))
 
     @cached_property

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from hemsim.solver.window import CELL, project
+from hemsim.solver.projection import CELL, project
 
 
 @pytest.mark.parametrize("seed", range(60))
