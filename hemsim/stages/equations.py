@@ -45,7 +45,12 @@ STAGE = np.dtype(
         ("supply_max", "f8"),
         ("energy_min", "f8"),
         ("energy_max", "f8"),
-        ("energy_floor", "f8"),  # what must be left after this step
+        # After the step, E ≥ energy_floor + floor_slope·(m − floor_mass), and m ≤ mass_max.
+        ("energy_floor", "f8"),
+        ("floor_slope", "f8"),  # J/kg
+        ("floor_mass", "f8"),
+        ("mass_max", "f8"),
+        ("battery_cost", [("linear", "f8"), ("quadratic", "f8"), ("wear", "f8")]),
     ]
 )
 
@@ -233,6 +238,7 @@ def derive_limits(stages: Records) -> None:
     """
     for stage in stages:
         stage.motor_min = max(stage.motor_min, _rising_from(stage.motor))
+        stage.mass_max = stage.mass_max or math.inf
         motor_bound = False
         if stage.series:
             lowest = _rising_from(stage.generator)
