@@ -1,18 +1,25 @@
-"""What users wrote against release 1, and what it stored for them, must keep working."""
+"""What users wrote against each release, and what it stored for them, must keep working."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import hemsim
-from tests.support import RELEASE, read_csv
+from tests.support import MASS, RELEASE, read_csv
 
 # How long a solve took and how it got there are no part of its result.
-DIAGNOSTICS = ("first_solve_s", "total_solve_s", "iterations", "max_gap_kg")
+DIAGNOSTICS = ("first_solve_s", "total_solve_s", "iterations", "max_gap_kg", "evaluations")
 PROSE = ("notes", "message", "reason")
+# The fuel load, the reserves, a range and a design each count as settled at this share.
+SETTLED = 1e-4
+# A flat optimum settles the split between steps only to the root of `solver.tolerance`.
+SPLIT = 1e-3
+SCHEDULE_TOLERANCE = 0.005
 SWEEP = [
     "sweep",
     "inputs/segments.yaml",
@@ -34,29 +41,73 @@ def stored(here):
     return here
 
 
-def assert_holds(new, old):
-    """Everything in `old` is in `new`, in the same order. Mappings may have gained keys."""
+@pytest.fixture
+def second(here):
+    shutil.copytree(RELEASE.with_name("release-2"), here, dirs_exist_ok=True)
+    return here
+
+
+def assert_holds(new, old, share=1e-9, whole=1e-3):
+    """Everything in `old` is in `new`, in the same order. Mappings may have gained keys.
+
+    A number may differ by `share` of itself, or of `whole` if it is smaller than that.
+    """
     if isinstance(old, dict):
         assert [key for key in new if key in old] == list(old)
         for key in old.keys() - {*DIAGNOSTICS, *PROSE}:
-            assert_holds(new[key], old[key])
+            assert_holds(new[key], old[key], share, whole)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
-            assert_holds(*pair)
+            assert_holds(*pair, share, whole)
+    elif type(old) is float:
+        assert new == pytest.approx(old, rel=share, abs=share * whole)
     else:
-        assert new == (pytest.approx(old, rel=1e-9, abs=1e-12) if type(old) is float else old)
+        assert new == old
 
 
-def assert_table_holds(new, old):
+def read_table(path):
     def typed(cell):
         try:
             return float(cell)
         except ValueError:
             return cell
 
-    new, old = ([{k: typed(v) for k, v in row.items()} for row in read_csv(p)] for p in (new, old))
+    return [{name: typed(cell) for name, cell in row.items()} for row in read_csv(path)]
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+def assert_table_holds(new, old, share=1e-9):
+    new, old = read_table(new), read_table(old)
     assert list(new[0])[: len(old[0])] == list(old[0])
-    assert_holds(new, old)
+    assert_holds(new, old, share)
+
+
+def assert_columns_hold(new, old, share, names=None):
+    """Each cell of these rows is within `share` of the largest in its column."""
+    assert list(new[0])[: len(old[0])] == list(old[0])
+    for name in names or old[0]:
+        cells = [row[name] for row in old]
+        largest = max((abs(cell) for cell in cells if type(cell) is float), default=0.0)
+        assert_holds([row[name] for row in new], cells, share, max(largest, 1.0))
+
+
+def assert_summary_holds(new, old):
+    """For a flight whose fuel load and reserves come out of an iteration."""
+    assert [key for key in new if key in old] == list(old)
+    for name, margin in old["margins"].items():
+        assert list(new["margins"][name])[: len(margin)] == list(margin)
+        kept = {key: margin[key] for key in ("unit", "share", "key")}
+        assert_holds(new["margins"][name], kept, SPLIT, 1.0)
+    split = ("segments", "reserve_segments")
+    for name in split:
+        assert_columns_hold(new[name], old[name], SPLIT)
+    reserve, block = "reserve_energy_MJ", old["battery_energy_MJ"]
+    assert_holds(new[reserve], old[reserve], SETTLED, block)
+    totals = {key: old[key] for key in old if key not in (*split, "margins", reserve)}
+    assert_holds(new, totals, SETTLED)
 
 
 def test_a_program_that_uses_every_public_name(stored):
@@ -126,3 +177,68 @@ def test_an_unfinished_sweep_is_refused_only_if_results_differ(run, stored, old,
     if refusal:
         assert refusal in done.stderr
         assert {path: path.read_bytes() for path in partial.parent.glob("sweep*")} == before
+
+
+def test_a_program_that_uses_every_public_name_of_release_2(second):
+    used = set(re.findall(r"hemsim\.(\w+)", (second / "program.py").read_text()))
+    assert len(used) == 13 and used <= set(hemsim.__all__)
+    new = json.loads(subprocess.check_output([sys.executable, "program.py"]))
+    old = read_json("program.json")
+    assert_summary_holds(new["summary"], old.pop("summary"))
+    sized = [float(*(v.split()[0] for v in e["design"].pop("values").values())) for e in (new, old)]
+    assert_holds(*sized, SETTLED)
+    # The second point is a corner, which is placed to 2e-4 of the full payload.
+    corners = [each["ranges"]["points"].pop(1) for each in (new, old)]
+    assert_holds(*corners, 5 * SETTLED)
+    assert_holds(new, old, SETTLED)
+
+
+@pytest.mark.parametrize("source", ["inputs/stops.yaml", "stops/mission.yaml"])
+def test_a_flight_with_reserves_and_stops_is_written_as_it_was(run, second, source):
+    """Another schedule that is as good may split the power differently, so totals are compared."""
+    assert run("simulate", source, "--out", "new", "--no-plots").exit_code == 0
+    new, old = read_json("new/summary.json"), read_json("stops/summary.json")
+    assert [key for key in new if key in old] == list(old)
+    assert new["margins"].keys() >= old["margins"].keys()
+    kept = "status steps distance_km takeoff_mass_kg fuel_kg reserve_fuel_kg fuel_loaded_kg"
+    assert_holds(new, {key: old[key] for key in kept.split()}, SCHEDULE_TOLERANCE)
+    traces = read_table("new/trace.csv"), read_table("stops/trace.csv")
+    assert_columns_hold(*traces, 1e-9, ("time_s", "altitude_m", "tas_m_s", "segment", "reserve"))
+    assert_columns_hold(*traces, SCHEDULE_TOLERANCE, ("mass_kg", "shaft_demand_MW"))
+    assert {0.0, 1.0} <= {row["turbines_running"] for row in traces[0]}
+
+
+@pytest.mark.parametrize("out", ["new", "design"])
+def test_a_design_is_written_as_it_was(run, second, out):
+    old, trace = read_json("design/design.json"), read_table("design/trace.csv")
+    vary = "--vary", f"{MASS}=100 kg:1500 kg"
+    assert run("size", "inputs/commuter.yaml", *vary, "--out", out, "--no-plots").exit_code == 0
+    new = read_json(f"{out}/design.json")
+    assert_summary_holds(new["summary"], old.pop("summary"))
+    assert_holds(*(float(each["values"].pop(MASS).split()[0]) for each in (new, old)), SETTLED)
+    assert_holds(*(each["binding"][0].pop("gain") for each in (new, old)), 0.01)  # a slope
+    assert_holds(new, old, SETTLED)
+    assert_columns_hold(read_table(f"{out}/trace.csv"), trace, SPLIT)
+
+
+def test_a_stored_design_flies_again(run, second):
+    assert run("simulate", "design/mission.yaml", "--out", "new", "--no-plots").exit_code == 0
+    assert_summary_holds(read_json("new/summary.json"), read_json("design/summary.json"))
+
+
+def test_ranges_are_written_as_they_were(run, second):
+    words = "payload-range", "inputs/commuter.yaml", "--points", 2, "--no-plots", "--out", "new"
+    assert run(*words).exit_code == 0
+    tables = (read_table(f"{each}/payload-range.csv") for each in ("new", "payload-range"))
+    assert_columns_hold(*tables, 5 * SETTLED)
+
+
+@pytest.mark.parametrize("out", ["new", "unfinished-sweep", "finished-sweep"])
+def test_a_sweep_with_a_reference_is_written_carried_on_and_opened(run, second, out):
+    kept = {path.name: path.read_bytes() for path in (second / out).glob("*.csv")}
+    vary = "--vary", f"{MASS}=100kg:1000kg:4", "--strategies", "admm,cdcs"
+    done = run("sweep", "inputs/commuter.yaml", *vary, "--no-plots", "-j1", "--out", out)
+    assert done.exit_code == 0 and "12 runs: 10 ok, 2 infeasible" in done.stdout
+    assert all(map((second / out / "sweep.csv").read_bytes().startswith, kept.values()))
+    new, old = read_table(f"{out}/sweep.csv"), read_table("finished-sweep/sweep.csv")
+    assert_columns_hold(new, old, SETTLED, old[0].keys() - {*DIAGNOSTICS, *PROSE})
