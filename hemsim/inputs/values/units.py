@@ -38,6 +38,7 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
     },
     _dimension(m=1): {
         "m metre metres meter meters": 1,
+        "mm millimetre millimetres millimeter millimeters": 1e-3,
         "cm": 0.01,
         "km": 1e3,
         "ft foot feet": FOOT,
@@ -55,7 +56,9 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
     _dimension(s=1, A=1): {"ah": 3600, "mah": 3.6},
     _dimension(s=1): {
         "s sec secs second seconds": 1,
-        "ms": 1e-3,
+        "ms msec millisecond milliseconds": 1e-3,
+        "us µs μs usec microsecond microseconds": 1e-6,
+        "ns nanosecond nanoseconds": 1e-9,
         "min mins minute minutes": 60,
         "h hr hrs hour hours": 3600,
     },
@@ -157,6 +160,7 @@ def parse_unit(text: str) -> Unit:
     """`kg/s/MW^2`, `lb/(hp h)`, `/deg` and the like. All that follows a slash divides."""
     spelt = text.translate(_SIGNS).replace("**", "^").replace("^-^", "^-")
     spelt = re.sub(r"(?i)\b(sq|deg)\.? +(?=(ft|m|c|f)\b)|(°) +", r"\1\3", spelt)
+    spelt = re.sub(r"(?i)\bus[./]? ?(?=gal)", "", spelt)  # US gallons, and not microseconds
     factor, dimension = 1.0, _dimension()
     for position, part in enumerate(re.split(r"/|\bper\b", spelt)):
         for word in filter(None, re.split(r"[\s()*·⋅.]+|(?<=[a-zA-Z])-(?=[a-zA-Z])", part)):
