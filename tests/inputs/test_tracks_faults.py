@@ -9,7 +9,7 @@ import hemsim
 from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tracks import read_track
-from hemsim.inputs.tracks.choices import Choices
+from hemsim.inputs.tracks.log import Choices
 from hemsim.model.atmosphere import Atmosphere
 from tests.support import ROOT, recorded_flight
 

@@ -15,7 +15,7 @@ import hemsim
 from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tracks import formats, read_track
-from hemsim.inputs.tracks.choices import Choices
+from hemsim.inputs.tracks.log import Choices
 from hemsim.model.atmosphere import Atmosphere
 from tests.support import ROOT, recorded_flight
 
@@ -370,9 +370,9 @@ def test_the_size_limit_covers_what_is_parsed_whole(monkeypatch, name):
         read(WRITERS[name](rows()))
 
 
-@pytest.mark.parametrize(("module", "write"), [("markup", gpx), ("readsb", readsb)])
+@pytest.mark.parametrize(("module", "write"), [("gpx_kml", gpx), ("formats", readsb)])
 def test_so_does_the_limit_on_parts(monkeypatch, module, write):
-    monkeypatch.setattr(f"{formats.__name__}.{module}.MOST_PARTS", 50)
+    monkeypatch.setattr(f"hemsim.inputs.tracks.{module}.MOST_PARTS", 50)
     with pytest.raises(hemsim.InputError, match="limit of 50"):
         read(write(rows(60.0)))
 

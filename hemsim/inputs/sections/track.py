@@ -33,7 +33,7 @@ class TrackKeys(Section):
 
 def build_track(spec: TrackKeys, air: Atmosphere, context: Context) -> Flight:
     from hemsim.inputs.tracks import read_track
-    from hemsim.inputs.tracks.choices import Choices
+    from hemsim.inputs.tracks.log import Choices
 
     given = {name: getattr(spec.columns or Columns(), name) for name in Columns.model_fields}
     named = tuple((name, heading) for name, heading in given.items() if heading)

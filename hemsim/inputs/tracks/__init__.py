@@ -1,16 +1,22 @@
-"""A recorded flight, from a file to a smooth profile: one reader a format, then one cleaning."""
+"""Turns a recorded flight, in any of several formats, into a smooth profile that can be flown.
+
+1. `formats` reads the file into a `Log`: one aircraft's rows, in SI units.
+2. `recording` puts the rows in order, mends the clock, and picks the best speed.
+3. `ground` tells the rows on the ground from those in the air.
+4. `cleaning` keeps one flight, removes its spikes, bridges its gaps and smooths it.
+
+Each stage adds to `notes` what it dropped or assumed. docs/tracks.md gives the rules.
+"""
 
 from __future__ import annotations
 
 from hemsim.errors import InputError, Place
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tracks.choices import Choices
-from hemsim.inputs.tracks.cleaning import clean
+from hemsim.inputs.tracks.cleaning import clean, smooth
 from hemsim.inputs.tracks.formats import read_log
 from hemsim.inputs.tracks.ground import without_false_zeros
-from hemsim.inputs.tracks.log import TrackError
-from hemsim.inputs.tracks.recording import SPEEDS, arrange
-from hemsim.inputs.tracks.smoothing import smooth
+from hemsim.inputs.tracks.log import SPEEDS, Choices, TrackError
+from hemsim.inputs.tracks.recording import arrange
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.flight import Flight
 

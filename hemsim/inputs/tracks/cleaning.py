@@ -1,17 +1,43 @@
-"""From a recording, one flight: no spikes, no drop-outs and no ground roll."""
+"""Turns a recording into one flight that is smooth enough to fly at any step.
+
+`clean` blanks the spikes, picks the flight, drops its ground rolls and reports what is missing.
+`smooth` draws straight lines through the blanks, applies a Gaussian filter, and works out the true
+airspeed.
+"""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.ndimage import median_filter
+from typing import cast
 
-from hemsim.inputs.tracks import gaps, ground
-from hemsim.inputs.tracks.log import TrackError
-from hemsim.inputs.tracks.recording import Recording
-from hemsim.model.arrays import Array
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from hemsim.errors import Caution
+from hemsim.inputs.tracks import ground
+from hemsim.inputs.tracks.log import SPEEDS, TrackError
+from hemsim.inputs.tracks.recording import ENOUGH, Recording, coverage
+from hemsim.model.arrays import Array, Mask
+from hemsim.model.atmosphere import (
+    HIGHEST_ALTITUDE,
+    LOWEST_ALTITUDE,
+    Atmosphere,
+    standard_temperature,
+)
+from hemsim.model.curve import Curve
+from hemsim.model.flight import Flight
 
 _TAXI_SPEED = 20.0  # m/s, or less for a slow aircraft
 _SHORTEST_FLIGHT = 10.0  # s
+_LONGEST_HELD = 60.0  # s at an end of the flight, where there is nothing to draw a line to
+_LONG_BLANK = 180.0  # s
+_LONG_GAP = 600.0  # s
+_CIRCUIT_HEIGHT = 300.0  # m; an end that is lower passes for a runway
+# Quantised altitudes and gusts would read as bursts of power that a long step averages away
+# and a short one does not. Half the default step removes them.
+_WIDTH = 30.0  # s, the Gaussian's standard deviation
+_LONGEST_FLIGHT = 30 * 86400.0  # s
+_FASTEST = 450.0  # m/s
+_ODDEST_DAY = 60.0  # K from the standard temperature; beyond it the probe has failed
 
 
 def clean(
@@ -27,9 +53,9 @@ def clean(
         speed=_despike(time, track.speed, 8.0, 0.5),
         groundspeed=_despike(time, track.groundspeed, 8.0, 0.5),
     )
-    height = gaps.fill(time, track.altitude)
+    height = fill(time, track.altitude)
     # An airspeed is often blank on and near the ground.
-    pace = gaps.fill(time, np.where(np.isnan(raw.speed), track.groundspeed, track.speed))
+    pace = fill(time, np.where(np.isnan(raw.speed), track.groundspeed, track.speed))
     high = height >= (height.min() + height.max()) / 2
     taxi = min(_TAXI_SPEED, float(np.percentile(pace[high], 75)) / 4)
 
@@ -58,10 +84,10 @@ def clean(
     bad_speeds = np.isnan(flight.speed).sum() - np.isnan(raw.speed).sum()
     if bad_heights or bad_speeds:
         notes.append(f"removed {bad_heights} altitude and {bad_speeds} speed spikes.")
-    flight = gaps.without_blank_ends(flight, notes)
+    flight = _without_blank_ends(flight, notes)
     _refuse_absurd(flight)
-    gaps.report_gaps(flight, notes)
-    gaps.report_ends(flight, np.concatenate((time[begin:first], time[last:end])), notes)
+    _report_gaps(flight, notes)
+    _report_ends(flight, np.concatenate((time[begin:first], time[last:end])), notes)
     return flight
 
 
@@ -71,7 +97,7 @@ def _refuse_absurd(track: Recording) -> None:
     if duration < _SHORTEST_FLIGHT:
         raise TrackError(f"the flight lasts only {duration:.3g} s; {advice}", track.line[0])
     known = track.rows(np.flatnonzero(np.isfinite(track.altitude)))
-    fastest = max(gaps.fill(track.time, track.speed).max(), 50.0)
+    fastest = max(fill(track.time, track.speed).max(), 50.0)
     steep = np.abs(np.diff(known.altitude)) > 60 + fastest * np.diff(known.time)
     if steep.sum() > max(1, 0.25 * len(steep)):
         line = known.line[np.argmax(steep) + 1]
@@ -116,3 +142,160 @@ def _despike(time: Array, values: Array, allowance: float, rate: float) -> Array
     cleaned = values.copy()
     cleaned[known[spikes]] = np.nan
     return cleaned
+
+
+def fill(time: Array, values: Array) -> Array:
+    """Straight lines through the known values."""
+    known = np.isfinite(values)
+    if not known.any():
+        raise TrackError("expected an altitude and a speed on some row in the air")
+    return np.interp(time, time[known], values[known])
+
+
+def _without_blank_ends(flight: Recording, notes: list[str]) -> Recording:
+    for field, name in (("altitude", "altitude"), ("speed", SPEEDS[flight.speed_kind])):
+        time, known = flight.time, np.flatnonzero(np.isfinite(getattr(flight, field)))
+        if not len(known):
+            raise TrackError(f"no row in the air has the {name}", flight.line[0])
+        kept = [0, len(time) - 1]
+        for end, which, word in ((0, "first", "before"), (-1, "last", "after")):
+            blank = abs(time[known[end]] - time[end])
+            if blank > _LONGEST_HELD:
+                kept[end] = known[end]
+                notes.append(
+                    Caution(
+                        f"cut off the {which} {blank:.0f} s, which have no {name} ({word} line "
+                        f"{flight.line[known[end]]:.0f}). The results leave that part out."
+                    )
+                )
+        flight = flight.rows(slice(kept[0], kept[1] + 1))
+    if len(flight.time) < 2:
+        raise TrackError("expected two or more rows in the air with an altitude and a speed")
+    return flight
+
+
+def _report_gaps(flight: Recording, notes: list[str]) -> None:
+    """Say where the flight is a straight line for want of data."""
+    spacing = np.diff(flight.time)
+    for values, name in ((flight.altitude, "altitude"), (flight.speed, SPEEDS[flight.speed_kind])):
+        known = np.flatnonzero(np.isfinite(values))
+        if len(known) < len(values):
+            marks = np.union1d(known, [0, len(values) - 1])
+            blank = (np.diff(marks) > 1) | np.isnan(values[marks[1:]] + values[marks[:-1]])
+            spans = np.diff(flight.time[marks]) * blank
+            note = (
+                f"bridged {len(values) - len(known)} rows with no {name}; the longest stretch is "
+                f"{spans.max():.0f} s, after line {flight.line[marks[np.argmax(spans)]]:.0f}."
+            )
+            notes.append(Caution(note) if spans.max() > _LONG_BLANK else note)
+    # Rows that are all far apart are waypoints, and their author meant the lines between them.
+    unusual = spacing.max() > 10 * np.median(spacing) and len(spacing) > 20
+    if spacing.max() > (_LONG_BLANK if unusual else _LONG_GAP):
+        line = flight.line[np.argmax(spacing)]
+        note = f"assumed a straight line over a gap of {spacing.max():.0f} s after line {line:.0f}."
+        notes.append(Caution(note) if unusual and spacing.max() > _LONG_GAP else note)
+
+
+def _report_ends(flight: Recording, grounded: Array, notes: list[str]) -> None:
+    """Say if a take-off or a landing is missing. `grounded` are the times seen on the ground."""
+    height = fill(flight.time, flight.altitude)
+    for end, verb, part in ((0, "starts", "take-off"), (-1, "ends", "landing")):
+        beyond = grounded[(grounded > flight.time[0]) == bool(end)]
+        seen = (np.abs(beyond - flight.time[end]) <= ground.LONGEST_ROLL).any()
+        if not seen and height[end] > _CIRCUIT_HEIGHT:
+            note = (
+                f"the track {verb} in the air, at {height[end]:.0f} m: it shows no {part}, so the "
+                "results may cover only part of a flight."
+            )
+            # With rows on the ground further off, the file looks whole and is not.
+            notes.append(Caution(note) if len(beyond) else note)
+
+
+def smooth(track: Recording, air: Atmosphere, notes: list[str]) -> Flight:
+    time = track.time - track.time[0]
+    duration = float(time[-1])
+    if duration > _LONGEST_FLIGHT:
+        line = track.line[np.argmax(np.diff(time)) + 1]
+        raise TrackError(f"the flight lasts {duration / 86400:.0f} days; check the times", line)
+    width = min(_WIDTH, duration / 20)
+    grid = np.linspace(0, duration, int(duration / width * 15) + 1)
+
+    def curve(values: Array) -> Curve:
+        return Curve(grid, _blur(time, values, grid, width))
+
+    def refuse(wrong: Mask, problem: str) -> None:
+        if wrong.any():
+            row = min(int(np.searchsorted(time, grid[np.argmax(wrong)])), len(time) - 1)
+            raise TrackError(f"{problem}; check the units, in flight.columns", track.line[row])
+
+    altitude, speeds = curve(track.altitude), curve(track.speed).values
+    heights = altitude.values
+    outside = (heights < LOWEST_ALTITUDE) | (heights > HIGHEST_ALTITUDE)
+    refuse(outside, "the altitude is outside -2 to 20 km")
+    offsets = _isa_offsets(track, notes)
+    offset = None if offsets is None else curve(offsets)
+
+    groundspeed = None
+    if track.speed_kind == "groundspeed":
+        groundspeed, speeds = Curve(grid, speeds), speeds + air.headwind
+        wind = f"plus the headwind of {air.headwind:.3g} m/s" if air.headwind else "as in still air"
+        notes.append(f"assumed that true airspeed is the ground speed, {wind}.")
+    elif coverage(time, track.groundspeed > 0) >= ENOUGH:
+        groundspeed = curve(track.groundspeed)
+    elif np.isfinite(track.groundspeed).any():
+        notes.append("took the distance from the airspeed, since the ground speed has long gaps.")
+    if track.speed_kind == "cas":
+        # The pitot pressure fixes the Mach number, so the temperature acts through sound's speed.
+        warmth = 1 + (offset.values if offset else air.isa_offset) / standard_temperature(heights)
+        speeds = Atmosphere().true_airspeed("cas", cast(float, speeds), heights) * np.sqrt(warmth)
+        source = "the recorded temperature" if offset else "atmosphere.isa_offset"
+        notes.append(f"took the indicated airspeed as calibrated, and made it true with {source}.")
+    notes.append(
+        f"smoothed over {width:.3g} s, leaving {duration:.0f} s in the air, "
+        f"up to {heights.max():.0f} m."
+    )
+
+    refuse(speeds > _FASTEST, f"the speed is above {_FASTEST:.0f} m/s")
+    if groundspeed:
+        refuse(groundspeed.values > _FASTEST, f"the ground speed is above {_FASTEST:.0f} m/s")
+    steep = np.abs(np.gradient(heights, grid)) >= 0.9 * speeds
+    if air.headwind < 0 and track.speed_kind == "groundspeed" and (speeds <= 0).any():
+        raise TrackError("the tailwind in atmosphere.headwind is above the track's ground speed")
+    refuse(steep, "the climb is steeper than the airspeed")
+    airspeed = Curve(grid, speeds)
+    return Flight(altitude, airspeed, duration, groundspeed=groundspeed, isa_offset=offset)
+
+
+def _isa_offsets(track: Recording, notes: list[str]) -> Array | None:
+    """The recorded temperature less the standard one, if there is enough of it to use."""
+    if not np.isfinite(track.temperature).any():
+        return None
+    offsets = track.temperature - standard_temperature(fill(track.time, track.altitude))
+    odd = np.abs(offsets) > _ODDEST_DAY
+    offsets[odd] = np.nan
+    share = coverage(track.time, np.isfinite(offsets))
+    if odd.any():
+        note = f"dropped {odd.sum()} air temperatures more than {_ODDEST_DAY:.0f} K from standard."
+        notes.append(Caution(f"{note} Check their unit.") if share < ENOUGH else note)
+    if share < ENOUGH:
+        notes.append(f"left the air temperature unused: it covers {share:.0%} of the flight.")
+        return None
+    notes.append(
+        f"the recorded air temperature, {np.nanmin(offsets):+.0f} to {np.nanmax(offsets):+.0f} K "
+        "from standard, replaces atmosphere.isa_offset."
+    )
+    return offsets
+
+
+def _blur(time: Array, values: Array, grid: Array, width: float) -> Array:
+    """A Gaussian mean. Mirroring about each end point keeps its value and its slope."""
+    spacing = grid[1]
+    # Average each cell of the grid first, or a fast logger's noise would alias onto it.
+    known = fill(time, values)
+    edges = np.clip(np.append(grid, grid[-1] + spacing) - spacing / 2, 0, time[-1])
+    even = Curve(time, known).means(edges)
+    even[[0, -1]] = known[[0, -1]]
+
+    margin = int(4 * width / spacing) + 1
+    padded = np.pad(even, margin, mode="reflect", reflect_type="odd")
+    return np.asarray(gaussian_filter1d(padded, width / spacing)[margin:-margin])

@@ -1,10 +1,28 @@
-"""What the reader of every format hands over: the rows of one aircraft, as they were written."""
+"""What goes into the reader of a format, and what comes out of it.
+
+`Choices` is what the mission file says of how to read its track. `Log` is one aircraft's rows in
+SI units, in the file's order and with its faults. Formats that list one point after another build
+it from `Point`s.
+"""
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import NamedTuple
 
+import numpy as np
+
+from hemsim.errors import quoted, suggest
 from hemsim.model.arrays import Array, Mask
+
+IGNORE = "ignore"  # in place of a column's name
+# The kinds of speed, best first.
+SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
+KNOWN_FORMATS = "CSV, GPX, KML, IGC or a readsb trace"
+MOST_PARTS = 1_000_000  # elements of XML, or lists and objects of JSON
+ZERO_CELSIUS = 273.15  # K
+GPS_HEIGHT = "took the recorded height above sea level as the pressure altitude."
 
 
 class TrackError(Exception):
@@ -28,3 +46,61 @@ class Log(NamedTuple):
     fix_time: Array | None = None  # unchanged on a row that only repeats the one before
     breaks: tuple[float, ...] = ()  # times at which the file says that a new flight starts
     cut_off: bool = False
+
+
+class Choices(NamedTuple):
+    columns: tuple[tuple[str, str], ...] = ()  # each quantity that is given, and its heading
+    aircraft_id: str | None = None
+    leg: int | None = None
+
+    @property
+    def named(self) -> dict[str, str]:
+        return {quantity: text for quantity, text in self.columns if quantity not in self.ignored}
+
+    @property
+    def ignored(self) -> set[str]:
+        given = {quantity for quantity, text in self.columns if text.lower() == IGNORE}
+        return given - {"time", "altitude"}
+
+
+class Point(NamedTuple):
+    line: int
+    time: float
+    latitude: float
+    longitude: float
+    altitude: float
+    groundspeed: float = math.nan
+    tas: float = math.nan
+    cas: float = math.nan
+    temperature: float = math.nan
+
+
+def as_log(described: str, points: list[Point]) -> Log:
+    table = np.array(points, float).reshape(-1, len(Point._fields)).T
+    return Log(described, table[0], table[1], dict(zip(Point._fields[2:], table[2:], strict=True)))
+
+
+def one_aircraft(tracks: list[tuple[str, list[Point]]], wanted: str | None) -> list[Point]:
+    """The points of the named tracks. Tracks that follow one another are one aircraft's."""
+    names = [name or str(number) for number, (name, _) in enumerate(tracks, 1)]
+    if len(set(names)) < len(names) and not wanted:
+        names = [str(number + 1) for number in range(len(names))]
+    if wanted:
+        chosen = [
+            track
+            for number, track in enumerate(tracks, 1)
+            if wanted.lower() in (track[0].lower(), str(number))
+        ]
+        if not chosen:
+            advice = suggest(wanted, [quoted(name)[1:-1] for name in names[:20]])
+            raise TrackError(f"no track for flight.aircraft_id {quoted(wanted)}; {advice}")
+        tracks = chosen
+    times = ([each.time for each in points if not math.isnan(each.time)] for _, points in tracks)
+    spans = sorted((min(each), max(each)) for each in times if each)
+    if any(later[0] < earlier[1] - 60 for earlier, later in itertools.pairwise(spans)):
+        listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+        raise TrackError(
+            f"the file holds tracks that run at the same time ({listed}); "
+            "choose one with flight.aircraft_id, by its name or its number"
+        )
+    return [point for _, points in tracks for point in points]

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import Caution
-from hemsim.inputs.tracks.log import Log, TrackError
+from hemsim.inputs.tracks.log import SPEEDS, Log, TrackError
 from hemsim.inputs.tracks.positions import ratio_to_positions, speed_from_positions
 from hemsim.model.arrays import Array, Indices, Mask
 
-SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
 ENOUGH = 0.8  # the share of a flight that a quantity must cover, if there is another to use
 _REACH = 60.0  # s either side of a value, which it covers
 _HUGE = 1e7  # keeps arithmetic on a corrupt value finite, until it is removed or refused

@@ -1,31 +1,41 @@
-"""CSV tracks: the downloads of flight trackers, the logs of avionics, and people's own tables."""
+"""Reads a CSV track: a flight tracker's download, an avionics log, or someone's own table.
+
+`layouts` says which columns could hold each quantity. This module reads them, keeps the rows of
+one aircraft, lets the values decide among several clocks or altitudes, and converts to SI units.
+"""
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
-from hemsim.errors import InputError, quoted
+from hemsim.errors import InputError, quoted, suggest
 from hemsim.inputs.documents.sources import Source
+from hemsim.inputs.tables import clock
+from hemsim.inputs.tables.header_rows import MISSING
 from hemsim.inputs.tables.sheet import Sheet
-from hemsim.inputs.tracks.choices import Choices
-from hemsim.inputs.tracks.formats import layouts, times
-from hemsim.inputs.tracks.formats.aircraft import IDENTIFIERS, one_aircraft
-from hemsim.inputs.tracks.formats.column_units import (
+from hemsim.inputs.tracks.layouts import (
+    DYNON,
+    FLIGHT_TABLE,
+    GARMIN,
+    Column,
     ask_for_units,
+    choose_columns,
     counts_seconds,
+    rate_header,
     settle_units,
     to_si,
 )
-from hemsim.inputs.tracks.formats.layouts import Column
-from hemsim.inputs.tracks.formats.points import GPS_HEIGHT
-from hemsim.inputs.tracks.log import Log
-from hemsim.inputs.tracks.recording import SPEEDS
+from hemsim.inputs.tracks.log import GPS_HEIGHT, SPEEDS, Choices, Log
 from hemsim.model import atmosphere
 from hemsim.model.arrays import Array, Mask
 
+# Columns that tell aircraft apart, best first.
+_IDENTIFIERS = ("icao24", "flightid", "hex", "icao", "registration", "tail", "callsign")
 # Columns that bear on how the others are read.
 _EXTRAS = {
-    "aircraft": IDENTIFIERS,
+    "aircraft": _IDENTIFIERS,
     "fix_time": ("lastposupdate",),
     "on_ground": ("onground",),
     "date": ("lcldate", "date"),
@@ -38,9 +48,9 @@ _GPS_HEIGHTS = {"altmsl", "altgps", "altitudemsl", "gpsaltitude", "geoaltitude",
 _INCH_OF_MERCURY = 3386.389  # Pa
 
 
-def read_delimited(source: Source, choices: Choices, notes: list[str]) -> Log:
-    sheet = Sheet(source, lambda headings: layouts.rate_header(headings, choices))
-    layout, columns = layouts.choose_columns(sheet, choices)
+def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
+    sheet = Sheet(source, lambda headings: rate_header(headings, choices))
+    layout, columns = choose_columns(sheet, choices)
     spelt = {name: at for at, each in enumerate(sheet.headings) for name in (each.name, each.whole)}
     extras = {
         role: spelt[name]
@@ -53,7 +63,7 @@ def read_delimited(source: Source, choices: Choices, notes: list[str]) -> Log:
     raw = _numbers(sheet, columns, choices, notes)
     if "position" in extras and not raw.keys() & {"latitude", "longitude"}:
         raw["latitude"], raw["longitude"] = _pairs(sheet, extras["position"])
-    wanted = one_aircraft(sheet, extras.get("aircraft"), choices.aircraft_id, raw["altitude"])
+    wanted = _one_aircraft(sheet, extras.get("aircraft"), choices.aircraft_id, raw["altitude"])
     raw = {quantity: values[wanted] for quantity, values in raw.items()}
 
     def extra(role: str) -> Array:
@@ -64,9 +74,9 @@ def read_delimited(source: Source, choices: Choices, notes: list[str]) -> Log:
     if time is None:
         time = sheet.numbers(columns["time"].position)[wanted]
         raw = {"time": time, **raw}  # so that its unit is asked for with the others
-    elif "zone" in extras and layout.name == layouts.GARMIN and "time" not in choices.named:
-        time = time - times.zones(sheet, extras["zone"])[wanted]
-    if layout is layouts.FLIGHT_TABLE and "groundspeed" in raw and "time" not in raw:
+    elif "zone" in extras and layout.name == GARMIN and "time" not in choices.named:
+        time = time - clock.zones(sheet, extras["zone"])[wanted]
+    if layout is FLIGHT_TABLE and "groundspeed" in raw and "time" not in raw:
         columns |= settle_units(columns, time, raw, extra("climb"), notes)
     values = _in_si(sheet, columns, raw, choices, notes)
     _to_pressure_altitude(sheet, columns["altitude"].position, values, extra("altimeter"), notes)
@@ -80,7 +90,7 @@ def read_delimited(source: Source, choices: Choices, notes: list[str]) -> Log:
         for name, each in columns.items()
         if name in ("time", *values) and name not in ("latitude", "longitude")
     )
-    time, breaks = times.join_sessions(time) if layout is layouts.DYNON else (time, ())
+    time, breaks = clock.join_sessions(time) if layout is DYNON else (time, ())
     return Log(
         f"{'by flight.columns' if choices.named else how}: {used}",
         np.array(sheet.lines, float)[wanted],
@@ -104,11 +114,11 @@ def _times(
 ) -> Array | None:
     """In seconds. None if they are numbers of no known unit."""
     index, unit = columns["time"]
-    if times.are_written_out(sheet, index):
-        return times.from_text(sheet, index, date)[wanted]
+    if clock.are_written_out(sheet, index):
+        return clock.from_text(sheet, index, date)[wanted]
     counted = sheet.numbers(index)[wanted]
     if (time := to_si("time", unit, counted)) is None:
-        time = times.from_epoch(counted, notes)
+        time = clock.from_epoch(counted, notes)
     # A recorder's clock counts seconds. People's own `time` is as often minutes, so that is asked.
     if time is None and sheet.headings[index].whole == "clock" and not unit:
         heights = to_si("altitude", columns["altitude"].unit, altitude)
@@ -206,3 +216,35 @@ def _flags(sheet: Sheet, column: int) -> Mask:
     cells = sheet.texts(column)
     true = {flag for flag in set(cells) if flag.strip().lower() in ("true", "1", "t", "yes")}
     return np.array([flag in true for flag in cells])
+
+
+def _one_aircraft(sheet: Sheet, column: int | None, wanted: str | None, altitude: Array) -> Mask:
+    """Which rows belong to the aircraft."""
+    if column is None:
+        if wanted:
+            raise sheet.error(
+                f"flight.aircraft_id needs a column named {' or '.join(_IDENTIFIERS)}"
+            )
+        return np.ones(len(altitude), bool)
+    cells = sheet.texts(column)
+    spelt = {cell: cell.strip().lower() for cell in set(cells)}
+    if wanted:
+        if wanted.lower() not in spelt.values():
+            advice = suggest(wanted, sorted(set(spelt.values()))[:20])
+            raise sheet.error(f"no rows for flight.aircraft_id {quoted(wanted)}; {advice}", column)
+        return np.array([spelt[cell] == wanted.lower() for cell in cells])
+    if len(spelt) > 1:
+        # A callsign can change at the gate, so there only those that fly count.
+        counted = np.arange(len(cells))
+        if sheet.headings[column].whole == "callsign":
+            counted = np.flatnonzero(altitude > 0)
+        seen = Counter(spelt[cells[row]] for row in counted.tolist())
+        names = [name for name, _ in seen.most_common() if name not in MISSING]
+        if len(names) > 1:
+            listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+            raise sheet.error(
+                f"the file holds {len(names)} aircraft ({listed}); "
+                f"choose one with flight.aircraft_id: {quoted(names[0])}",
+                column,
+            )
+    return np.ones(len(cells), bool)
