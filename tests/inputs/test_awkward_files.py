@@ -20,15 +20,9 @@ NOT_YET_MENDED = {
     "prop-relative-mach",
     "prop-helical-in-comment",
     "prop-c_p-headings",
-    "prop-space-separated",
     "prop-fixed-pitch",
     "deck-isa-temperature",
     "deck-ambient-temperature",
-    # Sheets
-    "track-nul-padding",
-    "track-nul-preallocated",
-    "header-past-line-200",
-    "profile-nul-padding",
     # Segments
     "takeoff-distance-hint",
     # Tracks and power profiles

@@ -66,10 +66,45 @@ def test_a_header_of_two_rows_may_be_repeated():
 
 
 @pytest.mark.parametrize("title", ["# remark\n", "\n", "time,of day\n", "setting,4,5\n"])
-def test_a_late_header_names_the_limit(title):
-    with pytest.raises(hemsim.InputError, match="within the first 200 lines"):
-        raise sheet(title * 200 + "time,pressure altitude,tas\n" + ROWS).error("no columns")
-    assert "200" not in str(sheet("time,pressure altitude,tas\n" + ROWS * 200).error("other"))
+@pytest.mark.parametrize("count", [191, 199, 700])
+def test_a_header_is_found_under_a_long_preamble(title, count):
+    found = sheet(title * count + "time,pressure altitude,tas\nmin,ft,kt\n" + ROWS)
+    assert (found.header_line, found.headings[2].unit) == (count + 1, "kt")
+
+
+def test_a_header_beyond_any_usual_preamble_names_the_limit():
+    with pytest.raises(hemsim.InputError, match="within the first 5000 lines"):
+        sheet("\n" * 5000 + "time,pressure altitude,tas\n" + ROWS)
+    assert "5000" not in str(sheet("time,pressure altitude,tas\n" + ROWS * 3000).error("other"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "  Time (min)   Pressure altitude (ft)   TAS (kt)",
+        "Time [min] Pressure altitude [ft] TAS [kt]",
+        "# time_min pressure_altitude_ft tas_kt",
+        '"Time (min)" "Pressure altitude (ft)" "TAS (kt)"',
+        "A title of five words\nTime Pressure_altitude TAS\n(min) (ft) (kt)\n---- ---- ----",
+    ],
+)
+def test_spaces_separate_cells(header):
+    found = sheet(header + "\n  0   300 95 \n 12\t8000  120\n")
+    assert [each[1:] for each in found.headings] == [*zip(NAMES, ("min", "ft", "kt"), strict=True)]
+    found.read(range(3))
+    assert found.numbers(1).tolist() == [300, 8000] and found.numbers(2).tolist() == [95, 120]
+
+
+def test_a_gap_in_a_row_divided_by_spaces_is_refused():
+    with pytest.raises(hemsim.InputError, match=r"s\.csv:3: this row has 2 values under 3"):
+        sheet("time pressure_altitude tas\n0 300 95\n6     100\n12 8000 120\n").read([0])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("padding", [1, 2, 301, 200_000])
+def test_nul_padding_is_dropped(encoding, padding):
+    data = "time,tas\n0\0\0,95\n\0\0\n12,120".encode(encoding)
+    assert Source("s", ".", "s", data + bytes(padding)).open().read() == "time,tas\n0,95\n\n12,120"
 
 
 @pytest.mark.parametrize(

@@ -33,8 +33,8 @@ def test_cases_that_set_nothing_are_refused():
         hemsim.sweep(MISSION, cases=SHEETS / "cases-no-keys.csv")
     with pytest.raises(hemsim.InputError, match="no column is a key"):
         axis("Flight,Aircraft\nBA1,G-ABCD\n")
-    with pytest.raises(hemsim.InputError, match="first 200 lines"):
-        axis("a remark\n" * 200 + f"{MASS}\n1 kg\n")
+    with pytest.raises(hemsim.InputError, match="first 5000 lines"):
+        axis("a remark\n" * 5000 + f"{MASS}\n1 kg\n")
 
 
 def test_a_label_reaches_the_terminal_the_table_and_the_plot_as_text(run, here):

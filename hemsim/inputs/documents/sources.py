@@ -6,6 +6,7 @@ import codecs
 import hashlib
 import io
 import os
+import re
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO, TypeVar
@@ -40,8 +41,13 @@ class Source(NamedTuple):
     data: bytes
 
     def open(self) -> TextIO:
-        """The text, whatever its encoding and line ends."""
-        return io.TextIOWrapper(io.BytesIO(self.data), self._encoding(), errors="replace")
+        """The text, whatever its encoding and line ends, and without any padding of NULs."""
+        stream = io.TextIOWrapper(io.BytesIO(self.data), self._encoding(), errors="replace")
+        if b"\0" not in self.data:
+            return stream
+        # In UTF-16, an odd number of NUL bytes ends in half a character.
+        text = stream.read().removesuffix("\ufffd")
+        return io.StringIO(re.sub("\0+", _unless_padding, text))
 
     def _encoding(self) -> str:
         for start, kind in _NOT_TEXT.items():
@@ -50,7 +56,7 @@ class Source(NamedTuple):
         for mark, encoding in _MARKS:
             if self.data.startswith(mark):
                 return encoding
-        head = self.data[:400]
+        head = self.data[:400].rstrip(b"\0")
         even, odd = head[0::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 5:
             return "utf-16-le" if odd > even else "utf-16-be"
@@ -124,6 +130,13 @@ class Sources:
             self._failures[path] = "it is a folder, and a file was expected"
         except (OSError, ValueError, RuntimeError) as error:
             self._failures[path] = (getattr(error, "strerror", None) or str(error)).lower()
+
+
+def _unless_padding(nuls: re.Match[str]) -> str:
+    """Loggers fill out a file, a line or a cell with NULs. Any inside a value stay, as a fault."""
+    start, end = nuls.span()
+    before, after = nuls.string[start - 1 : start], nuls.string[end : end + 1]
+    return "" if before in "\n" or after in "\n,;\t|" else nuls[0]
 
 
 def _shown(path: str) -> str:

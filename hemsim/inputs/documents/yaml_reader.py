@@ -30,7 +30,7 @@ class _TooLargeError(InputError):
 
 
 def read_yaml(source: Source) -> Node:
-    text = source.open().read().translate(_PASTED).rstrip("\0")
+    text = source.open().read().translate(_PASTED)
     text = re.sub(r"(?<=[:\[,] )[“„]([^“”\"\n]*)[”“](?= *(?:[,\]}#]|$))", r'"\1"', text, flags=re.M)
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     indented = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)

@@ -11,13 +11,17 @@ from typing import NamedTuple
 from hemsim.inputs.tables.headers import Heading, is_unit, plain_text
 from hemsim.inputs.values.numbers import split_number, tidy
 
-TITLE_ROWS = 200
+TITLE_ROWS = 5000
 MISSING = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "?"))
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 
 Score = Callable[[list[Heading]], int]
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ",;\t| "
+_BLOCK, _CONTEXT = 200, 8  # lines that are searched together, and that are seen around them
+_SPACED_VALUE = re.compile(r"[-+]?\.?\d[-+\d.:eETZ]*(,\d[-+\deE]*)?")
+# What may divide headings: a wide gap, a gap between quotes, one after a unit, or any at all.
+_GAPS = (r"\s{2,}|\t", r'"\s+"', r"\s+(?![\s(\[])", r"(?<=[)\]])\s+", r"\s+")
 _VALUE = re.compile(r"(?i)(fl ?|[^\w(\[]*)\d")
 
 
@@ -40,15 +44,36 @@ class Header(NamedTuple):
 
 
 def find_header(lines: list[str], score: Score, numeric: bool) -> Header | None:
-    """The reading that `score` rates highest. Of equals, the plainest and then the first."""
-    text = "".join(lines)
-    ranked = (
-        each
-        for delimiter in _DELIMITERS
-        if delimiter in text or delimiter == ","
-        for each in _readings(_rows(lines, delimiter), delimiter, score, numeric)
-    )
-    return max(ranked, key=lambda each: each[0], default=(None, None))[1]
+    """The reading that `score` rates highest. Of equals, the plainest and then the first.
+
+    The search goes on, a block of lines at a time, until one ends in the best header's values.
+    """
+    rank: tuple[int, ...] = ()
+    best = None
+    for first in range(0, len(lines), _BLOCK):
+        start = max(first - _CONTEXT, 0)
+        block = lines[start : first + _BLOCK + _CONTEXT]
+        text = "".join(block)
+        for delimiter in _DELIMITERS:
+            if delimiter == " " and numeric:
+                rows = _spaced_rows(block, start)
+            elif delimiter == "," or (delimiter != " " and delimiter in text):
+                rows = _rows(block, delimiter, start)
+            else:
+                continue
+            for its_rank, header in _readings(rows, delimiter, score, numeric):
+                if its_rank > rank and first < header.line <= first + _BLOCK:
+                    rank, best = its_rank, header
+        if best and best.rating and (not numeric or is_under(best, block[-1])):
+            break
+    return best
+
+
+def is_under(header: Header, line: str) -> bool:
+    """Whether a line could be one of this header's rows of values."""
+    cells = line.split(None if header.delimiter == " " else header.delimiter)
+    values = sum(bool(_VALUE.match(cell)) for cell in cells)
+    return values > 1 and len(cells) >= len(header.names) and not line.startswith("#")
 
 
 def heading_cells(cells: list[str]) -> list[str]:
@@ -73,16 +98,37 @@ def _open_brackets(text: str) -> int:
     return text.count("(") + text.count("[") - text.count(")") - text.count("]")
 
 
-def _rows(lines: list[str], delimiter: str) -> list[Row]:
+def _rows(lines: list[str], delimiter: str, skipped: int) -> list[Row]:
     rows, start = [], 0
     while start < len(lines):
         first = lines[start].lstrip("#% \ufeff")
         cells, taken = _record([first, *lines[start + 1 :]], delimiter, strict=True)
         if not taken:  # a stray quote in a title must not swallow the header
             cells, taken = _record([first], delimiter, strict=False)[0], 1
-        rows.append(Row(start + 1, start + taken, heading_cells(cells), lines[start][:1] == "#"))
+        line, is_comment = skipped + start + 1, lines[start][:1] == "#"
+        rows.append(Row(line, line + taken - 1, heading_cells(cells), is_comment))
         start += taken
     return rows
+
+
+def _spaced_rows(lines: list[str], skipped: int) -> list[Row]:
+    """The rows of words that spaces divide into one cell for each of the numbers below them.
+
+    A heading may itself hold spaces, so only that count can tell how a line is divided.
+    """
+    rows: list[Row] = []
+    width = 0
+    for index, line in reversed(list(enumerate(lines))):
+        text = line.strip("#% \t\n\ufeff")
+        cells = text.split()
+        if sum(bool(_SPACED_VALUE.fullmatch(cell)) for cell in cells) > max(len(cells) / 2, 1):
+            width = len(cells)
+        elif width and text.strip("-= "):
+            ways = (re.split(gap, text) for gap in _GAPS)
+            cells = next((way for way in ways if len(way) == width), [])
+            cells = heading_cells([cell.strip('"') for cell in cells])
+            rows.append(Row(skipped + index + 1, skipped + index + 1, cells, line[:1] == "#"))
+    return rows[::-1]
 
 
 def _record(lines: list[str], delimiter: str, strict: bool) -> tuple[list[str], int]:

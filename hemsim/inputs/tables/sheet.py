@@ -20,6 +20,7 @@ from hemsim.inputs.tables.header_rows import (
     TITLE_ROWS,
     find_header,
     heading_cells,
+    is_under,
     without_padding,
 )
 from hemsim.inputs.tables.headers import Heading
@@ -52,13 +53,14 @@ class Sheet:
             top = [line[:100_000] for line in itertools.islice(stream, TITLE_ROWS + 1)]
         header = find_header(top[:TITLE_ROWS], score, numeric)
         self._limit = ""
-        if len(top) > TITLE_ROWS and not (header and header.rating and _has_values(top[-2])):
+        if len(top) > TITLE_ROWS and not (header and header.rating and is_under(header, top[-2])):
             self._limit = f" (the header must be within the first {TITLE_ROWS} lines)"
         if not header:
             problem = f"expected a header row that names the columns{self._limit}"
             raise InputError(problem, Place(source.name, 1))
         self.header_line, self.delimiter = header.line, header.delimiter
         self.names, self.headings = header.names, header.headings
+        self.preamble = top[: header.rows[0].first_line - 1]  # titles and comments
         self._skipped = header.rows[-1].last_line
         self._padded_width = max(len(row.cells) for row in header.rows)
         self._header_rows = [without_padding(row.cells) for row in header.rows]
@@ -163,7 +165,9 @@ class Sheet:
         """Each row below the header that holds anything, with the line on which it starts."""
         line, width = self._skipped + 1, len(self.names)
         with self.source.open() as stream:
-            lines = itertools.islice(stream, self._skipped, None)
+            lines: Iterator[str] = itertools.islice(stream, self._skipped, None)
+            if self.delimiter == " ":
+                lines = (" ".join(each.split()) for each in lines)
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
@@ -222,16 +226,18 @@ class Sheet:
 
     def _padded(self, short: list[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
         for line, cells in short:
+            if self.delimiter == " " and len(cells) < len(self.names):
+                problem = (
+                    f"this row has {len(cells)} values under {len(self.names)} headings, and "
+                    "spaces do not show which is missing; write nan in its place"
+                )
+                raise InputError(problem, Place(self.source.name, line))
             yield line, cells + [""] * (len(self.names) - len(cells))
         short.clear()
 
 
 def _is_footer(cells: list[str]) -> bool:
     return not any(cells[1:]) and not split_number(cells[0])[0]
-
-
-def _has_values(line: str) -> bool:
-    return sum(bool(split_number(cell.strip(' "'))[0]) for cell in re.split("[,;\t|]", line)) > 1
 
 
 def _marks_in(cells: Iterable[str]) -> set[str]:
