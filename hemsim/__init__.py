@@ -6,10 +6,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hemsim.api.comparisons import Compared, compare
     from hemsim.api.designs import payload_range, size
-    from hemsim.api.flights import Result, simulate
-    from hemsim.api.missions import load_mission
+    from hemsim.api.flights import Compared, Result, compare, load_mission, simulate
     from hemsim.api.sweeps import sweep
     from hemsim.errors import InputError
     from hemsim.model.mission import Mission
@@ -33,15 +31,15 @@ __all__ = [
 
 # Imported on first use, so that `hemsim --help` does not wait for Numba.
 _HOMES = {
-    "Compared": "api.comparisons",
+    "Compared": "api.flights",
     "Forecast": "strategies.protocol",
     "InputError": "errors",
     "Mission": "model.mission",
     "Result": "api.flights",
     "State": "strategies.protocol",
     "Strategy": "strategies.protocol",
-    "compare": "api.comparisons",
-    "load_mission": "api.missions",
+    "compare": "api.flights",
+    "load_mission": "api.flights",
     "payload_range": "api.designs",
     "simulate": "api.flights",
     "size": "api.designs",

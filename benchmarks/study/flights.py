@@ -11,6 +11,7 @@ from benchmarks.study import printed
 from hemsim.files import write_files
 from hemsim.report.outputs import trace_csv
 from hemsim.report.plots import flight, style
+from hemsim.report.plots.comparison import overlay
 from hemsim.strategies.mpc import ConstantMass
 from hemsim.strategies.open_loop import OpenLoop
 
@@ -111,9 +112,9 @@ def strategies(out: Path) -> None:
         results = [row.result for row in hemsim.compare(paper(topology))]
         write_files(
             {
-                out / f"strategies-{topology}.png": flight.overlay_plots(results, ["png"])[
-                    "strategies.png"
-                ]
+                out / f"strategies-{topology}.png": style.render(
+                    {"strategies": overlay(results)}, ["png"]
+                )["strategies.png"]
             }
         )
         columns = [results[0].trace.time_s, *(each.trace.battery_power_MW for each in results)]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.report import plot_formats
-from hemsim.report.page.pictures import Figures
+from hemsim.report.page.layout import Figures
 from hemsim.report.units import Units, units_named
 
 if TYPE_CHECKING:

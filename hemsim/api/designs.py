@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hemsim.api import common
-from hemsim.api.comparisons import with_methods
-from hemsim.api.flights import Result
-from hemsim.api.missions import built
+from hemsim.api.flights import Result, built, with_methods
 from hemsim.inputs.documents.compose import Overrides
 from hemsim.inputs.loader import Document, PathOrMapping
 from hemsim.report.design_files import save_design, save_ranges

@@ -16,10 +16,10 @@ from hemsim.files import writing
 from hemsim.inputs.documents.compose import Overrides
 from hemsim.inputs.loader import Document, PathOrMapping
 from hemsim.report import outputs
-from hemsim.report.keys import numbers_of
+from hemsim.report.labels import numbers_of
+from hemsim.report.outputs import left_over, sweep_files
 from hemsim.report.page.sweep import sweep_glance
-from hemsim.report.sweep_files import left_over, sweep_files
-from hemsim.report.swept import Swept
+from hemsim.report.sweep_text import Swept
 from hemsim.report.units import SI, Units, units_named
 from hemsim.simulation.loop import Progress
 from hemsim.studies.sweeps import sweeping

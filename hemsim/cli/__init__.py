@@ -1,4 +1,7 @@
-"""The `hemsim` command. Each subcommand imports what it needs only when it runs."""
+"""The `hemsim` command: its entry point, its handling of errors, and `init` and `schema`.
+
+Each subcommand imports what it needs only when it runs, so that `--help` is quick.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +11,47 @@ import io
 import logging
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
 
-from hemsim.cli.check import check
-from hemsim.cli.compare import compare
 from hemsim.cli.console import BAD_INPUT, INTERRUPTED, note, prepare_streams, show
+from hemsim.cli.flights import check, compare, simulate, sweep
 from hemsim.cli.payload_range import payload_range
-from hemsim.cli.scaffold import init, schema
-from hemsim.cli.simulate import simulate
 from hemsim.cli.size import size
-from hemsim.cli.sweep import sweep
 from hemsim.errors import InputError
+
+
+def _schema_text() -> str:
+    from hemsim.files import json_text
+    from hemsim.inputs.json_schema import json_schema
+
+    return json_text(json_schema())
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", default=".", type=click.Path(path_type=Path))
+def init(folder: Path) -> None:
+    """Write a commented mission.yaml and the examples. Overwrites nothing."""
+    from hemsim.files import write_files
+    from hemsim.inputs.examples import starter_files
+
+    files = {**starter_files(), "mission.schema.json": _schema_text().encode()}
+    fresh = {
+        folder / name: data for name, data in files.items() if not os.path.lexists(folder / name)
+    }
+    write_files(fresh)
+    show("".join(f"{path}\n" for path in fresh))
+    if kept := [name for name in files if folder / name not in fresh]:
+        note(f"Kept as they were: {', '.join(kept)}")
+    note(f"Next: hemsim simulate {folder / 'mission.yaml'}")
+
+
+@click.command()
+def schema() -> None:
+    """Print the mission file's JSON Schema, for editors."""
+    show(_schema_text())
 
 
 class _Notes(logging.Handler):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hemsim.files import csv_text, json_text
-from hemsim.report.measures import measure, measures_for
+from hemsim.report.labels import measure, measures_for
 from hemsim.report.tables import (
     fixed,
     markdown_table,

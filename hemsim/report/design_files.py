@@ -13,7 +13,7 @@ from hemsim.report import PLOT_FORMATS, outputs
 from hemsim.report.design_text import range_cells
 from hemsim.report.page import PAGE
 from hemsim.report.page.design import design_page, range_page
-from hemsim.report.page.pictures import draw
+from hemsim.report.page.layout import draw
 from hemsim.report.units import Units
 from hemsim.studies.comparison import beside_baseline
 from hemsim.studies.design.payload_range import PayloadRange

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import astuple, fields
 from typing import Any
 
-from hemsim.report.keys import conversion
+from hemsim.report.flight_text import Line, labelled
+from hemsim.report.labels import conversion
 from hemsim.report.tables import fixed, places_for, terminal_table
-from hemsim.report.text import Line, labelled
 from hemsim.report.units import SI, Units
 from hemsim.strategies import REFERENCE
 from hemsim.studies.design.binding import Binding

@@ -1,10 +1,12 @@
-"""The files that a flight or a comparison leaves in its folder."""
+"""The files that a flight, a comparison or a sweep leaves in its folder."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from hemsim.errors import InputError
@@ -14,10 +16,13 @@ from hemsim.inputs.resolved import HEADING, resolve
 from hemsim.report import PLOT_FORMATS
 from hemsim.report.comparison_text import comparison_text
 from hemsim.report.page import OPENING, PAGE
-from hemsim.report.page.pictures import draw
+from hemsim.report.page.layout import draw
+from hemsim.report.sweep_text import Swept, spread_csv
 from hemsim.report.units import SI, Units
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared, by_mission
+from hemsim.studies.sweeps.folder import MANIFEST, TABLE
+from hemsim.studies.sweeps.job import Job
 
 log = logging.getLogger("hemsim")
 
@@ -26,6 +31,7 @@ Contents = dict[Path, str | bytes]
 _PLOTS = ("profile", "power", "soc", "fuel")
 _COMPARISON_PLOTS = ("strategies", "differences")
 _ROWS_AT_ONCE = 4096
+_SPREADS = "monte-carlo.csv"
 
 
 def trace_csv(result: Result) -> str:
@@ -97,7 +103,7 @@ def comparison_files(
             files |= {out / name / file: data for file, data in drawn.files.items()}
             pictures.append(drawn.pictures)
     if formats:
-        from hemsim.report.page.comparison import comparison_page
+        from hemsim.report.page.flight import comparison_page
 
         files[out / PAGE] = comparison_page(rows, documents, pictures, units).file()
     return files
@@ -164,3 +170,23 @@ def _stale_plots(contents: Contents, fresh: set[Path], existing: Mapping[Path, b
         if table in existing and (differs or table in fresh):
             stems += [flight.parent / name for name in _COMPARISON_PLOTS]
     return {stem.with_suffix(f".{suffix}") for stem in stems for suffix in PLOT_FORMATS}
+
+
+def left_over(folder: Path) -> list[Path]:
+    """What would still describe an earlier sweep, whose table has been taken away."""
+    if not os.path.lexists(folder / MANIFEST) or os.path.lexists(folder / TABLE):
+        return []
+    return [folder / name for name in (PAGE, _SPREADS, *(f"sweep.{each}" for each in PLOT_FORMATS))]
+
+
+def sweep_files(folder: Path, swept: Swept, job: Job, formats: Sequence[str]) -> Contents:
+    files: dict[str, str | bytes] = {}
+    if found := swept.spreads:
+        files[_SPREADS] = spread_csv(found)
+    if formats:
+        from hemsim.report.page.sweep import sweep_page
+        from hemsim.report.plots.sweep import sweep_figure
+
+        plots, pictures = draw({"sweep": partial(sweep_figure, swept)}, formats)
+        files |= {**plots, PAGE: sweep_page(swept, job, pictures).file()}
+    return {folder / name: content for name, content in files.items()}

@@ -12,7 +12,7 @@ import pytest
 import hemsim
 from hemsim.inputs.documents import sources
 from hemsim.inputs.loader import Document
-from hemsim.studies.sweeps import cores, sweeping, workers
+from hemsim.studies.sweeps import sweeping, workers
 from tests.support import MASS, PAPER, RELEASE, read_csv
 
 VARY = {MASS: "1 t:2 t:3"}
@@ -70,10 +70,10 @@ def test_a_containers_quota_limits_the_cores(here, monkeypatch, membership, file
     for name, text in {"membership": membership, **files}.items():
         (here / name).parent.mkdir(parents=True, exist_ok=True)
         (here / name).write_text(text + "\n")
-    monkeypatch.setattr(cores, "_MEMBERSHIP", here / "membership")
-    monkeypatch.setattr(cores, "_GROUPS", here)
+    monkeypatch.setattr(workers, "_MEMBERSHIP", here / "membership")
+    monkeypatch.setattr(workers, "_GROUPS", here)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert cores.available_cores() == expected
+    assert workers.available_cores() == expected
 
 
 def test_a_sweep_runs_inside_a_process_pool():

@@ -3,7 +3,7 @@
 import pytest
 
 import hemsim
-from hemsim.studies.sweeps import job, recheck
+from hemsim.studies.sweeps import folder, job
 from tests.support import MASS, PAPER, read_csv
 
 
@@ -54,12 +54,12 @@ def test_a_large_folder_is_checked_by_a_sample_with_its_last_row(here, monkeypat
     flown, simulate = [], job.simulate
     monkeypatch.setattr(job, "simulate", lambda *given: flown.append(1) or simulate(*given))
     assert len(hemsim.sweep(PAPER, vary, out="out", jobs=1)) == 500
-    assert len(flown) == 499 - int(last["point"]) + recheck.SAMPLE
+    assert len(flown) == 499 - int(last["point"]) + folder.SAMPLE
 
 
 @pytest.mark.parametrize("done", [33, 63, 311, 10**7])
 def test_the_sample_is_spread_out_and_out_of_step_with_any_grid(done):
-    points = recheck.sample(done)
+    points = folder.sample(done)
     assert points == sorted(set(points)) and (len(points), points[-1]) == (32, done - 1)
     assert all(abs(point - rank * done / 31) <= done / 31 + 2 for rank, point in enumerate(points))
     assert {point % 2 for point in points} == {0, 1}

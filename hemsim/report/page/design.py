@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hemsim.report import design_text
-from hemsim.report.keys import figure_title
-from hemsim.report.measures import objective_of
+from hemsim.report.labels import figure_title, objective_of
 from hemsim.report.page import sections
 from hemsim.report.page.flight import TONES, flight_page, saving, tiles
 from hemsim.report.page.layout import Block, Page, Picture, Section, Table, Tile, Verdict

@@ -8,9 +8,9 @@ from typing import Any
 from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import resolve
 from hemsim.report.energy import energy_balance
+from hemsim.report.flight_text import segment_table
 from hemsim.report.page.layout import Block, Bullets, Listing, Section, Table, Tone
 from hemsim.report.tables import fixed, places_for
-from hemsim.report.text import segment_table
 from hemsim.report.units import Units
 from hemsim.simulation.margins import LIMITS
 from hemsim.simulation.result import Result

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from hemsim.report.keys import key_title, shown_value
+from hemsim.report.labels import key_title, shown_value
 from hemsim.report.page import sections
 from hemsim.report.page.flight import TONES, saving
 from hemsim.report.page.layout import (
@@ -18,8 +18,7 @@ from hemsim.report.page.layout import (
     Tile,
     Verdict,
 )
-from hemsim.report.sweep_text import spread_table
-from hemsim.report.swept import Swept, broken_limits, by_limit, values_of
+from hemsim.report.sweep_text import Swept, broken_limits, by_limit, spread_table, values_of
 from hemsim.report.tables import fixed, places_for
 from hemsim.simulation.dispatch import simulate
 from hemsim.strategies import REFERENCE

@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hemsim.report.measures import Measure, measures_for, objective_of
+from hemsim.model.arrays import Array
+from hemsim.report.labels import Measure, measures_for, objective_of
 from hemsim.report.plots import style
-from hemsim.report.plots.flight import overlay
+from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
 from hemsim.report.tables import places_for, signed
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared, runs_of, share_saved
@@ -26,6 +28,52 @@ def comparison_figures(rows: Sequence[Compared]) -> dict[str, Callable[[], Figur
     if base and len(results) > 1:
         figures["differences"] = partial(_differences, results, base)
     return dict(figures)
+
+
+@style.styled()
+def overlay(results: Sequence[Result], baseline: Result | None = None) -> Figure:
+    """Battery power, state of charge and the objective of several strategies on one mission."""
+    looks = dict(zip(results, style.looks(each.strategy for each in results), strict=True))
+    for each, line in looks.items():
+        line["label"] += " (infeasible)" * bool(each.violations)
+    charged = [each for each in results if each.final_soc is not None]
+    figure, stacked = style.new_figure(results[0].mission.name, 3 if charged else 1, sharex=True)
+    if charged:
+        unit, scale = power_scale(charged[0])
+        for each in charged:
+            draw_steps(stacked[0], each, each.trace.battery_power_MW * scale, **looks[each])
+        stacked[0].set_ylabel(f"Battery power\nper system ({unit})")
+        draw_soc(stacked[1], charged, [looks[each] for each in charged])
+    flown = (each for each in (baseline, *results) if each and not each.violations)
+    _draw_differences(stacked[-1], looks, next(flown, results[0]))
+    mark_flight(stacked, results[0].mission)
+    style.add_legend(figure, (line["label"] for line in looks.values()))
+    return figure
+
+
+def _draw_differences(axes: Axes, looks: dict[Result, dict[str, Any]], base: Result) -> None:
+    """Savings of 1% vanish on a plot of totals. A run's line ends where it breaks a limit."""
+    for each, line in looks.items():
+        extra = _objective_so_far(each) - _objective_so_far(base)
+        time = each.trace.time_s[: len(extra)] / 60
+        if each.violations:
+            when = min(each.violations[0].time / 60, time[-1])
+            cut = np.append(time[time < when], when)
+            time, extra = cut, np.interp(cut, time, extra)
+            mark = {"color": line["color"], "markeredgecolor": style.BLACK, "clip_on": False}
+            axes.plot(when, extra[-1], "X", ms=9, zorder=5, **mark)
+            axes.plot([], [], "X", ms=9, mfc="white", mec=style.BLACK, label="Breaks a limit")
+        axes.plot(time, extra, **line if len(time) > 1 else line | {"marker": "", "markevery": 1})
+    shown, name = objective_of(base.mission), style.shortened(base.strategy, 14)
+    axes.set_ylabel(f"{shown.title} so far, relative\nto {name}{shown.in_unit}")
+
+
+def _objective_so_far(result: Result) -> Array:
+    """Through the block, which is all that counts."""
+    mission, train = result.mission, result.mission.powertrain
+    fuel, energy = mission.accounting.rates(mission.accounting.objective, train) or (0.0, 0.0)
+    drawn = train.count * (mission.initial_energy - result.flown.log["energy"])
+    return np.asarray(fuel * result.flown.fuel_used + energy * drawn)[: mission.steps.block + 1]
 
 
 @style.styled()

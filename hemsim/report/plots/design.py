@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hemsim.report.keys import conversion, figure_title
+from hemsim.report.labels import conversion, figure_title
 from hemsim.report.plots import style
 from hemsim.report.units import Units
 from hemsim.strategies import REFERENCE

@@ -1,4 +1,9 @@
-"""One flight's plots, and several strategies overlaid."""
+"""One flight's plots against time.
+
+A figure is a stack of panels on one time axis. Each `draw_` function fills a panel, and each
+`mark_` function adds what happens along the flight: segments, reserves, stopped turbines and broken
+limits.
+"""
 
 from __future__ import annotations
 
@@ -10,22 +15,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hemsim.model.arrays import Array
-from hemsim.report.measures import objective_of
+from hemsim.model.arrays import Array, runs
+from hemsim.model.mission import Mission
+from hemsim.report.labels import objective_of
 from hemsim.report.plots import style
-from hemsim.report.plots.panels import (
-    draw_fuel,
-    draw_path,
-    draw_power,
-    draw_price,
-    draw_soc,
-    draw_steps,
-    has_price,
-    power_scale,
-)
-from hemsim.report.plots.timeline import mark_broken, mark_flight
-from hemsim.report.units import Units
+from hemsim.report.units import Shown, Units
 from hemsim.simulation.result import Result
+from hemsim.wording import in_words, power_unit
 
 Panel = Callable[[Axes], None]
 
@@ -36,6 +32,11 @@ _LIMITS = {
     "soc": ("battery_empty", "final_soc", "power_shortfall"),
     "fuel": ("fuel_exhausted", "fuel_reserve", "takeoff_mass"),
 }
+_LIMIT: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.2}
+_MOST_SPANS = 200
+_MOST_NAMES = 24
+# As shares of the axes' width: one letter of a name, and the room that a slanted name takes.
+_LETTER, _SLANTED = 0.0105, 0.034
 
 
 def flight_figures(result: Result, units: Units) -> dict[str, Callable[[], Figure]]:
@@ -92,51 +93,177 @@ def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     return figure
 
 
-def overlay_plots(results: Sequence[Result], formats: Sequence[str]) -> dict[str, bytes]:
-    return style.render({"strategies": overlay(results)}, formats)
+def draw_path(axes: Axes, result: Result, values: Array, name: str, shown: Shown) -> None:
+    axes.plot(result.trace.time_s / 60, values / shown.size, color=style.BLUE)
+    _from_zero(axes, values / shown.size)
+    axes.set_ylabel(f"{name} ({shown.unit})")
 
 
-@style.styled()
-def overlay(results: Sequence[Result], baseline: Result | None = None) -> Figure:
-    """Battery power, state of charge and the objective of several strategies on one mission."""
-    looks = dict(zip(results, style.looks(each.strategy for each in results), strict=True))
-    for each, line in looks.items():
-        line["label"] += " (infeasible)" * bool(each.violations)
-    charged = [each for each in results if each.final_soc is not None]
-    figure, stacked = style.new_figure(results[0].mission.name, 3 if charged else 1, sharex=True)
-    if charged:
-        unit, scale = power_scale(charged[0])
-        for each in charged:
-            draw_steps(stacked[0], each, each.trace.battery_power_MW * scale, **looks[each])
-        stacked[0].set_ylabel(f"Battery power\nper system ({unit})")
-        draw_soc(stacked[1], charged, [looks[each] for each in charged])
-    flown = (each for each in (baseline, *results) if each and not each.violations)
-    _draw_differences(stacked[-1], looks, next(flown, results[0]))
-    mark_flight(stacked, results[0].mission)
-    style.add_legend(figure, (line["label"] for line in looks.values()))
-    return figure
+def draw_power(axes: Axes, results: Sequence[Result]) -> None:
+    (result,) = results
+    trace, train = result.trace, result.mission.powertrain
+    unit, scale = power_scale(result)
+    # The demand lies underneath, and is broad enough to show where one machine meets all of it.
+    lines = [("Shaft demand", trace.shaft_demand_MW, "#B5B5B5", "-", 3.2)]
+    if train.turbine:
+        lines.append(("Turbine", trace.turbine_power_MW, style.VERMILION, "--", 1.5))
+    if train.topology == "parallel":
+        lines.append(("Motor", trace.motor_power_MW, style.BLUE, "-", 1.2))
+    elif train.battery:
+        lines.append(("Battery, at the bus", trace.bus_power_MW, style.BLUE, "-", 1.2))
+    for label, values, colour, dashes in (
+        ("Dumped", trace.dumped_power_MW, style.GREEN, ":"),
+        ("Shortfall", trace.shortfall_MW, style.PURPLE, "-."),
+    ):
+        if np.nanmax(values) > 0:
+            lines.append((label, np.where(values > 0, values, np.nan), colour, dashes, 1.5))
+    for label, values, colour, dashes, width in lines:
+        draw_steps(axes, result, values * scale, label=label, color=colour, ls=dashes, lw=width)
+    if train.turbine and trace.turbines_running[:-1].any():
+        available = np.where(trace.turbines_running > 0, trace.turbine_available_MW * scale, np.nan)
+        label, top = "Turbine's available power", axes.get_ylim()[1]
+        if np.nanmin(available) > 2 * top:  # it would flatten everything else
+            label += f" (from {np.nanmin(available):.3g} {unit})"
+            axes.set_ylim(axes.get_ylim())
+        draw_steps(axes, result, available, label=label, **_LIMIT | {"color": style.BLACK})
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    mark_stops(axes, result)
+    axes.set_ylabel(f"Power per system ({unit})")
 
 
-def _draw_differences(axes: Axes, looks: dict[Result, dict[str, Any]], base: Result) -> None:
-    """Savings of 1% vanish on a plot of totals. A run's line ends where it breaks a limit."""
-    for each, line in looks.items():
-        extra = _objective_so_far(each) - _objective_so_far(base)
-        time = each.trace.time_s[: len(extra)] / 60
-        if each.violations:
-            when = min(each.violations[0].time / 60, time[-1])
-            cut = np.append(time[time < when], when)
-            time, extra = cut, np.interp(cut, time, extra)
-            mark = {"color": line["color"], "markeredgecolor": style.BLACK, "clip_on": False}
-            axes.plot(when, extra[-1], "X", ms=9, zorder=5, **mark)
-            axes.plot([], [], "X", ms=9, mfc="white", mec=style.BLACK, label="Breaks a limit")
-        axes.plot(time, extra, **line if len(time) > 1 else line | {"marker": "", "markevery": 1})
-    shown, name = objective_of(base.mission), style.shortened(base.strategy, 14)
-    axes.set_ylabel(f"{shown.title} so far, relative\nto {name}{shown.in_unit}")
+def draw_soc(axes: Axes, results: Sequence[Result], looks: Sequence[dict[str, Any]] = ()) -> None:
+    plain = [{"color": style.BLUE}] * len(results)
+    for each, line in zip(results, looks or plain, strict=True):
+        axes.plot(each.trace.time_s / 60, 100 * each.trace.soc, **line)
+    mission = results[0].mission
+    assert mission.powertrain.battery
+    for soc in mission.powertrain.battery.soc_range:
+        axes.axhline(100 * soc, label="Limits of charge", **_LIMIT)
+    if (final := mission.reserves.final_soc) is not None:
+        end = mission.steps.edge_time[-1] / 60
+        axes.plot(end, 100 * final, "^", color=style.BLACK, label="Landing reserve")
+    axes.set(ylabel="State of charge (%)", ylim=(-3, 103))
 
 
-def _objective_so_far(result: Result) -> Array:
-    """Through the block, which is all that counts."""
-    mission, train = result.mission, result.mission.powertrain
-    fuel, energy = mission.accounting.rates(mission.accounting.objective, train) or (0.0, 0.0)
-    drawn = train.count * (mission.initial_energy - result.flown.log["energy"])
-    return np.asarray(fuel * result.flown.fuel_used + energy * drawn)[: mission.steps.block + 1]
+def has_price(result: Result) -> bool:
+    return bool(np.isfinite(result.trace.energy_price_kg_MJ).any())
+
+
+def draw_price(axes: Axes, result: Result) -> None:
+    """The planner spends the battery wherever a MJ saves more fuel than this."""
+    mission, prices = result.mission, result.trace.energy_price_kg_MJ
+    draw_steps(axes, result, prices, color=style.GREEN, label="Fuel that one more MJ would save")
+    if bought := 1e6 * mission.accounting.energy_price(mission.powertrain):
+        label = f"A MJ from the grid, in fuel of equal {objective_of(mission).word}"
+        axes.axhline(bought, color=style.BLACK, linestyle="--", linewidth=0.9, label=label)
+    _from_zero(axes, np.append(prices, bought))
+    axes.set_ylabel("Price of battery\nenergy (kg/MJ)")
+
+
+def draw_fuel(axes: Axes, results: Sequence[Result]) -> None:
+    (result,) = results
+    mission, used = result.mission, result.trace.fuel_used_kg
+    axes.plot(result.trace.time_s / 60, used, color=style.VERMILION)
+    usable = mission.aircraft.fuel_mass - mission.reserves.fuel
+    if usable < 2 * used[-1]:
+        label = "Fuel on board" + ", less reserve" * bool(mission.reserves.fuel)
+        axes.axhline(usable, label=label, **_LIMIT)
+    axes.set_ylabel("Fuel used (kg)")
+
+
+def power_scale(result: Result) -> tuple[str, float]:
+    """A unit of power that suits the aircraft, and how many of it make a MW."""
+    unit, watts = power_unit(1e6 * float(np.nanmax(np.abs(result.trace.shaft_demand_MW))))
+    return unit, 1e6 / watts
+
+
+def draw_steps(axes: Axes, result: Result, values: Array, **line: Any) -> None:
+    """Each value holds for its whole step."""
+    held = np.repeat(values[:-1], 2)
+    axes.plot(np.repeat(result.trace.time_s / 60, 2)[1:-1], held, **line)
+
+
+def _from_zero(axes: Axes, values: Array) -> None:
+    """Or a level line would get an axis that spans its rounding errors."""
+    finite = values[np.isfinite(values)]
+    low, high = finite.min(initial=0.0), finite.max(initial=0.0)
+    span = high - low or 1.0
+    axes.set_ylim(low - 0.04 * span, low + 1.12 * span)
+
+
+def mark_flight(panels: Sequence[Axes], mission: Mission) -> None:
+    """Of panels that stand above one another."""
+    end, block = mission.steps.edge_time[-1] / 60, mission.flight.duration / 60
+    for axes in panels:
+        axes.set_xlim(-0.01 * end, 1.01 * end)
+        if 1 < len(mission.legs) <= _MOST_SPANS:
+            axes.grid(False, axis="x")
+            starts = [leg.start / 60 for leg in mission.legs[1:]]
+            upright: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "zorder": 0.6}
+            axes.vlines(starts, 0, 1, color="#CFCFCF", linewidth=0.6, **upright)
+        if mission.reserves.flight:
+            shade: dict[str, Any] = {"color": style.BLACK, "alpha": 0.06, "linewidth": 0}
+            axes.axvspan(block, end, label="Reserves", **shade)
+            axes.axvline(block, color="#444444", linewidth=0.9)
+    panels[-1].set_xlabel("Time (min)")
+    panels[0].figure.align_ylabels(panels)
+    _name_segments(panels[0], mission)
+
+
+def _name_segments(axes: Axes, mission: Mission) -> None:
+    """Above the axes, and slanted where they are crowded. Of very many, only the longest."""
+    longest = sorted(mission.legs, key=lambda leg: leg.start - leg.end)[:_MOST_NAMES]
+    if not (legs := sorted(longest, key=lambda leg: leg.start)):
+        return
+    names = [style.shortened(leg.name, 18) for leg in legs]
+    times = np.array([(leg.start + leg.end) / 120 for leg in legs])
+    left, right = axes.get_xlim()
+    middles = (times - left) / (right - left)
+    places = _spread(middles, _LETTER * np.array([len(name) + 2 for name in names]))
+    setting: dict[str, Any] = {"ha": "center"}
+    if abs(places - middles).max() > 0.025:
+        places = _spread(middles, np.full(len(legs), _SLANTED))
+        setting = {"ha": "left", "rotation": 40, "rotation_mode": "anchor"}
+    leader = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
+    above: Any = ("axes fraction", "offset points")
+    for name, middle, place in zip(names, middles, places, strict=True):
+        at: dict[str, Any] = {"xy": (middle, 1), "xycoords": "axes fraction", "textcoords": above}
+        axes.annotate("", xytext=(place, 6), arrowprops=leader, **at).set_in_layout(False)
+        axes.annotate(name, xytext=(place, 7), va="bottom", fontsize=7.5, **at, **setting)
+
+
+def _spread(wanted: Array, widths: Array) -> Array:
+    """Middles near the wanted ones, for labels that must not overlap."""
+    packed = np.cumsum(widths) - widths / 2
+    slack = wanted - packed
+    pushed = np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]
+    return np.asarray(packed + np.clip(pushed / 2, 0, 1 - widths.sum()))
+
+
+def mark_stops(axes: Axes, result: Result) -> None:
+    train, time = result.mission.powertrain, result.trace.time_s / 60
+    running = result.trace.turbines_running[:-1]
+    for count in np.unique(running[running < train.count]) if train.turbine else ():
+        label = "Turbine" + "s" * (train.count > 1) + " stopped"
+        axes.broken_barh(
+            [(time[start], time[stop] - time[start]) for start, stop in runs(running == count)],
+            (0, 1),
+            transform=axes.get_xaxis_transform(),
+            color=style.ORANGE if count else style.GREEN,
+            alpha=0.06 + 0.2 * (1 - count / train.count),
+            linewidth=0,
+            label=f"{count:.0f} of {train.count} running" if count else label,
+        )
+
+
+def mark_broken(axes: Axes, result: Result, limits: Sequence[str]) -> None:
+    broken = (each for each in result.violations if each.limit in limits)
+    for violation, hatch in zip(broken, ("///", "\\\\\\", "...", "xx"), strict=False):
+        label, spans = f"Broken: {in_words(violation.limit)}", violation.spans
+        if not spans:
+            axes.axvline(
+                violation.time / 60, color=style.PURPLE, linewidth=3, alpha=0.6, label=label
+            )
+        for start, end in spans if len(spans) <= _MOST_SPANS else [(spans[0][0], spans[-1][1])]:
+            shade: dict[str, Any] = {"facecolor": "none", "edgecolor": style.PURPLE, "alpha": 0.5}
+            axes.axvspan(start / 60, end / 60, hatch=hatch, label=label, linewidth=0, **shade)

@@ -11,17 +11,18 @@ import csv
 import io
 import json
 import logging
+import math
 import os
+import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from hemsim.errors import InputError
 from hemsim.files import csv_text, json_text, write_files, writing
-from hemsim.studies.sweeps import recheck
-from hemsim.studies.sweeps.job import Job
+from hemsim.studies.sweeps.job import FIGURES, LATER_FIGURES, Job
 from hemsim.studies.sweeps.workers import Workers
 
 log = logging.getLogger("hemsim")
@@ -31,6 +32,15 @@ TABLE, PARTIAL, MANIFEST = "sweep.csv", "sweep.partial.csv", "sweep.json"
 
 _CARRY_ON = ". The finished rows are kept; run the same command to carry on"
 _START_AGAIN = "choose another --out, or delete that folder to start again"
+SAMPLE = 32
+
+Row = Mapping[str, str]
+
+_NOT_RESULTS = ("max_gap_kg", "iterations", "total_solve_s")
+# Near a flat optimum, a plan is settled only to the square root of its tolerance.
+_LOOSELY_SETTLED = ("battery_energy_MJ", "final_soc", "total_energy_MJ", "total_co2_kg", "cost")
+# These are often near zero, so their error is measured against a whole.
+_WHOLES = {"saving_percent": 200.0, "final_soc": 1.0}
 
 
 class Folder:
@@ -129,14 +139,14 @@ class Folder:
         return saved.get("hemsim")
 
     def _refuse_other_results(self, done: int, workers: Workers) -> None:
-        saved: dict[int, list[recheck.Row]] = {point: [] for point in recheck.sample(done)}
+        saved: dict[int, list[Row]] = {point: [] for point in sample(done)}
         per_point = len(self.job.strategies)
         with writing(self.path), (self.path / PARTIAL).open("rb") as stream:
             stream.readline()
             for count, line in enumerate(stream):
                 if (rows := saved.get(count // per_point)) is not None:
                     rows.append(dict(zip(self._columns, _cells(line), strict=True)))
-        if difference := recheck.first_difference(self.job, saved, workers):
+        if difference := first_difference(self.job, saved, workers):
             raise InputError(
                 f"{self.path} was begun by a version of hemsim whose results differ: {difference}; "
                 f"carry on with that version, {_START_AGAIN}"
@@ -183,3 +193,45 @@ def _can_lock(file: Path) -> bool:
             except OSError as error:
                 return isinstance(error, BlockingIOError | PermissionError)  # held by another
     return True
+
+
+def sample(done: int) -> list[int]:
+    """The last point, and one from each equal stretch of the others."""
+    if done <= SAMPLE:
+        return list(range(done))
+    edges = [(done - 1) * each // (SAMPLE - 1) for each in range(SAMPLE)]
+    # A fixed stride could fall in step with the grid, and see only one value of its last key.
+    return [*map(random.Random(0).randrange, edges, edges[1:]), done - 1]
+
+
+def first_difference(job: Job, saved: Mapping[int, Sequence[Row]], workers: Workers) -> str | None:
+    """Fly the saved points again, and describe the first result that has changed."""
+    futures = {point: workers.submit(point, point + 1) for point in saved}
+    names = {"status": "status"} | {
+        job.heading(name): name for name in (*FIGURES, *LATER_FIGURES) if name not in _NOT_RESULTS
+    }
+    for point, future in futures.items():
+        flown = csv.DictReader(io.StringIO(future.result()[0]), job.header)
+        tolerance = job.tolerance_at(point)
+        for old, new in zip(saved[point], flown, strict=True):
+            for column, name in names.items():
+                if column in old and not _agree(name, old[column], new[column], tolerance):
+                    return (
+                        f"point {point} with {new['strategy']} has {column} "
+                        f"{old[column] or 'empty'}, and now gives {new[column] or 'none'}"
+                    )
+    return None
+
+
+def _agree(name: str, old: str, new: str, tolerance: float) -> bool:
+    # A flight follows many solves, each of which may be off by the tolerance.
+    share = max(10 * tolerance, 1e-9)
+    if name in _LOOSELY_SETTLED:
+        share = max(share, math.sqrt(tolerance))
+    if name in ("steps", "duration_s", "distance_km"):  # no solver has a say in these
+        share = 1e-9
+    try:
+        least = share * _WHOLES.get(name, 1e-3)
+        return math.isclose(float(old), float(new), rel_tol=share, abs_tol=least)
+    except ValueError:
+        return old == new

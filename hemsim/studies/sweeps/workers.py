@@ -1,9 +1,14 @@
-"""Where a sweep's points are flown: in this process, or in one process a core."""
+"""Where a sweep's points are flown: in this process, or in one process a core.
+
+Points go out in batches and come back in order, so the table is the same for any count of
+processes.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -12,6 +17,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from pathlib import Path, PurePosixPath
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -28,6 +34,8 @@ Batch = tuple[str, float]  # the rows, and the seconds that they took
 # Long enough to hide the cost of sending a batch, and short enough to lose little when stopped.
 _BATCH_SECONDS = 0.1
 _MOST_ON_WINDOWS = 61  # it cannot wait on more processes at once
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 class Workers(NamedTuple):
@@ -117,3 +125,30 @@ def _exit_with_parent() -> None:
 
 def _run_here(start: int, stop: int) -> Batch:
     return run_batch(_job, start, stop)
+
+
+def available_cores() -> int:
+    """A container sees all of its host's cores, though it may have a quota of only a few."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *_quotas()])
+
+
+def _quotas() -> Iterator[int]:
+    for folder in _control_groups():
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # v2, v1
+            with contextlib.suppress(OSError, ValueError):  # as is "max", for no quota
+                words = " ".join((folder / name).read_text() for name in names).split()
+                quota, period = map(int, words)
+                if quota > 0 and period > 0:
+                    yield math.ceil(quota / period)
+
+
+def _control_groups() -> Iterator[Path]:
+    """This process's groups and all above them. A container has its own mounted at the top."""
+    with contextlib.suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = PurePosixPath(name.lstrip("/"))
+                for mount in {controllers, controllers and "cpu"}:
+                    yield from (_GROUPS / mount / each for each in (group, *group.parents))

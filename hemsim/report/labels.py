@@ -1,4 +1,9 @@
-"""A varied key and its values, as an axis or a table shows them."""
+"""How a reader is shown what is measured and what is varied: titles, units and values.
+
+A measure is one of the four objectives: fuel, energy, CO2 and cost. A key is a dotted name from the
+mission file, whose values keep the unit that they were typed in unless aviation units are asked
+for.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +11,59 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple, get_args
 
 from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values import units as kinds
 from hemsim.inputs.values.numbers import split_number, to_float
+from hemsim.model.accounting import OBJECTIVE_FIGURES, Objective
+from hemsim.model.mission import Mission
 from hemsim.report.units import SI, Shown, Units
 from hemsim.wording import in_words
+
+
+class Measure(NamedTuple):
+    figure: str  # its key in the summary
+    word: str
+    unit: str
+
+    @property
+    def heading(self) -> str:
+        return self.title + self.in_unit
+
+    @property
+    def title(self) -> str:
+        return self.word[0].upper() + self.word[1:]
+
+    @property
+    def in_unit(self) -> str:
+        return f" ({self.unit})" * bool(self.unit)
+
+
+def measure(objective: Objective, currency: str = "") -> Measure:
+    unit = {"energy": "MJ", "cost": currency}.get(objective, "kg")
+    return Measure(OBJECTIVE_FIGURES[objective], in_words(objective), unit)
+
+
+def objective_of(mission: Mission) -> Measure:
+    return measure(mission.accounting.objective, mission.accounting.currency)
+
+
+def measures_for(missions: Sequence[Mission]) -> list[Measure]:
+    """Those that say something of any of these missions."""
+    currencies = {each.accounting.currency for each in missions if each.accounting.currency}
+    wanted = {each.accounting.objective for each in missions}
+    for mission in missions:
+        accounting = mission.accounting
+        if mission.powertrain.turbine:
+            wanted.add("fuel")
+        if accounting.grid_co2 is not None:
+            wanted.add("co2")
+        if accounting.fuel_price is not None or accounting.electricity_price is not None:
+            wanted.add("cost")
+    currency = currencies.pop() if len(currencies) == 1 else ""
+    return [measure(name, currency) for name in get_args(Objective) if name in wanted]
 
 
 def key_title(key: str, capital: bool = True) -> str:
