@@ -162,13 +162,13 @@ def judge(seed: int, most_steps: int = 30) -> Verdict:
         answer = _by_scip(seed, most_steps)
         name, best = "failed" if answer.status == "failed" else "SCIP", answer.running
     gap, above, fault = examine(result, best)
-    starts, steps = result.flown.turbine_starts, len(mission.steps)
+    starts, steps = result.trajectory.turbine_starts, len(mission.steps)
     return Verdict(seed, mission.name, steps, result.status, starts, gap, above, name, fault)
 
 
 def examine(result: hemsim.Result, best: Array | None) -> tuple[float, float, str]:
     """The stated gap, the distance above the schedule `best`, and any fault."""
-    mission, running, rival = result.mission, result.flown.running, math.nan
+    mission, running, rival = result.mission, result.trajectory.running, math.nan
     if best is not None and (answer := conic.optimum(_case(mission, best))).status == "optimal":
         # The relaxation may waste fuel to lose weight, so only a plan that flies counts.
         flown = fly(_case(mission, best), answer.powers, mend=True)
@@ -176,7 +176,7 @@ def examine(result: hemsim.Result, best: Array | None) -> tuple[float, float, st
     if result.violations:
         return math.nan, math.nan, "" if math.isnan(rival) else "flyable but called infeasible"
     case, train = _case(mission, running), mission.powertrain
-    ours = fly(case, result.flown.log["battery"][:-1])
+    ours = fly(case, result.trajectory.log["battery"][:-1])
     size = max(ours.fuel + abs(ours.cost - ours.fuel), 1e-2 * case.fuel_scale)
     changes = mission.steps.edge_time[np.flatnonzero(np.diff(running, prepend=train.count))]
     faults = {
@@ -186,10 +186,10 @@ def examine(result: hemsim.Result, best: Array | None) -> tuple[float, float, st
         "count not allowed": not all(
             map(list.__contains__, mixed_integer.choices(mission), running)
         ),
-        "false bound": ours.cost - result.flown.record.max_gap > rival + 1e-6 * size,
+        "false bound": ours.cost - result.trajectory.record.max_gap > rival + 1e-6 * size,
     }
     fault = next((name for name, found in faults.items() if found), "")
-    return result.flown.record.max_gap / size, (ours.cost - rival) / size, fault
+    return result.trajectory.record.max_gap / size, (ours.cost - rival) / size, fault
 
 
 @click.command()

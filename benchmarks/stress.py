@@ -69,13 +69,13 @@ def _verdict(
 
 def as_solution(result: hemsim.Result) -> Solution:
     """The powers of block and reserves, and the block's fuel. Tanks are no part of the program."""
-    record, status = result.flown.record, "optimal"
+    record, status = result.trajectory.record, "optimal"
     if any(not each.limit.startswith("fuel") for each in result.violations):
         status = "infeasible"
-    elif record.unconverged or record.unplanned or result.flown.doubts:
+    elif record.unconverged or record.unplanned or result.trajectory.unproved:
         status = "iteration_limit"
     gap = result.fuel_kg if record.unplanned else record.max_gap
-    powers = result.flown.log["battery"][:-1]
+    powers = result.trajectory.log["battery"][:-1]
     return Solution(status, record.iterations, result.fuel_kg, gap, powers, 0 * powers)
 
 

@@ -12,8 +12,7 @@ from hemsim.files import write_files
 from hemsim.report.outputs import trace_csv
 from hemsim.report.plots import flight, style
 from hemsim.report.plots.comparison import overlay
-from hemsim.strategies.mpc import ConstantMass
-from hemsim.strategies.open_loop import OpenLoop
+from hemsim.strategies.mpc import ConstantMass, OpenLoop
 
 DOUBLE_FUEL = {
     "aircraft__fuel_mass": "6000 kg",

@@ -11,7 +11,7 @@ import hemsim
 from benchmarks.common import paper, plan, planner_for, save_table
 from benchmarks.study import printed
 from benchmarks.study.flights import DOUBLE_FUEL, ConstantMassPlan
-from hemsim.strategies.cdcs import Cdcs
+from hemsim.strategies.rules import Cdcs
 
 Row = tuple[str, str, float, str]
 

@@ -1,1 +1,15 @@
-"""The one plant, the one closed loop, and what a flight leaves behind."""
+"""Flies a mission under a strategy, and judges the flight.
+
+`dispatch.simulate` is the way in. Read the modules in this order:
+
+    plant        one step of the aircraft: a battery power goes in, the next state comes out
+    trajectory   the states and powers of a whole flight
+    branches     stages that must be flyable from an edge of the flight, such as the reserves
+    loop         the closed loop: measure, ask the controller, fly one step
+    dispatch     the fuel to load and the charge to keep, settled by trial flights
+    constraints  the table of every limit, and how far the flight is from each
+    result       the verdict and the summary
+
+`violation` words a broken limit, `validity` warns where the model is stretched, and `trace` turns
+a trajectory into the columns of trace.csv.
+"""

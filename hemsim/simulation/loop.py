@@ -1,4 +1,9 @@
-"""The closed loop: measure, ask the strategy, fly one step."""
+"""The closed loop: measure the state, ask the controller, and fly one step.
+
+The controller is told the undisturbed flight beforehand, and learns of a disturbance only one step
+at a time. Where turbines may stop, each step has two decisions: first how many run, and then the
+battery's power. After the block, the same loop flies the reserves for least fuel.
+"""
 
 from __future__ import annotations
 
@@ -9,72 +14,69 @@ from functools import partial
 import numpy as np
 
 from hemsim.errors import InputError
+from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.simulation.flown import Flown
-from hemsim.simulation.plant import LOG, falls_short, final_deficit, step_and_measure
-from hemsim.simulation.reserves import ReserveFlight
+from hemsim.simulation.branches import Branch, reserves_of
+from hemsim.simulation.plant import falls_short, final_deficit, new_log, step_and_measure
+from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import ITERATION_LIMIT
-from hemsim.stages.building import stages_of, turbines_running
+from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.equations import GAINS, Records, copy_of
-from hemsim.strategies.pilot import Pilot
-from hemsim.strategies.protocol import Forecast, Rehearsal, State
+from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
 
 Progress = Callable[[int, int], None]
 Rule = Callable[[State], float]
 
 
-def fly(mission: Mission, pilot: Pilot, floor: float, progress: Progress | None = None) -> Flown:
+def fly(
+    mission: Mission, controller: Controller, floor: float, progress: Progress | None = None
+) -> Trajectory:
     """Fly the block, which is to leave at least `floor` J, and then the reserves."""
-    steps, stages = mission.steps, stages_of(mission)
-    count, reserves = steps.block, ReserveFlight(mission)
-    disturbed = mission.disturbance.active
+    stages, block = stages_of(mission), mission.steps.block
+    controller.start(_forecast(mission, floor))
 
-    def final_energy_at(mass: float) -> float:
-        # Disturbed, the final mass is not known, but it is no more than the present one.
-        return max(floor, reserves.need(mass)[0]) if disturbed else floor
-
-    final = final_energy_at(mission.aircraft.takeoff_mass)
-    durations = steps.durations[:count].copy()
-    rehearse = partial(_rehearse, mission, final)
-    pilot.start(
-        Forecast(
-            mission,
-            count,
-            steps.duration,
-            mission.initial_energy,
-            final,
-            durations,
-            final_energy_at,
-            rehearse,
-        )
-    )
-
-    factors = [1.0] * count
-    if disturbed:
-        factors = mission.disturbance.demand_factors(steps.durations[:count]).tolist()
+    factors, disturbed = [1.0] * block, mission.disturbance.active
+    stops = mission.powertrain.stops and controller.stops_turbines
+    if disturbed or stops:
         stages = copy_of(stages)
+    if disturbed:
+        factors = mission.disturbance.demand_factors(mission.steps.durations[:block]).tolist()
         for gain in GAINS:
-            stages[gain][:count] *= factors
-    log = _new_log(mission, len(stages))
-    rule, running = pilot.battery_power, turbines_running(mission)
-    if mission.powertrain.stops and pilot.stops_turbines:
-        from hemsim.simulation.switchgear import Switchgear
+            stages[gain][:block] *= factors
+    log = new_log(len(stages), mission.aircraft.takeoff_mass, mission.initial_energy)
+    flight = Trajectory(mission, stages, log, turbines_running(mission), floor)
+    commit = _TurbineCommitment(flight, controller).commit if stops else None
 
-        stages = copy_of(stages)
-        rule = Switchgear(mission, pilot, stages, log, running).battery_power
-        reserves.stages = stages[count:]
-    _loop(mission, stages[:count], log, factors, rule, progress)
+    _loop(mission, stages[:block], log, factors, controller.battery_power, commit, progress)
     if disturbed:
-        log["drive"][:count] *= factors
-    flown = Flown(mission, stages, log, running, floor, pilot.record)
-    flown.notes, flown.warnings = pilot.notes(), pilot.warnings()
-    if mission.powertrain.stops and not pilot.stops_turbines:
-        flown.notes.append(f"{pilot.name} never stops the turbines by choice.")
-    if count < len(stages):
-        _fly_reserves(flown, reserves)
+        log["drive"][:block] *= factors
+    flight.record, flight.notes = controller.record, controller.notes()
+    flight.warnings = controller.warnings()
+    if mission.powertrain.stops and not stops:
+        flight.notes.append(f"{controller.name} never stops the turbines by choice.")
+    if block < len(stages):
+        flight.unproved += fly_branch(mission, reserves_of(mission, stages), log[block:])
     if not math.isfinite(log["mass"][-1] + log["energy"][-1]):
         raise InputError(f"{mission.name}: the numbers overflow; check the sizes and units given")
-    return flown
+    return flight
+
+
+def fly_branch(mission: Mission, branch: Branch, log: Records) -> list[str]:
+    """From the state in the log's first row, undisturbed and for least fuel.
+
+    Returns a warning if that least is not proved.
+    """
+    powers, unproved = [0.0] * len(branch.stages), []
+    if mission.powertrain.battery:
+        status, _, _, gap, _, _ = branch.plan(log["mass"].item(0), log["energy"].item(0))
+        powers = branch.planner.plan["power"].tolist()
+        if status == ITERATION_LIMIT:
+            unproved.append(
+                f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
+                "See solver.max_iterations."
+            )
+    _loop(mission, branch.stages, log, [1.0] * len(powers), lambda state: powers[state.step])
+    return unproved
 
 
 def _loop(
@@ -83,14 +85,17 @@ def _loop(
     log: Records,
     factors: list[float],
     rule: Rule,
+    commit: Callable[[State], State] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """`log` holds the starting mass and energy in its first row."""
+    """`log` holds the starting state in its first row. `factors` are the disturbance's."""
     plant, count, times = step_and_measure(), len(stages), mission.steps.edge_time.tolist()
     mass, energy, shaft, least, idle = plant(stages, log, -1, 0.0)
     new = tuple.__new__  # skips the named tuple's own constructor, which costs as much as a step
     for step, factor in enumerate(factors):
         state = new(State, (step, times[step], mass, energy, shaft, least, idle, factor))
+        if commit:
+            state = commit(state)
         request = float(rule(state))
         if request != request:
             raise InputError(f"the strategy asked for a battery power of NaN at step {step}")
@@ -99,36 +104,73 @@ def _loop(
             progress(step + 1, count)
 
 
-def _new_log(mission: Mission, steps: int) -> Records:
-    log = np.zeros(steps + 1, LOG)
-    log["mass"][0], log["energy"][0] = mission.aircraft.takeoff_mass, mission.initial_energy
-    return log
+def _forecast(mission: Mission, floor: float) -> Forecast:
+    steps = mission.steps
+    reserves = reserves_of(mission) if mission.disturbance.active else None
 
+    def final_energy_at(mass: float) -> float:
+        # Disturbed, the final mass is not known, but it is no more than the present one.
+        return max(floor, reserves.need(mass)[0]) if reserves else floor
 
-def _fly_reserves(flown: Flown, reserves: ReserveFlight) -> None:
-    """For least fuel and undisturbed, whatever flew the block."""
-    mission, count = flown.mission, len(reserves.stages)
-    powers = [0.0] * count
-    if mission.powertrain.battery:
-        status, _, _, gap, _, _ = reserves.plan(*flown.block_end)
-        powers = reserves.planner.plan["power"].tolist()
-        if status == ITERATION_LIMIT:
-            flown.doubts.append(
-                f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
-                "See solver.max_iterations."
-            )
-    first = mission.steps.block
-    stages, log = flown.stages[first:], flown.log[first:]
-    _loop(mission, stages, log, [1.0] * count, lambda state: powers[state.step])
+    final = final_energy_at(mission.aircraft.takeoff_mass)
+    return Forecast(
+        mission,
+        steps.block,
+        steps.duration,
+        mission.initial_energy,
+        final,
+        steps.durations[: steps.block].copy(),
+        final_energy_at,
+        partial(_rehearse, mission, final),
+    )
 
 
 def _rehearse(mission: Mission, final: float, rule: Rule) -> Rehearsal:
-    count = mission.steps.block
-    stages, log = stages_of(mission)[:count], _new_log(mission, count)
-    _loop(mission, stages, log, [1.0] * count, rule)
+    stages = stages_of(mission)[: mission.steps.block]
+    log = new_log(len(stages), mission.aircraft.takeoff_mass, mission.initial_energy)
+    _loop(mission, stages, log, [1.0] * len(stages), rule)
     return Rehearsal(
         flyable=not (falls_short(log) or final_deficit(stages, log, final)),
         fuel=float(log["mass"][0] - log["mass"][-1]),
         energy=log["energy"][1:],
         denied=float(log["denied"][:-1] @ stages["duration"]),
     )
+
+
+class _TurbineCommitment:
+    """Lets the controller choose how many turbines run, among the counts that the rules allow."""
+
+    def __init__(self, flight: Trajectory, controller: Controller) -> None:
+        from hemsim.strategies.commitment import assemble, modes_of
+
+        self._flight, self._controller, self._assemble = flight, controller, assemble()
+        self._rules, modes = modes_of(flight.mission)
+        self._modes, self._position = copy_of(modes), self._rules.start
+        for name in GAINS:  # as disturbed
+            self._modes[name] = flight.stages[name][: len(modes), None]
+        self._counts = [int(count) for count in self._rules.counts]
+
+    def commit(self, state: State) -> State:
+        """Put the chosen step in place, and return the state as measured on it."""
+        step, rules, counts, flight = state.step, self._rules, self._counts, self._flight
+        choices = tuple(counts[mode] for mode in rules.choices(step, self._position))
+        count = self._controller.turbines_running(state, choices)
+        if count not in choices:
+            raise InputError(
+                f"the strategy asked for {count} turbines at step {step}; expected one of {choices}"
+            )
+        before, mode, stages = self._position.mode, counts.index(count), flight.stages[step:]
+        # The planner assembles its steps with the same kernel, so the two agree to the bit.
+        chosen = np.array([mode])
+        self._assemble(stages, self._modes[step:], chosen, rules.counts, before, rules.start_fuel)
+        self._position = rules.after(step, self._position, mode)
+        if step + 1 == len(self._modes) < len(flight.stages):
+            self._start_for_reserves(stages[1:2], flight.running[step : step + 2], count)
+        flight.running[step] = count
+        measured = step_and_measure()(stages, flight.log[step:], -1, 0.0)
+        return State(step, state.time, *measured, state.demand_factor)
+
+    def _start_for_reserves(self, first: Records, usual: Array, count: int) -> None:
+        """Their `first` stage has the starts that the `usual` counts would need, and no more."""
+        extra = max(usual[1] - count, 0) - max(usual[1] - usual[0], 0)
+        add_start_fuel(first, extra * self._rules.start_fuel)

@@ -1,4 +1,16 @@
-"""The plant that flies every strategy."""
+"""The plant: one step of the aircraft, which flies every strategy alike.
+
+The state is the mass m in kg and each battery's energy E in J. The input is the chemical power P
+in W that is asked of each battery, and the turbine makes up the rest of the demand D(m):
+
+    load = clip(D(m) − B(P), idle, maximum),   m⁺ = m − n·Φ(load)·δ,   E⁺ = E − P·δ
+
+with n systems, steps of δ s, the battery's supply B and the fuel flow Φ of stages/equations.py.
+These are the paper's dynamics by forward Euler, and the solver plans with the same functions.
+
+The plant never refuses a request. It holds it within the limits, flies on, and logs whatever
+power was missing, which constraints.py then turns into a violation.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +18,7 @@ import math
 
 import numpy as np
 
+from hemsim.model.arrays import Array
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -14,6 +27,7 @@ from hemsim.stages.equations import (
     advance,
     bus_power,
     clip,
+    copy_of,
     delivered,
     demand,
     evaluate,
@@ -69,6 +83,21 @@ def step_and_measure(stages: Records, log: Records, index: int, request: float) 
     return row.mass, row.energy, row.shaft, least, power_for(stage, needed - stage.load_min)
 
 
+def new_log(steps: int, mass: float, energy: float) -> Records:
+    """An empty log that starts from this state."""
+    log = np.zeros(steps + 1, LOG)
+    log["mass"][0], log["energy"][0] = mass, energy
+    return log
+
+
+def least_powers(stages: Records, shaft: Array) -> Array:
+    """The battery power in W that meets each shaft demand with the turbine flat out."""
+    stages = copy_of(stages)
+    stages["drive"], stages["accessories"] = 0.0, shaft  # the demand no longer follows the mass
+    plant, log = step_and_measure(), new_log(len(stages), 0.0, 0.0)
+    return np.array([plant(stages, log, step, 0.0)[3] for step in range(-1, len(stages) - 1)])
+
+
 def falls_short(log: Records) -> bool:
     return any(np.count_nonzero(log[name]) for name in ("shortfall", "overload", "unpaid"))
 
@@ -84,11 +113,13 @@ def final_deficit(stages: Records, log: Records, floor: float) -> float:
 
 @helper
 def _demand_within_rating(stage: Record, shaft: float) -> float:
+    """D. A series motor draws no more than at its rating, however much the fan asks."""
     return demand(stage, min(shaft, stage.motor_max) if stage.series else shaft)[0]
 
 
 @helper
 def _fly_step(stage: Record, row: Record, following: Record, request: float) -> None:
+    """Advance the state from `row` to `following`, and log where the power went."""
     needed = _demand_within_rating(stage, row.shaft)
     power, asked = share(stage, needed, request, row.energy)
     load = clip(asked, stage.load_min, stage.load_max)

@@ -1,4 +1,4 @@
-"""What one flight leaves behind: its verdict, its trace and its summary."""
+"""What one flight leaves behind: its verdict, its constraints, its trace and its summary."""
 
 from __future__ import annotations
 
@@ -9,12 +9,10 @@ from typing import Any, Literal
 
 from hemsim.model.mission import Mission
 from hemsim.simulation import summary
-from hemsim.simulation.extrapolation import table_warnings
-from hemsim.simulation.flown import Flown
-from hemsim.simulation.limits import find_violations
-from hemsim.simulation.margins import margin_figures
+from hemsim.simulation.constraints import Constraint, constraints_of, violations_of
 from hemsim.simulation.trace import Trace, trace_of
-from hemsim.simulation.validity import model_warnings
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.validity import model_warnings, table_warnings
 from hemsim.simulation.violation import Violation
 
 Status = Literal["ok", "infeasible", "not_converged"]
@@ -27,46 +25,61 @@ class Result:
     mission: Mission = field(repr=False)
     strategy: str
     violations: tuple[Violation, ...]
-    flown: Flown = field(repr=False)  # not public
+    # The rest are not public.
+    trajectory: Trajectory = field(repr=False)
+    flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
 
     @classmethod
-    def of(cls, flown: Flown, strategy: str) -> Result:
-        return cls(flown.mission, strategy, find_violations(flown), flown)
+    def of(cls, flight: Trajectory, strategy: str) -> Result:
+        return cls(flight.mission, strategy, violations_of(flight), flight)
+
+    @property
+    def flown(self) -> Trajectory:  # MOVED: use trajectory
+        return self.trajectory
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        return constraints_of(self.trajectory)
 
     @property
     def status(self) -> Status:
         if self.violations:
             return "infeasible"
-        return "not_converged" if any(self._doubts()) else "ok"
+        return "not_converged" if any(self._unproved()) else "ok"
 
     @property
     def fuel_kg(self) -> float:
-        return self.flown.block_fuel
+        return self.trajectory.block_fuel
 
     @property
     def final_soc(self) -> float | None:
-        return self.flown.final_soc
+        return self.trajectory.final_soc
 
     @property
     def objective_value(self) -> float:
         """In kg of fuel, MJ, kg of CO2 or money, as `accounting.objective` says."""
-        accounting, used = self.mission.accounting, (self.fuel_kg, self.flown.block_energy)
+        accounting, used = self.mission.accounting, (self.fuel_kg, self.trajectory.block_energy)
         return accounting.total(accounting.objective, self.mission.powertrain, *used) or 0.0
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.mission.notes, *self.flown.notes)
+        return (*self.mission.notes, *self.trajectory.notes)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of the numbers should know, short of a broken limit."""
-        flown = self.flown
-        found = (*table_warnings(flown), *model_warnings(flown), *flown.warnings, *self._doubts())
+        flight = self.trajectory
+        found = (
+            *table_warnings(flight),
+            *model_warnings(flight),
+            *flight.warnings,
+            *self._unproved(),
+        )
         return (*self.mission.cautions, *found)
 
     @cached_property
     def trace(self) -> Trace:
-        return trace_of(self.flown)
+        return trace_of(self.trajectory)
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
@@ -75,19 +88,19 @@ class Result:
             "mission": self.mission.name,
             "strategy": self.strategy,
             "status": self.status,
-            **summary.block_figures(self.flown),
-            **summary.account_figures(self.flown),
+            **summary.block_figures(self.trajectory),
+            **summary.account_figures(self.trajectory),
             "violations": [summary.violation_figures(each) for each in self.violations],
-            "margins": margin_figures(self.flown, self.violations),
+            "margins": summary.margin_figures(self.mission, self.constraints),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
-            **summary.segment_figures(self.flown),
-            **summary.solver_figures(self.flown),
+            **summary.segment_figures(self.trajectory),
+            **summary.solver_figures(self.trajectory),
         }
 
-    def _doubts(self) -> Iterator[str]:
-        yield from self.flown.doubts
-        record = self.flown.record
+    def _unproved(self) -> Iterator[str]:
+        yield from self.trajectory.unproved
+        record = self.trajectory.record
         if record and record.unconverged:
             yield (
                 f"{record.unconverged} of {record.solves} solves did not reach their tolerance, "

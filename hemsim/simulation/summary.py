@@ -6,30 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from hemsim.simulation.flown import Flown
-from hemsim.simulation.violation import Violation
+from hemsim.model.mission import Mission
+from hemsim.simulation.constraints import Constraint
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.violation import Violation, segment_at, step_middle
 
 FORMAT = 1
 
 
-def block_figures(flown: Flown) -> dict[str, Any]:
-    mission = flown.mission
+def block_figures(flight: Trajectory) -> dict[str, Any]:
+    mission = flight.mission
     return {
         "steps": mission.steps.block,
         "duration_s": mission.flight.duration,
         "distance_km": mission.flight.length(mission.atmosphere.headwind) / 1e3,
         "takeoff_mass_kg": mission.aircraft.takeoff_mass or None,
-        "fuel_kg": flown.block_fuel,
-        "co2_kg": mission.accounting.fuel_co2 * flown.block_fuel,
-        "battery_energy_MJ": flown.block_energy / 1e6,
-        "final_soc": flown.final_soc,
+        "fuel_kg": flight.block_fuel,
+        "co2_kg": mission.accounting.fuel_co2 * flight.block_fuel,
+        "battery_energy_MJ": flight.block_energy / 1e6,
+        "final_soc": flight.final_soc,
     }
 
 
-def account_figures(flown: Flown) -> dict[str, Any]:
-    mission, train = flown.mission, flown.mission.powertrain
-    accounting, used = mission.accounting, (flown.block_fuel, flown.block_energy)
-    energies = flown.log["energy"]
+def account_figures(flight: Trajectory) -> dict[str, Any]:
+    mission, train = flight.mission, flight.mission.powertrain
+    accounting, used = mission.accounting, (flight.block_fuel, flight.block_energy)
+    energies = flight.log["energy"]
     later = (energies.item(mission.steps.block) - energies.item(-1)) * train.count
     return {
         "objective": accounting.objective,
@@ -38,11 +40,11 @@ def account_figures(flown: Flown) -> dict[str, Any]:
         "total_co2_kg": accounting.total("co2", train, *used),
         "cost": accounting.total("cost", train, *used),
         "currency": accounting.currency or None,
-        "reserve_fuel_kg": flown.reserve_fuel,
+        "reserve_fuel_kg": flight.reserve_fuel,
         "reserve_energy_MJ": later / 1e6,
         "fuel_loaded_kg": mission.aircraft.fuel_mass if mission.aircraft.takeoff_mass else None,
         "block_time_s": mission.flight.duration,
-        "turbine_starts": flown.turbine_starts,
+        "turbine_starts": flight.turbine_starts,
     }
 
 
@@ -59,16 +61,35 @@ def violation_figures(violation: Violation) -> dict[str, Any]:
     }
 
 
-def segment_figures(flown: Flown) -> dict[str, Any]:
+def margin_figures(mission: Mission, table: list[Constraint]) -> dict[str, dict[str, Any]]:
+    """The least of each margin, and where that is. An outcome has none to give."""
+    figures = {}
+    for row in table:
+        if row.limit.kind == "outcome":
+            continue
+        step, timed = int(row.margin.argmin()), len(row.margin) == len(mission.steps) > 1
+        figures[row.limit.name] = {
+            "name": row.limit.title,
+            "margin": row.least / row.limit.si,
+            "unit": row.limit.unit,
+            "share": row.share if row.scale else None,
+            "key": row.key,
+            "time_s": float(mission.steps.edge_time[step]) if timed else None,
+            "segment": (timed and segment_at(mission, step_middle(mission, step))) or None,
+        }
+    return figures
+
+
+def segment_figures(flight: Trajectory) -> dict[str, Any]:
     """A step that spans two segments is shared between them by time."""
-    mission, time, legs = flown.mission, flown.mission.steps.edge_time, flown.mission.legs
+    mission, time, legs = flight.mission, flight.mission.steps.edge_time, flight.mission.legs
     if not legs:
         return {}
     edges = np.array([legs[0].start, *(leg.end for leg in legs)])
-    drawn = (flown.log["energy"][0] - flown.log["energy"]) * mission.powertrain.count
+    drawn = (flight.log["energy"][0] - flight.log["energy"]) * mission.powertrain.count
     columns = (
         mission.distance(edges) / 1e3,
-        np.interp(edges, time, flown.fuel_used),
+        np.interp(edges, time, flight.fuel_used),
         np.interp(edges, time, drawn) / 1e6,
     )
     rows = [
@@ -87,8 +108,8 @@ def segment_figures(flown: Flown) -> dict[str, Any]:
     return {name: group for name, group in groups.items() if group}
 
 
-def solver_figures(flown: Flown) -> dict[str, Any]:
-    if (record := flown.record) is None:
+def solver_figures(flight: Trajectory) -> dict[str, Any]:
+    if (record := flight.record) is None:
         return {}
     return {
         "predicted_fuel_kg": record.predicted_fuel,

@@ -10,7 +10,7 @@ import numpy as np
 
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.simulation.flown import Flown
+from hemsim.simulation.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,8 @@ class Trace:
     turbine_available_MW: Array
 
 
-def trace_of(flown: Flown) -> Trace:
-    mission, log, steps = flown.mission, flown.log, flown.mission.steps
+def trace_of(flight: Trajectory) -> Trace:
+    mission, log, steps = flight.mission, flight.log, flight.mission.steps
     train, wing = mission.powertrain, mission.aircraft.wing
     battery, curve = train.battery, wing and wing.lift_curve
 
@@ -66,17 +66,17 @@ def trace_of(flown: Flown) -> Trace:
     def megawatts(name: str, applies: object = True) -> Array:
         return column(log[name][:-1] if applies else None, 1e-6)
 
-    lift, (drive, efficiency) = flown.lift_coefficients, _drive_and_efficiency(flown)
+    lift, (drive, efficiency) = flight.lift_coefficients, _drive_and_efficiency(flight)
     available = None
     if train.turbine:
-        available = train.turbine.power_limits(steps)[1] * flown.running / train.count
+        available = train.turbine.power_limits(steps)[1] * flight.running / train.count
     turbine = np.where(log["turbine"] > 0, log["turbine"], math.nan)
     return Trace(
         time_s=column(steps.edge_time),
         altitude_m=column(steps.edge_altitude),
         tas_m_s=column(steps.edge_airspeed),
         mass_kg=column(log["mass"] if mission.aircraft.takeoff_mass else None),
-        fuel_used_kg=column(flown.fuel_used),
+        fuel_used_kg=column(flight.fuel_used),
         soc=column(log["energy"] / battery.capacity if battery else None),
         battery_energy_MJ=column(log["energy"] / 1e6 if battery else None),
         drive_power_MW=column(drive, 1e-6),
@@ -90,7 +90,7 @@ def trace_of(flown: Flown) -> Trace:
         fuel_flow_kg_s=column(log["flow"][:-1], train.count),
         alpha_deg=column(curve.alpha(lift) if curve else None, 180 / math.pi),
         energy_price_kg_MJ=column(
-            flown.record.prices if flown.record and train.hybrid else None, 1e6
+            flight.record.prices if flight.record and train.hybrid else None, 1e6
         ),
         shaft_demand_MW=megawatts("shaft"),
         lift_coefficient=column(lift),
@@ -98,20 +98,20 @@ def trace_of(flown: Flown) -> Trace:
         distance_km=mission.distance(steps.edge_time) / 1e3,
         segment=_segment_names(mission),
         reserve=(np.minimum(np.arange(len(log)), len(steps) - 1) >= steps.block).astype(float),
-        turbines_running=column(flown.running),
+        turbines_running=column(flight.running),
         fan_efficiency=column(efficiency),
         turbine_sfc_kg_kWh=column(log["flow"] / turbine, 3.6e6),
         turbine_available_MW=column(available, 1e-6),
     )
 
 
-def _drive_and_efficiency(flown: Flown) -> tuple[Array, Array]:
+def _drive_and_efficiency(flight: Trajectory) -> tuple[Array, Array]:
     """With a propeller, the plant's own drive power is only what gives the right shaft power."""
-    mission, log = flown.mission, flown.log[:-1]
+    mission, log = flight.mission, flight.log[:-1]
     drive, gain = log["drive"], mission.demand.thrust_gain
     shaft = np.where(mission.steps.on_wing & (drive > 0), gain * drive, math.nan)
     if mission.powertrain.fan.propeller:
-        disturbed = flown.stages["thrust_gain"] / gain
+        disturbed = flight.stages["thrust_gain"] / gain
         drive = np.where(
             mission.steps.on_wing, mission.drive_power_at(log["mass"]) * disturbed, drive
         )

@@ -1,17 +1,24 @@
-"""Warnings for a flight that the model cannot describe, though no limit that was given says so."""
+"""Warnings for a flight that stretches the model: beyond its physics, or beyond its tables."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from hemsim.simulation.flown import Flown
-from hemsim.simulation.limits import lift_limits
-from hemsim.simulation.margins import power_rooms
+from hemsim.model.arrays import Array, PerStep, quadratic_at
+from hemsim.model.deck import Condition
+from hemsim.model.grid import Use
+from hemsim.model.maps import Map, SpeedMaps
+from hemsim.model.propeller import Inflow, MappedPropeller
+from hemsim.model.turbine import DeckTurbine
+from hemsim.simulation.constraints import lift_limits, margins_of
+from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import step_key, step_moment
 from hemsim.stages.building import stages_of
-from hemsim.wording import format_power
+from hemsim.stages.equations import copy_of
+from hemsim.wording import format_amount, format_power, format_rpm, format_time
 
 # About the most that an airliner's wing gives with slats and flaps out.
 _HIGHEST_LIFT = 3.0
@@ -19,10 +26,16 @@ _HIGHEST_LIFT = 3.0
 _HIGHEST_MACH = 0.9
 _HIGHEST_ACCELERATION = 10.0  # m/s²
 
+_SHOWN = {"W": format_power, "rad/s": format_rpm}
+_POOR_FIT = 0.005
 
-def model_warnings(flown: Flown) -> Iterator[str]:
-    mission, steps, wing = flown.mission, flown.mission.steps, flown.mission.aircraft.wing
-    yield from _hidden_peaks(flown)
+_Uses = Iterator[tuple[str, Use]]
+
+
+def model_warnings(flight: Trajectory) -> Iterator[str]:
+    """Where the flight is beyond the physics, though no limit that was given says so."""
+    mission, steps, wing = flight.mission, flight.mission.steps, flight.mission.aircraft.wing
+    yield from _hidden_peaks(flight)
     if wing is None:
         return
 
@@ -30,7 +43,7 @@ def model_warnings(flown: Flown) -> Iterator[str]:
         return step_moment(mission, index), step_key(mission, index)
 
     checked = wing.lift_curve and wing.lift_curve.alpha_range
-    if not checked and ((lift := np.abs(flown.lift_coefficients)) > _HIGHEST_LIFT).any():
+    if not checked and ((lift := np.abs(flight.lift_coefficients)) > _HIGHEST_LIFT).any():
         lift[np.isfinite(lift_limits(mission)) | ~steps.on_wing] = 0.0
         if lift[worst := int(np.argmax(lift))] > _HIGHEST_LIFT:
             when, key = where(worst)
@@ -52,22 +65,123 @@ def model_warnings(flown: Flown) -> Iterator[str]:
         yield f"The speed changes at {rate:.3g} m/s² at {when}, over 1 g. Check {key}."
 
 
-def _hidden_peaks(flown: Flown) -> Iterator[str]:
+def _hidden_peaks(flight: Trajectory) -> Iterator[str]:
     """A step flies a power profile's mean, which can hide a peak that is beyond the machines."""
-    mission, block = flown.mission, flown.mission.steps.block
+    mission, block = flight.mission, flight.mission.steps.block
     if (profile := mission.flight.shaft_power) is None:
         return
     edges, stages = mission.steps.edge_time[: block + 1], stages_of(mission)[:block]
-    peaks, mean = profile.peaks(edges), flown.log["shaft"][:block]
-    peak = mean + (peaks - profile.means(edges)) * stages["thrust_gain"] / stages["count"]
-    rooms = (power_rooms(mission, stages, shaft) for shaft in (mean, peak))
-    for at_mean, at_peak in zip(*rooms, strict=True):
-        slack = 1e-9 * at_peak.size
-        hidden = np.where(at_mean.left >= -slack, at_peak.left, 0.0)
+    peaks, log = profile.peaks(edges), copy_of(flight.log)
+    log["shaft"][:block] += (peaks - profile.means(edges)) * stages["thrust_gain"] / stages["count"]
+    tables = margins_of(flight), margins_of(replace(flight, log=log))
+    for at_mean, at_peak in zip(*tables, strict=True):
+        if at_peak.limit.unit != "MW":
+            continue
+        slack = 1e-9 * at_peak.scale
+        hidden = np.where(at_mean.margin >= -slack, at_peak.margin, 0.0)[:block]
         if hidden[worst := int(np.argmin(hidden))] < -slack:
             yield (
                 f"The power profile peaks at {format_power(peaks[worst])} in the step at "
-                f"{step_moment(mission, worst)}, which is beyond {mission.key(at_peak.key)} by "
+                f"{step_moment(mission, worst)}, which is beyond {at_peak.key} by "
                 f"{format_power(-hidden[worst])} per system. Only the step's mean was flown, so "
                 "shorten simulation.step."
             )
+
+
+def table_warnings(flight: Trajectory) -> Iterator[str]:
+    """Where a measured table is used outside its range, or is poorly fitted."""
+    mission = flight.mission
+    for key, use in (*_turbine_uses(flight), *_motor_uses(flight), *_fan_uses(flight)):
+        used = use.values
+        low, high = (np.broadcast_to(limit, used.shape) for limit in (use.lowest, use.highest))
+        excess = np.maximum(low - used, used - high)
+        outside = excess > use.slack + 1e-9 * (np.abs(low) + np.abs(high))
+        if outside.any():
+            worst = int(np.nanargmax(excess))
+            value, lowest, highest = (_shown(each[worst], use.unit) for each in (used, low, high))
+            covers = f"only {lowest}" if lowest == highest else f"{lowest} to {highest}"
+            yield (
+                f"{mission.key('powertrain')}.{key} is used outside its table on {outside.sum()} "
+                f"of {len(used)} steps: at {format_time(mission.steps.edge_time[worst])} "
+                f"{use.what} is {value}, and the table covers {covers}."
+            )
+    if (error := demand_fit_error(flight)) > _POOR_FIT:
+        yield (
+            f"{mission.key('powertrain')}.fan: a quadratic in mass misses the propeller's shaft "
+            f"power by up to {error:.2%} of its peak, so the fuel may be out by as much."
+        )
+
+
+def demand_fit_error(flight: Trajectory) -> float:
+    """At the masses that were flight, as a share of the peak. It is 0 with no propeller."""
+    mission, mass = flight.mission, flight.log["mass"][:-1]
+    propeller, wing = mission.powertrain.fan.propeller, mission.steps.on_wing
+    if not (propeller and wing.any()):
+        return 0.0
+    terms, gain, _ = mission.demand
+    fitted = np.maximum(gain * quadratic_at(terms, mass), 0.0)[wing]
+    air = Inflow.of(mission.steps)
+    exact = propeller.shaft_power(
+        np.maximum(mission.drive_power_at(mass)[wing], 0) / air.speed, air
+    )
+    return float(np.abs(fitted - exact).max() / (exact.max() or 1.0))
+
+
+def _shown(value: float, unit: str) -> str:
+    return (
+        _SHOWN[unit](value)
+        if unit in _SHOWN
+        else format_amount(round(value, 9) + 0.0, unit).strip()
+    )
+
+
+def _power(values: Array, limits: tuple[PerStep, ...]) -> Use:
+    return Use("the power", values, limits[0], limits[1], "W")
+
+
+def _turbine_uses(flight: Trajectory) -> _Uses:
+    train, steps, log = flight.mission.powertrain, flight.mission.steps, flight.log[:-1]
+    if (turbine := train.turbine) is None:
+        return
+    # A stopped machine uses no table, and those that run share the load.
+    share = np.where(flight.running, flight.running, np.nan) / train.count
+    if isinstance(turbine, DeckTurbine):
+        at = Condition.of(steps)
+        limits = turbine.deck.power_range(at, turbine.scale)
+        for use in (*turbine.deck.uses(at), _power(log["turbine"] / share, limits)):
+            yield "turbine.deck", use._replace(values=np.where(flight.running, use.values, np.nan))
+    elif measured := turbine.fuel_map.measured:
+        use = _power(log["turbine"] / share / turbine.correction(steps), measured)
+        what = "the corrected power" if turbine.corrected else use.what
+        yield "turbine.fuel_map", use._replace(what=what)
+    if train.generator and train.generator.measured:
+        yield "generator.loss_map", _power(log["generator"] / share, train.generator.measured)
+
+
+def _motor_uses(flight: Trajectory) -> _Uses:
+    mission, key, power = flight.mission, "motor.loss_map", flight.log["motor"][:-1]
+    if (motor := mission.powertrain.motor) is None:
+        return
+    losses = motor.loss_map
+    if isinstance(losses, Map) and losses.measured:
+        yield key, _power(power, losses.measured)
+    elif isinstance(losses, SpeedMaps) and mission.shaft_speeds is not None:
+        speeds = mission.shaft_speeds * motor.gear_ratio
+        yield key, Use("the shaft speed", speeds, losses.speeds[0], losses.speeds[-1], "rad/s")
+        yield key, _power(power, losses.measured_at(speeds))
+
+
+def _fan_uses(flight: Trajectory) -> _Uses:
+    mission = flight.mission
+    fan, steps = mission.powertrain.fan, mission.steps
+    if table := fan.speed_map:
+        key, ends = "fan.speed_map", table.altitudes[[0, -1]]
+        yield key, Use("the altitude", steps.altitude, ends[0], ends[1], "m")
+        estimate = mission.drive_power_at(mission.aircraft.takeoff_mass)
+        yield key, Use("the drive power", estimate, *table.measured_at(steps.altitude), "W")
+    if isinstance(fan.propeller, MappedPropeller) and steps.on_wing.any():
+        shaft = (mission.demand.thrust_gain * flight.log["drive"][:-1])[steps.on_wing]
+        for use in fan.propeller.uses(np.maximum(shaft, 0.0), Inflow.of(steps)):
+            spread = np.full((3, len(steps)), np.nan)  # with no thrust the map is not used
+            spread[:, steps.on_wing] = np.where(shaft > 0, np.array(use[1:4]), np.nan)
+            yield "fan.map", Use(use.what, *spread)

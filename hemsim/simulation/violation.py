@@ -1,4 +1,4 @@
-"""One broken limit, and the words for when it breaks."""
+"""A broken limit, and the words for when and where it breaks."""
 
 from __future__ import annotations
 
@@ -28,53 +28,31 @@ class Violation:
     reserve: bool = False  # whether that is in the reserves
 
 
-def leg_at(mission: Mission, time: float) -> Leg | None:
-    """The last one holds its own end."""
-    return next((leg for leg in reversed(mission.legs) if leg.start <= time), None)
+@dataclass(frozen=True)
+class Breach:
+    """What a limit has to say of itself when it is broken. `locate` adds the rest."""
 
+    limit: str
+    amount: float
+    unit: str
+    key: str
+    text: str
+    time: float = 0.0
+    spans: tuple[tuple[float, float], ...] = ()
+    inside: float | None = None  # a time within the segment, where `time` is on its edge
 
-def step_key(mission: Mission, index: int) -> str:
-    """The key that gives a step's part of the flight."""
-    leg = leg_at(mission, mission.steps.edge_time[index] + mission.steps.durations[index] / 2)
-    return dotted(leg.key) if leg else mission.key("flight.waypoints")
-
-
-def segment_at(mission: Mission, time: float) -> str:
-    leg = leg_at(mission, time)
-    return leg.name if leg else ""
-
-
-def moment(mission: Mission, time: float, inside: float | None = None) -> str:
-    """A time, and the segment that holds it, or that holds `inside`."""
-    name = segment_at(mission, time if inside is None else inside)
-    return format_time(time) + (f" in {quoted(name)}" if name else "")
-
-
-def step_moment(mission: Mission, index: int) -> str:
-    start = float(mission.steps.edge_time[index])
-    return moment(mission, start, start + mission.steps.durations[index] / 2)
-
-
-def violation(
-    mission: Mission,
-    limit: str,
-    time: float,
-    amount: tuple[float, str],
-    key: str,
-    text: str,
-    spans: tuple[tuple[float, float], ...] = (),
-    inside: float | None = None,
-) -> Violation:
-    key = mission.key(key)
-    reserve = mission.reserves.flight is not None and time >= mission.flight.duration
-    message = f"{'The reserves cannot be flown. ' * reserve}{text} See {key}."
-    segment = segment_at(mission, time if inside is None else inside)
-    return Violation(limit, time, *amount, key, message, spans, segment, reserve)
+    def locate(self, mission: Mission) -> Violation:
+        key, time = mission.key(self.key), self.time
+        reserve = mission.reserves.flight is not None and time >= mission.flight.duration
+        message = f"{'The reserves cannot be flown. ' * reserve}{self.text} See {key}."
+        segment = segment_at(mission, time if self.inside is None else self.inside)
+        where = self.spans, segment, reserve
+        return Violation(self.limit, time, self.amount, self.unit, key, message, *where)
 
 
 def over_steps(
     mission: Mission, limit: str, excess: Array, unit: str, key: str, what: str, size: str
-) -> Violation:
+) -> Breach:
     """A limit that is broken on the steps where `excess` is positive."""
     time, durations = mission.steps.edge_time, mission.steps.durations
     broken = excess > 0
@@ -84,5 +62,37 @@ def over_steps(
         f"{what} from {step_moment(mission, first)}, for {format_time(durations[broken].sum())} "
         f"in all, by up to {size} (at {format_time(time[worst])})."
     )
-    amount, middle = (float(excess[worst]), unit), spans[0][0] + durations[first] / 2
-    return violation(mission, limit, spans[0][0], amount, key, text, spans, middle)
+    start = spans[0][0]
+    middle = start + durations[first] / 2
+    return Breach(limit, float(excess[worst]), unit, key, text, start, spans, middle)
+
+
+def leg_at(mission: Mission, time: float) -> Leg | None:
+    """The last one holds its own end."""
+    return next((leg for leg in reversed(mission.legs) if leg.start <= time), None)
+
+
+def segment_at(mission: Mission, time: float) -> str:
+    leg = leg_at(mission, time)
+    return leg.name if leg else ""
+
+
+def step_middle(mission: Mission, index: int) -> float:
+    """A step belongs to the segment that holds its middle."""
+    return float(mission.steps.edge_time[index] + mission.steps.durations[index] / 2)
+
+
+def step_key(mission: Mission, index: int) -> str:
+    """The key that gives a step's part of the flight."""
+    leg = leg_at(mission, step_middle(mission, index))
+    return dotted(leg.key) if leg else mission.key("flight.waypoints")
+
+
+def moment(mission: Mission, time: float, inside: float | None = None) -> str:
+    """A time, and the segment that holds it, or that holds `inside`."""
+    name = segment_at(mission, time if inside is None else inside)
+    return format_time(time) + (f" in {quoted(name)}" if name else "")
+
+
+def step_moment(mission: Mission, index: int) -> str:
+    return moment(mission, float(mission.steps.edge_time[index]), step_middle(mission, index))

@@ -1,4 +1,10 @@
-"""The ways of splitting power, behind the `Strategy` protocol."""
+"""The ways of splitting power between turbine and battery, by name.
+
+protocol     what a strategy is, and what it may know
+mpc          those that optimise: model predictive control and its variants
+rules        those that follow a rule: CDCS, peak shaving, ECMS and the turbine alone
+commitment   turbine stops, as data for the planner and the loop
+"""
 
 from __future__ import annotations
 
@@ -10,19 +16,20 @@ from hemsim.errors import InputError, quoted, suggest
 
 if TYPE_CHECKING:
     from hemsim.model.mission import Mission
-    from hemsim.strategies.pilot import Pilot
-    from hemsim.strategies.protocol import Strategy
+    from hemsim.strategies.protocol import Controller, Strategy
 
+LEAST_LOAD = "least-load"
 # Modules by name, so that listing the strategies does not import Numba.
 _CLASSES = {
     "admm": "mpc.Admm",
     "admm-paper": "mpc.AdmmPaper",
     "constant-mass": "mpc.ConstantMass",
-    "open-loop": "open_loop.OpenLoop",
-    "cdcs": "cdcs.Cdcs",
-    "peak-shaving": "peak_shaving.PeakShaving",
-    "ecms": "ecms.Ecms",
-    "conventional": "conventional.Conventional",
+    "open-loop": "mpc.OpenLoop",
+    LEAST_LOAD: "mpc.LeastLoad",
+    "cdcs": "rules.Cdcs",
+    "peak-shaving": "rules.PeakShaving",
+    "ecms": "rules.Ecms",
+    "conventional": "rules.Conventional",
 }
 REFERENCE = "reference"  # another aircraft, flown by its own default strategy
 NAMES = (*_CLASSES, REFERENCE)
@@ -41,9 +48,9 @@ def default_strategy(mission: Mission) -> str:
     return "conventional" if mission.powertrain.topology == "conventional" else "admm"
 
 
-def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, Pilot]:
-    """Who flies, and in what."""
-    from hemsim.strategies.pilot import Guest, Pilot
+def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, Controller]:
+    """The mission as this strategy flies it, and the strategy's controller."""
+    from hemsim.strategies.protocol import Controller, UserController
 
     if strategy is None or isinstance(strategy, str):
         name = kind = default_strategy(mission) if strategy is None else known_name(strategy)
@@ -56,8 +63,8 @@ def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, 
             mission = mission.reference
             kind = default_strategy(mission)
         module, _, attribute = _CLASSES[kind].partition(".")
-        pilot: Pilot = getattr(_load(f"{__name__}.{module}"), attribute)()
-        pilot.name = name
+        controller: Controller = getattr(_load(f"{__name__}.{module}"), attribute)()
+        controller.name = name
     else:
-        pilot = strategy if isinstance(strategy, Pilot) else Guest(strategy)
-    return pilot.aircraft_for(mission), pilot
+        controller = strategy if isinstance(strategy, Controller) else UserController(strategy)
+    return controller.aircraft_for(mission), controller

@@ -1,4 +1,16 @@
-"""Shrinking-horizon MPC: solve from the measured state, and apply the first move."""
+"""Model predictive control with a shrinking horizon, and its variants.
+
+At every step the controller solves the optimal control problem of solver/ for the rest of the
+block, from the measured mass and energy, and applies the first move (the paper's Section III).
+While the flight goes to plan, the tail of the last plan is still optimal, and a solve costs one
+comparison.
+
+    admm            the controller itself
+    admm-paper      the same, with the paper's own iteration as its solver
+    constant-mass   it plans as if burning fuel made the aircraft no lighter
+    open-loop       the first plan is flown, without looking at the aircraft again
+    least-load      it plans for the least fuel on board, and not for the least in the block
+"""
 
 from __future__ import annotations
 
@@ -6,14 +18,18 @@ import math
 from time import perf_counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT
 from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
-from hemsim.stages.equations import GAINS, Records, copy_of
-from hemsim.strategies.margin import Margin
-from hemsim.strategies.pilot import Pilot, SolverRecord
-from hemsim.strategies.protocol import Forecast, State
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import GAINS, STAGE, Records, copy_of, evaluate, invert
+from hemsim.strategies.protocol import Controller, Forecast, SolverRecord, State
+from hemsim.wording import format_time
 
 if TYPE_CHECKING:
     from hemsim.solver.schedule.planner import SchedulePlanner
@@ -22,9 +38,13 @@ if TYPE_CHECKING:
 FLOOR_SHARE = 0.5
 # With stops, the bound holds for a floor that is lower by this share of a full battery.
 FLOOR_SLACK = 1e-4
+# Of a demand margin that cannot be kept whole. Few, so that a plan is seldom left on the very edge.
+_HALVINGS = 6
 
 
-class Admm(Pilot):
+class Admm(Controller):
+    """Re-plans on every step, or once every `simulation.replan_interval`."""
+
     name = "admm"
     settings_key = "solver.max_iterations"
     record: SolverRecord
@@ -39,7 +59,7 @@ class Admm(Pilot):
         self._floors[-1] = forecast.final_energy
         self._margin = None
         if wanted := mission.solver.demand_margin:
-            self._margin = Margin(
+            self._margin = DemandMargin(
                 expected, stages, wanted, float(mission.mass_range().lightest[-1])
             )
         self._planner = self.make_planner(stages, mission)
@@ -61,19 +81,20 @@ class Admm(Pilot):
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
         tolerance = mission.solver.tolerance * (1 - FLOOR_SHARE * bool(mission.reserves.flight))
-        price = mission.accounting.energy_price(mission.powertrain)
+        price = self.energy_price(mission)
         return AdmmPlanner(stages, tolerance, mission.solver.max_iterations, price)
 
     def _make_scheduler(self, stages: Records, mission: Mission) -> SchedulePlanner:
-        from hemsim.strategies.stopping import schedule_planner
+        from hemsim.strategies.commitment import schedule_planner
 
-        scheduler = schedule_planner(stages, mission)
+        scheduler = schedule_planner(stages, mission, self.energy_price(mission), FLOOR_SLACK)
         # Trial flights differ little, and would never settle if they chose among equal schedules.
         if self._scheduler and len(self._scheduler.schedule) == len(stages):
             scheduler.schedule, scheduler.share = self._scheduler.schedule, self._scheduler.share
         return scheduler
 
     def turbines_running(self, state: State, choices: tuple[int, ...]) -> int:
+        """The count and the power are planned together, so the power is kept for its own turn."""
         scheduler, step = self._scheduler, state.step
         assert scheduler
         rules = scheduler.rules
@@ -99,6 +120,7 @@ class Admm(Pilot):
         return max(self._follow_plan(state.step), state.least_power)
 
     def _measure_and_plan(self, state: State) -> float:
+        """The present step's demand is measured, and later ones are as forecast."""
         for planned, expected in self._gains:
             planned[state.step] = expected[state.step] * state.demand_factor
         self._floors[-1] = self._final_energy_at(state.mass)
@@ -114,7 +136,7 @@ class Admm(Pilot):
         return float(self._powers[step])
 
     def _replan(self, state: State) -> float:
-        """With no flyable plan, the first move is the sparing plan's, which fails by the least."""
+        """With no flyable plan, the first move is minimum discharge, which fails by the least."""
         began = perf_counter()
         margin, (step, _, mass, energy, _, _, _, _) = self._margin, state
         if margin is None or not margin.eased:
@@ -169,7 +191,48 @@ class ConstantMass(Admm):
         return super().make_planner(stages, mission)
 
 
+class OpenLoop(Admm):
+    """Shows what feedback is worth under a disturbance."""
+
+    name = "open-loop"
+
+    def start(self, forecast: Forecast) -> None:
+        super().start(forecast)
+        self._plan_steps, self._measures = range(1), False
+
+    def _between_plans(self, state: State) -> float:
+        return self._follow_plan(state.step)
+
+
+class LeastLoad(Admm):
+    """Minimises the fuel on board,  (1 + contingency) · block fuel + reserve fuel.
+
+    So it decides whether any split can keep within the tanks and the take-off mass. It ignores
+    the objective's prices, and it keeps charge for the reserves wherever that saves more there.
+    """
+
+    name = "least-load"
+
+    def energy_price(self, mission: Mission) -> float:
+        return 0.0
+
+    def charge_for_reserves(self, mission: Mission, takeoff_mass: float) -> float:
+        """From one plan over both, where block fuel counts for more but weighs the same."""
+        stages, block = copy_of(stages_of(mission)), mission.steps.block
+        if block == len(stages) or not mission.powertrain.hybrid:
+            return 0.0
+        weight = 1 + mission.reserves.contingency
+        for term in ("constant", "linear", "quadratic"):
+            stages["fuel"][term][:block] *= weight
+        stages["mass_loss"][:block] /= weight
+        planner = self.make_planner(stages, mission)
+        status = planner.replan(0, takeoff_mass, mission.initial_energy)[0]
+        return 0.0 if status == INFEASIBLE else float(planner.plan["energy"][block])
+
+
 class AdmmPaper(Admm):
+    """See solver/paper/ and docs/paper-admm.md."""
+
     name = "admm-paper"
     settings_key = "solver.paper.max_iterations"
     stops_turbines = False
@@ -185,6 +248,67 @@ class AdmmPaper(Admm):
             paper.penalty_update_interval,
             paper.max_iterations,
             paper.balance == "relative",
-            mission.accounting.energy_price(mission.powertrain),
+            self.energy_price(mission),
         )
         return PaperPlanner(stages, chosen, paper.penalties)
+
+
+class DemandMargin:
+    """Constraint tightening: the planner expects (1 + margin) times the demand on later steps.
+
+    It keeps `planned`, the planner's stages, that far above the `forecast` ones, or as far as can
+    be flown. `lightest` is the least mass in kg that the flight can reach.
+    """
+
+    def __init__(self, forecast: Records, planned: Records, wanted: float, lightest: float) -> None:
+        self._forecast, self._planned = forecast, planned
+        self._wanted, self._lightest = wanted, lightest
+        self.eased = 0  # solves with less than the margin wanted
+        self._least, self._tightest = wanted, 0
+        planned["thrust_gain"] *= 1 + wanted
+
+    def ease(self, state: State) -> None:
+        """No step gets more than it can fly, and all get the share that the battery allows."""
+        later = slice(state.step + 1, None)
+        forecast, gains = self._forecast[later], self._planned["thrust_gain"][later]
+        margins = np.full(len(forecast), self._wanted)
+        _cap_margins()(forecast, margins, state.mass, min(self._lightest, state.mass))
+        rest = self._planned[state.step :]
+        plan = np.empty(len(rest), PLAN)
+
+        def flies(share: float) -> bool:
+            gains[:] = forecast["thrust_gain"] * (1 + share * margins)
+            return first_failure()(rest, plan, state.mass, state.energy)[0] < 0
+
+        share = 1.0
+        if not flies(share):
+            share = 0.0
+            for halving in range(1, _HALVINGS + 1):
+                share += 0.5**halving * flies(share + 0.5**halving)
+            flies(share)
+        if len(margins) and (least := share * float(margins.min())) < self._wanted:
+            self.eased += 1
+            if least < self._least:
+                self._least, self._tightest = least, later.start + int(margins.argmin())
+
+    def warning(self, solves: int) -> str:
+        when = format_time(float(self._forecast["duration"][: self._tightest].sum()))
+        return (
+            f"The margin of {self._wanted:.1%} in solver.demand_margin could not be kept on "
+            f"{self.eased} of {solves} solves, which kept as much of it as could be flown. "
+            f"The least was {self._least:.1%}, for the step at {when}."
+        )
+
+
+@kernel(np.empty(0, STAGE), np.empty(0), 0.0, 0.0)
+def _cap_margins(stages: Records, margins: Array, mass: float, lightest: float) -> None:
+    """Cut each margin to what its step's machines could give flat out, at either mass."""
+    for index in range(len(stages)):
+        stage = stages[index]
+        most = stage.load_max + stage.supply_max
+        if stage.series:
+            most = min(invert(stage.motor, most), stage.motor_max)
+        drive = max(evaluate(stage.drive, mass), evaluate(stage.drive, lightest))
+        if drive > 0:
+            room = (1 - 1e-6) * (most - stage.accessories) / (stage.thrust_gain * drive) - 1
+            margins[index] = max(min(margins[index], room), 0.0)

@@ -5,10 +5,16 @@ import pytest
 
 import hemsim
 from benchmarks.operations import random_operation
-from hemsim.simulation.margins import LIMITS
+from hemsim.simulation import constraints
+from hemsim.simulation.violation import Breach
 from tests.support import MISSIONS, case, operation
 
 TURBINE = "powertrain.turbine.power_range"
+SHORT = ("power_shortfall", "battery_empty", "final_soc")
+CAUSES = {
+    "fuel": ("fuel_exhausted", "fuel_reserve"),
+    **dict.fromkeys(("turbine_power", "motor_power", "battery_power", "battery_energy"), SHORT),
+}
 
 
 def margins(mission, strategy=None):
@@ -22,7 +28,9 @@ def test_a_margin_is_below_zero_exactly_when_its_limit_is_broken(strategy):
         result = hemsim.simulate(random_operation(seed, 60), strategy)
         found = result.summary()["margins"]
         json.dumps(found, allow_nan=False)
-        negative = [LIMITS[limit][3] for limit, each in found.items() if each["margin"] < 0]
+        negative = [
+            CAUSES.get(limit, (limit,)) for limit, each in found.items() if each["margin"] < 0
+        ]
         broken = {each.limit for each in result.violations}
         assert all(broken.intersection(causes) for causes in negative), seed
         assert broken <= {limit for causes in negative for limit in causes}, seed
@@ -57,3 +65,18 @@ def test_energy_passes_through_zero_though_every_plan_uses_the_battery_up():
     rises = np.diff(left := [margins(each)["battery_energy"]["margin"] for each in flights])
     assert left[0] < 0 < left[-1]
     assert rises.min() > 0 and rises.max() < 0.1 * (left[-1] - left[0])
+
+
+def test_a_new_limit_is_one_entry(monkeypatch):
+    monkeypatch.setattr(constraints, "LIMITS", dict(constraints.LIMITS))
+
+    @constraints.limit("ceiling", "Ceiling", "km", 1e3)
+    def ceiling(flight):
+        breach = Breach("ceiling", 1.0, "km", "flight", "It flies too high.")
+        yield constraints.Row("flight", 2e3, 2e3 - flight.mission.steps.altitude, lambda: breach)
+
+    result = hemsim.simulate(MISSIONS / "paper-parallel.yaml")
+    highest = result.trace.altitude_m.max()
+    assert result.status == "infeasible"
+    assert [each.message for each in result.violations] == ["It flies too high. See flight."]
+    assert result.summary()["margins"]["ceiling"]["margin"] == pytest.approx(2 - highest / 1e3)

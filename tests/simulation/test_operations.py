@@ -16,7 +16,9 @@ from hemsim.strategies import NAMES
 from tests.support import OPERATIONS, operation, read_csv
 
 ANSWERS = {row["case"]: row for row in read_csv(OPERATIONS / "flights.csv")}
-HYBRID_STRATEGIES = [name for name in NAMES if name not in ("reference", "conventional")]
+HYBRID_STRATEGIES = [
+    name for name in NAMES if name not in ("reference", "least-load", "conventional")
+]
 
 
 @pytest.mark.parametrize("name", ANSWERS)

@@ -29,6 +29,7 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "admm-paper": (SKY, (0, (1, 1))),
     "constant-mass": (GREEN, "-."),
     "open-loop": (BLACK, ":"),
+    "least-load": (PURPLE, "-"),
     "cdcs": (VERMILION, "--"),
     "peak-shaving": (ORANGE, (0, (6, 2))),
     "ecms": (PURPLE, (0, (3, 1, 1, 1, 1, 1))),

@@ -1,4 +1,9 @@
-"""A mission's turbine stops, in the form that the scheduler and the plant read."""
+"""Turbine commitment: a mission's stops, in the form that the scheduler and the loop read.
+
+A mode is a count of running turbines. Each step has one convex stage for each mode, and rules say
+which modes are allowed when. This is unit commitment, as in a power system, with a fuel cost for
+each start and a dwell time between changes. solver/schedule/ solves it.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +15,13 @@ from hemsim.model.mission import Mission
 from hemsim.solver.least_energy import least_energy
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN
+from hemsim.solver.schedule.candidates import assemble
 from hemsim.solver.schedule.planner import SchedulePlanner
 from hemsim.solver.schedule.rules import Rules
 from hemsim.stages.building import build_stages, stages_of, turbines_running
 from hemsim.stages.equations import Records, copy_of
-from hemsim.strategies.mpc import FLOOR_SLACK
+
+__all__ = ["assemble", "modes_of", "schedule_planner"]
 
 _BUILT: WeakKeyDictionary[Mission, tuple[Rules, Records]] = WeakKeyDictionary()
 
@@ -34,16 +41,18 @@ def modes_of(mission: Mission) -> tuple[Rules, Records]:
     return _BUILT[mission]
 
 
-def schedule_planner(stages: Records, mission: Mission) -> SchedulePlanner:
+def schedule_planner(
+    stages: Records, mission: Mission, price: float, floor_slack: float
+) -> SchedulePlanner:
+    """`price` is the objective's, in kg/J. `floor_slack` is a share of a full battery."""
     (rules, modes), settings = modes_of(mission), mission.solver
-    price = mission.accounting.energy_price(mission.powertrain)
     convex = AdmmPlanner(copy_of(stages), settings.tolerance, settings.max_iterations, price)
-    tolerance, slack = settings.schedule_tolerance, _floor_slack(mission, rules)
+    tolerance, slack = settings.schedule_tolerance, _floor_slack(mission, rules, floor_slack)
     return SchedulePlanner(stages, copy_of(modes), rules, convex, tolerance, price, slack)
 
 
-def _floor_slack(mission: Mission, rules: Rules) -> float:
-    """How much less than the floor the reserves may need.
+def _floor_slack(mission: Mission, rules: Rules, share: float) -> float:
+    """How many J less than the floor the reserves may need.
 
     Starting the turbines makes them lighter, and trial flights leave the floor a little high.
     """
@@ -52,4 +61,4 @@ def _floor_slack(mission: Mission, rules: Rules) -> float:
         return 0.0
     plan, burnt = np.empty(len(reserves), PLAN), rules.counts[-1] * rules.start_fuel
     heavy, light = (least_energy()(reserves, plan, each)[0] for each in (mass, mass - burnt))
-    return float(abs(heavy - light) + FLOOR_SLACK * reserves["energy_max"][0])
+    return float(abs(heavy - light) + share * reserves["energy_max"][0])

@@ -1,0 +1,479 @@
+"""The table of constraints: every limit of a flight, and how far the flight is from it.
+
+Each row is an inequality  margin ≥ 0,  in SI units and per system. The violations are the rows
+that are negative. The summary's margins, the page, sizing and payload-range read the same rows.
+To add a limit, write one function here under `@limit`.
+
+Power and energy need care. An optimal plan uses the battery up and may run the turbine flat out,
+and neither is a limit. So they have rows of two kinds:
+
+    outcome      what the plant failed to deliver under this strategy. It is 0 in every flight
+                 that works, so it makes a good message and a useless margin.
+    capability   what is left if the same demand is met with as little of the battery as can be.
+                 It passes smoothly through 0 as a design becomes too small, and has no message.
+
+Every other limit is plain, and has both a margin and a message.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hemsim.model.aircraft import Aircraft
+from hemsim.model.arrays import Array, quadratic_at
+from hemsim.model.mission import Mission
+from hemsim.simulation.plant import final_deficit, least_powers
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.violation import (
+    Breach,
+    Violation,
+    moment,
+    over_steps,
+    step_key,
+    step_moment,
+)
+from hemsim.stages.building import drawn_later, stages_of
+from hemsim.stages.equations import Records
+from hemsim.wording import format_amount, format_power, format_rpm, format_time
+
+TURBINE, MOTOR = "powertrain.turbine.power_range", "powertrain.motor.power_range"
+BATTERY, MIN_TIME = "powertrain.battery.mass", "powertrain.turbine.shutdown.min_time"
+
+Kind = Literal["plain", "capability", "outcome"]
+
+
+class Row(NamedTuple):
+    """What a limit's function yields, wherever the mission has that limit."""
+
+    key: str  # that sets the limit
+    scale: float  # its size, so that margin / scale is a share
+    margin: Array  # one value, or one for each step, which is infinite where it does not apply
+    explain: Callable[[], Breach] | None = None  # called only if it is broken
+    rounding: float = 0.0  # a margin this far below 0 is not a violation
+
+    @property
+    def broken(self) -> bool:
+        return bool(self.margin[self.margin.argmin()] < -self.rounding)  # min() is slower
+
+
+Measure = Callable[[Trajectory], Iterable[Row]]
+
+
+class Limit(NamedTuple):
+    name: str  # its key in the summary's margins
+    title: str  # in plain words
+    unit: str  # in which it is shown
+    si: float  # that unit in SI
+    kind: Kind
+    measure: Measure
+
+
+class Constraint(NamedTuple):
+    """A row of a flight's table. See `Row`."""
+
+    limit: Limit
+    key: str  # as the mission's file spells it
+    scale: float
+    margin: Array
+
+    @property
+    def least(self) -> float:
+        return float(self.margin.min())
+
+    @property
+    def share(self) -> float:
+        return self.least / (self.scale or 1.0)
+
+
+LIMITS: dict[str, Limit] = {}
+
+
+def limit(
+    name: str, title: str, unit: str = "", si: float = 1.0, kind: Kind = "plain"
+) -> Callable[[Measure], Measure]:
+    """Enter the decorated function in `LIMITS`."""
+
+    def enter(measure: Measure) -> Measure:
+        LIMITS[name] = Limit(name, title, unit, si, kind, measure)
+        return measure
+
+    return enter
+
+
+def violations_of(flight: Trajectory) -> tuple[Violation, ...]:
+    """The negative rows in words, earliest first."""
+    found = [
+        row.explain().locate(flight.mission)
+        for each in LIMITS.values()
+        if each.kind != "capability"
+        for row in each.measure(flight)
+        if row.explain and row.broken
+    ]
+    return tuple(sorted(found, key=lambda each: each.time))
+
+
+def margins_of(flight: Trajectory) -> list[Constraint]:
+    """The plain and capability rows as measured, which is all that a plan can tell."""
+    return [
+        Constraint(each, flight.mission.key(row.key), row.scale, row.margin)
+        for each in LIMITS.values()
+        if each.kind != "outcome"
+        for row in each.measure(flight)
+    ]
+
+
+def constraints_of(flight: Trajectory) -> list[Constraint]:
+    """The whole table of a flown flight. It has a negative margin exactly if it has a violation."""
+    rows = [(each, row) for each in LIMITS.values() for row in each.measure(flight)]
+    missing = _energy_not_delivered(flight)
+    table = []
+    for each, row in rows:
+        broken = missing is not None if each.kind == "capability" else row.broken
+        margin = row.margin if broken else np.maximum(row.margin, 0.0)  # rounding is forgiven
+        table.append(Constraint(each, flight.mission.key(row.key), row.scale, margin))
+    capable = [index for index, each in enumerate(table) if each.limit.kind == "capability"]
+    if missing is not None and all(table[index].least >= 0 for index in capable):
+        # It could have been flown, but this strategy did not have the charge when it was needed.
+        table[capable[-1]] = table[capable[-1]]._replace(margin=-missing)
+    return table
+
+
+def _energy_not_delivered(flight: Trajectory) -> Array | None:
+    """In J up to each step, or None if power and charge never fell short."""
+    log, stages = flight.log[:-1], flight.stages
+    missing = np.cumsum((log["shortfall"] + log["unpaid"]) * stages["duration"])
+    missing[-1] += final_deficit(stages, flight.log, float(stages["energy_floor"][-1]))
+    return missing if missing[-1] or log["overload"].any() else None
+
+
+# Mass and fuel
+
+
+@limit("takeoff_mass", "Take-off mass", "kg")
+def _takeoff_mass(flight: Trajectory) -> Iterator[Row]:
+    aircraft = flight.mission.aircraft
+    if most := aircraft.max_takeoff_mass:
+        yield _mass_row(flight, "takeoff_mass", aircraft.takeoff_mass, most)
+
+
+def _mass_row(flight: Trajectory, name: str, mass: float, most: float, time: float = 0.0) -> Row:
+    key = f"aircraft.max_{name}"
+
+    def explain() -> Breach:
+        text = (
+            f"The {LIMITS[name].title.lower()} of {mass:.6g} kg is over its limit at "
+            f"{format_time(time)}, by {format_amount(mass - most, 'kg')}."
+        )
+        return Breach(name, mass - most, "kg", key, text, time)
+
+    return Row(key, most, np.array([most - mass]), explain, rounding=1e-9)
+
+
+def most_fuel(aircraft: Aircraft) -> float:
+    """The most kg that an automatic load can be: the tanks, and no more than a given mass."""
+    return min(aircraft.fuel_capacity, math.inf if aircraft.masses else aircraft.takeoff_mass)
+
+
+@limit("fuel", "Fuel", "kg")
+def _fuel(flight: Trajectory) -> Iterator[Row]:
+    """Fuel on board − fuel burnt − fixed reserve − contingency · block fuel."""
+    mission, aircraft, reserves = flight.mission, flight.mission.aircraft, flight.mission.reserves
+    key, most = "aircraft.fuel_mass", aircraft.fuel_mass
+    # An automatic load is always just enough, so its limit is the tanks.
+    if aircraft.auto_fuel and not mission.disturbance.active:
+        key, most = "aircraft.fuel_capacity", most_fuel(aircraft)
+    if mission.powertrain.turbine and math.isfinite(most):
+        burnt, kept = flight.fuel_used.item(-1), reserves.fuel
+        if not flight.may_burn_contingency:
+            kept += reserves.contingency * flight.block_fuel
+        margin = np.array([most - burnt - kept])
+        yield Row(key, most, margin, lambda: _short_of_fuel(flight, kept), 1e-12 * burnt)
+
+
+def _short_of_fuel(flight: Trajectory, kept: float) -> Breach:
+    mission, burnt = flight.mission, flight.fuel_used
+    aircraft, usable, total = mission.aircraft, mission.aircraft.fuel_mass, float(burnt[-1])
+    name, key, what = "fuel_exhausted", "aircraft.fuel_mass", "runs out"
+    if total <= usable:
+        usable -= kept
+        key = "reserves.fuel" if mission.reserves.fuel else "reserves.contingency"
+        name, what = "fuel_reserve", "falls below the reserve"
+    edges = mission.steps.edge_time
+    time, short = float(np.interp(usable, burnt, edges)), format_amount(total - usable, "kg")
+    text = f"The fuel {what} at {moment(mission, time)}, and is short by {short} at the end."
+    if aircraft.auto_fuel and aircraft.fuel_mass >= aircraft.fuel_capacity:
+        key, text = "aircraft.fuel_capacity", f"{text} The tanks were full."
+    elif aircraft.auto_fuel and mission.disturbance.active:
+        key, text = "reserves.contingency", f"{text} The load was for an undisturbed flight."
+    if mission.disturbance.active and mission.reserves.contingency > flight.may_burn_contingency:
+        text += " A disturbed flight may burn its contingency only if all of it was loaded."
+    return Breach(name, total - usable, "kg", key, text, time, ((time, float(edges[-1])),))
+
+
+# What the powertrain is capable of
+
+
+def _all_running(flight: Trajectory) -> Records:
+    """The stages with every turbine running that may."""
+    return stages_of(flight.mission) if flight.mission.powertrain.stops else flight.stages
+
+
+def _motor_output(flight: Trajectory) -> Array:
+    """In W, with the turbines flat out: S in series, and S − turbine maximum in parallel."""
+    shaft, series = flight.log["shaft"][:-1], flight.mission.powertrain.series
+    return np.asarray(shaft if series else shaft - _all_running(flight)["load_max"])
+
+
+def _beyond_turbines(flight: Trajectory) -> Array:
+    """The power in W that the turbines leave unmet when flat out, at the bus if there is one."""
+    train, stages, output = flight.mission.powertrain, _all_running(flight), _motor_output(flight)
+    if train.motor is None:
+        return output
+    losses = tuple(stages["motor"][term] for term in ("constant", "linear", "quadratic"))
+    drawn = quadratic_at(losses, np.maximum(output, stages["motor_min"]))
+    return np.asarray(drawn - stages["load_max"] * train.series)
+
+
+@limit("motor_power", "Motor power", "MW", 1e6, "capability")
+def _motor_power(flight: Trajectory) -> Iterator[Row]:
+    if motor := flight.mission.powertrain.motor:
+        most = motor.power_range[1]
+        yield Row(MOTOR, most, most - _motor_output(flight))
+
+
+@limit("turbine_power", "Turbine power", "MW", 1e6, "capability")
+def _turbine_power(flight: Trajectory) -> Iterator[Row]:
+    """With a battery to help, a turbine at its maximum is no limit."""
+    if flight.mission.powertrain.battery is None:
+        most, beyond = _all_running(flight)["load_max"], _beyond_turbines(flight)
+        resting = (most == 0) & (beyond <= 0)  # stopped, with nothing to do
+        margin = np.where(resting & ~resting.all(), np.inf, -beyond)
+        yield Row(TURBINE, float(most[np.argmin(margin)]), margin)
+
+
+@limit("battery_power", "Battery power", "MW", 1e6, "capability")
+def _battery_power(flight: Trajectory) -> Iterator[Row]:
+    """At the bus, where the most chemical power P gives P − (R/U²)·P²."""
+    battery = flight.mission.powertrain.battery
+    if battery and math.isfinite(peak := battery.peak_power):
+        most = peak * (1 - battery.loss_factor * peak)
+        yield Row(_discharge_key(flight.mission), most, most - _beyond_turbines(flight))
+
+
+@limit("battery_energy", "Battery energy", "MJ", 1e6, "capability")
+def _battery_energy(flight: Trajectory) -> Iterator[Row]:
+    """The energy above its floor after each step, under minimum discharge.
+
+    E ← min(E, full) − P_least·δ, so this battery can overflow but never runs out.
+    """
+    if battery := flight.mission.powertrain.battery:
+        stages, least = _all_running(flight), flight.least_power
+        if least is None:
+            least = least_powers(stages, flight.log["shaft"][:-1])
+        energy = flight.mission.initial_energy - np.cumsum(least * stages["duration"])
+        energy[1:] -= np.maximum.accumulate(np.maximum(energy - stages["energy_max"], 0.0))[:-1]
+        yield Row(BATTERY, battery.capacity, energy - stages["energy_floor"])
+
+
+def _discharge_key(mission: Mission) -> str:
+    battery = mission.powertrain.battery
+    rated = battery is not None and battery.peak_power == battery.max_discharge_power
+    return "powertrain.battery." + ("max_discharge_power" if rated else "resistance")
+
+
+# The wing and the fan
+
+
+def lift_limits(mission: Mission) -> Array:
+    """The highest lift coefficient allowed at each step, or infinity."""
+    wing = mission.aircraft.wing
+    limits = np.full(len(mission.steps), (wing and wing.cl_max) or math.inf)
+    for regime, part in mission.steps.parts:
+        limits[part] = regime.cl_max or limits[part]
+    return limits
+
+
+@limit("lift_coefficient", "Lift coefficient")
+def _lift_coefficient(flight: Trajectory) -> Iterator[Row]:
+    mission, steps, wing = flight.mission, flight.mission.steps, flight.mission.aircraft.wing
+    own = [part for regime, part in steps.parts if regime.cl_max]
+    if not (wing and (wing.cl_max or own) and np.count_nonzero(steps.on_wing)):
+        return
+    most = lift_limits(mission)
+    margin = np.where(steps.on_wing, most - flight.lift_coefficients, np.inf)
+
+    def key(step: int) -> str:
+        in_own = any(part.start <= step < part.stop for part in own)
+        return f"{step_key(mission, step)}.cl_max" if in_own else "aircraft.polar.cl_max"
+
+    def explain() -> Breach:
+        first = int(np.argmax(margin < 0))
+        what, size = f"The lift coefficient is above {most[first]:g}", f"{-margin.min():.3g}"
+        return over_steps(mission, "lift_coefficient", -margin, "", key(first), what, size)
+
+    worst = int(margin.argmin())
+    yield Row(key(worst), most.item(worst), margin, explain)
+
+
+@limit("angle_of_attack", "Angle of attack", "deg", math.pi / 180)
+def _angle_of_attack(flight: Trajectory) -> Iterator[Row]:
+    wing = flight.mission.aircraft.wing
+    if wing and (curve := wing.lift_curve) and curve.alpha_range:
+        yield from _range_row(
+            flight.mission,
+            ("angle_of_attack", "aircraft.alpha_range"),
+            curve.alpha(flight.lift_coefficients),
+            curve.alpha_range,
+            lambda angle: format_amount(math.degrees(angle), "deg"),
+        )
+
+
+@limit("shaft_speed", "Shaft speed", "rpm", math.pi / 30)
+def _shaft_speed(flight: Trajectory) -> Iterator[Row]:
+    mission, allowed = flight.mission, flight.mission.powertrain.fan.speed_range
+    if allowed and (speeds := mission.shaft_speeds) is not None:
+        names = "shaft_speed", "powertrain.fan.speed_range"
+        yield from _range_row(mission, names, speeds, allowed, format_rpm)
+
+
+def _range_row(
+    mission: Mission,
+    names: tuple[str, str],
+    values: Array,
+    allowed: tuple[float, float],
+    show: Callable[[float], str],
+) -> Iterator[Row]:
+    """A quantity that must stay within a range on the wing. `names` are its limit's and key's."""
+    (name, key), (low, high), steps = names, allowed, mission.steps
+    margin = np.minimum(values - low, high - values)
+    if steps.parts:
+        if not np.count_nonzero(steps.on_wing):
+            return
+        margin[~steps.on_wing] = np.inf
+
+    def explain() -> Breach:
+        about = LIMITS[name]
+        what, size = f"The {about.title.lower()} is out of range", show(-margin.min())
+        return over_steps(mission, name, -margin / about.si, about.unit, key, what, size)
+
+    yield Row(key, high - low, margin, explain)
+
+
+# What the flight failed to do
+
+
+@limit("min_time", "Time between starts and stops", "s", kind="outcome")
+def _dwell_time(flight: Trajectory) -> Iterator[Row]:
+    """Only pinned segments can bring two changes too close, since no strategy is let to."""
+    mission, train = flight.mission, flight.mission.powertrain
+    if train.stops is None:
+        return
+    changed = np.diff(flight.running[: mission.steps.block], prepend=train.count)
+    times = mission.steps.edge_time[np.flatnonzero(changed)]
+    apart = np.diff(times)
+    early = train.stops.least_gap - apart
+
+    def explain() -> Breach:
+        first = int(np.argmax(early > 0))
+        time = float(times[first + 1])
+        text = (
+            f"The turbines start or stop at {moment(mission, time)}, only "
+            f"{format_time(apart[first])} after they last did, to obey a segment's turbine or "
+            "shutdown.above."
+        )
+        return Breach("min_time", float(early.max()), "s", MIN_TIME, text, time)
+
+    yield Row(MIN_TIME, train.stops.min_time, np.array([-early.max(initial=0.0)]), explain)
+
+
+@limit("power_shortfall", "Power delivered", "MW", 1e6, "outcome")
+def _power_delivered(flight: Trajectory) -> Iterator[Row]:
+    mission, shortfall, overload = flight.mission, flight.log["shortfall"], flight.log["overload"]
+
+    def short(excess: Array, why: str, key: str) -> Breach:
+        what, size = f"With {why}, power falls short", f"{format_power(excess.max())} per system"
+        return over_steps(mission, "power_shortfall", excess[:-1] / 1e6, "MW", key, what, size)
+
+    def explain() -> Breach:
+        why, key = _cause(flight, int(np.argmax(shortfall > 0)))
+        found, worst = short(shortfall, why, key), int(np.argmax(shortfall))
+        if (other := _cause(flight, worst)[0]) == why:
+            return found
+        also = f" It is worst at {step_moment(mission, worst)}, with {other}."
+        return replace(found, text=found.text + also)
+
+    if np.count_nonzero(shortfall):
+        yield Row(TURBINE, flight.log["shaft"].max(), -shortfall[:-1], explain)
+    if np.count_nonzero(overload):
+        why, scale = "the motor at its maximum", flight.log["shaft"].max()
+        yield Row(MOTOR, scale, -overload[:-1], lambda: short(overload, why, MOTOR))
+
+
+def _cause(flight: Trajectory, index: int) -> tuple[str, str]:
+    """Of a step's shortfall, and the key behind it."""
+    why, key = _why_no_help(flight, index)
+    if flight.mission.powertrain.turbine is None:
+        return why, key or BATTERY
+    also = f" and {why}" * bool(why)
+    if flight.running[index]:
+        return f"the turbine at its maximum{also}", TURBINE
+    return f"the turbine off{also}", key or f"{step_key(flight.mission, index)}.turbine"
+
+
+def _why_no_help(flight: Trajectory, index: int) -> tuple[str, str]:
+    """Why the battery did not make up a step's shortfall, and the key behind that."""
+    mission, stages, log = flight.mission, flight.stages, flight.log
+    battery, stage = mission.powertrain.battery, stages[index]
+    if battery is None:
+        return "", ""
+    if log["battery"][index] >= stage["power_max"] * (1 - 1e-9):
+        motor_bound = stage["power_max"] < battery.peak_power * (1 - 1e-9)
+        part, key = ("motor", MOTOR) if motor_bound else ("battery", _discharge_key(mission))
+        most = "its own" if flight.running[index] else "its maximum"
+        return f"the {part} at {most} ({mission.key(key)})", key
+    # What the motor's standing loss still needs is not free to use.
+    forced = drawn_later(stages, np.maximum(stages["power_min"], 0.0))[index]
+    left = log["energy"][index + 1] - 1e-9 * battery.capacity
+    if left <= stages["energy_floor"][-1] + forced:
+        return f"the battery used up ({BATTERY} or capacity)", BATTERY
+    if mission.reserves.flight and index < mission.steps.block and left <= flight.floor + forced:
+        return f"the battery down to what the reserves need ({BATTERY} or capacity)", BATTERY
+    return "the strategy holding the battery back", ""
+
+
+@limit("battery_empty", "The motor's standing loss", "MW", 1e6, "outcome")
+def _standing_loss(flight: Trajectory) -> Iterator[Row]:
+    """A parallel motor draws its no-load loss from the battery even when it gives nothing."""
+    mission, stages, unpaid = flight.mission, flight.stages, flight.log["unpaid"][:-1]
+    if not np.count_nonzero(unpaid):
+        return
+    too_weak = np.any(stages["power_min"] > stages["power_max"])
+    key = _discharge_key(mission) if too_weak else BATTERY
+
+    def explain() -> Breach:
+        what = "The battery cannot pay the motor's standing loss (powertrain.motor.loss_map)"
+        missing = format_amount(unpaid @ stages["duration"] / 1e6, "MJ")
+        size = f"{format_power(unpaid.max())} per system, {missing} in all"
+        return over_steps(mission, "battery_empty", unpaid / 1e6, "MW", key, what, size)
+
+    yield Row(key, stages["power_min"].max(), -unpaid, explain)
+
+
+@limit("final_soc", "Final charge", "MJ", 1e6, "outcome")
+def _final_charge(flight: Trajectory) -> Iterator[Row]:
+    mission, stages, log = flight.mission, flight.stages, flight.log
+    battery, key = mission.powertrain.battery, "reserves.final_soc"
+    if not (battery and (deficit := final_deficit(stages, log, stages["energy_floor"].item(-1)))):
+        return
+    end, share = float(mission.steps.edge_time[-1]), deficit / battery.capacity
+    text = (
+        f"The state of charge ends at {log['energy'][-1] / battery.capacity:.2%} "
+        f"at {moment(mission, end)}, short by {format_amount(100 * share, 'points')}."
+    )
+    breach = Breach("final_soc", share, "", key, text, end)
+    yield Row(key, battery.capacity, np.array([-deficit]), lambda: breach)
