@@ -10,13 +10,14 @@ import numpy as np
 from benchmarks.common import plan
 from hemsim.model.aircraft import Aircraft, Wing
 from hemsim.model.atmosphere import Atmosphere
+from hemsim.model.battery import Battery
 from hemsim.model.curve import Curve
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.fan import Fan, FanMap
 from hemsim.model.flight import Flight
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission, PaperSolver, Reserves, Rules, Solver
-from hemsim.model.powertrain import Battery, Motor, Powertrain
+from hemsim.model.powertrain import Motor, Powertrain
 from hemsim.model.steps import Simulation
 from hemsim.model.turbine import Turbine
 

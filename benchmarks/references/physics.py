@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import Battery
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission
-from hemsim.model.powertrain import Battery
 
 _NO_BATTERY = Battery(0.0, (0.0, 0.0), 0.0, max_discharge_power=0.0)
 _IDENTITY = (0.0, 1.0, 0.0)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from hemsim.model.arrays import Array, Quadratics
+from hemsim.model.battery import Battery
 from hemsim.model.fan import Fan
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.stops import Stops
@@ -27,28 +27,6 @@ class Motor:
             return self.loss_map.coefficients
         assert speeds is not None  # the loader asks for shaft speeds with such a table
         return self.loss_map.coefficients_at(speeds * self.gear_ratio)
-
-
-@dataclass(frozen=True)
-class Battery:
-    """A constant voltage behind a resistance. Power limits apply to the chemical power P_b."""
-
-    capacity: float
-    soc_range: tuple[float, float]
-    initial_soc: float
-    loss_factor: float = 0.0  # R/U², in 1/W
-    max_charge_power: float = 0.0
-    max_discharge_power: float = math.inf
-
-    @property
-    def peak_power(self) -> float:
-        """The discharge limit, or U²/2R, past which more current delivers less."""
-        matched = 1 / (2 * self.loss_factor) if self.loss_factor else math.inf
-        return min(self.max_discharge_power, matched)
-
-    @property
-    def initial_energy(self) -> float:
-        return self.initial_soc * self.capacity
 
 
 @dataclass(frozen=True)

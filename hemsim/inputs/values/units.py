@@ -11,7 +11,7 @@ from hemsim.errors import quoted
 from hemsim.inputs.values.numbers import split_number, tidy, to_float
 from hemsim.wording import FOOT, KNOT, NAUTICAL_MILE
 
-Dimension = tuple[int, ...]  # powers of kg, m, s, A, K and rad
+Dimension = tuple[int, ...]  # powers of kg, m, s, A, K, rad and mol
 
 
 class Unit(NamedTuple):
@@ -20,9 +20,9 @@ class Unit(NamedTuple):
 
 
 def _dimension(
-    kg: int = 0, m: int = 0, s: int = 0, A: int = 0, K: int = 0, rad: int = 0
+    kg: int = 0, m: int = 0, s: int = 0, A: int = 0, K: int = 0, rad: int = 0, mol: int = 0
 ) -> Dimension:
-    return kg, m, s, A, K, rad
+    return kg, m, s, A, K, rad, mol
 
 
 _POUND = 0.45359237
@@ -53,6 +53,9 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
     },
     _dimension(m=3, s=-1): {"gph": _US_GALLON / 3600, "lph": 1e-3 / 3600},
     _dimension(kg=1, m=1, s=-2): {"n": 1, "lbf": _POUND * 9.80665},
+    _dimension(A=1): {"a amp amps ampere amperes": 1, "ma": 1e-3},
+    _dimension(mol=1): {"mol mole": 1},
+    _dimension(kg=1, m=2, s=-2, mol=-1): {"ev": 96485.33212},  # for each particle
     _dimension(s=1, A=1): {"ah": 3600, "mah": 3.6},
     _dimension(s=1): {
         "s sec secs second seconds": 1,
@@ -85,9 +88,9 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
         "kwh": 3.6e6,
         "mwh": 3.6e9,
     },
-    _dimension(kg=1, m=2, s=-3, A=-1): {"v volt volts": 1, "kv": 1e3},
+    _dimension(kg=1, m=2, s=-3, A=-1): {"v volt volts": 1, "mv": 1e-3, "kv": 1e3},
     _dimension(kg=1, m=2, s=-3, A=-2): {"ohm ohms ω": 1, "mohm mohms mω milliohm": 1e-3},
-    # Only ever an offset, so the scales' zero points play no part.
+    # The size of a degree. `scale_zero` is added where a temperature is absolute.
     _dimension(K=1): {"k degc °c": 1, "degf °f": 5 / 9},
     _dimension(rad=1): {"rad radian radians": 1, "deg degree degrees °": math.pi / 180},
     _dimension(s=-1, rad=1): {"rpm": math.pi / 30},
@@ -129,6 +132,10 @@ CLIMB_RATE = Kind("a rate of climb or descent", "1500 ft/min")
 ACCELERATION = Kind("an acceleration", "0.3 m/s^2")
 DENSITY = Kind("a density", "1.225 kg/m^3")
 TEMPERATURE = Kind("a temperature difference", "15 K")
+ABSOLUTE_TEMPERATURE = Kind("a temperature", "25 degC")
+SPECIFIC_HEAT = Kind("a specific heat", "1000 J/kg/K")
+SPECIFIC_CONDUCTANCE = Kind("a thermal conductance per mass", "0.5 W/kg/K")
+ACTIVATION_ENERGY = Kind("an energy per mole", "12 kJ/mol")
 ANGLE = Kind("an angle", "10 deg")
 PER_ANGLE = Kind("a slope per angle", "0.11 /deg")
 PER_ANGLE_SQUARED = Kind("a coefficient per angle squared", "0.0005 /deg^2")
@@ -140,6 +147,7 @@ FUEL_FLOW = Kind("a fuel flow", "0.03 kg/s")
 FUEL_PER_ENERGY = Kind("fuel per energy", "0.08 kg/MJ")
 FUEL_CURVATURE = Kind("a fuel flow per power squared", "0.006 kg/s/MW^2")
 VOLTAGE = Kind("a voltage", "800 V")
+CURRENT = Kind("a current", "15 A")
 RESISTANCE = Kind("a resistance", "35 mohm")
 SHAFT_SPEED = Kind("a shaft speed", "2000 rpm")
 TORQUE = Kind("a torque", "900 N m")
@@ -191,9 +199,9 @@ def parse_quantity(text: str, kind: Kind) -> float:
     if not number:
         raise ValueError(f"{expected}, not {quoted(text)}" if text else f"has no value; {expected}")
     value = to_float(number)
-    if not rest and value != 0 and any(kind.dimension):
+    if not rest and (value != 0 or kind is ABSOLUTE_TEMPERATURE) and any(kind.dimension):
         raise ValueError(f"{quoted(text)} has no unit; {expected}")
-    if kind is TEMPERATURE and rest in ("C", "F"):
+    if kind in (TEMPERATURE, ABSOLUTE_TEMPERATURE) and rest in ("C", "F"):
         rest = "deg" + rest
     try:
         unit = parse_unit(rest)
@@ -203,9 +211,17 @@ def parse_quantity(text: str, kind: Kind) -> float:
         raise ValueError(f"{quoted(text)} has the wrong unit; {expected}")
     # Dividing keeps "20 %" the same number as 0.2.
     value = value / 100 if unit.factor == 0.01 else value * unit.factor
+    if kind is ABSOLUTE_TEMPERATURE:
+        value += scale_zero(rest)
     if value and not 1e-30 < abs(value) < 1e15:
         raise ValueError(f"{quoted(text)} is beyond any aircraft; {expected}")
     return value
+
+
+def scale_zero(unit: str) -> float:
+    """In K, the zero of the temperature scale that this unit belongs to."""
+    letter = unit.translate(_SIGNS).strip("() ").lower()[-1:]
+    return {"c": 273.15, "f": 459.67 * 5 / 9}.get(letter, 0.0)
 
 
 def _clock_time(text: str) -> float | None:
