@@ -98,6 +98,8 @@ class Aircraft:
     masses: tuple[tuple[str, float], ...] = ()
     auto_fuel: bool = False
     fuel_capacity: float = math.inf
+    max_zero_fuel_mass: float | None = None
+    max_landing_mass: float | None = None
 
     def with_fuel(self, fuel: float) -> Aircraft:
         dry = sum(mass for _, mass in self.masses)

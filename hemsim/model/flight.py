@@ -25,6 +25,8 @@ class Regime(NamedTuple):
     extra_drag: float = 0.0
     cl_max: float | None = None
     turbine: bool | None = None  # pinned on or off
+    turbine_boost: float = 1.0  # the factor on its maximum power
+    motor_boost: float = 1.0
 
 
 CLEAN = Regime()

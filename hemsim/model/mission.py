@@ -1,4 +1,9 @@
-"""Everything that one run needs."""
+"""A mission: an aircraft, its powertrain, a flight, and the settings of one run.
+
+`Mission` joins the parts of the model. From the flight it makes `steps`, from those and the
+aircraft the `drive_power`, and from that and the fan the shaft `demand`. Each is worked out when
+first asked for. A failure's branch is a mission too, so whatever can fly one can fly the other.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +11,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from hemsim.errors import dotted, quoted
 from hemsim.model.accounting import Accounting
 from hemsim.model.aircraft import Aircraft
-from hemsim.model.arrays import Array, quadratic_at
+from hemsim.model.arrays import Array, Indices, quadratic_at
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.disturbance import Disturbance
+from hemsim.model.failures import Failure, sample_branches
 from hemsim.model.fan import Demand
 from hemsim.model.flight import Flight, Leg
 from hemsim.model.masses import MassRange
@@ -27,7 +35,7 @@ from hemsim.model.steps import Simulation, Steps, sample
 class Reserves:
     """What must be left after `flight`, which follows on from the block, or else after the block.
 
-    `contingency` is a share of the block fuel.
+    `fuel` is in kg, and `contingency` is a share of the block fuel.
     """
 
     fuel: float = 0.0
@@ -36,12 +44,14 @@ class Reserves:
     flight: Flight | None = None
 
     def fuel_needed(self, block: float, later: float) -> float:
-        """At take-off, if the block and the reserve flight burn these."""
+        """In kg at take-off, if the block and the reserve flight burn these."""
         return block * (1 + self.contingency) + later + self.fuel
 
 
 @dataclass(frozen=True)
 class PaperSolver:
+    """Settings of the paper's own iteration. See docs/paper-admm.md#settings."""
+
     eps_rel: float
     eps_abs: float
     penalty_update_interval: int
@@ -52,6 +62,8 @@ class PaperSolver:
 
 @dataclass(frozen=True)
 class Solver:
+    """Both tolerances are duality gaps, as shares of the objective."""
+
     tolerance: float
     max_iterations: int
     demand_margin: float
@@ -65,6 +77,48 @@ class Rules:
 
     peak_shaving_threshold: float | None
     ecms_price: float | None
+
+
+class Origin(NamedTuple):
+    """What a branch keeps of the flight that it leaves.
+
+    A demand that is not quadratic in mass is fitted between these two masses in kg. They are the
+    same at every edge, so that one set of stages serves for any mass that the flight can have.
+    """
+
+    failure: Failure
+    heaviest: float
+    lightest: float
+
+
+class Branches(NamedTuple):
+    """One failure's branches from several edges.
+
+    `mission` holds each distinct step once, and is None if there are none. It is for looking up
+    steps, and cannot be flown. Branch i is made of its steps `rows[offsets[i]:offsets[i + 1]]`.
+    """
+
+    mission: Mission | None
+    rows: Indices
+    offsets: Indices
+
+
+@dataclass(eq=False)
+class Cache:
+    """What a mission has worked out, or was handed by another for which it is the same.
+
+    This is the one part of a mission that changes. A copy by `replace` starts with an empty one.
+    """
+
+    steps: Steps | None = None
+    drive_power: Array | None = None
+    demand: Demand | None = None
+    document: Any = None  # the inputs that gave exactly this mission, for saving with its results
+
+
+# What a mission's steps depend on, and what else its drive power does, unless it hovers.
+_PATH = attrgetter("flight", "reserves.flight", "atmosphere", "simulation")
+_FORCES = attrgetter("aircraft.wing", "aircraft.rotor", "powertrain.count")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,73 +142,29 @@ class Mission:
     stands_in: bool = False
     cautions: tuple[str, ...] = ()  # notes that every result repeats as warnings
     spellings: Mapping[str, str] = field(default_factory=dict)  # keys written another way
+    failures: tuple[Failure, ...] = ()
+    origin: Origin | None = None  # only a failure's branch has one
+    cache: Cache = field(default_factory=Cache, init=False, repr=False, compare=False)
 
-    @cached_property
+    # The flight
+
+    @property
     def steps(self) -> Steps:
-        steps = sample(self.flight, self.atmosphere, self.simulation)
-        if self.reserves.flight:
-            return steps.then(sample(self.reserves.flight, self.atmosphere, self.simulation))
-        return steps
+        """The block's and then the reserves'."""
+        if self.cache.steps is None:
+            steps = sample(self.flight, self.atmosphere, self.simulation)
+            if self.reserves.flight:
+                steps = steps.then(sample(self.reserves.flight, self.atmosphere, self.simulation))
+            self.cache.steps = steps
+        return self.cache.steps
 
     @cached_property
     def legs(self) -> tuple[Leg, ...]:
         """The block's and then the reserves', on one clock."""
-        later, shift = (
-            self.reserves.flight.legs if self.reserves.flight else (),
-            self.flight.duration,
-        )
+        later = self.reserves.flight.legs if self.reserves.flight else ()
+        shift = self.flight.duration
         shifted = (leg._replace(start=leg.start + shift, end=leg.end + shift) for leg in later)
         return (*self.flight.legs, *shifted)
-
-    @property
-    def initial_energy(self) -> float:
-        return self.powertrain.battery.initial_energy if self.powertrain.battery else 0.0
-
-    @cached_property
-    def drive_power(self) -> Array:
-        """Each step's drive power per system as a quadratic in mass, 3 by N."""
-        whole = self.aircraft.drive_power(self.steps, self.atmosphere.gravity, self.mass_range)
-        return whole / self.powertrain.count
-
-    def drive_power_at(self, mass: float | Array) -> Array:
-        return quadratic_at(self.drive_power, mass)
-
-    @cached_property
-    def demand(self) -> Demand:
-        """Each step's shaft power per system, without accessories."""
-        return self.powertrain.fan.demand(self.steps, self.drive_power, self._propeller_masses)
-
-    @cached_property
-    def shaft_speeds(self) -> Array | None:
-        """In rad/s, from the drive power at take-off mass, as in the paper's Section IV-A."""
-        estimate = self.drive_power_at(self.aircraft.takeoff_mass)
-        return self.powertrain.fan.shaft_speeds(self.steps, estimate)
-
-    def mass_range(self) -> MassRange:
-        """No step is lighter than with the turbines flat out so far, or with the tanks empty."""
-        mass = self.aircraft.takeoff_mass
-        tanks = math.inf if self.aircraft.auto_fuel else self.aircraft.fuel_mass
-        return MassRange(mass, mass - np.minimum(self._most_burnt()[:-1], min(tanks, mass / 2)))
-
-    def _propeller_masses(self) -> MassRange:
-        """A disc is smooth enough for one fit over every load, so the load settles at once."""
-        aircraft = self.aircraft
-        if aircraft.auto_fuel and isinstance(self.powertrain.fan.propeller, ActuatorDisc):
-            dry = sum(mass for _, mass in aircraft.masses)
-            most = self.reserves.fuel_needed(float(self._most_burnt()[-1]), 0.0)
-            if most < dry / 4:
-                return MassRange(dry + most, np.full(len(self.steps), dry))
-        return self.mass_range()
-
-    def _most_burnt(self) -> Array:
-        """Before each step, and at the end."""
-        steps, train = self.steps, self.powertrain
-        burnt = np.zeros(len(steps) + 1)
-        if train.turbine:
-            _, most = train.turbine.power_limits(steps)
-            flow = quadratic_at(train.turbine.fuel_coefficients(steps), most)
-            burnt[1:] = np.cumsum(train.count * steps.durations * flow)
-        return burnt
 
     def distance(self, time: Array) -> Array:
         """Ground distance in m at each time, which runs on through the reserves."""
@@ -163,6 +173,173 @@ class Mission:
         if self.reserves.flight and time[-1] > end:
             return block + self.reserves.flight.distance(wind, time - end)
         return block
+
+    @property
+    def initial_energy(self) -> float:
+        """In J, in one system's battery."""
+        return self.powertrain.battery.initial_energy if self.powertrain.battery else 0.0
+
+    # The power that it takes
+
+    @property
+    def drive_power(self) -> Array:
+        """Each step's drive power in W per system, as a quadratic in mass: 3 by N."""
+        if self.cache.drive_power is None:
+            whole = self.aircraft.drive_power(self.steps, self.atmosphere.gravity, self.mass_range)
+            self.cache.drive_power = whole / self.powertrain.count
+        return self.cache.drive_power
+
+    def drive_power_at(self, mass: float | Array) -> Array:
+        return quadratic_at(self.drive_power, mass)
+
+    @property
+    def demand(self) -> Demand:
+        """Each step's shaft power per system, without accessories.
+
+        With s fans to a system, each gives 1/s of its drive power P, so S = s·S_fan(P/s).
+        """
+        if self.cache.demand is None:
+            train = self.powertrain
+            share = train.fans / train.count
+            drive = self.drive_power if share == 1 else self.drive_power / share
+            each = train.fan.demand(self.steps, drive, self._propeller_masses)
+            self.cache.demand = each._replace(quadratic=each.quadratic * share)
+        return self.cache.demand
+
+    @cached_property
+    def shaft_speeds(self) -> Array | None:
+        """In rad/s, from the drive power at take-off mass, as in the paper's Section IV-A."""
+        train = self.powertrain
+        mass = self.origin.heaviest if self.origin else self.aircraft.takeoff_mass
+        per_fan = self.drive_power_at(mass) * (train.count / train.fans)
+        return train.fan.shaft_speeds(self.steps, per_fan)
+
+    def mass_range(self) -> MassRange:
+        """No step is lighter than with the turbines flat out so far, or with the tanks empty."""
+        if self.origin:
+            return MassRange(self.origin.heaviest, np.full(len(self.steps), self.origin.lightest))
+        mass = self.aircraft.takeoff_mass
+        return MassRange(mass, mass - np.minimum(self._most_burnt[:-1], self._burnable))
+
+    def _propeller_masses(self) -> MassRange:
+        """A disc is smooth enough for one fit over every load, so the load settles at once."""
+        aircraft = self.aircraft
+        if aircraft.auto_fuel and isinstance(self.powertrain.fan.propeller, ActuatorDisc):
+            dry = sum(mass for _, mass in aircraft.masses)
+            most = self.reserves.fuel_needed(float(self._most_burnt[-1]), 0.0)
+            if most < dry / 4:
+                return MassRange(dry + most, np.full(len(self.steps), dry))
+        return self.mass_range()
+
+    @property
+    def _burnable(self) -> float:
+        """The most kg of fuel that a fit of the demand allows for."""
+        tanks = math.inf if self.aircraft.auto_fuel else self.aircraft.fuel_mass
+        return min(tanks, self.aircraft.takeoff_mass / 2)
+
+    @cached_property
+    def _most_burnt(self) -> Array:
+        """The kg of fuel that turbines at their maximum would have burnt by each edge."""
+        steps, train = self.steps, self.powertrain
+        burnt = np.zeros(len(steps) + 1)
+        if train.turbine:
+            _, most = train.turbine.power_limits(steps)
+            flow = quadratic_at(train.turbine.fuel_coefficients(steps), most)
+            burnt[1:] = np.cumsum(train.turbines * steps.durations * flow)
+        return burnt
+
+    # Its failures
+
+    def edges(self, failure: Failure) -> Indices:
+        """The edges of `steps` at which this failure's branches start, rising."""
+        steps, chosen = self.steps, np.zeros(len(self.steps) + 1, bool)
+        middles = steps.edge_time[:-1] + steps.durations / 2
+        for leg in (self.legs[index] for index in failure.legs):
+            first, last = middles.searchsorted((leg.start, leg.end))
+            chosen[first if failure.during else last : last + 1] = True
+        return np.flatnonzero(chosen)
+
+    def branch(
+        self,
+        failure: Failure,
+        edge: int,
+        mass: float,
+        energy: float,
+        temperature: float | None = None,
+    ) -> Mission | None:
+        """The branch from one edge, or None if it has no steps there.
+
+        It starts at time 0 with `mass` in kg, and with `energy` in J in each battery that is left.
+        Their `temperature` in K is the flight's initial one unless given. Its fuel is what the
+        flight has not burnt by then.
+        """
+        flight = failure.flight_from(float(self.steps.edge_altitude[edge]), self.atmosphere)
+        return self._after(failure, flight, mass, energy, temperature) if flight else None
+
+    def branches(self, failure: Failure, edges: Indices) -> Branches:
+        """The steps of the branches from any of `edges(failure)`, whatever their mass."""
+        altitudes = tuple(self.steps.edge_altitude[edges].tolist())
+        sampled = sample_branches(failure, altitudes, self.atmosphere, self.simulation)
+        if sampled is None:
+            return Branches(None, np.zeros(0, np.intp), np.zeros(len(edges) + 1, np.intp))
+        mass, energy = self.aircraft.takeoff_mass, self.initial_energy
+        mission = self._after(failure, sampled.flight, mass, energy, None)
+        mission.cache.steps = sampled.steps
+        return Branches(mission, sampled.rows, sampled.offsets)
+
+    def _after(
+        self,
+        failure: Failure,
+        flight: Flight,
+        mass: float,
+        energy: float,
+        temperature: float | None,
+    ) -> Mission:
+        """The aircraft that a failure leaves, on this flight."""
+        train = self.powertrain.after_losing(failure.lose, failure.count)
+        spellings = {**self.spellings, "flight.waypoints": dotted((*failure.key, "segments"))}
+        if battery := train.battery:
+            low, high = battery.soc_range
+            if failure.min_soc is not None:
+                low = failure.min_soc
+                spellings["powertrain.battery.soc_range"] = dotted((*failure.key, "min_soc"))
+            thermal, soc = battery.thermal, float(battery.soc_at(energy))
+            if thermal and temperature is not None:
+                thermal = replace(thermal, initial=temperature)
+            left = replace(battery, soc_range=(low, high), initial_soc=soc, thermal=thermal)
+            train = replace(train, battery=left)
+
+        whole, rotor = self.aircraft, self.aircraft.rotor
+        if rotor:
+            rotor = replace(rotor, disk_area=rotor.disk_area * train.fans / self.powertrain.count)
+        aircraft = Aircraft(mass, whole.fuel_mass - (whole.takeoff_mass - mass), whole.wing, rotor)
+        return replace(
+            self,
+            name=failure.name,
+            aircraft=aircraft,
+            powertrain=train,
+            flight=flight,
+            reserves=Reserves(),
+            solver=replace(self.solver, demand_margin=0.0),
+            disturbance=Disturbance(),
+            notes=(),
+            accounting=replace(self.accounting, objective="fuel" if train.turbine else "energy"),
+            reference=None,
+            cautions=(),
+            spellings=spellings,
+            failures=(),
+            origin=self._origin(failure),
+        )
+
+    def _origin(self, failure: Failure) -> Origin:
+        """The lightest mass is after turbines at their maximum, up to and through any branch."""
+        burnt, heaviest = self._most_burnt, self.aircraft.takeoff_mass
+        boost = max(segment.regime.turbine_boost for segment in failure.segments)
+        flow = boost * (np.diff(burnt) / self.steps.durations).max()
+        most = float(burnt[self.edges(failure)[-1]] + flow * failure.duration)
+        return Origin(failure, heaviest, heaviest - min(most, self._burnable))
+
+    # Its keys, and copies of it
 
     def key(self, dotted: str) -> str:
         """A key as this mission's file spells it."""
@@ -173,12 +350,44 @@ class Mission:
         return self.changed(aircraft=self.aircraft.with_fuel(fuel))
 
     def turbine_only(self) -> Mission:
-        """The same flight by the same aircraft, with no electrical parts but their mass."""
-        stands_in = self.stands_in or self.powertrain.battery is not None
-        return self.changed(powertrain=self.powertrain.turbine_only(), stands_in=stands_in)
+        """The same flight by the same aircraft, with no electrical parts but their mass.
+
+        A failure that it cannot have is left out, with a warning.
+        """
+        train, failures, cautions = self.powertrain.turbine_only(), [], []
+        for failure in self.failures:
+            if reason := train.cannot_lose(failure.lose, failure.count):
+                said = f"{quoted(failure.name)} is left out for the turbines alone: {reason}."
+                cautions.append(f"{dotted(failure.key)}: {said}")
+            else:
+                failures.append(failure)
+        return self.changed(
+            powertrain=train,
+            stands_in=self.stands_in or self.powertrain.battery is not None,
+            failures=tuple(failures),
+            cautions=(*self.cautions, *cautions),
+        )
 
     def changed(self, **parts: Any) -> Mission:
         """A copy that keeps the steps, so only for parts that they do not depend on."""
         other = replace(self, **parts)
-        vars(other)["steps"] = self.steps  # where `cached_property` keeps them
+        other.cache.steps = self.steps
         return other
+
+    def with_demand_of(self, other: Mission) -> Mission:
+        """A copy with the demand that was fitted for another, of the same flight, forces and fan.
+
+        A fit holds for masses near those that it was made for, and takes as long as a plan.
+        """
+        twin = self.changed()
+        twin.cache.drive_power, twin.cache.demand = self.drive_power, other.demand
+        return twin
+
+    def reuse(self, other: Mission) -> bool:
+        """Take over what `other` has worked out that holds here too. True if the steps do."""
+        if _PATH(other) != _PATH(self):
+            return False
+        self.cache.steps = other.steps
+        if _FORCES(other) == _FORCES(self) and not self.aircraft.rotor:
+            self.cache.drive_power = other.drive_power
+        return True

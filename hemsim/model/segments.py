@@ -1,4 +1,14 @@
-"""The segments of a flight plan, each flown on its own and then joined into a flight."""
+"""The path of a flight plan: altitude and true airspeed against time, from a list of segments.
+
+This is kinematics alone, and no aircraft takes part. Each segment starts at the altitude and speed
+at which the last one ended, and changes speed at a steady acceleration until it meets its own:
+
+    v(t) = v₀ ± a·t                 on the level, or at a given rate of climb
+    v(x)²/2 = v₀²/2 ± a·x           along a slope of a given angle, x being the path flown
+
+A segment can be flown from many starts at once, as a failure's branches need. So the arrays here
+have a row for each start and a column for each point, and a short row repeats its last point.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +20,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hemsim.errors import KeyPath
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Mask, PerStep
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
 from hemsim.model.curve import Curve
 from hemsim.model.flight import CLEAN, Flight, Leg, Regime, ground_covered
@@ -19,13 +29,31 @@ SegmentKind = Literal["taxi", "takeoff", "hover", "climb", "cruise", "hold", "de
 
 # TAS is straight between points this far apart in height, to about 1e-6 of itself.
 _POINT_SPACING = 25.0  # m
+_REACHED = 1e-3  # m; an altitude this close is the same one
+
+
+class Path(NamedTuple):
+    """Evenly spaced points of a segment, before they are given times."""
+
+    progress: Array  # from 0 at the segment's start to 1 at its end
+    altitude: Array  # m
+    target: Array  # the true airspeed asked for, in m/s
+
+
+class Piece(NamedTuple):
+    """A segment as flown, with time in s counted from its start."""
+
+    time: Array
+    altitude: Array
+    airspeed: Array
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A cruise with neither `distance` nor `duration` fills the range.
+    """One line of a flight plan, in SI units.
 
-    A climb or descent has a `rate` in m/s or an `angle` to the air in radians, both positive.
+    A climb or descent has a `rate` or an `angle` to the air, both positive. A cruise with neither
+    `distance` nor `duration` fills the range.
     """
 
     kind: SegmentKind
@@ -57,94 +85,135 @@ class Segment:
     def wind(self, air: Atmosphere) -> float:
         return air.headwind if self.headwind is None else self.headwind
 
-    def path(self, start: float, air: Atmosphere) -> tuple[Array, Array]:
-        """Evenly spaced altitudes from `start`, and the true airspeed asked for at each."""
-        rise = 0.0 if self.to is None else self.to - start
-        altitude = np.linspace(start, start + rise, 2 + int(abs(rise) / _POINT_SPACING))
-        return altitude, air.true_airspeed(self.speed_kind, self.speed, altitude)
+    def is_ahead(self, altitude: Array) -> Mask:
+        """Whether it can start at each altitude. A climb or descent cannot once at its `to`."""
+        if self.to is None or self.kind == "hover":
+            return np.full(len(altitude), True)
+        return (self.to - altitude) * (1 if self.kind == "climb" else -1) > _REACHED
 
+    def path(self, start: Array, air: Atmosphere) -> Path:
+        """From each of these altitudes."""
+        start = start[:, None]
+        end = start if self.to is None else self.to
+        intervals = 1 + np.floor(np.abs(end - start) / _POINT_SPACING)
+        progress = np.minimum(np.arange(intervals.max() + 1) / intervals, 1.0)
+        altitude = np.where(progress < 1, start + progress * (end - start), end)
+        return Path(progress, altitude, air.true_airspeed(self.speed_kind, self.speed, altitude))
 
-class Piece(NamedTuple):
-    """One segment as flown, with time counted from its start."""
+    def entry_speed(self, path: Path, arriving: Array) -> Array:
+        """The speed that the last segment left, or its own unless both are on the wing."""
+        own = path.target[:, 0]
+        return np.where(arriving > 0, arriving, own) if self.on_wing else own
 
-    time: Array
-    altitude: Array
-    airspeed: Array
-    distance: float
+    def fly(self, path: Path, arriving: Array, air: Atmosphere, fill: float = 0.0) -> Piece:
+        """Give the path its times. `fill` is the distance of a cruise that fills the range."""
+        entry, target = self.entry_speed(path, arriving)[:, None], path.target
+        rise = np.abs(path.altitude[:, -1:] - path.altitude[:, :1])
+        if self.angle:
+            flown, altitude, kinetic = _ramp(
+                path.progress * rise / math.sin(self.angle),
+                path.altitude,
+                target**2 / 2,
+                entry**2 / 2,
+                self.acceleration,
+            )
+            airspeed, time = np.sqrt(2 * kinetic), np.zeros_like(flown)
+            time[:, 1:] = np.cumsum(_steps_in(flown) / _means(airspeed), axis=1)
+            return Piece(time, altitude, airspeed)
 
-
-def fly_segment(
-    segment: Segment, altitude: Array, target: Array, entry: float, wind: float, fill: float
-) -> Piece:
-    """Follow `Segment.path`, starting at the speed `entry`. `fill` is the range left to fill."""
-    if segment.angle:
-        time, altitude, airspeed = _along_slope(segment, altitude, target, entry)
-    else:
-        if segment.rate:
-            duration = abs(altitude[-1] - altitude[0]) / segment.rate
-        elif segment.duration is not None:
-            duration = segment.duration
+        duration: PerStep
+        if self.rate:
+            duration = rise / self.rate
+        elif self.duration is not None:
+            duration = self.duration
         else:
-            distance = fill if segment.distance is None else segment.distance
-            speeds = entry - wind, float(target[0]) - wind
-            duration = _time_to_cover(distance, *speeds, segment.acceleration)
-        even = np.linspace(0.0, duration, len(altitude))
-        time, airspeed = _ramp(even, target, entry, segment.acceleration)
-        altitude = np.interp(time, even, altitude)
-    gained = 0.0
-    if not segment.stationary:
-        mean = (airspeed[1:] + airspeed[:-1]) / 2
-        gained = float(ground_covered(np.diff(time), np.diff(altitude), mean, wind).sum())
-    return Piece(time, altitude, airspeed, gained)
+            distance, wind = fill if self.distance is None else self.distance, self.wind(air)
+            speeds = entry - wind, target[:, :1] - wind
+            duration = _time_to_cover(distance, *speeds, self.acceleration)
+        time = path.progress * duration
+        return Piece(*_ramp(time, path.altitude, target, entry, self.acceleration))
+
+    def distance_gained(self, piece: Piece, air: Atmosphere) -> float:
+        """In m over the ground, by a piece that was flown from one start."""
+        if self.stationary:
+            return 0.0
+        moves = _steps_in(piece.time), _steps_in(piece.altitude), _means(piece.airspeed)
+        return float(ground_covered(*moves, self.wind(air)).sum())
+
+    def leg(self, start: float, end: float) -> Leg:
+        return Leg(self.name, start, end, self.stationary, self.headwind, self.regime, self.key)
 
 
-def _along_slope(
-    segment: Segment, altitude: Array, target: Array, entry: float
-) -> tuple[Array, Array, Array]:
-    """Under a steady acceleration, half the speed's square changes steadily with the path."""
-    path = np.abs(altitude - altitude[0]) / math.sin(segment.angle)
-    flown, kinetic = _ramp(path, target**2 / 2, entry**2 / 2, segment.acceleration)
-    airspeed = np.sqrt(2 * kinetic)
-    time = np.cumsum(2 * np.diff(flown) / (airspeed[1:] + airspeed[:-1]))
-    return np.append(0.0, time), np.interp(flown, path, altitude), airspeed
+def _steps_in(values: Array) -> Array:
+    return values[:, 1:] - values[:, :-1]
 
 
-def _time_to_cover(distance: float, entry: float, final: float, acceleration: float) -> float:
-    ramp_time = abs(final - entry) / acceleration
+def _means(values: Array) -> Array:
+    return (values[:, 1:] + values[:, :-1]) / 2
+
+
+def _time_to_cover(distance: float, entry: Array, final: Array, acceleration: float) -> Array:
+    """In s, while the ground speed changes steadily from `entry` to `final`, and then holds.
+
+    The change takes t = |v₁ − v₀| / a, and covers t·(v₀ + v₁)/2. A shorter distance x ends at
+    the speed √(v₀² ± 2·a·x).
+    """
+    ramp_time = np.abs(final - entry) / acceleration
     ramp_distance = ramp_time * (entry + final) / 2
-    if distance >= ramp_distance:
-        return ramp_time + (distance - ramp_distance) / final
-    reached = math.sqrt(entry**2 + 2 * math.copysign(acceleration, final - entry) * distance)
-    return 2 * distance / (entry + reached)
+    change = 2 * np.copysign(acceleration, final - entry) * np.minimum(distance, ramp_distance)
+    reached = np.sqrt(np.maximum(entry**2 + change, 0.0))
+    whole = ramp_time + (distance - ramp_distance) / final
+    return np.where(distance >= ramp_distance, whole, 2 * distance / (entry + reached))
 
 
-def _ramp(time: Array, target: Array, entry: float, acceleration: float) -> tuple[Array, Array]:
-    """Change speed steadily from `entry` until it meets the target, then follow the target."""
-    direction = 1.0 if target[0] >= entry else -1.0
-    ramp = entry + direction * acceleration * time
-    behind = direction * (target - ramp)
-    if behind[0] <= 1e-9:
-        return time, target
-    if behind.min() >= 0:
-        return time, ramp
-    met = int(np.argmax(behind < 0))
-    share = behind[met - 1] / (behind[met - 1] - behind[met])
-    moment = time[met - 1] + share * (time[met] - time[met - 1])
-    speeds = (ramp[:met], [entry + direction * acceleration * moment], target[met:])
-    return np.insert(time, met, moment), np.concatenate(speeds)
+def _ramp(
+    x: Array, altitude: Array, target: Array, entry: Array, slope: float
+) -> tuple[Array, Array, Array]:
+    """Follow y = entry ± slope·x until it meets `target`, and then follow that.
+
+    Returns x, the altitude and y, with one more point where the two meet.
+    """
+    gap = target[:, :1] - entry
+    if np.abs(gap).max() <= 1e-9:
+        return x, altitude, target
+    rate = np.copysign(slope, gap)
+    line = entry + rate * x
+    behind = np.where(np.abs(gap) > 1e-9, np.sign(gap) * (target - line), -1.0)
+    met = np.logical_or.accumulate(behind < 0, axis=1)
+    points = np.stack((x, altitude, np.where(met, target, line)))
+
+    # A row that starts at its target, or never meets it, only repeats its first or last point.
+    rows, size = np.arange(len(x)), x.shape[1]
+    place = size - met.sum(axis=1)
+    before, after = np.maximum(place - 1, 0), np.minimum(place, size - 1)
+    lead, lag = behind[rows, before], behind[rows, after]
+    share = lead / np.where(after > before, lead - lag, np.inf)
+    meeting = points[:, rows, before] + share * (points[:, rows, after] - points[:, rows, before])
+    meeting[2] = np.where(after > before, entry[:, 0] + rate[:, 0] * meeting[0], meeting[2])
+    columns = np.arange(size + 1)
+    points = points[:, rows[:, None], np.minimum(columns - (columns > place[:, None]), size - 1)]
+    points[:, rows, place] = meeting
+    return points[0], points[1], points[2]
 
 
 def join(segments: Sequence[Segment], pieces: Sequence[Piece]) -> Flight:
+    """One flight from these pieces, end to end. A piece's rows also follow one another."""
     legs: list[Leg] = []
+    times, clock = [], 0.0
     for segment, piece in zip(segments, pieces, strict=True):
-        start = legs[-1].end if legs else 0.0
-        end = start + float(piece.time[-1])
-        about = segment.stationary, segment.headwind, segment.regime, segment.key
-        legs.append(Leg(segment.name, start, end, *about))
-    time = np.concatenate([leg.start + piece.time for leg, piece in zip(legs, pieces, strict=True)])
-    altitude = np.concatenate([piece.altitude for piece in pieces])
-    airspeed = np.concatenate([piece.airspeed for piece in pieces])
-    # A time stands twice only where the speed jumps, from or to 0.
-    kept = np.append(True, (np.diff(time) > 0) | np.diff(airspeed == 0))
+        starts = row_starts(piece, clock)
+        times.append((starts[:-1, None] + piece.time).ravel())
+        legs.append(segment.leg(clock, clock := float(starts[-1])))
+    time = np.concatenate(times)
+    altitude = np.concatenate([piece.altitude.ravel() for piece in pieces])
+    airspeed = np.concatenate([piece.airspeed.ravel() for piece in pieces])
+    # A time stands twice only at a jump: in speed from or to 0, or from one row to the next.
+    jumps = (np.abs(np.diff(airspeed)) > 1e-6) | (np.diff(altitude) != 0)
+    kept = np.append(True, (np.diff(time) > 0) | jumps)
     time = time[kept]
-    return Flight(Curve(time, altitude[kept]), Curve(time, airspeed[kept]), legs[-1].end, (*legs,))
+    return Flight(Curve(time, altitude[kept]), Curve(time, airspeed[kept]), clock, (*legs,))
+
+
+def row_starts(piece: Piece, start: float) -> Array:
+    """The time at which `join` starts each row of a piece, and then the end of the last."""
+    return np.cumsum(np.concatenate(([start], piece.time[:, -1])))

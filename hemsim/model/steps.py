@@ -1,24 +1,36 @@
-"""A flight divided into steps."""
+"""A flight divided into steps, each with the one flight condition at which its forces are found.
+
+With `average` sampling, a step of length δ between edges 0 and 1 has
+
+    h = (h₀ + h₁)/2,   v = (v₀ + v₁)/2,   dh/dt = (h₁ − h₀)/δ,   dv/dt = (v₁ − v₀)/δ
+
+which centres the paper's forward differences. With `start` sampling it has the path's own values
+and derivatives at edge 0. Either way the path angle follows from sin γ = (dh/dt)/v.
+See docs/model.md#steps.
+"""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from hemsim.model.arrays import Array, Mask
+from hemsim.model.arrays import Array, Indices, Mask, PerStep
 from hemsim.model.atmosphere import Atmosphere, sound_speed, standard_temperature
 from hemsim.model.flight import CLEAN, Flight, Regime
 
 Sampling = Literal["average", "start"]
 Grid = Literal["equal", "by-segment"]
+Part: TypeAlias = tuple[Regime, slice]
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """How a flight is divided. `step` is the longest step, and times are in s."""
+
     step: float
     sampling: Sampling
     replan_interval: float | None
@@ -27,14 +39,14 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The flight as the forces see it. `edge_*` arrays have N + 1 entries, the others N.
+    """The flight as the forces see it, in SI units. `edge_*` have N + 1 entries, the others N.
 
     The first `block` steps are the flight itself, and any others are its reserves. `parts` are
     the runs of steps that are anything but clean flight on the wing.
     """
 
     block: int
-    parts: tuple[tuple[Regime, slice], ...]
+    parts: tuple[Part, ...]
     durations: Array
     edge_time: Array
     edge_altitude: Array
@@ -70,7 +82,26 @@ class Steps:
         rate = self.on_wing * np.abs(self.acceleration)
         return int(rate.argmax()), float(rate.max())
 
+    @cached_property
+    def turbine_boost(self) -> PerStep:
+        """The factor on a turbine's maximum power at each step."""
+        return self._factors([(regime.turbine_boost, part) for regime, part in self.parts])
+
+    @cached_property
+    def motor_boost(self) -> PerStep:
+        """The factor on a motor's maximum power at each step."""
+        return self._factors([(regime.motor_boost, part) for regime, part in self.parts])
+
+    def _factors(self, given: list[tuple[float, slice]]) -> PerStep:
+        if all(factor == 1 for factor, _ in given):
+            return 1.0
+        factors = np.ones(len(self))
+        for factor, part in given:
+            factors[part] = factor
+        return factors
+
     def then(self, reserves: Steps) -> Steps:
+        """These steps as the block, with those of the reserves after them."""
         count = len(self)
         reserves = replace(reserves, edge_time=reserves.edge_time + self.edge_time[-1])
         joined: dict[str, Any] = {
@@ -86,49 +117,65 @@ class Steps:
 _ARRAYS = tuple(each.name for each in fields(Steps)[2:])
 
 
-def count_steps(duration: float, step: float) -> int:
-    """ceil(duration / step), where rounding in a unit conversion adds no step."""
-    return max(1, math.ceil(duration / step * (1 - 1e-12)))
+def count_steps(duration: PerStep, step: float) -> Indices:
+    """⌈duration / step⌉, where rounding in a unit conversion adds no step."""
+    return np.asarray(np.maximum(np.ceil(duration / step * (1 - 1e-12)), 1), np.intp)
 
 
-def _divide(
-    flight: Flight, settings: Simulation
-) -> tuple[Array, Array, list[tuple[Regime, slice]]]:
-    """The steps' edges and lengths, and the parts."""
+def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Steps:
+    """Divide the flight into steps no longer than `settings.step`."""
     if settings.grid == "equal" or not flight.legs:
-        count = count_steps(flight.duration, settings.step)
+        count = int(count_steps(flight.duration, settings.step))
         time = np.arange(count + 1.0) * (length := flight.duration / count)
         time[-1], parts = flight.duration, []
         if flight.shaft_power is not None:
             parts.append((Regime("given", flight.shaft_power.means(time)), slice(0, count)))
-        return time, np.full(count, length), parts
-    spans = [(leg.start, leg.end, leg.regime) for leg in flight.legs if leg.end > leg.start]
-    counts = [count_steps(end - start, settings.step) for start, end, _ in spans]
-    time, durations = np.empty(sum(counts) + 1), np.empty(sum(counts))
-    parts, first = [], 0
-    for (start, end, regime), count in zip(spans, counts, strict=True):
-        part = slice(first, first + count)
-        durations[part] = length = (end - start) / count
-        time[part] = start + np.arange(count) * length
-        if regime != CLEAN:
-            parts.append((regime, part))
-        first += count
-    time[-1] = flight.duration
-    return time, durations, parts
+        return _at_edges(flight, time, np.full(count, length), parts, atmosphere, settings.sampling)
+
+    legs = [leg for leg in flight.legs if leg.end > leg.start]
+    starts, ends = np.array([(leg.start, leg.end) for leg in legs]).T
+    counts = count_steps(ends - starts, settings.step)
+    bounds = [0, *np.cumsum(counts).tolist()]
+    parts = [(leg.regime, slice(*bounds[at : at + 2])) for at, leg in enumerate(legs)]
+    return sample_spans(flight, starts, ends - starts, counts, parts, atmosphere, settings.sampling)
 
 
-def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Steps:
-    """Divide the flight into steps no longer than `settings.step` seconds."""
-    time, durations, parts = _divide(flight, settings)
-    count, average = len(durations), settings.sampling == "average"
+def sample_spans(
+    flight: Flight,
+    starts: Array,
+    lengths: Array,
+    counts: Indices,
+    parts: Sequence[Part],
+    atmosphere: Atmosphere,
+    sampling: Sampling,
+) -> Steps:
+    """Divide each of the spans of time that make up the flight into its count of equal steps."""
+    durations = np.repeat(lengths / counts, counts)
+    within = np.arange(len(durations)) - np.repeat(np.cumsum(counts) - counts, counts)
+    time = np.append(np.repeat(starts, counts) + within * durations, flight.duration)
+    special = [part for part in parts if part[0] != CLEAN]
+    return _at_edges(flight, time, durations, special, atmosphere, sampling)
+
+
+def _at_edges(
+    flight: Flight,
+    time: Array,
+    durations: Array,
+    parts: Sequence[Part],
+    atmosphere: Atmosphere,
+    sampling: Sampling,
+) -> Steps:
+    count, average = len(durations), sampling == "average"
     edge_altitude, edge_airspeed = flight.altitude(time), flight.airspeed(time)
     if average:
-        # Speed jumps only where the wing takes the weight or gives it up.
-        final = flight.airspeed.before(time[1:]) if parts else edge_airspeed[1:]
-        altitude = (edge_altitude[1:] + edge_altitude[:-1]) / 2
-        airspeed = (final + edge_airspeed[:-1]) / 2
-        climb = (edge_altitude[1:] - edge_altitude[:-1]) / durations
-        acceleration = (final - edge_airspeed[:-1]) / durations
+        # A path of segments may jump at an edge, and a step ends on the near side of the jump.
+        final_altitude = flight.altitude.before(time[1:]) if flight.legs else edge_altitude[1:]
+        jumps = flight.legs or parts
+        final_airspeed = flight.airspeed.before(time[1:]) if jumps else edge_airspeed[1:]
+        altitude = (final_altitude + edge_altitude[:-1]) / 2
+        airspeed = (final_airspeed + edge_airspeed[:-1]) / 2
+        climb = (final_altitude - edge_altitude[:-1]) / durations
+        acceleration = (final_airspeed - edge_airspeed[:-1]) / durations
     else:
         altitude, airspeed = edge_altitude[:-1], edge_airspeed[:-1]
         climb, climb_rate = flight.altitude.rates(time[:-1])
@@ -140,7 +187,7 @@ def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Step
     sine = climb / (np.where(on_wing, airspeed, np.inf) if parts else airspeed)
     # The loader refuses |sine| ≥ 1; the floor only lets it get that far.
     cosine = np.sqrt(np.maximum(1 - sine * sine, 1e-12))
-    # Corners of straight lines would be load spikes that grow as the step shrinks.
+    # dγ/dt is 0 between straight lines, whose corners would be spikes that grow as steps shrink.
     turn = np.zeros(count)
     if flight.altitude.smooth and average:
         angle = np.arctan2(sine, cosine)

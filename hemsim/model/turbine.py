@@ -1,4 +1,10 @@
-"""The gas turbine: what it can give at each step, and what that burns."""
+"""The gas turbine: the shaft power that it can give at each step, and the fuel that this burns.
+
+A `Turbine` is described by its figures at rest at sea level on a standard day, and by laws that
+carry them to other air. A `DeckTurbine` looks both up in an engine deck. Either gives each step a
+range of power in W, and a fuel flow in kg/s that is a convex quadratic in that power.
+docs/engines.md compares the laws with published engines.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hemsim.model.arrays import Array, PerStep, Quadratics
-from hemsim.model.atmosphere import SEA_LEVEL_DENSITY, Atmosphere
+from hemsim.model.atmosphere import SEA_LEVEL_DENSITY, Atmosphere, standard_temperature
 from hemsim.model.deck import SEA_LEVEL, Condition, Deck
 from hemsim.model.maps import Map
 from hemsim.model.steps import Steps
@@ -20,30 +26,57 @@ class Turbine:
     power_range: tuple[float, float]
     fuel_map: Map
     lapse_exponent: float = 0.0
-    critical_altitude: float | None = None
+    critical_altitude: float | None = None  # m, the top of a flat rating
     corrected: bool = False
+    temperature_lapse: float | None = None  # the share of power lost for each K above standard
 
     def power_limits(self, steps: Steps) -> tuple[PerStep, PerStep]:
-        """Idle and maximum shaft power in W."""
-        idle, rating = self.power_range
-        if not self.lapse_exponent:
-            return idle, rating
-        if self.critical_altitude is None:
-            ratio = steps.density / SEA_LEVEL_DENSITY
-        else:
-            critical = Atmosphere().density(np.array(self.critical_altitude))
-            ratio = np.minimum(steps.density / critical, 1.0)
-        most = rating * ratio**self.lapse_exponent
+        """Idle and maximum shaft power in W. The maximum includes a segment's `boost`."""
+        idle, most = self._unboosted(steps)
+        most = most * steps.turbine_boost
         return np.minimum(idle, most), most
 
+    def _unboosted(self, steps: Steps) -> tuple[PerStep, PerStep]:
+        idle, rating = self.power_range
+        return idle, rating * self.lapse(steps)
+
+    def lapse(self, steps: Steps) -> PerStep:
+        """The maximum power as a share of the rating.
+
+            (ρ/ρc)ⁿ,   or with a temperature lapse l,   (ρs/ρc)ⁿ · (1 − l·ΔT)
+
+        ρs is the standard day's density, and ΔT the offset from that day in K. ρc is the standard
+        density at sea level, or at the critical altitude. A flat rating caps the share at 1.
+        """
+        if not self.lapse_exponent and self.temperature_lapse is None:
+            return 1.0
+        density, reference = steps.density, SEA_LEVEL_DENSITY
+        if self.critical_altitude is not None:
+            reference = float(Atmosphere().density(np.array(self.critical_altitude)))
+        if self.temperature_lapse is None:
+            share = (density / reference) ** self.lapse_exponent
+        else:
+            standard = standard_temperature(steps.altitude)
+            density = density * steps.temperature / standard  # at one pressure, ρ·T is constant
+            hot_day = self._hot_day(steps.temperature - standard)
+            share = (density / reference) ** self.lapse_exponent * hot_day
+        return share if self.critical_altitude is None else np.minimum(share, 1.0)
+
+    def _hot_day(self, isa_offset: PerStep) -> Array:
+        """1 − l·ΔT, and never below 0."""
+        return np.asarray(np.maximum(1 - (self.temperature_lapse or 0.0) * isa_offset, 0.0))
+
     def fuel_coefficients(self, steps: Steps) -> Quadratics:
-        """Fuel flow in kg/s against shaft power: k·f(P/k)."""
+        """Fuel flow in kg/s against shaft power P in W: k·f(P/k), where f is `fuel_map`."""
         constant, linear, quadratic = self.fuel_map.coefficients
         factor = self.correction(steps)
         return constant * factor, linear, quadratic / factor
 
     def correction(self, steps: Steps) -> PerStep:
-        """k, which is δ·√θ of the static air under the corrected law."""
+        """k, which is 1, or under the corrected law δ·√θ.
+
+        δ and θ are the static air's pressure and temperature over those at standard sea level.
+        """
         if not self.corrected:
             return 1.0
         return Condition.of(steps)._replace(mach=np.zeros(len(steps))).correction()
@@ -51,23 +84,48 @@ class Turbine:
 
 @dataclass(frozen=True, kw_only=True)
 class DeckTurbine(Turbine):
-    """A deck's engine at `scale` times its size. An `idle` in W replaces the deck's own."""
+    """A deck's engine at `scale` times its size, which burns `fuel_factor` times as much.
+
+    An `idle` in W replaces the deck's own. A temperature lapse is for a deck of only one day.
+    """
 
     deck: Deck
     scale: float
     idle: float | None
+    fuel_factor: float = 1.0
 
     @classmethod
-    def of(cls, deck: Deck, rating: float, idle: float | None) -> DeckTurbine:
+    def of(
+        cls,
+        deck: Deck,
+        rating: float,
+        idle: float | None,
+        fuel_factor: float = 1.0,
+        temperature_lapse: float | None = None,
+    ) -> DeckTurbine:
         scale = rating / deck.rating
         lowest = deck.power_range(SEA_LEVEL, scale)[0].item() if idle is None else idle
-        constant, linear, quadratic = (c.item() for c in deck.fuel_coefficients(SEA_LEVEL, scale))
-        fuel = Map(constant, linear, quadratic)
-        return cls((lowest, rating), fuel, deck=deck, scale=scale, idle=idle)
+        constant, linear, quadratic = (
+            fuel_factor * each.item() for each in deck.fuel_coefficients(SEA_LEVEL, scale)
+        )
+        return cls(
+            (lowest, rating),
+            Map(constant, linear, quadratic),
+            temperature_lapse=temperature_lapse,
+            deck=deck,
+            scale=scale,
+            idle=idle,
+            fuel_factor=fuel_factor,
+        )
 
-    def power_limits(self, steps: Steps) -> tuple[Array, Array]:
-        idle, most = self.deck.power_range(Condition.of(steps), self.scale)
-        return (idle if self.idle is None else np.minimum(self.idle, most)), most
+    def _unboosted(self, steps: Steps) -> tuple[PerStep, PerStep]:
+        condition = Condition.of(steps)
+        idle, most = self.deck.power_range(condition, self.scale)
+        if self.temperature_lapse:
+            tabled = float(self.deck.conditions.isa_offset[0])
+            most = most * self._hot_day(condition.isa_offset - tabled)
+        return idle if self.idle is None else self.idle, most
 
     def fuel_coefficients(self, steps: Steps) -> Quadratics:
-        return self.deck.fuel_coefficients(Condition.of(steps), self.scale)
+        terms = self.deck.fuel_coefficients(Condition.of(steps), self.scale)
+        return tuple(self.fuel_factor * term for term in terms)

@@ -59,7 +59,8 @@ def is_exact(mission: Mission) -> bool:
 def plan_elastic(mission: Mission, near: Planned | None = None) -> Planned | None:
     """None if it overflows. `near` is the plan of nearly the same mission, to start from."""
     fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
-    vars(mission)["demand"] = fitted.demand  # where `cached_property` keeps it
+    if fitted is not mission:
+        mission = mission.with_demand_of(fitted)
     aircraft, stages, block = mission.aircraft, stages_of(mission), mission.steps.block
     lent = copy_of(stages)
     lent["motor_max"] = math.inf

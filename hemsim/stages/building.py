@@ -1,4 +1,9 @@
-"""A mission in the stage form that the plant and the solvers read."""
+"""A mission as stages: one record of coefficients for each step, which is all that is flown.
+
+Each part of the model gives its own coefficients, and they are only put in place here. Every
+topology takes the one form of `equations.py`: a missing turbine is one that never runs, and a
+missing battery one with no room. A stage is that of one of the aircraft's `count` systems.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ import numpy as np
 
 from hemsim.model.arrays import Array, PerStep, Quadratics
 from hemsim.model.maps import Map
-from hemsim.model.mission import Mission
+from hemsim.model.mission import Branches, Mission
 from hemsim.model.stops import starts
 from hemsim.stages.equations import STAGE, Records, derive_limits, start_flow
 
@@ -29,11 +34,20 @@ def stages_of(mission: Mission) -> Records:
     return stages
 
 
+def branch_stages(branches: Branches) -> Records:
+    """The stages of all these branches, one after another, as `branches.offsets` divides them."""
+    if branches.mission is None:
+        return np.zeros(0, STAGE)
+    # As rows of bytes, since NumPy would copy records field by field.
+    distinct = stages_of(branches.mission).view(np.uint8).reshape(-1, STAGE.itemsize)
+    return distinct.take(branches.rows, axis=0).reshape(-1).view(STAGE)
+
+
 def turbines_running(mission: Mission) -> Array:
     """The count at each step if none is stopped by choice."""
     train = mission.powertrain
     running = np.empty(len(mission.steps))
-    running.fill(train.count if train.turbine else 0)
+    running.fill(train.turbines)
     for regime, part in mission.steps.parts:
         if regime.turbine is False and (train.battery or not mission.stands_in):
             running[part] = 0
@@ -41,7 +55,7 @@ def turbines_running(mission: Mission) -> Array:
 
 
 def build_stages(mission: Mission, running: Array) -> Records:
-    """A missing turbine is one that never runs, and a missing battery one with no room."""
+    """With `running` turbines at each step, in the whole aircraft, and no fuel for starts."""
     train, steps = mission.powertrain, mission.steps
     stages = np.zeros(len(steps), STAGE)
     stages["duration"] = steps.durations
@@ -54,7 +68,7 @@ def build_stages(mission: Mission, running: Array) -> Records:
 
     motor: Quadratics = _IDENTITY
     if train.motor:
-        stages["motor_min"], stages["motor_max"] = train.motor.power_range
+        stages["motor_min"], stages["motor_max"] = train.motor.power_limits(steps)
         by_speed = not isinstance(train.motor.loss_map, Map)
         motor = train.motor.coefficients(mission.shaft_speeds if by_speed else None)
     if train.series:
@@ -68,14 +82,15 @@ def build_stages(mission: Mission, running: Array) -> Records:
         stages["battery_loss"] = battery.loss_factor
         stages["power_min"] = 0.0 - battery.max_charge_power
         stages["power_max"] = battery.peak_power
-        stages["energy_min"] = stages["energy_floor"] = low * battery.capacity
-        stages["energy_max"] = high * battery.capacity
-        stages["energy_floor"][-1] = max(mission.reserves.final_soc or low, low) * battery.capacity
+        stages["energy_min"] = stages["energy_floor"] = battery.energy_at(low)
+        stages["energy_max"] = battery.energy_at(high)
+        stages["energy_floor"][-1] = battery.energy_at(max(mission.reserves.final_soc or low, low))
     derive_limits()(stages)
     return stages
 
 
 def add_start_fuel(stages: Records, fuel: PerStep) -> None:
+    """Add the whole aircraft's `fuel` in kg to each step, in place."""
     stages["fuel"]["constant"] += start_flow(stages["count"], stages["duration"], fuel)
 
 
@@ -90,7 +105,7 @@ def _put_turbines(stages: Records, mission: Mission, running: Array) -> None:
     fuel = train.turbine.fuel_coefficients(steps) if train.turbine else _NO_FUEL
     idle, most = train.turbine.power_limits(steps) if train.turbine else (0.0, 0.0)
     generator: Quadratics = train.generator.coefficients if train.generator else _IDENTITY
-    if running[running.argmin()] < train.count:  # min() takes five times as long
+    if np.count_nonzero(running != train.count):
         share = running / train.count
         fuel, generator = _shared(fuel, share), _shared(generator, share)
         idle, most = idle * share, most * share
@@ -100,7 +115,7 @@ def _put_turbines(stages: Records, mission: Mission, running: Array) -> None:
 
 
 def _shared(curve: Quadratics, share: Array) -> Quadratics:
-    """share · curve(x / share). A stopped machine has no loss."""
+    """s·f(x/s), for s running machines to a system. A stopped machine has no loss."""
     constant, linear, quadratic = curve
     return constant * share, linear, quadratic / np.where(share > 0, share, np.inf)
 

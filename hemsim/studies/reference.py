@@ -11,7 +11,9 @@ from hemsim.model.mission import Mission
 
 Value = TypeVar("Value")
 
-_INPUTS = attrgetter(*(each.name for each in fields(Mission) if each.name != "notes"))
+_INPUTS = attrgetter(
+    *(each.name for each in fields(Mission) if each.name not in ("notes", "cache"))
+)
 
 
 class LastReference(Generic[Value]):

@@ -23,8 +23,6 @@ NOT_YET_MENDED = {
     "prop-fixed-pitch",
     "deck-isa-temperature",
     "deck-ambient-temperature",
-    # Segments
-    "takeoff-distance-hint",
     # Tracks and power profiles
     "track-gap-groundspeed",
     "track-gap-positions-only",

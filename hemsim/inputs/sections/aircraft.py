@@ -24,6 +24,7 @@ from hemsim.model.aircraft import LiftCurve, Rotor, Wing
 
 _KEY = ("aircraft",)
 _FUEL = Measure(units.MASS, least="0"), Measure(units.VOLUME, least="0")
+_MASS_LIMITS = ("max_takeoff_mass", "max_zero_fuel_mass", "max_landing_mass")
 Area = Annotated[float, Measure(units.AREA, above="0")]
 
 
@@ -75,6 +76,8 @@ class AircraftKeys(Section):
     empty_mass: Mass | None = None
     payload: Load | None = None
     max_takeoff_mass: Mass | None = None
+    max_zero_fuel_mass: Mass | None = None
+    max_landing_mass: Mass | None = None
     fuel_mass: Annotated[Amount, Either(*_FUEL, word="auto")] | None = None
     fuel_capacity: Annotated[Amount, Either(*_FUEL)] | None = None
     wing_area: Area | None = None
@@ -141,7 +144,8 @@ def with_masses(
 ) -> dict[str, Any]:
     """Adds those about its mass. `parts` are the powertrain's, and `payload` replaces its own."""
     spec.one_of(_KEY, "takeoff_mass", "empty_mass")
-    fuel, fields = fuelled["fuel_mass"], {**fuelled, "max_takeoff_mass": spec.max_takeoff_mass}
+    fuel = fuelled["fuel_mass"]
+    fields = fuelled | {name: getattr(spec, name) for name in _MASS_LIMITS}
     if spec.empty_mass is not None:
         if payload is None:
             payload = spec.required(_KEY, "payload", "with empty_mass")

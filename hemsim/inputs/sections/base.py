@@ -130,6 +130,11 @@ class Section(BaseModel):
         return ()
 
     @classmethod
+    def hint(cls, key: str) -> str:
+        """Why there is no such key here, if it is one that people expect."""
+        return ""
+
+    @classmethod
     def expected(cls) -> str:
         return "a mapping with the keys " + ", ".join(cls.model_fields)
 

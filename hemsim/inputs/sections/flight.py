@@ -56,5 +56,5 @@ def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
 
 
 def _from_segments(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
-    segments = build_segments(spec.segments or (), "flight", spec.acceleration, context)
+    segments = build_segments(spec.segments or (), _KEY, spec.acceleration, context)
     return plan_flight(segments, spec.start_altitude, spec.range, air, context)

@@ -1,7 +1,7 @@
 """A whole mission: its sections, and what each needs of the others."""
 
+from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 from hemsim.errors import BadValueError, Caution, InputError
@@ -16,21 +16,31 @@ from hemsim.inputs.sections.aircraft import (
 )
 from hemsim.inputs.sections.base import Name, Section, default
 from hemsim.inputs.sections.context import Context
+from hemsim.inputs.sections.failures import Failures, build_failures, failures_of, measured
 from hemsim.inputs.sections.flight import FlightKeys, build_flight
+from hemsim.inputs.sections.flight_plan import note_odd_altitudes
 from hemsim.inputs.sections.powertrain import PARTS, PowertrainKeys, build_powertrain, part_masses
 from hemsim.inputs.sections.reserves import ReservesKeys, build_reserves, fitted_to
 from hemsim.inputs.sections.settings import AtmosphereKeys, DisturbanceKeys, RulesKeys, SolverKeys
 from hemsim.inputs.sections.simulation import SimulationKeys, build_simulation
 from hemsim.model.aircraft import NO_AIRCRAFT, Aircraft
 from hemsim.model.disturbance import Disturbance
+from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission, Rules
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.steps import Simulation
 
-_ROUTE = ("atmosphere", "flight", "reserves", "simulation", "solver", "rules", "disturbance")
-# What a mission's steps depend on, and what else its drive power does, unless it hovers.
-_PATH = attrgetter("flight", "reserves.flight", "atmosphere", "simulation")
-_FORCES = attrgetter("aircraft.wing", "aircraft.rotor", "powertrain.count")
+# The sections that are the same whichever aircraft flies the mission.
+_ROUTE = (
+    "atmosphere",
+    "flight",
+    "reserves",
+    "failures",
+    "simulation",
+    "solver",
+    "rules",
+    "disturbance",
+)
 
 
 class VehicleKeys(Section):
@@ -47,6 +57,7 @@ class MissionKeys(VehicleKeys):
     flight: FlightKeys
     atmosphere: AtmosphereKeys = default({})
     reserves: ReservesKeys = default({})
+    failures: Failures | None = None
     accounting: AccountingKeys = default({})
     reference: VehicleKeys | None = None
     simulation: SimulationKeys = default({})
@@ -90,29 +101,44 @@ def build_mission(spec: MissionKeys, name: str, context: Context) -> Mission:
     ]
     trains = [each.powertrain for each in vehicles]
     accounting = attempt(lambda: build_accounting(spec.accounting, trains, context))
+    failures = [
+        attempt(failures_of, shared["failures"], each.powertrain, each is not own, context)
+        for each in vehicles
+    ]
     if context.faults:
         raise InputError.of_all(context.faults)
 
     if not any(train.turbine for train in trains) and (reserves.fuel or reserves.contingency):
         context.note(("reserves",), "fuel and contingency are unused, since there is no turbine.")
     _note_code_page(spec, context)
-    fields: dict[str, Any] = shared | {"reserves": kept[0]}
-    mission = Mission(
-        name=name,
-        aircraft=own.aircraft,
-        powertrain=own.powertrain,
-        notes=tuple(context.notes),
-        accounting=accounting,
-        cautions=tuple(context.cautions),
-        spellings=context.spellings,
-        **fields,
-    )
-    _divide(mission, context)
-    for other, left in zip(vehicles[1:], kept[1:], strict=True):
-        form = {"flight.waypoints": mission.key("flight.waypoints")}
-        parts = other._replace(spellings=other.spellings | form)._asdict()
-        rival = mission.changed(reserves=left, stands_in=True, **parts)
-        vars(mission)["reference"] = rival  # it is frozen, but nobody else has it yet
+    _note_unused_boosts(shared, trains, context)
+    fields: dict[str, Any] = shared | own._asdict() | {"reserves": kept[0]}
+    route_only = Mission(name=name, accounting=accounting, **fields)
+    last = context.last("mission")
+    _divide(route_only, last[0], context)
+    timed = context.again("paths", route, lambda apart: attempt(_check_paths, route_only, apart))
+    if context.faults:
+        raise InputError.of_all(context.faults)
+
+    def flown_by(index: int, **others: Any) -> Mission:
+        keys = {failure.key for failure in failures[index]}
+        form = {"flight.waypoints": context.spellings["flight.waypoints"]}
+        aircraft, powertrain, spellings = vehicles[index]
+        mission = replace(
+            route_only,
+            aircraft=aircraft,
+            powertrain=powertrain,
+            reserves=kept[index],
+            notes=tuple(context.notes),
+            cautions=tuple(context.cautions),
+            spellings=spellings | form,
+            failures=tuple(failure for failure in timed if failure.key in keys),
+            **others,
+        )
+        mission.reuse(route_only)
+        return mission
+
+    mission = last[0] = flown_by(0, reference=flown_by(1, stands_in=True) if reference else None)
     return mission
 
 
@@ -127,13 +153,27 @@ def _route(spec: MissionKeys, context: Context) -> dict[str, Any]:
 
     def simulation() -> Simulation:
         flights = [flight, *filter(None, [reserves.flight])]
-        return build_simulation(spec.simulation, flights, spec.flight.segments or (), context)
+        segments, has_failures = spec.flight.segments or (), bool(vars(spec).get("failures"))
+        return build_simulation(spec.simulation, flights, segments, has_failures, context)
+
+    def failures() -> tuple[Failure, ...]:
+        if not spec.failures:
+            return ()
+        if not spec.flight.segments:
+            form = spec.flight.one_of(("flight",), "waypoints", "track", "power_profile")
+            problem = (
+                f"expected a flight of segments, whose names say where; this has flight.{form}"
+            )
+            raise BadValueError(("failures",), problem)
+        legs = (*flight.legs, *(reserves.flight.legs if reserves.flight else ()))
+        return build_failures(spec.failures, legs, spec.flight.acceleration, context)
 
     fields: dict[str, Any] = {
         "atmosphere": air,
         "flight": flight,
         "reserves": reserves,
         "simulation": attempt(simulation),
+        "failures": attempt(failures),
     }
     if not context.faults:
         fields["solver"], fields["rules"] = spec.solver.build(), Rules(**vars(spec.rules))
@@ -141,35 +181,41 @@ def _route(spec: MissionKeys, context: Context) -> dict[str, Any]:
     return fields
 
 
-def _divide(mission: Mission, context: Context) -> None:
+def _divide(mission: Mission, before: Mission | None, context: Context) -> None:
     """Into steps, which take over whatever the last mission has worked out that still holds."""
-    before = (last := context.last("mission"))[0]
-    if before and _PATH(before) == _PATH(mission):
-        known = vars(mission)  # where `cached_property` keeps them
-        known["steps"] = before.steps
-        if _FORCES(before) == _FORCES(mission) and not mission.aircraft.rotor:
-            known["drive_power"] = before.drive_power
-    elif abs(mission.steps.sin_path_angle).max() >= 1:
+    if not (before and mission.reuse(before)) and abs(mission.steps.sin_path_angle).max() >= 1:
         problem = "a step this long climbs faster than its mean airspeed; expected a shorter one"
         context.fault(BadValueError(("simulation", "step"), problem))
         raise context.faults[0]
-    last[0] = mission
 
 
-def _needs(spec: MissionKeys) -> set[str]:
-    """Which of `wing`, `rotor` and `mass` the flight asks of an aircraft, as far as is sound."""
-    flight, reserves = (vars(vars(spec).get(name) or Section()) for name in ("flight", "reserves"))
+def _check_paths(mission: Mission, context: Context) -> tuple[Failure, ...]:
+    """What can be checked only once the steps are known. Returns the failures, measured."""
+    failures = measured(mission, context)
+    note_odd_altitudes(mission, context)
+    return failures
+
+
+def _needs(spec: MissionKeys) -> frozenset[str]:
+    """Which of `wing`, `rotor`, `mass` and `failures` a vehicle must be ready for.
+
+    It goes by as much of the file as is sound, so that the vehicle can be checked all the same.
+    """
+    given = vars(spec)
+    flight, reserves = (vars(given.get(name) or Section()) for name in ("flight", "reserves"))
+    failures = [vars(each) for each in given.get("failures") or ()]
     needs = {"wing"} if flight.get("waypoints") or flight.get("track") else set()
-    for entry in (*(flight.get("segments") or ()), *(reserves.get("segments") or ())):
-        uses = {"hover": "rotor", "taxi": "mass", "takeoff": "mass"}
-        needs.update(uses.get(kind, "wing") for kind in entry.model_fields_set)
-    return needs
+    uses = {"hover": "rotor", "taxi": "mass", "takeoff": "mass"}
+    for owner in (flight, reserves, *failures):
+        for entry in owner.get("segments") or ():
+            needs.update(uses.get(kind, "wing") for kind in entry.model_fields_set)
+    return frozenset(needs | {"failures"} if failures else needs)
 
 
 def _vehicle(
-    spec: VehicleKeys, needs: set[str], payload: float | None, context: Context
+    spec: VehicleKeys, needs: frozenset[str], payload: float | None, context: Context
 ) -> _Vehicle:
-    train = context.attempt(lambda: build_powertrain(spec.powertrain, context))
+    train = context.attempt(lambda: build_powertrain(spec.powertrain, "failures" in needs, context))
 
     def aircraft() -> Aircraft:
         keys = spec.required((), "aircraft", "to fly this flight") if needs else spec.aircraft
@@ -196,6 +242,18 @@ def _shared_payload(spec: MissionKeys, reference: VehicleKeys, context: Context)
         said = "is not known to carry the same payload; give both aircraft empty_mass and payload."
         context.note(("reference",), Caution(said))
     return spec.aircraft.payload
+
+
+def _note_unused_boosts(route: dict[str, Any], trains: list[Powertrain], context: Context) -> None:
+    lacking = [name for name in ("turbine", "motor") if not any(getattr(t, name) for t in trains)]
+    if not lacking:
+        return
+    flights = filter(None, (route["flight"], route["reserves"].flight))
+    legs = [leg for flight in flights for leg in flight.legs]
+    for leg in (*legs, *(segment for each in route["failures"] for segment in each.segments)):
+        for name in lacking:
+            if getattr(leg.regime, f"{name}_boost") != 1:
+                context.note((*leg.key, "boost", name), f"unused, since there is no {name}.")
 
 
 def _note_code_page(spec: MissionKeys, context: Context) -> None:

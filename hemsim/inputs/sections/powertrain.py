@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, ClassVar
 
+from hemsim.errors import Caution
 from hemsim.inputs.sections.base import Power, Section, default
 from hemsim.inputs.sections.battery import BatteryKeys, build_battery
 from hemsim.inputs.sections.context import Context
@@ -10,9 +11,10 @@ from hemsim.inputs.sections.motor import GeneratorKeys, MotorKeys, build_generat
 from hemsim.inputs.sections.shutdown import build_stops
 from hemsim.inputs.sections.turbine import TurbineKeys, build_turbine
 from hemsim.inputs.values.fields import Choice, Switch, Whole
-from hemsim.model.powertrain import Powertrain
+from hemsim.model.powertrain import Battery, Powertrain
 
 _KEY = ("powertrain",)
+_BEST_PACK = 1000  # Wh/kg
 PARTS = {
     "parallel": ("turbine", "motor", "battery"),
     "series": ("turbine", "motor", "battery", "generator"),
@@ -38,7 +40,7 @@ class PowertrainKeys(Section):
     battery: BatteryKeys | None = None
 
 
-def build_powertrain(spec: PowertrainKeys, context: Context) -> Powertrain:
+def build_powertrain(spec: PowertrainKeys, has_failures: bool, context: Context) -> Powertrain:
     used = PARTS[spec.topology]
     # Spare parts are allowed, so that one file can be swept over topologies.
     for name in PARTS["series"]:
@@ -63,7 +65,26 @@ def build_powertrain(spec: PowertrainKeys, context: Context) -> Powertrain:
     pack = part("battery", build_battery)
     shutdown = spec.turbine.shutdown if spec.turbine and "turbine" in used else None
     stops = build_stops(shutdown, bool(spec.shared_bus), "generator" in used, spec.count, context)
-    return Powertrain(spec.count, fan, turbine, motor, pack, generator, spec.accessory_power, stops)
+    has_bus = "generator" in used or "turbine" not in used
+    if spec.shared_bus and not (has_bus and (has_failures or shutdown)):
+        needs = "failures or a turbine.shutdown" if "generator" in used else "failures"
+        why = f"without {needs}" if has_bus else f"in the {spec.topology} topology"
+        context.note((*_KEY, "shared_bus"), f"unused {why}.")
+    context.attempt(_warn_if_too_light, spec, pack, context)
+    parts = fan, turbine, motor, pack, generator
+    shared_bus = has_bus and bool(spec.shared_bus)
+    return Powertrain(spec.count, *parts, spec.accessory_power, stops, shared_bus)
+
+
+def _warn_if_too_light(spec: PowertrainKeys, pack: Battery | None, context: Context) -> None:
+    keys = spec.battery
+    if pack and keys and keys.mass and pack.capacity / keys.mass > _BEST_PACK * 3600 * (1 + 1e-9):
+        said = (
+            f"makes a pack of {pack.capacity / keys.mass / 3600:.0f} Wh/kg, and over {_BEST_PACK} "
+            "Wh/kg is implausible. Check the units, and that each value is one system's."
+        )
+        name = "specific_energy" if keys.specific_energy else "mass"
+        context.note((*_KEY, "battery", name), Caution(said))
 
 
 def part_masses(spec: PowertrainKeys, train: Powertrain, built_up: bool) -> dict[str, float]:

@@ -37,11 +37,11 @@ def build_reserves(
     else:
         entries = spec.segments
         if context.faults:  # the block may be among them, and these faults do not depend on it
-            build_segments(entries, "reserves", 1.0, context)
+            build_segments(entries, _KEY, 1.0, context)
         start = float(block.altitude(np.array([block.duration]))[0])
 
         def build(apart: Context) -> Flight:
-            segments = build_segments(entries, "reserves", acceleration, apart)
+            segments = build_segments(entries, _KEY, acceleration, apart)
             return plan_flight(segments, start, spec.range, air, apart)
 
         flight = context.once((entries, spec.range, start, acceleration, air), build)

@@ -21,9 +21,6 @@ class ShutdownKeys(Section):
 def build_stops(
     spec: ShutdownKeys | None, shared_bus: bool, has_bus: bool, count: int, context: Context
 ) -> Stops | None:
-    if shared_bus and not (spec and has_bus):
-        needs = "a turbine.shutdown" if has_bus else "turbines with generators"
-        context.note(_SHARED_BUS, f"unused without {needs}.")
     if spec is None:
         return None
     if shared_bus and has_bus and count > _MOST_SHARING:

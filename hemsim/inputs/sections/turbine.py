@@ -1,15 +1,18 @@
 """The `powertrain.turbine` section."""
 
 from collections.abc import Collection
-from typing import Annotated, ClassVar, get_args
+from typing import TYPE_CHECKING, Annotated, ClassVar, get_args
 
-from hemsim.errors import BadValueError, Caution, dotted
+from pydantic import create_model
+
+from hemsim.errors import BadValueError, Caution, KeyPath, dotted
 from hemsim.inputs.sections.base import (
     SHARE,
     Altitude,
     CsvPath,
     FuelPerEnergy,
     Pair,
+    Rating,
     Section,
     Ways,
     default,
@@ -22,13 +25,17 @@ from hemsim.inputs.tables.deck import read_deck
 from hemsim.inputs.values import units
 from hemsim.inputs.values.amounts import Amount, Either
 from hemsim.inputs.values.fields import Choice, Measure, Range
+from hemsim.model.arrays import quadratic_at
 from hemsim.model.deck import Corrected
 from hemsim.model.maps import Map
+from hemsim.model.powertrain import resized
 from hemsim.model.turbine import DeckTurbine, Turbine
 from hemsim.wording import format_power
 
 _KEY = ("powertrain", "turbine")
 _LAWS = ("fuel_law", "lapse_exponent", "critical_altitude")  # which a deck has no use for
+_TEMPERATURE_LAPSE = Measure(units.PER_TEMPERATURE, least="0", most="5 %/K")
+_BEST_EFFICIENCY = 0.6  # shaft power over the fuel's heat
 
 
 class DeckKeys(Section):
@@ -36,6 +43,22 @@ class DeckKeys(Section):
 
     table: CsvPath
     corrected: Annotated[Corrected, Choice(*get_args(Corrected))] | None = None
+
+
+if TYPE_CHECKING:
+    _From = Section
+else:  # `from` is a word of Python's own, so no class statement can declare it
+    _From = create_model("From", __base__=Section, **{"from": (Rating, ...)})
+
+
+class ScalingKeys(_From):
+    """The turbine's values are those of one rated `from`, and follow powers of rating / from."""
+
+    sfc_exponent: Annotated[float, Measure(units.NUMBER, least="-1", most="1")] = default("0")
+    mass_exponent: Annotated[float, Measure(units.NUMBER, least="0", most="3")] = default("1")
+
+    def ratio(self, rating: float) -> float:
+        return rating / float(getattr(self, "from"))
 
 
 class TurbineKeys(Rated):
@@ -56,6 +79,8 @@ class TurbineKeys(Rated):
     fuel_law: Annotated[str, Choice("fixed", "corrected")] = default("fixed")
     lapse_exponent: Annotated[float, Measure(units.NUMBER, least="0", most="5")] = default("0")
     critical_altitude: Altitude | None = None
+    temperature_lapse: Annotated[float, _TEMPERATURE_LAPSE] | None = None
+    scaling: ScalingKeys | None = None
     deck: DeckKeys | None = None
     shutdown: ShutdownKeys | None = None
 
@@ -63,10 +88,42 @@ class TurbineKeys(Rated):
     def unused(cls, given: Collection[str]) -> Collection[str]:
         return _LAWS if "deck" in given else ()
 
+    def mass_at(self, key: KeyPath, rating: float) -> float:
+        """With `scaling`, m(rating) = m(from)·r^mass_exponent, where r = rating / from."""
+        if self.scaling is None:
+            return super().mass_at(key, rating)
+        ratio = self.scaling.ratio(rating)
+        return float(super().mass_at(key, rating / ratio) * ratio**self.scaling.mass_exponent)
+
+    def fuel_factor(self, rating: float) -> float:
+        """r^sfc_exponent."""
+        scaling = self.scaling
+        return float(scaling.ratio(rating) ** scaling.sfc_exponent) if scaling else 1.0
+
 
 def build_turbine(spec: TurbineKeys, context: Context) -> Turbine:
-    if spec.deck:
-        return _from_deck(spec, spec.deck, context)
+    turbine = _from_deck(spec, spec.deck, context) if spec.deck else _from_figures(spec, context)
+    _warn_if_too_efficient(turbine, spec.one_of(_KEY, "fuel_map", "sfc", "deck"), context)
+    scaling = spec.scaling
+    if scaling and scaling.mass_exponent != 1 and not (spec.mass or spec.specific_power):
+        text = "unused, since the turbine has no mass or specific_power."
+        context.note((*_KEY, "scaling", "mass_exponent"), text)
+    return turbine
+
+
+def _warn_if_too_efficient(turbine: Turbine, name: str, context: Context) -> None:
+    """Its thermal efficiency is P / (fuel flow · heating value), here at its rating."""
+    rating = turbine.power_range[1]
+    heat = float(quadratic_at(turbine.fuel_map.coefficients, rating)) * context.fuel_energy
+    if rating > _BEST_EFFICIENCY * heat > 0:
+        said = (
+            f"makes the turbine {rating / heat:.0%} efficient, and over {_BEST_EFFICIENCY:.0%} is "
+            "implausible. Check its unit, and for another fuel accounting.fuel_energy."
+        )
+        context.note((*_KEY, name), Caution(said))
+
+
+def _from_figures(spec: TurbineKeys, context: Context) -> Turbine:
     powers = context.attempt(_powers, spec, context)
     spec.one_of(_KEY, "fuel_map", "sfc", "deck")
     if spec.fuel_map:
@@ -76,13 +133,16 @@ def build_turbine(spec: TurbineKeys, context: Context) -> Turbine:
     else:
         sfc, share = spec.sfc or 0.0, spec.no_load_fuel or 0.0
         fuel = Map(sfc * share * powers[1], sfc * (1 - share))
+    if spec.scaling:  # an sfc already follows the rating, but a map is that of one size
+        size = spec.scaling.ratio(powers[1]) if spec.fuel_map else 1.0
+        fuel = resized(fuel, size, spec.fuel_factor(powers[1]))
     corrected = spec.fuel_law == "corrected"
     if corrected and not (fuel.constant or fuel.quadratic):
         context.note((*_KEY, "fuel_law"), "changes nothing, since there is no no_load_fuel.")
     if spec.critical_altitude is not None and not spec.lapse_exponent:
         text = "the power does not fall above it, since lapse_exponent is 0."
         context.note((*_KEY, "critical_altitude"), Caution(text))
-    laws = spec.lapse_exponent, spec.critical_altitude, corrected
+    laws = spec.lapse_exponent, spec.critical_altitude, corrected, spec.temperature_lapse
     return Turbine((powers[0], powers[1]), fuel, *laws)
 
 
@@ -98,7 +158,11 @@ def _from_deck(spec: TurbineKeys, keys: DeckKeys, context: Context) -> Turbine:
     if given and abs(rating / deck.rating - 1) > 1e-3:
         text = f"scales the deck's power and fuel flow by {rating / deck.rating:.4g}."
         context.note((*_KEY, given), text)
-    return DeckTurbine.of(deck, rating, idle)
+    lapse = spec.temperature_lapse
+    if lapse is not None and len(set(deck.conditions.isa_offset.tolist())) > 1:
+        lapse = None
+        context.note((*_KEY, "temperature_lapse"), "unused, since the deck has several days.")
+    return DeckTurbine.of(deck, rating, idle, spec.fuel_factor(rating), lapse)
 
 
 def _powers(spec: TurbineKeys, context: Context) -> Pair:

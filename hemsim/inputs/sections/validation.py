@@ -108,7 +108,9 @@ def unknown_key(path: KeyPath) -> str:
     near = difflib.get_close_matches(word, known, 1, 0.8)
     near += [each for each in known if each.startswith(f"{word}_")]
     advice = f"did you mean '{near[0]}'?" if near else suggest(word, known)
-    if len(homes := homes_of(word)) == 1:
+    if section.hint(word):
+        advice = section.hint(word)
+    elif len(homes := homes_of(word)) == 1:
         home = f"belongs under {dotted(homes[0][:-1]) or 'the top level'}"
         advice = f"{advice} Otherwise it {home}" if near else f"it {home}"
     return f"unknown key; {advice}"
@@ -117,7 +119,7 @@ def unknown_key(path: KeyPath) -> str:
 def homes_of(word: str) -> list[KeyPath]:
     """Every key of the schema that ends in this word, but for those that only repeat others."""
     keys = (key for key in all_keys() if key[-1] == word)
-    repeats = ("reference",), ("reserves", "segments")
+    repeats = ("reference",), ("reserves", "segments"), ("failures", "segments")
     return [key for key in keys if key[:-1][:1] not in repeats and key[:-1][:2] not in repeats]
 
 

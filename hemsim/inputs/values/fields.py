@@ -183,6 +183,27 @@ class Words(Reader):
         return {"type": ["string", "number", "boolean"]}
 
 
+@dataclass(frozen=True)
+class OneOrMore(Reader):
+    """A list of values, where one alone needs no brackets."""
+
+    numeric = False
+    item: Reader
+
+    def read(self, node: Any) -> tuple[Any, ...]:
+        nodes = node if isinstance(node, list | tuple) else [node]
+        if not nodes or not all(isinstance(each, str) for each in nodes):
+            raise ValueError(f"expected {self.expected()}")
+        return tuple(self.item.read(each) for each in nodes)
+
+    def expected(self) -> str:
+        return f"{self.item.expected()}, or a list of them"
+
+    def json_schema(self) -> dict[str, Any]:
+        one = self.item.json_schema()
+        return {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]}
+
+
 def _path(node: Any) -> str:
     return str(node.path)
 

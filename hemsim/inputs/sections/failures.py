@@ -1,0 +1,172 @@
+"""The `failures` section: what is lost, where on the flight, and what must then be flown."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, ClassVar, cast, get_args
+
+import numpy as np
+
+from hemsim.errors import BadValueError, Caution, KeyPath, dotted, quoted, suggest
+from hemsim.inputs.sections.base import FEW_FAULTS, Fraction, Name, Section, Ways, default
+from hemsim.inputs.sections.context import Context
+from hemsim.inputs.sections.flight_plan import check_branch
+from hemsim.inputs.sections.segments import Segments, build_segments
+from hemsim.inputs.sections.simulation import MAX_STEPS
+from hemsim.inputs.values.fields import NAME, Choice, OneOrMore, Whole
+from hemsim.model.failures import Failure
+from hemsim.model.flight import Leg
+from hemsim.model.mission import Mission
+from hemsim.model.powertrain import Loss, Powertrain
+from hemsim.model.steps import count_steps
+
+# Of all the branches of all the failures together. The work of a run grows in proportion.
+MAX_BRANCH_STEPS = 10_000_000
+
+
+class FailureKeys(Section):
+    """A branch off the flight that must be flyable. Give after or during."""
+
+    ways: ClassVar[Ways] = (("after", "during"),)
+
+    name: Name
+    lose: Annotated[str, Choice(*get_args(Loss))]
+    count: Annotated[int, Whole(1, 1000)] = default("1")
+    after: Name | None = None
+    during: Annotated[tuple[str, ...], OneOrMore(NAME)] | None = None
+    min_soc: Fraction | None = None
+    segments: Segments
+
+
+Failures = Annotated[tuple[FailureKeys, ...], FEW_FAULTS]
+
+
+def build_failures(
+    entries: Sequence[FailureKeys], legs: Sequence[Leg], acceleration: float, context: Context
+) -> tuple[Failure, ...]:
+    """`legs` are the block's and then the reserves'."""
+    names: dict[str, KeyPath] = {}
+
+    def build(entry: FailureKeys, key: KeyPath) -> Failure:
+        context.attempt(_check_name, entry, key, names)
+        places = context.attempt(_legs_named, entry, key, legs, context)
+        segments = build_segments(entry.segments, key, acceleration, context)
+        for segment in segments:
+            if segment.regime.turbine is False:
+                problem = (
+                    "every turbine that is left runs after a failure; to lose more, raise count"
+                )
+                context.fault(BadValueError((*segment.key, "turbine"), problem))
+            if segment.fills_range:
+                problem = "expected a distance or a duration, since a failure has no range to fill"
+                context.fault(BadValueError(segment.key, problem))
+        return Failure(
+            name=entry.name,
+            key=key,
+            lose=cast(Loss, entry.lose),
+            count=entry.count,
+            min_soc=entry.min_soc,
+            segments=tuple(segments),
+            legs=places,
+            during=entry.during is not None,
+        )
+
+    return tuple(context.attempt(build, each, ("failures", at)) for at, each in enumerate(entries))
+
+
+def _check_name(entry: FailureKeys, key: KeyPath, seen: dict[str, KeyPath]) -> None:
+    """Case does not tell two names apart, since each also names a file."""
+    if (first := seen.setdefault(entry.name.casefold(), key)) != key:
+        problem = f"{quoted(entry.name)} is also the name of {dotted(first)}; expected another"
+        raise BadValueError((*key, "name"), problem)
+
+
+def _legs_named(
+    entry: FailureKeys, key: KeyPath, legs: Sequence[Leg], context: Context
+) -> tuple[int, ...]:
+    key = (*key, entry.one_of(key, "after", "during"))
+    return tuple(
+        _leg_named(name, key, legs, context) for name in entry.during or [entry.after or ""]
+    )
+
+
+def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg], context: Context) -> int:
+    """As the trace names it, or else but for case, spaces and hyphens, as in `Take-off`."""
+
+    def plain(text: str) -> str:
+        return text.casefold().translate(str.maketrans("", "", " -_"))
+
+    found = [at for at, leg in enumerate(legs) if leg.name == name]
+    found = found or [at for at, leg in enumerate(legs) if plain(leg.name) == plain(name)]
+    if not found:
+        names = ", ".join(quoted(leg.name) for leg in legs[:30]) + ", ..." * (len(legs) > 30)
+        advice = suggest(name, (leg.name for leg in legs))
+        advice = (
+            f"{advice} There are {names}" if advice.endswith("?") else f"expected one of {names}"
+        )
+        raise BadValueError(key, f"no segment is named {quoted(name)}; {advice}")
+    if len(found) > 1:
+        both = " and ".join(dotted(legs[at].key) for at in found[:2])
+        problem = f"{quoted(name)} is ambiguous, since it names both {both}; rename one of them"
+        raise BadValueError(key, problem)
+    first = legs[found[0]].name
+    if any(leg.name == f"{first} 2" for leg in legs):
+        second = quoted(f"{first} 2")
+        context.note(key, f"{quoted(first)} is only the first of that name. The next is {second}.")
+    return found[0]
+
+
+def measured(route: Mission, context: Context) -> tuple[Failure, ...]:
+    """Its failures with their durations, once their branches prove sound and not too many."""
+    done, total, step = [], 0, route.simulation.step
+    for failure in route.failures:
+        altitudes = route.steps.edge_altitude[route.edges(failure)]
+        # Airspeeds and lengths change steadily with the starting altitude, so the ends bound them.
+        ends = dict.fromkeys((float(altitudes.max()), float(altitudes.min())))
+        lengths = [check_branch(failure, each, route.atmosphere, context) for each in ends]
+        steps = max(int(count_steps(np.array(each), step).sum()) for each in lengths)
+        total += steps * len(altitudes)
+        if steps > MAX_STEPS or total > MAX_BRANCH_STEPS:
+            raise BadValueError(
+                failure.key,
+                f"this makes {len(altitudes)} branches of up to {steps} steps. The limit is "
+                f"{MAX_STEPS} steps in one branch, and {MAX_BRANCH_STEPS} in all together; "
+                "expected a longer simulation.step, or fewer segments under during",
+            )
+        if not steps:
+            said = (
+                "checks nothing, since it starts at or past the altitude of each of its segments."
+            )
+            context.note(failure.key, Caution(said))
+        done.append(replace(failure, duration=max(sum(each) for each in lengths)))
+    return tuple(done)
+
+
+def failures_of(
+    failures: Sequence[Failure], train: Powertrain, is_reference: bool, context: Context
+) -> tuple[Failure, ...]:
+    """Those that this powertrain can have. Any other is a fault, or for the reference a note."""
+    kept, whose = [], "the reference's" if is_reference else "this"
+    for failure in failures:
+        key, lose = failure.key, failure.lose
+        if reason := train.cannot_lose(lose, failure.count):
+            if is_reference:
+                context.note(
+                    key, f"{quoted(failure.name)} is left out for the reference: {reason}."
+                )
+            else:
+                about = "lose" if train.cannot_lose(lose, 1) else "count"
+                context.fault(BadValueError((*key, about), reason))
+            continue
+        kept.append(failure)
+        if lose != "system" and train.count > 1 and train.needs_shared_bus:
+            said = f"the whole system is lost, since {whose} powertrain has no shared_bus."
+            context.note((*key, "lose"), said)
+        if failure.min_soc is None:
+            continue
+        battery = train.after_losing(lose, failure.count).battery
+        if battery and failure.min_soc > (top := battery.soc_range[1]):
+            problem = f"expected at most {top:g}, the top of {whose} battery's soc_range"
+            context.fault(BadValueError((*key, "min_soc"), problem))
+        elif not (battery or is_reference):
+            context.note((*key, "min_soc"), "unused, since no battery is left.")
+    return tuple(kept)
