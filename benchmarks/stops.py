@@ -21,7 +21,7 @@ from benchmarks.references.physics import Case, fly
 from benchmarks.stress import BREACH
 from hemsim.model.arrays import Array
 from hemsim.model.maps import Map
-from hemsim.model.stops import Stops
+from hemsim.model.turbine import Stops
 from hemsim.report.tables import markdown_table
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.stages.building import build_stages

@@ -1,4 +1,9 @@
-"""A mission file, with its overrides, as a typed and frozen `Mission`."""
+"""A mission file, with its overrides, as a typed and frozen `Mission`.
+
+Loading has three stages. `Document.read` gathers the files and the overrides into one tree of text.
+`validate` checks that tree against the schema and converts its units. `build_mission` makes the
+model objects, and checks what each section needs of the others.
+"""
 
 from __future__ import annotations
 
@@ -53,6 +58,7 @@ class Document:
         return NAME.clean(given) if isinstance(given, str) else self.stem
 
     def changed(self, key: str, value: Any, origin: str = "overrides") -> Document:
+        """A copy with one dotted key replaced. It shares the files that are already read."""
         tree = Composer(MissionKeys, self.sources).override(self.tree, key, value, origin)
         return Document(self.stem, tree, self.sources)
 

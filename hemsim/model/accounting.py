@@ -1,4 +1,9 @@
-"""What a flight's fuel and electricity come to, in energy, CO2 and money."""
+"""What a flight's fuel and electricity come to, in energy, CO2 and money.
+
+Each measure is a·F + b·E, where F is the fuel burnt in kg and E the energy drawn from the batteries
+in J. So to minimise any of them is to minimise F + (b/a)·E: fuel, and a price on battery energy.
+See docs/model.md#objectives.
+"""
 
 from __future__ import annotations
 
@@ -36,9 +41,9 @@ class Accounting:
     currency: str = ""
 
     def rates(self, measure: Objective, train: Powertrain) -> tuple[float, float] | None:
-        """The measure per kg of fuel and per J from the batteries, or None if one is not known.
+        """a and b, or None if one is not known. b includes the losses of charging from the grid.
 
-        Fuel and CO2 are in kg, and energy in MJ.
+        The measures of fuel and CO2 are in kg, and that of energy in MJ.
         """
         fuel, grid = {
             "fuel": (1.0, 0.0),
@@ -56,7 +61,7 @@ class Accounting:
         return rates and rates[0] * fuel + rates[1] * energy
 
     def energy_price(self, train: Powertrain) -> float:
-        """The kg of fuel that count as much in the objective as one J from a battery."""
+        """b/a: the kg of fuel that count as much in the objective as one J from a battery."""
         if self.objective == "fuel" or not train.hybrid:
             return 0.0
         rates = self.rates(self.objective, train)

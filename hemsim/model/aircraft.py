@@ -1,4 +1,14 @@
-"""A point-mass aircraft: the power that a flight asks of it (the paper's Section IV-B)."""
+"""A point-mass aircraft, and the drive power that a flight asks of it.
+
+On the wing, with the thrust's share of lift neglected (the paper's Section IV-B),
+
+    CL = m·(v·dγ/dt + g·cos γ) / (½·ρ·A·v²)
+    P  = m·v·(dv/dt + g·sin γ) + ½·ρ·A·v³·CD(CL)
+
+for a mass m in kg, a true airspeed v in m/s, a path angle γ, a density ρ and a wing area A. CD is
+a quadratic in CL, so P is a convex quadratic in m, which is what the solver needs. A power that is
+not, such as a hover's, is fitted by one. See docs/model.md#drive-power.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +16,37 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.model.arrays import Array
-from hemsim.model.masses import MassRange
+from hemsim.model.arrays import Array, Mask
 from hemsim.model.steps import Steps
+
+
+class MassRange(NamedTuple):
+    """The masses in kg that the aircraft can have at each step."""
+
+    heaviest: float
+    lightest: Array  # at each step
+
+    def within(self, part: slice | Mask) -> MassRange:
+        return MassRange(self.heaviest, self.lightest[part])
+
+    def fit(self, demand: Callable[[Array], Array]) -> Array:
+        """Each step's demand as a convex quadratic in mass, 3 by N, exact at the heaviest mass.
+
+        The parabola passes through three evenly spaced masses. They are Chebyshev's points, which
+        keep the greatest error of an interpolation small, stretched so that the first is the
+        heaviest. `demand` takes them as 3 by N. A concave parabola is replaced by a line.
+        """
+        span = np.maximum(self.heaviest - self.lightest, 1e-3 * self.heaviest)
+        masses = self.heaviest - span * np.array([[0.0], [0.4641], [0.9282]])
+        top, middle, low = demand(masses)
+        gap = masses[0] - masses[1]
+        bend = np.maximum((top - 2 * middle + low) / (2 * gap**2), 0.0)
+        slope = (top - low) / (2 * gap) - 2 * bend * masses[1]
+        return np.array([top - self.heaviest * (slope + bend * self.heaviest), slope, bend])
 
 
 @dataclass(frozen=True)
@@ -26,7 +61,7 @@ class LiftCurve:
         return (lift_coefficient - self.constant) / self.slope
 
     def polar(self, drag: tuple[float, float, float]) -> tuple[float, float, float]:
-        """CD as a quadratic in CL, from CD as a quadratic in α."""
+        """CD as a quadratic in CL, from one in α, by putting in α = (CL − constant)/slope."""
         constant, linear, quadratic = drag
         zero_lift = -self.constant / self.slope
         return (
@@ -38,7 +73,7 @@ class LiftCurve:
 
 @dataclass(frozen=True)
 class Wing:
-    """`polar` holds the constant, linear and quadratic coefficients of CD in CL."""
+    """`area` is in m², and `polar` holds c0, c1 and c2 of CD = c0 + c1·CL + c2·CL²."""
 
     area: float
     polar: tuple[float, float, float]
@@ -58,6 +93,12 @@ class Wing:
         )
 
     def drive_power(self, steps: Steps, gravity: float) -> tuple[Array, Array, Array]:
+        """η0, η1 and η2 of P = η0 + η1·m + η2·m², in W for m in kg.
+
+        With q = ½·ρ·A·v³, and with k the lift coefficient per kg,
+
+            η0 = q·(c0 + extra_drag),   η1 = v·(dv/dt + g·sin γ) + q·c1·k,   η2 = q·c2·k²
+        """
         lift = self.lift_per_mass(steps, gravity)
         per_drag = 0.5 * self.area * steps.density * steps.airspeed**3
         per_mass = steps.airspeed * (steps.acceleration + gravity * steps.sin_path_angle)
@@ -70,13 +111,18 @@ class Wing:
 
 @dataclass(frozen=True)
 class Rotor:
-    """All the lifting rotors together."""
+    """All the lifting rotors together. `disk_area` is in m²."""
 
     disk_area: float
     figure_of_merit: float
 
     def shaft_power(self, steps: Steps, part: slice, gravity: float, mass: Array) -> Array:
-        """By momentum theory. A descent costs as much as a hover."""
+        """In W at a rate of climb c in m/s, by Rankine and Froude's momentum theory:
+
+            S = W·(c/2 + √(c²/4 + W/(2·ρ·disk_area))) / figure_of_merit,   with W = m·g
+
+        The theory fails in a slow descent, so a descent is charged as a hover.
+        """
         weight, half_climb = mass * gravity, np.maximum(steps.climb[part], 0.0) / 2
         induced = weight / (2 * steps.density[part] * self.disk_area)
         flow = half_climb + np.sqrt(half_climb**2 + induced)
@@ -85,9 +131,10 @@ class Rotor:
 
 @dataclass(frozen=True)
 class Aircraft:
-    """`masses` names all but the fuel, where the take-off mass is built up from them.
+    """The whole aircraft, with masses in kg.
 
-    With `auto_fuel`, the fuel is a first guess until the flight is dispatched.
+    `masses` names all but the fuel, where the take-off mass is built up from them. With
+    `auto_fuel`, the fuel is a first guess until the flight is dispatched.
     """
 
     takeoff_mass: float
@@ -102,6 +149,7 @@ class Aircraft:
     max_landing_mass: float | None = None
 
     def with_fuel(self, fuel: float) -> Aircraft:
+        """The take-off mass follows the fuel only where it is built up from `masses`."""
         dry = sum(mass for _, mass in self.masses)
         return replace(self, fuel_mass=fuel, takeoff_mass=dry + fuel if dry else self.takeoff_mass)
 

@@ -15,6 +15,7 @@ Quadratics: TypeAlias = tuple[PerStep, ...]
 
 
 def quadratic_at(coefficients: Quadratics | Array, x: PerStep) -> Array:
+    """constant + linear·x + quadratic·x²."""
     constant, linear, quadratic = coefficients
     return np.asarray(constant + x * (linear + x * quadratic))
 

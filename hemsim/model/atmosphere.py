@@ -1,4 +1,9 @@
-"""The standard atmosphere to 20 km (ISO 2533), and airspeeds in it."""
+"""The standard atmosphere to 20 km (ISO 2533), and airspeeds in it.
+
+The air is a perfect gas at rest, whose temperature falls steadily up to the tropopause and is
+constant above it. Altitudes are pressure altitudes in m. So an offset from the standard day changes
+the temperature and the density at an altitude, and leaves the pressure as it is.
+"""
 
 from __future__ import annotations
 
@@ -24,16 +29,20 @@ SpeedKind = Literal["tas", "eas", "cas", "mach"]
 
 
 def standard_temperature(altitude: Array) -> Array:
-    """Temperature in K at a pressure altitude in m."""
+    """T = T₀ − L·h in K, up to the tropopause."""
     return SEA_LEVEL_TEMPERATURE - LAPSE_RATE * np.minimum(altitude, TROPOPAUSE)
 
 
 def sound_speed(temperature: Array) -> Array:
+    """a = √(γ·R·T) in m/s."""
     return np.sqrt(HEAT_RATIO * GAS_CONSTANT * temperature)
 
 
 def pressure(altitude: Array) -> Array:
-    """Pressure in Pa at a pressure altitude in m."""
+    """In Pa, from the hydrostatic equation dp/dh = −ρ·g with ρ = p/(R·T):
+
+    p = p₀·(T/T₀)^(g/(R·L)),   and Δh above the tropopause that times exp(−g·Δh/(R·T))
+    """
     temperature = standard_temperature(altitude)
     exponent = STANDARD_GRAVITY / (GAS_CONSTANT * LAPSE_RATE)
     above = np.maximum(altitude - TROPOPAUSE, 0.0)
@@ -56,6 +65,7 @@ class Atmosphere:
         return standard_temperature(altitude) + self.isa_offset
 
     def density(self, altitude: Array, temperature: Array | None = None) -> Array:
+        """ρ = p/(R·T) in kg/m³. A recorded `temperature` in K replaces this day's."""
         if self.fixed_density is not None:
             return np.full_like(altitude, self.fixed_density)
         if temperature is None:
@@ -66,7 +76,11 @@ class Atmosphere:
         return sound_speed(self.temperature(altitude))
 
     def true_airspeed(self, kind: SpeedKind, speed: float | Array, altitude: Array) -> Array:
-        """TAS in m/s. CAS follows the subsonic compressible pitot equation."""
+        """TAS in m/s, from a speed in m/s or from a Mach number M.
+
+        From EAS it is EAS·√(ρ₀/ρ). CAS is the speed that gives the same impact pressure q at
+        standard sea level, by the subsonic pitot equation q = p·((1 + M²/5)^3.5 − 1).
+        """
         if kind == "tas":
             return np.zeros_like(altitude) + speed
         if kind == "eas":

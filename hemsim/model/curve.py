@@ -1,4 +1,8 @@
-"""A quantity against time, through given points."""
+"""A quantity against time, through given points.
+
+Between two points it is a straight line, or a cubic that never overshoots them. That is the
+piecewise cubic Hermite interpolant (PCHIP), with the slopes of Fritsch and Butland.
+"""
 
 from __future__ import annotations
 
@@ -62,6 +66,11 @@ class Curve:
 
     @cached_property
     def _coefficients(self) -> Array:
+        """Of y + c1·t + c2·t² + c3·t³ on each piece, with t counted from its start: 4 by N.
+
+        For a piece of width w and mean slope s, with the slopes d₀ and d₁ at its ends,
+        c1 = d₀, c2 = (3·s − 2·d₀ − d₁)/w and c3 = (d₀ + d₁ − 2·s)/w².
+        """
         width = np.diff(self.times)
         secant = np.diff(self.values) / np.where(width > 0, width, np.inf)
         table = np.zeros((4, len(self.times)))
@@ -76,7 +85,12 @@ class Curve:
 
 
 def _monotone_slopes(width: list[float], secant: list[float]) -> Array:
-    """Fritsch and Butland's weighted harmonic mean, with three-point ends."""
+    """The slope d at each point, from the widths w and mean slopes s of the pieces beside it.
+
+    It is 0 at a peak or a dip, and elsewhere the weighted harmonic mean
+
+        3·(w₀ + w₁)/d = (w₀ + 2·w₁)/s₀ + (2·w₀ + w₁)/s₁
+    """
     slopes = [_end_slope(width[0], width[1], secant[0], secant[1])]
     for left, right, before, after in zip(width, width[1:], secant, secant[1:], strict=False):
         if before * after <= 0:
@@ -89,6 +103,7 @@ def _monotone_slopes(width: list[float], secant: list[float]) -> Array:
 
 
 def _end_slope(width: float, next_width: float, secant: float, next_secant: float) -> float:
+    """That of the parabola through the last three points, cut back where it would overshoot."""
     slope = secant + (secant - next_secant) * width / (width + next_width)
     if slope * secant <= 0:
         return 0.0

@@ -1,4 +1,8 @@
-"""How the real drive power departs from the planned one."""
+"""How the real drive power departs from the planned one.
+
+The plant multiplies each step's demand by a factor that no planner knows in advance. It is a steady
+bias, and noise that wanders as gusts and errors of the model would.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,8 @@ from hemsim.model.arrays import Array
 
 @dataclass(frozen=True)
 class Disturbance:
+    """The bias and the noise are shares of the demand, and `correlation_time` is in s."""
+
     demand_bias: float = 0.0
     demand_noise: float = 0.0
     correlation_time: float = 0.0
@@ -24,7 +30,11 @@ class Disturbance:
     def demand_factors(self, durations: Array) -> Array:
         """1 + bias + noise for each step, never below 0.
 
-        The noise is a stationary Gauss-Markov process with standard deviation `demand_noise`.
+        The noise is `demand_noise` times a stationary first-order Gauss-Markov process,
+
+            x[k] = φ·x[k − 1] + √(1 − φ²)·w[k],   φ = exp(−Δt / correlation_time)
+
+        where the w are independent and standard normal.
         """
         # NumPy freezes the legacy generator's stream, so a published seed keeps its flight.
         noise = np.random.RandomState(self.seed).standard_normal(len(durations)).tolist()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hemsim.model.aircraft import MassRange
 from hemsim.model.arrays import Array, PerStep, quadratic_at
-from hemsim.model.masses import MassRange
 from hemsim.model.propeller import ActuatorDisc, Inflow, MappedPropeller
 from hemsim.model.steps import Steps
 

@@ -1,4 +1,9 @@
-"""A flight: its path against time, and its named parts."""
+"""A flight: its path against time, and its named parts.
+
+The path is altitude and true airspeed, and is the same for any aircraft. Waypoints, segments, a
+recorded track and a power profile all become a `Flight`. Wind changes the ground that a path
+covers, and not the forces along it. Units are SI.
+"""
 
 from __future__ import annotations
 
@@ -46,6 +51,8 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True)
 class Flight:
+    """Only a flight of segments has `legs`."""
+
     altitude: Curve
     airspeed: Curve
     duration: float
@@ -70,6 +77,7 @@ class Flight:
         return {}
 
     def _covered(self, headwind: float) -> tuple[Array, Array]:
+        """Times, and the ground distance at each."""
         if known := self._by_wind.get(headwind):
             return known
         grid = np.union1d(self.altitude.times, self.airspeed.times)
@@ -92,6 +100,9 @@ class Flight:
 
 
 def ground_covered(duration: Array, rise: Array, airspeed: Array, headwind: float) -> Array:
-    """Ground distance in m of straight pieces, each at its mean airspeed."""
+    """Ground distance in m of straight pieces, each at its mean airspeed v.
+
+    In a time t the aircraft flies v·t through the air, so x = √((v·t)² − rise²) − headwind·t.
+    """
     level = np.sqrt(np.maximum((duration * airspeed) ** 2 - rise**2, 0.0))
     return np.asarray(level - headwind * duration)

@@ -18,14 +18,13 @@ import numpy as np
 
 from hemsim.errors import dotted, quoted
 from hemsim.model.accounting import Accounting
-from hemsim.model.aircraft import Aircraft
+from hemsim.model.aircraft import Aircraft, MassRange
 from hemsim.model.arrays import Array, Indices, quadratic_at
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure, sample_branches
 from hemsim.model.fan import Demand
 from hemsim.model.flight import Flight, Leg
-from hemsim.model.masses import MassRange
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.propeller import ActuatorDisc
 from hemsim.model.steps import Simulation, Steps, sample

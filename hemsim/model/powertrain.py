@@ -19,8 +19,7 @@ from hemsim.model.battery import Battery
 from hemsim.model.fan import Fan
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.steps import Steps
-from hemsim.model.stops import Stops
-from hemsim.model.turbine import Turbine
+from hemsim.model.turbine import Stops, Turbine
 
 Topology = Literal["parallel", "series", "conventional", "electric", "turboelectric"]
 Loss = Literal["system", "turbine", "battery", "fan"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.model.stops import starts
+from hemsim.model.turbine import starts
 from hemsim.stages.equations import Records
 from hemsim.strategies.protocol import SolverRecord
 

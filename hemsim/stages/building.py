@@ -14,7 +14,7 @@ import numpy as np
 from hemsim.model.arrays import Array, PerStep, Quadratics
 from hemsim.model.maps import Map
 from hemsim.model.mission import Branches, Mission
-from hemsim.model.stops import starts
+from hemsim.model.turbine import starts
 from hemsim.stages.equations import STAGE, Records, derive_limits, start_flow
 
 _IDENTITY = Map().coefficients

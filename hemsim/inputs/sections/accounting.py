@@ -7,8 +7,7 @@ from hemsim.errors import BadValueError, quoted
 from hemsim.inputs.sections.base import Efficiency, NotNegative, Section, default
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.values import units
-from hemsim.inputs.values.amounts import Price, Priced
-from hemsim.inputs.values.fields import Choice, Measure
+from hemsim.inputs.values.fields import Choice, Measure, Price, Priced
 from hemsim.model.accounting import Accounting, Objective
 from hemsim.model.powertrain import Powertrain
 

@@ -18,8 +18,7 @@ from hemsim.inputs.sections.base import (
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.values import units
-from hemsim.inputs.values.amounts import Amount, Either
-from hemsim.inputs.values.fields import Measure, Range
+from hemsim.inputs.values.fields import Amount, Either, Measure, Range
 from hemsim.model.aircraft import LiftCurve, Rotor, Wing
 
 _KEY = ("aircraft",)

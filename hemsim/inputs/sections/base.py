@@ -1,4 +1,7 @@
-"""What every section is made of. Defaults are written as a user would write them."""
+"""What every section is made of: the common kinds of value, and the `Section` class.
+
+Defaults and bounds are written as a user would write them, so that messages can quote them.
+"""
 
 from collections.abc import Callable, Collection
 from functools import cache, lru_cache
@@ -8,8 +11,15 @@ from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validato
 
 from hemsim.errors import BadValueError, KeyPath
 from hemsim.inputs.values import units
-from hemsim.inputs.values.amounts import PowerLimit, PowerOrRate
-from hemsim.inputs.values.fields import CSV_PATH, NAME, Measure, Reader, Whole
+from hemsim.inputs.values.fields import (
+    CSV_PATH,
+    NAME,
+    Measure,
+    PowerLimit,
+    PowerOrRate,
+    Reader,
+    Whole,
+)
 from hemsim.model.atmosphere import HIGHEST_ALTITUDE, LOWEST_ALTITUDE
 
 SHARE = Measure(units.FRACTION, least="0", most="1")
@@ -69,6 +79,8 @@ Ways = tuple[tuple[str, ...], ...]
 
 
 class Section(BaseModel):
+    """A mapping in a mission file, whose fields are its keys."""
+
     __slots__ = ("_hash",)
 
     # An override in one way drops what it inherits in the others.

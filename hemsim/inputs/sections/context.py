@@ -1,4 +1,9 @@
-"""What the parts of a mission share while they are built."""
+"""What the builders of a mission's sections share.
+
+A `Context` collects their faults and notes, so that one run reports all that it can see. It also
+remembers parts that are already built, since a sweep or a sizing builds the same file many times
+with only a key or two changed.
+"""
 
 from __future__ import annotations
 
@@ -44,6 +49,7 @@ class Context:
     spellings: dict[str, str] = field(default_factory=dict)  # see `Mission.key`
 
     def under(self, name: str) -> Context:
+        """For the sections inside `name`, as the reference's are."""
         spellings = {part: f"{name}.{part}" for part in ("aircraft", "powertrain")}
         return replace(self, prefix=(name,), spellings=spellings)
 
@@ -64,6 +70,7 @@ class Context:
         self.faults.append(InputError(str(error), locate(self.tree, key)[0], dotted(key)))
 
     def note(self, key: KeyPath, text: str) -> None:
+        """Tell the user, once. A `Caution` is repeated as a warning by every result."""
         said = self.cautions if isinstance(text, Caution) else self.notes
         if (note := f"{dotted((*self.prefix, *key))}: {text}") not in said:
             said.append(note)

@@ -9,9 +9,8 @@ import numpy as np
 from hemsim.errors import BadValueError, Caution, KeyPath, dotted, quoted, suggest
 from hemsim.inputs.sections.base import FEW_FAULTS, Fraction, Name, Section, Ways, default
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.sections.flight_plan import check_branch
-from hemsim.inputs.sections.segments import Segments, build_segments
-from hemsim.inputs.sections.simulation import MAX_STEPS
+from hemsim.inputs.sections.segments import Segments, build_segments, check_branch
+from hemsim.inputs.sections.settings import MAX_STEPS
 from hemsim.inputs.values.fields import NAME, Choice, OneOrMore, Whole
 from hemsim.model.failures import Failure
 from hemsim.model.flight import Leg

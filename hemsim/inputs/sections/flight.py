@@ -1,18 +1,156 @@
-"""The `flight` section, which is the block: what is flown every day."""
+"""The `flight` and `reserves` sections.
 
+The flight is the block, which is what is flown every day. It is given as waypoints, as segments, as
+a recorded track or as a power profile. The reserves follow on from its end.
+"""
+
+import itertools
 from collections.abc import Collection
+from dataclasses import replace
+from typing import Annotated
 
-from hemsim.inputs.sections.base import Acceleration, Altitude, CsvPath, Distance, default
+import numpy as np
+
+from hemsim.errors import BadValueError, Caution
+from hemsim.inputs.sections.base import (
+    FEW_FAULTS,
+    Acceleration,
+    Altitude,
+    CsvPath,
+    Distance,
+    Duration,
+    Fraction,
+    Load,
+    Section,
+    Time,
+    default,
+)
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.sections.flight_plan import plan_flight
-from hemsim.inputs.sections.segments import Segments, build_segments
+from hemsim.inputs.sections.segments import (
+    SPEED_KEYS,
+    Airspeed,
+    Segments,
+    build_segments,
+    plan_flight,
+)
 from hemsim.inputs.sections.track import TrackKeys, build_track
-from hemsim.inputs.sections.waypoints import WaypointKeys, build_waypoints
 from hemsim.inputs.tables.power_profile import read_power_profile
-from hemsim.model.atmosphere import Atmosphere
+from hemsim.inputs.values.fields import Choice
+from hemsim.model.aircraft import Aircraft
+from hemsim.model.arrays import Array
+from hemsim.model.atmosphere import Atmosphere, SpeedKind
+from hemsim.model.curve import Curve
 from hemsim.model.flight import Flight
+from hemsim.model.mission import Reserves
+from hemsim.model.powertrain import Powertrain
 
-_KEY = ("flight",)
+_WAYPOINTS = ("flight", "waypoints")
+# Between two waypoints whose speed is held as given, TAS passes through this many points.
+_HELD_POINTS = 64
+
+
+class Waypoint(Airspeed):
+    """A time, with an altitude, a speed or both."""
+
+    time: Time
+    altitude: Altitude | None = None
+
+
+class WaypointKeys(Section):
+    waypoints: Annotated[tuple[Waypoint, ...], FEW_FAULTS] | None = None
+    interpolation: Annotated[str, Choice("linear", "pchip")] = default("linear")
+    speed_interpolation: Annotated[str, Choice("tas", "as-given")] | None = None
+    duration: Duration | None = None
+
+
+def build_waypoints(spec: WaypointKeys, air: Atmosphere, context: Context) -> Flight:
+    points = spec.waypoints or ()
+    if len(points) < 2:
+        raise BadValueError(_WAYPOINTS, "expected at least two waypoints")
+    points[0].required((*_WAYPOINTS, 0), "altitude", "on the first waypoint")
+    heights, speeds = [], {}
+    for index, point in enumerate(points):
+        if index and point.time <= points[index - 1].time:
+            before = points[index - 1].time
+            problem = f"out of order; expected a time after the previous waypoint's {before:.6g} s"
+            raise BadValueError((*_WAYPOINTS, index, "time"), problem)
+        if point.altitude is not None:
+            heights.append(index)
+        if index == 0 or point.at_most_one((*_WAYPOINTS, index), *SPEED_KEYS):
+            speeds[index] = point.airspeed((*_WAYPOINTS, index), context)
+        elif point.altitude is None:
+            raise BadValueError((*_WAYPOINTS, index), "expected an altitude, a speed or both")
+
+    times = np.array([point.time for point in points]) - points[0].time
+    smooth = spec.interpolation == "pchip"
+    altitude = Curve(times[heights], np.array([points[i].altitude for i in heights]), smooth)
+    end = float(times[-1])
+    if spec.duration and spec.duration > end * (1 + 1e-12):
+        problem = f"expected at most {end:.6g} s, where the waypoints end"
+        raise BadValueError(("flight", "duration"), problem)
+    airspeed = _airspeed(times, speeds, altitude, air, spec.speed_interpolation, context)
+    flight = Flight(altitude, airspeed, spec.duration or end)
+    _check_path(flight, times, heights, air, context)
+    return flight
+
+
+def _airspeed(
+    times: Array,
+    speeds: dict[int, tuple[SpeedKind, float]],
+    altitude: Curve,
+    air: Atmosphere,
+    interpolation: str | None,
+    context: Context,
+) -> Curve:
+    levels = altitude(times)
+    true = [air.true_airspeed(*speed, levels[i : i + 1]) for i, speed in speeds.items()]
+    plain = Curve(times[list(speeds)], np.concatenate(true), altitude.smooth)
+    moments, values = [plain.times], [plain.values]
+    for (first, (kind, low)), (last, (other, high)) in itertools.pairwise(speeds.items()):
+        if kind == other != "tas" and interpolation != "tas":
+            shares = np.arange(1, _HELD_POINTS) / _HELD_POINTS
+            between = times[first] + shares * (times[last] - times[first])
+            moments.append(between)
+            values.append(air.true_airspeed(kind, low + shares * (high - low), altitude(between)))
+            drift = float(np.abs(plain(between) / values[-1] - 1).max())
+            if interpolation is None and drift > 0.005:
+                context.note(
+                    (*_WAYPOINTS, last),
+                    f"TAS is interpolated up to here, so the {kind.upper()} strays by {drift:.1%}. "
+                    "To hold it, set flight.speed_interpolation: as-given.",
+                )
+                break
+    if interpolation != "as-given":
+        return plain
+    order = np.argsort(np.concatenate(moments))
+    return Curve(np.concatenate(moments)[order], np.concatenate(values)[order], altitude.smooth)
+
+
+def _check_path(
+    flight: Flight, times: Array, heights: list[int], air: Atmosphere, context: Context
+) -> None:
+    altitude = flight.altitude
+    shares = np.linspace(0, 1 - 1e-6, 33 if altitude.smooth else 2)
+    probes = (times[:-1, None] + np.diff(times)[:, None] * shares).ravel()
+    probes = probes[probes <= flight.duration]
+    climb, airspeed = np.abs(altitude.rates(probes)[0]), flight.airspeed(probes)
+    if (climb >= airspeed).any():
+        worst = int(np.argmax(climb / airspeed))
+        target = heights[int(np.searchsorted(altitude.times, probes[worst], side="right"))]
+        raise BadValueError(
+            (*_WAYPOINTS, target, "altitude"),
+            f"reaching it takes a climb or descent of {climb[worst]:.4g} m/s, steeper than the "
+            f"airspeed of {airspeed[worst]:.4g} m/s allows; expected more time or less height",
+        )
+    if air.headwind >= (slowest := float(np.sqrt(airspeed**2 - climb**2).min())):
+        said = (
+            f"is above the airspeed, which falls to {slowest:.4g} m/s, so the aircraft is blown "
+            "backwards and its distance means nothing. Fuel is not affected."
+        )
+        context.note(("atmosphere", "headwind"), Caution(said))
+
+
+_FLIGHT = ("flight",)
 # The ways of giving a flight, with the keys that go with each.
 _FORMS = {
     "waypoints": ("interpolation", "speed_interpolation", "duration"),
@@ -42,19 +180,65 @@ class FlightKeys(TrackKeys, WaypointKeys):
 
 
 def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
-    form = spec.one_of(_KEY, *_FORMS)
+    form = spec.one_of(_FLIGHT, *_FORMS)
     for other, settings in _FORMS.items():
         if other != form:
-            context.attempt(spec.only_with, _KEY, other, *settings)
+            context.attempt(spec.only_with, _FLIGHT, other, *settings)
     context.spellings["flight.waypoints"] = f"flight.{form}"
     if spec.track:
         return build_track(spec, air, context)
     if spec.power_profile:
-        return context.read_csv((*_KEY, form), spec.power_profile, read_power_profile)
+        return context.read_csv((*_FLIGHT, form), spec.power_profile, read_power_profile)
     build = build_waypoints if form == "waypoints" else _from_segments
     return context.once((spec, air), lambda apart: build(spec, air, apart))
 
 
 def _from_segments(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
-    segments = build_segments(spec.segments or (), _KEY, spec.acceleration, context)
+    segments = build_segments(spec.segments or (), _FLIGHT, spec.acceleration, context)
     return plan_flight(segments, spec.start_altitude, spec.range, air, context)
+
+
+_RESERVES = ("reserves",)
+
+
+class ReservesKeys(Section):
+    """What must be flyable after the block, and what must be left after that."""
+
+    segments: Segments | None = None
+    range: Distance | None = None
+    contingency: Fraction = default("0")
+    fuel: Load = default("0 kg")
+    final_soc: Fraction | None = None
+
+
+def build_reserves(
+    spec: ReservesKeys, block: Flight, acceleration: float, air: Atmosphere, context: Context
+) -> Reserves:
+    flight = None
+    if spec.segments is None:
+        spec.only_with(_RESERVES, "reserves.segments", "range")
+    else:
+        entries = spec.segments
+        if context.faults:  # the block may be among them, and these faults do not depend on it
+            build_segments(entries, _RESERVES, 1.0, context)
+        start = float(block.altitude(np.array([block.duration]))[0])
+
+        def build(apart: Context) -> Flight:
+            segments = build_segments(entries, _RESERVES, acceleration, apart)
+            return plan_flight(segments, start, spec.range, air, apart)
+
+        flight = context.once((entries, spec.range, start, acceleration, air), build)
+    return Reserves(spec.fuel, spec.final_soc, spec.contingency, flight)
+
+
+def reserves_of(reserves: Reserves, aircraft: Aircraft, train: Powertrain, whose: str) -> Reserves:
+    """The reserves as one aircraft keeps them. `whose` names it in a message."""
+    if train.battery and (reserves.final_soc or 0) > (top := train.battery.soc_range[1]):
+        problem = f"expected at most {top:g}, the top of {whose}powertrain.battery.soc_range"
+        raise BadValueError((*_RESERVES, "final_soc"), problem)
+    if train.turbine is None:
+        return replace(reserves, fuel=0.0, contingency=0.0)
+    if reserves.fuel > aircraft.fuel_mass and not aircraft.auto_fuel:
+        problem = f"expected at most the {aircraft.fuel_mass:.6g} kg of {whose}aircraft.fuel_mass"
+        raise BadValueError((*_RESERVES, "fuel"), problem)
+    return reserves

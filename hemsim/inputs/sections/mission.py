@@ -17,12 +17,23 @@ from hemsim.inputs.sections.aircraft import (
 from hemsim.inputs.sections.base import Name, Section, default
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.failures import Failures, build_failures, failures_of, measured
-from hemsim.inputs.sections.flight import FlightKeys, build_flight
-from hemsim.inputs.sections.flight_plan import note_odd_altitudes
+from hemsim.inputs.sections.flight import (
+    FlightKeys,
+    ReservesKeys,
+    build_flight,
+    build_reserves,
+    reserves_of,
+)
 from hemsim.inputs.sections.powertrain import PARTS, PowertrainKeys, build_powertrain, part_masses
-from hemsim.inputs.sections.reserves import ReservesKeys, build_reserves, fitted_to
-from hemsim.inputs.sections.settings import AtmosphereKeys, DisturbanceKeys, RulesKeys, SolverKeys
-from hemsim.inputs.sections.simulation import SimulationKeys, build_simulation
+from hemsim.inputs.sections.segments import note_odd_altitudes
+from hemsim.inputs.sections.settings import (
+    AtmosphereKeys,
+    DisturbanceKeys,
+    RulesKeys,
+    SimulationKeys,
+    SolverKeys,
+    build_simulation,
+)
 from hemsim.model.aircraft import NO_AIRCRAFT, Aircraft
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
@@ -95,7 +106,7 @@ def build_mission(spec: MissionKeys, name: str, context: Context) -> Mission:
     reserves = shared["reserves"]
     kept = [
         attempt(
-            fitted_to, reserves, each.aircraft, each.powertrain, "reference." * (each is not own)
+            reserves_of, reserves, each.aircraft, each.powertrain, "reference." * (each is not own)
         )
         for each in vehicles
     ]

@@ -1,9 +1,12 @@
-"""The small sections, whose keys are the fields of their model objects."""
+"""The small sections: `atmosphere`, `simulation`, `solver`, `rules` and `disturbance`."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, cast, get_args
 
+from hemsim.errors import BadValueError, quoted
 from hemsim.inputs.sections.base import (
     Acceleration,
+    Duration,
     Fraction,
     Iterations,
     NotNegative,
@@ -13,10 +16,14 @@ from hemsim.inputs.sections.base import (
     Wind,
     default,
 )
+from hemsim.inputs.sections.context import Context
+from hemsim.inputs.sections.segments import SegmentKeys
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Choice, Measure, Several, Whole
 from hemsim.model.atmosphere import Atmosphere
+from hemsim.model.flight import CLEAN, Flight
 from hemsim.model.mission import PaperSolver, Solver
+from hemsim.model.steps import Grid, Sampling, Simulation, count_steps
 
 
 class AtmosphereKeys(Section):
@@ -73,3 +80,59 @@ class DisturbanceKeys(Section):
     demand_noise: Fraction = default("0")
     correlation_time: Time = default("300 s")
     seed: Annotated[int, Whole(0, 2**32 - 1)] = default("0")
+
+
+_SIMULATION = ("simulation",)
+MAX_STEPS = 200_000
+_FEW_STEPS = 20
+_NEWER_KEYS = {"headwind", "angle", "gradient", "extra_drag"}
+
+
+class SimulationKeys(Section):
+    step: Duration = default("60 s")
+    grid: Annotated[str, Choice(*get_args(Grid))] | None = None
+    sampling: Annotated[str, Choice(*get_args(Sampling))] = default("average")
+    replan_interval: Time | None = None
+
+
+def build_simulation(
+    spec: SimulationKeys,
+    flights: Sequence[Flight],
+    segments: Sequence[SegmentKeys],
+    has_failures: bool,
+    context: Context,
+) -> Simulation:
+    """`flights` are the block and any reserve flight, and `segments` the block's."""
+    duration = sum(flight.duration for flight in flights)
+    steps = int(count_steps(duration, spec.step))
+    if steps > MAX_STEPS:
+        raise BadValueError(
+            (*_SIMULATION, "step"),
+            f"this makes {steps} steps of the {duration:.6g} s flight, and the limit is "
+            f"{MAX_STEPS}; expected a step of at least {1.005 * duration / MAX_STEPS:.3g} s",
+        )
+    steps = int(count_steps(flights[0].duration, spec.step))
+    if steps < _FEW_STEPS and "step" not in spec.model_fields_set:
+        context.note(
+            (*_SIMULATION, "step"), f"the default gives only {steps} steps; set a shorter one."
+        )
+
+    special = next((leg for each in flights for leg in each.legs if leg.regime != CLEAN), None)
+    if special and spec.grid == "equal":
+        raise BadValueError(
+            (*_SIMULATION, "grid"),
+            f"an equal step could span {quoted(special.name)} and another segment, whose power, "
+            "drag or limits differ; expected by-segment",
+        )
+    if has_failures and spec.grid == "equal":
+        problem = (
+            "failures start at the ends of segments, which equal steps miss; expected by-segment"
+        )
+        raise BadValueError((*_SIMULATION, "grid"), problem)
+    # Files that release 1 could read keep its equal steps.
+    legs = (leg for entry in segments for leg in vars(entry).values() if leg)
+    newer = has_failures or any(leg.model_fields_set & _NEWER_KEYS for leg in legs)
+    grid = spec.grid or ("by-segment" if special or newer or len(flights) > 1 else "equal")
+    return Simulation(
+        spec.step, cast(Sampling, spec.sampling), spec.replan_interval, cast(Grid, grid)
+    )

@@ -1,4 +1,4 @@
-"""The `powertrain.turbine` section."""
+"""The `powertrain.turbine` section: its power, its fuel, its size, and when it may be stopped."""
 
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated, ClassVar, get_args
@@ -11,26 +11,53 @@ from hemsim.inputs.sections.base import (
     Altitude,
     CsvPath,
     FuelPerEnergy,
+    Load,
     Pair,
     Rating,
     Section,
+    Time,
     Ways,
     default,
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.machine import Rated
 from hemsim.inputs.sections.maps import FuelMap, build_map
-from hemsim.inputs.sections.shutdown import ShutdownKeys
 from hemsim.inputs.tables.deck import read_deck
 from hemsim.inputs.values import units
-from hemsim.inputs.values.amounts import Amount, Either
-from hemsim.inputs.values.fields import Choice, Measure, Range
+from hemsim.inputs.values.fields import Amount, Choice, Either, Measure, Range
 from hemsim.model.arrays import quadratic_at
 from hemsim.model.deck import Corrected
 from hemsim.model.maps import Map
 from hemsim.model.powertrain import resized
-from hemsim.model.turbine import DeckTurbine, Turbine
+from hemsim.model.turbine import DeckTurbine, Stops, Turbine
 from hemsim.wording import format_power
+
+_SHARED_BUS = ("powertrain", "shared_bus")
+# The search's work grows as the square of this.
+_MOST_SHARING = 16
+
+
+class ShutdownKeys(Section):
+    """Lets the planner stop turbines."""
+
+    start_fuel: Load = default("0 kg")
+    min_time: Time = default("0 s")
+    above: Altitude | None = None
+
+
+def build_stops(
+    spec: ShutdownKeys | None, shared_bus: bool, has_bus: bool, count: int, context: Context
+) -> Stops | None:
+    if spec is None:
+        return None
+    if shared_bus and has_bus and count > _MOST_SHARING:
+        problem = f"expected at most {_MOST_SHARING} turbines to share a bus, not {count}"
+        raise BadValueError(_SHARED_BUS, problem)
+    if not (spec.start_fuel or spec.min_time):
+        text = "with no start_fuel and no min_time, turbines may stop and start on every step."
+        context.note(("powertrain", "turbine", "shutdown"), text)
+    return Stops(spec.start_fuel, spec.min_time, spec.above, shared_bus and has_bus)
+
 
 _KEY = ("powertrain", "turbine")
 _LAWS = ("fuel_law", "lapse_exponent", "critical_altitude")  # which a deck has no use for

@@ -1,4 +1,9 @@
-"""The schema's verdict on a tree: every fault in it, each with its key."""
+"""A tree checked against the schema, with every fault in it named by its key.
+
+Pydantic does the checking. What is added here is the wording of its errors, a copy of the sound
+part of a faulty file so that the builders can look for further faults, and a quick way to check a
+tree that differs from a sound one in only a few values.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +14,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from hemsim.errors import BadValueError, KeyPath, dotted, suggest
-from hemsim.inputs.documents.tree import Table, locate
+from hemsim.inputs.documents.tree import Items, Table, Text, locate
 from hemsim.inputs.sections.base import FIRST_PART, Section
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import MissionKeys
-from hemsim.inputs.sections.revision import revised
 from hemsim.inputs.values.fields import COMMA_HINT, Reader
 
 
@@ -45,7 +49,7 @@ def _check(context: Context) -> MissionKeys:
     last = context.last("checked")
     try:
         checked, tree = last[0] or (None, None)
-        spec: MissionKeys = revised(MissionKeys, checked, tree, context.tree)
+        spec: MissionKeys = _revised(MissionKeys, checked, tree, context.tree)
     except ValueError:
         spec = MissionKeys.model_validate(context.tree)
     last[0] = spec, context.tree
@@ -141,3 +145,30 @@ def all_keys(section: type[Section] = MissionKeys, prefix: KeyPath = ()) -> Iter
         yield (*prefix, name)
         if isinstance(entry, type):
             yield from all_keys(entry, (*prefix, name))
+
+
+def _revised(entry: type[Section] | Reader, checked: Any, old: Any, new: Any) -> Any:
+    """What `new` comes to, given that `old` came to `checked`. What is unchanged is shared.
+
+    A study changes a key or two for each run, and to check the whole file would cost more than to
+    fly it. Raises a ValueError if a value is faulty, or if more than values have changed.
+    """
+    if old is None or new is None:
+        raise ValueError
+    if isinstance(entry, Reader):
+        same = isinstance(old, Text) and old == new and old.folder == new.folder
+        return checked if same else entry.read(new)
+    if isinstance(old, Items) and isinstance(new, Items):
+        return tuple(
+            item if after is before else _revised(entry, item, before, after)
+            for item, before, after in zip(checked, old, new, strict=True)
+        )
+    if not (isinstance(old, Table) and isinstance(new, Table) and old.keys() == new.keys()):
+        raise ValueError
+    values, changes = vars(checked), {}
+    for key, node in new.items():
+        if node is not old[key]:
+            value = _revised(entry.entries()[key], values[key], old[key], node)
+            if value is not values[key]:
+                changes[key] = value
+    return checked.with_values(changes) if changes else checked
