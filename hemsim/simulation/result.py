@@ -10,6 +10,7 @@ from typing import Any, Literal
 from hemsim.model.mission import Mission
 from hemsim.simulation import summary
 from hemsim.simulation.constraints import Constraint, constraints_of, violations_of
+from hemsim.simulation.not_checked import not_checked
 from hemsim.simulation.trace import Trace, trace_of
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import model_warnings, table_warnings
@@ -28,6 +29,7 @@ class Result:
     # The rest are not public.
     trajectory: Trajectory = field(repr=False)
     flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
+    not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     @classmethod
     def of(cls, flight: Trajectory, strategy: str) -> Result:
@@ -65,6 +67,10 @@ class Result:
     def notes(self) -> tuple[str, ...]:
         return (*self.mission.notes, *self.trajectory.notes)
 
+    @property
+    def not_checked(self) -> tuple[str, ...]:
+        return (*not_checked(self.mission), *self.not_checked_in_study)
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of the numbers should know, short of a broken limit."""
@@ -96,6 +102,7 @@ class Result:
             "notes": list(self.notes),
             **summary.segment_figures(self.trajectory),
             **summary.solver_figures(self.trajectory),
+            "not_checked": list(self.not_checked),
         }
 
     def _unproved(self) -> Iterator[str]:
