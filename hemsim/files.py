@@ -1,4 +1,4 @@
-"""Writing outputs: whole or not at all, and with users' text kept as text."""
+"""Writing outputs: whole or not at all, by one writer at a time, with users' text kept as text."""
 
 from __future__ import annotations
 
@@ -12,8 +12,12 @@ import math
 import os
 import re
 import shutil
+import sys
+import time
 import unicodedata
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 from hemsim.errors import InputError
@@ -21,6 +25,7 @@ from hemsim.errors import InputError
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+([eE][-+]?\d+)?( ?[^\W\d][\w/^]*| ?[%°]\w?)?")
 _LIKE_PUNCTUATION = "°=|~^`´$€£×±→↔⇒−®™©"
+_WAIT_SECONDS = 120.0  # for another writer of the same folder
 
 
 def safe_name(name: str) -> str:
@@ -42,6 +47,23 @@ def safe_name(name: str) -> str:
         digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:8]
         safe = f"{safe.encode()[:90].decode(errors='ignore') or 'mission'}-{digest}"
     return f"_{safe}" if _RESERVED.fullmatch(safe) else safe
+
+
+def distinct_names(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A safe name for each, numbered where two would be one file on a disk that ignores case."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
+    used, found = set(map(folded, taken)), []
+    for stem in map(safe_name, names):
+        name, copies = stem, 1
+        while folded(name) in used:
+            copies += 1
+            name = f"{stem}-{copies}"
+        used.add(folded(name))
+        found.append(name)
+    return found
 
 
 def csv_cell(value: object) -> object:
@@ -80,6 +102,60 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
         raise InputError(f"cannot write {path}: {reason}{advice}") from None
 
 
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other threads and processes from saving into it meanwhile."""
+    with contextlib.ExitStack() as held:
+        with writing(folder):
+            for each in reversed([each for each in (folder, *folder.parents) if not each.is_dir()]):
+                each.mkdir(exist_ok=True)
+                held.push(partial(_remove_after_failure, each))
+            if not _lock_itself(folder, held):
+                _lock_by_marker(folder, held)
+        yield
+
+
+def _remove_after_failure(folder: Path, failure: object, *_: object) -> None:
+    if failure:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def _lock_by_marker(folder: Path, held: contextlib.ExitStack) -> None:
+    """For Windows, and for network file systems that cannot lock a folder."""
+    from filelock import SoftFileLock
+
+    marker = folder / ".hemsim.lock"
+    try:
+        held.enter_context(SoftFileLock(marker, timeout=_WAIT_SECONDS))
+    except TimeoutError:
+        raise InputError(f"{folder} is locked; if no run is writing, delete {marker}") from None
+
+
+def _lock_itself(folder: Path, held: contextlib.ExitStack) -> bool:
+    """The system's lock on the folder leaves no file, and ends with its holder."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    deadline = time.monotonic() + _WAIT_SECONDS
+    with contextlib.suppress(PermissionError):  # a folder that may be written but not listed
+        held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+        while time.monotonic() < deadline:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.01)
+            except OSError:
+                return False
+            else:
+                # Closing is not enough, since a process forked meanwhile shares the lock.
+                held.callback(fcntl.flock, handle, fcntl.LOCK_UN)
+                return True
+        raise InputError(f"another program has kept {folder} locked for {_WAIT_SECONDS:.0f} s")
+    return False
+
+
 def write_files(contents: Mapping[Path, str | bytes], remove: Iterable[Path] = ()) -> None:
     """Write these files and remove those. A failure at any point changes nothing."""
     made: list[Path] = []
@@ -106,7 +182,7 @@ def write_files(contents: Mapping[Path, str | bytes], remove: Iterable[Path] = (
 
 
 def _beside(path: Path, suffix: str) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.{suffix}")
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.{suffix}")
 
 
 def _swap_in(staged: Mapping[Path, Path | None]) -> None:
@@ -116,7 +192,6 @@ def _swap_in(staged: Mapping[Path, Path | None]) -> None:
     try:
         for path, copy in kept.items():
             with writing(path):
-                copy.unlink(missing_ok=True)
                 try:
                     os.link(path, copy, follow_symlinks=False)
                 except (OSError, NotImplementedError):  # a file system with no links

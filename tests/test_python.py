@@ -12,7 +12,8 @@ import pytest
 import yaml
 
 import hemsim
-from tests.support import MASS, MISSIONS, PAPER, ROOT, read_csv, without_timings
+from hemsim.studies.sweeps.points import grid_axis
+from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, ROOT, fuel, read_csv, without_timings
 from tests.test_docs import follow
 
 STARTER = MISSIONS / "starter.yaml"
@@ -132,3 +133,56 @@ def test_the_notebook_runs(run, here):
     assert "It can be flown" in shown[0] and "ok" in shown
     assert sum(isinstance(each, bytes) and each.startswith(b"\x89PNG") for each in shown) >= 3
     assert (here / "results" / "tour" / "report.html").exists()
+
+
+def test_numpy_and_single_values_go_wherever_numbers_and_lists_do(here):
+    share, socs = "powertrain.fan.efficiency", "powertrain.battery.soc_range"
+    twin = OPERATIONS / "reserves.yaml"
+    expected = fuel(twin, {share: "0.8", socs: "[0.2, 0.9]"})
+    window = {socs: np.array([0.2, 0.9])}
+    for value in (0.8, np.float32(0.8), np.array(0.8), np.array([0.8]), pd.Series([0.8]), (0.8,)):
+        (row,) = hemsim.sweep(twin, {share: value}, overrides=window, jobs=np.int64(1))
+        assert (row.values[share], row.fuel_kg) == ("0.8", expected)
+    (row,) = hemsim.sweep(twin, {"powertrain.fan": {"efficiency": 0.8}}, overrides=window, jobs=1.0)
+    assert row.fuel_kg == expected
+    assert len(hemsim.sweep(twin, {socs: np.array([[0.2, 0.9], [0.3, 0.9]])}, jobs=1)) == 2
+    trainer = MISSIONS / "electric-trainer.yaml"
+    ranges = (hemsim.payload_range(trainer, points=each).points for each in (np.int64(2), 2))
+    assert next(ranges) == next(ranges)
+    hemsim.simulate(PAPER).save("out", plots=np.False_)
+    for bad in (1.5, "2", True, np.nan):
+        with pytest.raises(hemsim.InputError, match="jobs: expected a whole number"):
+            hemsim.sweep(twin, {share: 0.8}, jobs=bad)
+
+
+def test_overrides_apply_to_a_file_and_to_a_loaded_mission(here):
+    change, mission = {MASS: "1 t"}, hemsim.load_mission(PAPER)
+    expected = fuel(PAPER, change)
+    assert expected != hemsim.simulate(mission).fuel_kg
+    result = hemsim.simulate(mission, overrides=[f"{MASS}=1 t"])
+    assert result.fuel_kg == fuel(result.save("out", plots=False) / "mission.yaml") == expected
+    rows = hemsim.compare([PAPER, mission], "admm", overrides=change)
+    assert [row.result.fuel_kg for row in rows] == [expected, expected]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "expected"),
+    [
+        ("powertrain.battery.specific_energy", "180:400 Wh/kg:3", "180 Wh/kg,290 Wh/kg,400 Wh/kg"),
+        (MASS, "1 t:2:2", "1 t,2 t"),
+        ("powertrain.motor.efficiency", "90:96 %:2", "90 %,96 %"),
+        ("powertrain.motor.efficiency", "90 %:0.96:2", "90 %,96 %"),
+        ("atmosphere.isa_offset", "-10:10 K:2", "-10 K,10 K"),
+        ("flight.segments.2.climb.cas", "100:120 kt:2", "100 kt,120 kt"),
+    ],
+)
+def test_one_unit_serves_both_ends_of_a_sweep(key, text, expected):
+    assert [
+        value
+        for (value,) in (grid_axis(key, text, "").rows[at] for at in range(expected.count(",") + 1))
+    ] == expected.split(",")
+
+
+def test_an_end_that_could_be_a_share_or_a_percentage_is_refused():
+    with pytest.raises(hemsim.InputError, match="1 alone means 100 %"):
+        grid_axis("powertrain.motor.efficiency", "1:90 %:3", "")

@@ -1,13 +1,15 @@
-"""What every kind of result needs for its table, its plots and its folder."""
+"""What the public functions share: reading their arguments, and making tables and plots."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.report import plot_formats
@@ -19,6 +21,29 @@ if TYPE_CHECKING:
 
 Folder: TypeAlias = str | os.PathLike[str]
 Plots: TypeAlias = bool | str | Iterable[str]
+
+
+def plain(value: Any) -> Any:
+    """An argument with NumPy's numbers and arrays, and pandas' columns, as Python's own."""
+    if isinstance(value, np.floating):
+        return float(str(value))  # a float32 of 0.8 stays 0.8
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return plain(value[()])
+    if isinstance(value, list | tuple | range) or (hasattr(value, "tolist") and np.ndim(value)):
+        return [plain(item) for item in value]
+    return value
+
+
+def whole(value: Any, name: str) -> int:
+    """A count, however it was computed."""
+    number = plain(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or number % 1:
+        raise InputError(f"expected a whole number, not {quoted(value)}", key=name)
+    return int(number)
 
 
 def pandas() -> Any:
@@ -41,7 +66,7 @@ def import_matplotlib() -> None:
 
 
 def _formats(plots: Plots) -> tuple[str, ...]:
-    if not plots:
+    if not (plots := plain(plots)):
         return ()
     import_matplotlib()
     return plot_formats(["png"] if plots is True else [plots] if isinstance(plots, str) else plots)

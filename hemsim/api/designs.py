@@ -94,8 +94,10 @@ def size(
     `vary` maps keys to pairs, or to texts such as '100 kg:900 kg'. `minimize` and `maximize` name
     a varied key or a figure of the summary, and `require` holds texts such as 'fuel_kg<=90 kg'.
     """
-    document = Document.read(mission, overrides)
-    found = sizing.find_design(document, vary, minimize, maximize, require, baseline, progress)
+    document = Document.read(mission, common.plain(overrides))
+    found = sizing.find_design(
+        document, common.plain(vary), minimize, maximize, require, baseline, progress
+    )
     given = built(found.document)
     compared = with_methods([found.compared], given)[0] if found.compared else None
     result = compared.result if compared else Result._around(found.result, given)
@@ -110,5 +112,6 @@ def payload_range(
     progress: Progress | None = None,
 ) -> PayloadRange:
     """The longest range at `points` payloads, as `hemsim payload-range` gives."""
-    found = ranging.find_ranges(Document.read(mission, overrides), points, progress)
+    points = common.whole(points, "points")
+    found = ranging.find_ranges(Document.read(mission, common.plain(overrides)), points, progress)
     return PayloadRange(**vars(found))

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hemsim.api import common
 from hemsim.errors import InputError, quoted, suggest
-from hemsim.inputs.documents.compose import Overrides
+from hemsim.inputs.documents.compose import Overrides, split_overrides
 from hemsim.inputs.loader import Document, PathOrMapping
 from hemsim.model.mission import Mission
-from hemsim.report import outputs
+from hemsim.report import folders, outputs
 from hemsim.report.comparison_text import COLUMNS, comparison_cells
 from hemsim.report.page.flight import comparison_glance, flight_glance
 from hemsim.report.page.layout import Figures
@@ -37,7 +37,7 @@ def load_mission(path: PathOrMapping, overrides: Overrides | None = None) -> Mis
     `overrides` maps dotted keys to values, or lists 'KEY=VALUE' texts as `--set` takes them.
     Raises `InputError`, with a line for each fault and its key.
     """
-    return built(Document.read(path, overrides))
+    return built(Document.read(path, common.plain(overrides)))
 
 
 def built(document: Document) -> Mission:
@@ -46,16 +46,23 @@ def built(document: Document) -> Mission:
     return mission
 
 
-def loaded(mission: MissionLike) -> Mission:
-    return mission if isinstance(mission, Mission) else load_mission(mission)
+def loaded(mission: MissionLike, overrides: Overrides | None) -> Mission:
+    if not isinstance(mission, Mission):
+        return load_mission(mission, overrides)
+    if not (changes := split_overrides(common.plain(overrides))):
+        return mission
+    document = document_of(mission)
+    for key, value in changes:
+        document = document.changed(key, value)
+    return built(document)
 
 
 def document_of(mission: Mission) -> Document:
     document: Document | None = vars(mission).get("document")
     if document is None:
         raise InputError(
-            f"{mission.name} was changed after it was loaded, so its inputs cannot be written; "
-            "fly a mission as load_mission gives it"
+            f"{mission.name} was changed after it was loaded, so its inputs are not known; "
+            "use a mission as load_mission gives it"
         )
     return document
 
@@ -68,7 +75,8 @@ class Result(result.Result):
 
     @classmethod
     def _around(cls, plain: result.Result, given: Mission) -> Result:
-        return cls(plain.mission, plain.strategy, plain.violations, plain.flown, given)
+        parts = {each.name: getattr(plain, each.name) for each in fields(result.Result)}
+        return cls(**parts, _given=given)
 
     def to_dataframe(self) -> Any:
         """The trace, with the columns of `trace.csv`."""
@@ -91,9 +99,8 @@ class Result(result.Result):
         path, formats, shown = common.save_arguments(folder, plots, units)
         document = document_of(self._given)
         against = beside_baseline(self, self._given) if formats else None
-        outputs.save(
-            outputs.flight_files(path, self, document, formats, shown, against), [document]
-        )
+        files = outputs.flight_files(path, self, document, formats, shown, against)
+        folders.save(path, files, [document])
         return path
 
     def _repr_html_(self) -> str:
@@ -104,14 +111,15 @@ def simulate(
     mission: MissionLike,
     strategy: str | Strategy | None = None,
     *,
+    overrides: Overrides | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Fly a mission, its file or its mapping, with a named strategy or an object of your own.
 
-    The default is `admm`, or `conventional` for a conventional powertrain. `progress` is called
-    with the steps done and their total.
+    The default is `admm`, or `conventional` for a conventional powertrain. `overrides` are as for
+    `load_mission`. `progress` is called with the steps done and their total.
     """
-    given = loaded(mission)
+    given = loaded(mission, overrides)
     return Result._around(dispatch.simulate(given, strategy, progress=progress), given)
 
 
@@ -148,7 +156,8 @@ class Comparison(list[Compared]):
         path, formats, shown = common.save_arguments(folder, plots, units)
         given = {row.baseline_result: row.result._given for row in self}
         documents = [*map(document_of, given.values())]
-        outputs.save(outputs.comparison_files(path, self, documents, formats, shown), documents)
+        files = outputs.comparison_files(path, self, documents, formats, shown)
+        folders.save(path, files, documents)
         return path
 
     def _repr_html_(self) -> str | None:
@@ -157,20 +166,25 @@ class Comparison(list[Compared]):
 
 def compare(
     missions: MissionLike | Iterable[MissionLike],
-    strategies: str | Sequence[str | Strategy] | None = None,
+    strategies: str | Strategy | Sequence[str | Strategy] | None = None,
     baseline: str | None = None,
     *,
+    overrides: Overrides | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """Fly each mission with each strategy. A baseline that is not among them is flown unlisted.
 
-    The default strategies are cdcs, constant-mass and admm where there is power to split, after
-    any reference. The default baseline is that reference, or else cdcs.
+    The default strategies are cdcs, constant-mass and admm where there is power to split, after any
+    reference. The default baseline is that reference, or else cdcs. `overrides` apply to every
+    mission.
     """
     several = (
         [missions] if isinstance(missions, Mission | Mapping | str | os.PathLike) else missions
     )
-    given, rows = [*map(loaded, several)], Comparison()
+    changes = split_overrides(common.plain(overrides))
+    given, rows = [loaded(each, dict(changes)) for each in several], Comparison()
+    if strategies is not None and not isinstance(strategies, Iterable):
+        strategies = [strategies]
     chosen = None if strategies is None else comparison.strategy_list(strategies)
     for mission in given:
         rows += with_methods(comparison.compare(mission, chosen, baseline, progress), mission)

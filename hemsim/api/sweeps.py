@@ -7,6 +7,7 @@ import csv
 import io
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,9 @@ from hemsim.errors import InputError
 from hemsim.files import writing
 from hemsim.inputs.documents.compose import Overrides
 from hemsim.inputs.loader import Document, PathOrMapping
-from hemsim.report import outputs
+from hemsim.report import folders
 from hemsim.report.labels import numbers_of
-from hemsim.report.outputs import left_over, sweep_files
+from hemsim.report.outputs import sweep_files
 from hemsim.report.page.sweep import sweep_glance
 from hemsim.report.sweep_text import Swept
 from hemsim.report.units import SI, Units, units_named
@@ -67,17 +68,18 @@ class Sweep(list[SweepRow]):
     def save(self, folder: common.Folder, *, plots: common.Plots = True, units: str = "si") -> Path:
         """Write the whole sweep as `hemsim sweep --out` does. `plots` may name their formats."""
         path, formats, shown = common.save_arguments(folder, plots, units)
-        with writing(path):
-            if (path / PARTIAL).exists() or ((path / TABLE).exists() and not self._is_in(path)):
-                raise InputError(f"{path} holds another sweep; choose another folder, or delete it")
         files = sweep_files(path, self._swept(self._flown, shown), self._job, formats)
         files |= {path / name: data for name, data in self._files.items()}
-        outputs.save(files, [self._job.document], left_over(path))
+        refuse = partial(self._refuse_another, path)
+        folders.save(path, files, [self._job.document], folders.abandoned_sweep(path), refuse)
         return path
 
-    def _is_in(self, path: Path) -> bool:
-        manifest = path / MANIFEST
-        return manifest.exists() and manifest.read_bytes() == self._files[MANIFEST]
+    def _refuse_another(self, path: Path) -> None:
+        with writing(path):
+            manifest = path / MANIFEST
+            same = manifest.exists() and manifest.read_bytes() == self._files[MANIFEST]
+            if (path / PARTIAL).exists() or ((path / TABLE).exists() and not same):
+                raise InputError(f"{path} holds another sweep; choose another folder, or delete it")
 
     def _swept(self, rows: Sequence[SweepRow], units: Units) -> Swept:
         return Swept.of(self._job, rows, units)
@@ -95,7 +97,7 @@ def _typed(cells: Sequence[str]) -> Sequence[object]:
 
 def sweep(
     mission: PathOrMapping,
-    vary: Mapping[str, str | Iterable[Any]] | Iterable[str] = (),
+    vary: Mapping[str, Any] | Iterable[str] = (),
     strategies: str | Sequence[str] = "admm",
     *,
     cases: sweeping.PathLike | None = None,
@@ -108,11 +110,12 @@ def sweep(
 ) -> Sweep:
     """Fly a mission's file or mapping at every point of a grid, as `hemsim sweep` does.
 
-    `vary` maps keys to lists of values, or to texts such as '1000 kg:3000 kg:21'. With `out`,
-    the rows are kept in that folder, and a stopped sweep carries on there.
+    `vary` maps keys to lists of values, to one value, or to texts such as '1000 kg:3000 kg:21'.
+    With `out`, the rows are kept in that folder, and a stopped sweep carries on there.
     """
-    document = Document.read(mission, overrides)
-    job = sweeping.prepare(document, vary, strategies, cases, baseline, "vary")
+    document = Document.read(mission, common.plain(overrides))
+    jobs = None if jobs is None else common.whole(jobs, "jobs")
+    job = sweeping.prepare(document, common.plain(vary), strategies, cases, baseline, "vary")
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         rows = Sweep(sweeping.run(job, Path(folder), jobs, scheduler, progress))
         rows._files = {name: Path(folder, name).read_bytes() for name in (TABLE, MANIFEST)}

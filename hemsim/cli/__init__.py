@@ -34,14 +34,14 @@ def _schema_text() -> str:
 @click.argument("folder", metavar="[DIR]", default=".", type=click.Path(path_type=Path))
 def init(folder: Path) -> None:
     """Write a commented mission.yaml and the examples. Overwrites nothing."""
-    from hemsim.files import write_files
+    from hemsim.files import locked, write_files
     from hemsim.inputs.examples import starter_files
 
     files = {**starter_files(), "mission.schema.json": _schema_text().encode()}
-    fresh = {
-        folder / name: data for name, data in files.items() if not os.path.lexists(folder / name)
-    }
-    write_files(fresh)
+    with locked(folder):
+        paths = {folder / name: data for name, data in files.items()}
+        fresh = {path: data for path, data in paths.items() if not os.path.lexists(path)}
+        write_files(fresh)
     show("".join(f"{path}\n" for path in fresh))
     if kept := [name for name in files if folder / name not in fresh]:
         note(f"Kept as they were: {', '.join(kept)}")

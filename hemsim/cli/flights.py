@@ -16,6 +16,7 @@ from hemsim.report.units import Units
 from hemsim.strategies import REFERENCE
 
 if TYPE_CHECKING:
+    from hemsim.inputs.loader import Document
     from hemsim.model.mission import Mission
 
 
@@ -47,7 +48,7 @@ def simulate(
     console.note_all(mission.notes)
 
     from hemsim.files import json_text
-    from hemsim.report import outputs
+    from hemsim.report import folders, outputs
     from hemsim.report.flight_text import flight_text
     from hemsim.simulation import dispatch
     from hemsim.studies.comparison import beside_baseline
@@ -57,9 +58,9 @@ def simulate(
         against = beside_baseline(result, mission, progress) if formats else None
     folder = options.results_folder(out, mission.name, result.strategy)
     files = outputs.flight_files(folder, result, document, formats, units, against)
-    outputs.save(files, [document])
+    folders.save(folder, files, [document])
     console.show(json_text(result.summary()) if as_json else flight_text(result, units))
-    console.note_all(result.flown.notes)
+    console.note_all(result.trajectory.notes)
     console.warn_all(result.warnings)
     if result.violations:
         console.note(f"Infeasible: {result.violations[0].message}")
@@ -109,7 +110,7 @@ def compare(
         console.note_all(f"{mission.name}: {note}" for note in mission.notes)
         console.warn_all(f"{mission.name}: {caution}" for caution in mission.cautions)
 
-    from hemsim.report import outputs
+    from hemsim.report import folders, outputs
     from hemsim.report.comparison_text import comparison_text
     from hemsim.studies import comparison
 
@@ -120,13 +121,13 @@ def compare(
     rows = [row for group in groups for row in group]
     if out:
         files = outputs.comparison_files(out, rows, documents, formats, units)
-        outputs.save(files, documents)
+        folders.save(out, files, documents)
     console.show(comparison_text(rows, style))
     for group in groups:
         for result in dict.fromkeys([*(row.result for row in group), group[0].baseline_result]):
             assert result
             run = f"{result.mission.name}, {result.strategy}: "
-            console.note_all(f"{result.mission.name}: {note}" for note in result.flown.notes)
+            console.note_all(f"{result.mission.name}: {note}" for note in result.trajectory.notes)
             console.warn_all(run + text for text in result.warnings[len(result.mission.cautions) :])
             if result.violations:
                 console.note(f"Infeasible: {run}{result.violations[0].message}")
@@ -178,13 +179,16 @@ def check(
         console.show("\n" * bool(codes) + check_text(result, reference, resolved))
         codes.add(console.EXIT_CODES[result.status])
     if out and formats:
-        _draw_fits(missions, out, formats)
+        _draw_fits(documents, missions, out, formats)
     raise SystemExit(min(codes - {0}, default=0))
 
 
-def _draw_fits(missions: Sequence[Mission], out: Path, formats: Sequence[str]) -> None:
+def _draw_fits(
+    documents: Sequence[Document], missions: Sequence[Mission], out: Path, formats: Sequence[str]
+) -> None:
     """With several missions, each gets a numbered folder, since names may repeat."""
-    from hemsim.files import safe_name, write_files
+    from hemsim.files import safe_name
+    from hemsim.report import folders
     from hemsim.report.plots.fits import fit_plots
 
     files: dict[Path, str | bytes] = {}
@@ -193,7 +197,8 @@ def _draw_fits(missions: Sequence[Mission], out: Path, formats: Sequence[str]) -
         for place, each in ((folder, mission), (folder / REFERENCE, mission.reference)):
             plots = fit_plots(each.powertrain, formats) if each else {}
             files |= {place / name: image for name, image in plots.items()}
-    write_files(files)
+    if files or out.is_dir():
+        folders.save(out, files, documents)
     console.note(f"Wrote {out}" if files else "No plot: the powertrain has no table.")
 
 
@@ -245,7 +250,7 @@ def sweep(
     If it is stopped, the same command carries on.
     """
     from hemsim.inputs.loader import Document
-    from hemsim.report import outputs
+    from hemsim.report import folders, outputs
     from hemsim.report.sweep_text import Swept, spread_table, sweep_text
     from hemsim.report.tables import terminal_table
     from hemsim.studies.sweeps import sweeping
@@ -254,7 +259,7 @@ def sweep(
     job = sweeping.prepare(document, vary, strategies, cases, baseline)
     folder = options.results_folder(out, document.name, "sweep")
     console.note_all(job.notes())
-    outdated = outputs.left_over(folder)
+    outdated = folders.abandoned_sweep(folder)
     try:
         with console.Progress("points") as progress:
             rows = sweeping.run(job, folder, jobs, scheduler, progress)
@@ -267,6 +272,6 @@ def sweep(
         table = spread_table(swept.spreads, job.baseline, swept.measure, units)
         text += "\n" + terminal_table(*table)
     files = outputs.sweep_files(folder, swept, job, formats)
-    outputs.save(files, [document], outdated)
+    folders.save(folder, files, [document], outdated)
     console.show(text)
     console.note(f"Wrote {folder}")

@@ -1,10 +1,16 @@
-"""Results as tables, files, plots and a page."""
+"""Results as text, files, plots and a page.
+
+Each study has a `*_text` module with its lines and tables, which the terminal and `page/` share.
+`outputs` says which files a study writes, and `folders` saves them.
+"""
 
 from collections.abc import Iterable
 
 from hemsim.errors import InputError, quoted, suggest
 
 PLOT_FORMATS = ("png", "svg", "pdf")
+# In the metadata of a plot, with its name. It tells hemsim's plots from the user's own.
+PLOT_STAMP = "hemsim {} plot, drawn with Matplotlib"
 
 
 def plot_formats(given: Iterable[str]) -> tuple[str, ...]:

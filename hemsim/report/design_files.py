@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from hemsim.files import csv_text, json_text
-from hemsim.inputs.loader import Document
-from hemsim.report import PLOT_FORMATS, outputs
+from hemsim.report import folders, outputs
 from hemsim.report.design_text import range_cells
 from hemsim.report.page import PAGE
 from hemsim.report.page.design import design_page, range_page
@@ -23,7 +21,7 @@ from hemsim.studies.design.sizing import Design
 def save_design(folder: Path, design: Design, formats: Sequence[str], units: Units) -> None:
     """The design's flight folder, with design.json and the plot along each key."""
     files = outputs.flight_files(folder, design.result, design.document, ())
-    files[folder / "design.json"] = json_text(design.summary())
+    files[folder / folders.DESIGN] = json_text(design.summary())
     if formats:
         from hemsim.report.plots.design import design_figure
         from hemsim.report.plots.flight import flight_figures
@@ -33,21 +31,15 @@ def save_design(folder: Path, design: Design, formats: Sequence[str], units: Uni
         against = design.compared or beside_baseline(design.result, design.document.build())
         plots[PAGE] = design_page(design, against, pictures, units).file()
         files |= {folder / name: data for name, data in plots.items()}
-    _save(files, folder / "design.json", design.document)
+    folders.save(folder, files, [design.document])
 
 
 def save_ranges(folder: Path, found: PayloadRange, formats: Sequence[str], units: Units) -> None:
-    files: outputs.Contents = {folder / "payload-range.csv": csv_text(range_cells(found))}
+    files: folders.Contents = {folder / folders.RANGES: csv_text(range_cells(found))}
     if formats:
         from hemsim.report.plots.design import range_figure
 
         plots, pictures = draw({"payload-range": partial(range_figure, found, units)}, formats)
         plots[PAGE] = range_page(found, pictures, units).file()
         files |= {folder / name: data for name, data in plots.items()}
-    _save(files, folder / "payload-range.csv", found.document)
-
-
-def _save(files: outputs.Contents, numbers: Path, document: Document) -> None:
-    """An earlier run's plot and page must not sit beside this one's `numbers`."""
-    drawn = [numbers.with_name(PAGE), *(numbers.with_suffix(f".{each}") for each in PLOT_FORMATS)]
-    outputs.save(files, [document], drawn if os.path.lexists(numbers) else ())
+    folders.save(folder, files, [found.document])

@@ -18,14 +18,14 @@ class Balance(NamedTuple):
 
 
 def energy_balance(result: Result) -> Balance:
-    flown = result.flown
-    mission, train, steps = flown.mission, flown.mission.powertrain, flown.mission.steps
-    log, on_wing = flown.log[: steps.block], steps.on_wing[: steps.block]
+    flight = result.trajectory
+    mission, train, steps = flight.mission, flight.mission.powertrain, flight.mission.steps
+    log, on_wing = flight.log[: steps.block], steps.on_wing[: steps.block]
 
     def total(power: Array | float) -> float:
         return train.count * float(np.sum(power * steps.durations[: steps.block])) / 1e6
 
-    fuel, battery = flown.block_fuel * mission.accounting.fuel_energy / 1e6, total(log["battery"])
+    fuel, battery = flight.block_fuel * mission.accounting.fuel_energy / 1e6, total(log["battery"])
     accessories, missing = train.accessory_power, log["shortfall"] + log["overload"]
     # In series the accessories are on the bus, and otherwise they are part of the shaft demand.
     on_bus = accessories * train.series

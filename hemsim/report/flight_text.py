@@ -13,9 +13,9 @@ import numpy as np
 from hemsim.report.labels import measure, measures_for
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.report.units import SI, Units
-from hemsim.simulation.extrapolation import demand_fit_error
-from hemsim.simulation.reserves import ReserveFlight
+from hemsim.simulation.branches import reserves_of
 from hemsim.simulation.result import Result
+from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
 from hemsim.wording import format_amount, format_power
 
@@ -86,7 +86,7 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
                 f"{fixed(total, places_for(total, figures=5))} {each.unit}".strip(),
             )
     yield from load_lines(result, summary)
-    if train.turbine and result.flown.running[: summary["steps"]].min() < train.count:
+    if train.turbine and result.trajectory.running[: summary["steps"]].min() < train.count:
         yield "Turbine starts", str(summary["turbine_starts"])
     if summary.get("predicted_fuel_kg") is not None and train.hybrid:
         solver = summary["solver"]
@@ -157,7 +157,7 @@ def _battery(result: Result) -> Iterator[Line]:
     mission, battery = result.mission, result.mission.powertrain.battery
     if battery is None:
         return
-    kept, _ = ReserveFlight(mission).need(result.flown.block_end[0])
+    kept, _ = reserves_of(mission).need(result.trajectory.block_end[0])
     available = max(battery.initial_energy - kept, 0.0)
     yield (
         "Battery",
@@ -169,7 +169,7 @@ def _battery(result: Result) -> Iterator[Line]:
 
 
 def _peak(result: Result) -> str:
-    mission, demand = result.mission, result.flown.log["shaft"][:-1]
+    mission, demand = result.mission, result.trajectory.log["shaft"][:-1]
     train, peak = mission.powertrain, int(np.argmax(demand))
     text = f"{format_power(demand[peak])} of shaft power per system at {step_moment(mission, peak)}"
     if train.turbine:
@@ -188,10 +188,11 @@ def _peak(result: Result) -> str:
 def _propeller(result: Result) -> Iterator[Line]:
     efficiency = result.trace.fan_efficiency
     if result.mission.powertrain.fan.propeller and np.isfinite(efficiency).any():
+        error = demand_fit_error(result.trajectory)
         yield (
             "Propeller",
             f"its efficiency runs from {np.nanmin(efficiency):.3f} to {np.nanmax(efficiency):.3f}; "
-            f"the fit against mass is within {demand_fit_error(result.flown):.1e} of peak power",
+            f"the fit against mass is within {error:.1e} of peak power",
         )
 
 
@@ -200,5 +201,5 @@ def _verdict(result: Result) -> str:
         return "cannot be flown"
     if result.mission.powertrain.turbine:
         return f"can be flown, on {format_amount(result.fuel_kg, 'kg')} of fuel"
-    energy = format_amount(result.flown.block_energy / 1e6, "MJ")
+    energy = format_amount(result.trajectory.block_energy / 1e6, "MJ")
     return f"can be flown, on {energy} from the batteries"

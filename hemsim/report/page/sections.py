@@ -12,7 +12,7 @@ from hemsim.report.flight_text import segment_table
 from hemsim.report.page.layout import Block, Bullets, Listing, Section, Table, Tone
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
-from hemsim.simulation.margins import LIMITS
+from hemsim.simulation.constraints import LIMITS
 from hemsim.simulation.result import Result
 from hemsim.wording import format_amount, format_power, in_words
 
@@ -44,9 +44,9 @@ def limits(summary: Summary) -> Section:
 
 def limits_side_by_side(summaries: Sequence[Summary]) -> Section:
     rows = [
-        (name, *(_margin(run["margins"].get(limit)) for run in summaries))
-        for limit, (name, *_) in LIMITS.items()
-        if any(limit in run["margins"] for run in summaries)
+        (limit.title, *(_margin(run["margins"].get(name)) for run in summaries))
+        for name, limit in LIMITS.items()
+        if any(name in run["margins"] for run in summaries)
     ]
     table = Table(("Limit", *map(_title, summaries)), rows, below_zero_is_bad=True)
     return Section("Limits and margins", [table, _MARGINS] if rows else ["No limit is set."])

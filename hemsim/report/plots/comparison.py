@@ -72,8 +72,10 @@ def _objective_so_far(result: Result) -> Array:
     """Through the block, which is all that counts."""
     mission, train = result.mission, result.mission.powertrain
     fuel, energy = mission.accounting.rates(mission.accounting.objective, train) or (0.0, 0.0)
-    drawn = train.count * (mission.initial_energy - result.flown.log["energy"])
-    return np.asarray(fuel * result.flown.fuel_used + energy * drawn)[: mission.steps.block + 1]
+    drawn = train.count * (mission.initial_energy - result.trajectory.log["energy"])
+    return np.asarray(fuel * result.trajectory.fuel_used + energy * drawn)[
+        : mission.steps.block + 1
+    ]
 
 
 @style.styled()

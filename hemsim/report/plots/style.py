@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 
+from hemsim.report import PLOT_STAMP
 from hemsim.strategies import NAMES
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -71,7 +72,6 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
 }
-_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def look(strategy: str) -> dict[str, Any]:
@@ -179,6 +179,14 @@ def render(figures: Mapping[str, Figure], formats: Sequence[str]) -> dict[str, b
     for name, figure in figures.items():
         for suffix in formats:
             stream = io.BytesIO()
-            figure.savefig(stream, format=suffix, metadata=_UNDATED.get(suffix))
+            figure.savefig(stream, format=suffix, metadata=_metadata(name, suffix))
             files[f"{name}.{suffix}"] = stream.getvalue()
     return files
+
+
+def _metadata(name: str, suffix: str) -> dict[str, str | None]:
+    """With no date, so that the same flight gives the same bytes."""
+    stamp = PLOT_STAMP.format(name)
+    if suffix == "png":
+        return {"Software": stamp}
+    return {"Creator": stamp, "Date" if suffix == "svg" else "CreationDate": None}

@@ -21,7 +21,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hemsim.errors import InputError
-from hemsim.files import csv_text, json_text, write_files, writing
+from hemsim.files import csv_text, json_text, locked, write_files, writing
 from hemsim.studies.sweeps.job import FIGURES, LATER_FIGURES, Job
 from hemsim.studies.sweeps.workers import Workers
 
@@ -77,7 +77,7 @@ class Folder:
             "strategies": self.job.strategies,
             "inputs": inputs,
         }
-        with writing(self.path):
+        with locked(self.path), writing(self.path):
             if not table.exists() and not partial.exists():
                 header = csv_text([self._columns])
                 write_files({self.path / MANIFEST: json_text(manifest), partial: header})

@@ -223,13 +223,13 @@ def _run(result: Result | InputError) -> _Run:
     """With only those parts of the summary that the table has."""
     if isinstance(result, InputError):
         return _Run(None, {"status": "invalid", "reason": str(result)})
-    solver = solver_figures(result.flown)
+    solver = solver_figures(result.trajectory)
     cells = {
         "status": result.status,
         "reason": " ".join(each.message for each in result.violations),
         "warnings": " ".join(result.warnings),
-        **block_figures(result.flown),
-        **account_figures(result.flown),
+        **block_figures(result.trajectory),
+        **account_figures(result.trajectory),
         **solver,
         **solver.get("solver", {}),
     }

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from hemsim.errors import InputError, Place, quoted
 from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.sections.validation import entry_at, unknown_key
 from hemsim.inputs.values import units
-from hemsim.inputs.values.fields import Whole
+from hemsim.inputs.values.fields import Reader, Several, Whole
 from hemsim.inputs.values.numbers import level_in_feet, split_number, tidy, to_float
 
 MAX_POINTS = 10_000_000
@@ -85,9 +86,11 @@ class Points:
         return settings
 
 
-def grid_axis(key: str, values: str | Iterable[Any], origin: str) -> Axis:
-    """From `a,b,c`, from `first:last:count`, or from the values themselves."""
+def grid_axis(key: str, values: Any, origin: str) -> Axis:
+    """From `a,b,c`, from `first:last:count`, or from the values themselves, or from one."""
     place = Place(origin)
+    if isinstance(values, Mapping) or not isinstance(values, Iterable):
+        values = [values]
     check_key(key, place)
     try:
         if isinstance(values, str) and re.fullmatch(r"(?i)\s*(fl ?)?[-+.\d][^{,]*:[^,]*", values):
@@ -149,7 +152,13 @@ def _evenly(key: str, text: str) -> EvenRows:
     if not first or not last:
         raise ValueError(f"expected a number at each end of {quoted(text)}")
     low, high = to_float(first), to_float(last)
-    unit = unit or (other if low == 0 else "")
+    # One unit serves both ends, unless the bare end is a value by itself, as a share may be.
+    if not unit and (not low or not _is_value(key, ends[0])):
+        unit = other
+    elif not other and not _is_value(key, ends[1]):
+        other = unit
+    elif not unit and other == "%" and low >= 1:
+        raise ValueError(f"{first} alone means {100 * low:g} %; give each end its unit")
     if other != unit and (other or high):
         kind = units.Kind(f"the same kind of value as {quoted(ends[0])},", f"1 {unit}")
         high = units.parse_quantity(ends[1], kind) / units.parse_unit(unit).factor
@@ -162,3 +171,13 @@ def _evenly(key: str, text: str) -> EvenRows:
         whole = f"{first}:{last}:{abs(high - low) + 1:.0f}"
         raise ValueError(f"these are not whole numbers; the last part is a count, as in {whole}")
     return EvenRows(low, high, count, unit)
+
+
+def _is_value(key: str, text: str) -> bool:
+    entry = entry_at(key_path(key))
+    reader = entry.item if isinstance(entry, Several) else entry
+    with contextlib.suppress(ValueError):
+        if isinstance(reader, Reader):
+            reader.read(text)
+            return True
+    return False
