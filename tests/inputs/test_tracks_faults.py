@@ -6,11 +6,7 @@ import numpy as np
 import pytest
 
 import hemsim
-from hemsim.errors import Caution
-from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tracks import read_track
-from hemsim.inputs.tracks.log import Choices
-from hemsim.model.atmosphere import Atmosphere
+from tests.recordings import cautions, kilometres, read, table
 from tests.support import ROOT, recorded_flight
 
 DATA = ROOT / "tests" / "data" / "tracks"
@@ -20,25 +16,6 @@ FOOT, KNOT = 0.3048, 1852 / 3600
 def load(name, **columns):
     changes = {"flight.track": str(DATA / name), **({"flight.columns": columns} if columns else {})}
     return hemsim.load_mission(DATA / "mission.yaml", changes)
-
-
-def read(text, leg=None, **columns):
-    choices = Choices(tuple(columns.items()), None, leg)
-    return read_track(Source("track", "", "", text.encode()), choices, Atmosphere())
-
-
-def table(header, *columns):
-    rows = (",".join(map(str, row)).replace("nan", "") for row in zip(*columns, strict=True))
-    return "\n".join([header, *rows]) + "\n"
-
-
-def cautions(notes):
-    return " ".join(note for note in notes if isinstance(note, Caution))
-
-
-def kilometres(flight):
-    speed = flight.groundspeed or flight.airspeed
-    return speed.values.mean() * flight.duration / 1000
 
 
 @pytest.mark.parametrize(

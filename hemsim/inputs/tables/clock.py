@@ -1,4 +1,10 @@
-"""A column of times in seconds, from numbers or from dates in any common spelling."""
+"""The time column of a track or a power profile, in seconds.
+
+A time may be a number with a unit, Unix time, a spreadsheet's serial date, or a date and time in
+any common spelling. A log often has several columns that speak of time, and `choose` goes by what
+they hold: it sets aside step sizes, counters and timers that stop, and refuses clocks that
+disagree. `gaps` finds where an otherwise steady clock leaps forward.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +12,181 @@ import math
 import re
 import warnings
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.errors import quoted
+from hemsim.errors import Caution, InputError, quoted
 from hemsim.inputs.tables.header_rows import MISSING
+from hemsim.inputs.tables.headers import Heading, is_unit
 from hemsim.inputs.tables.sheet import Sheet
+from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number, tidy
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Indices, Mask, runs
 
-DAY = 86400.0
-_CLOCK = re.compile(r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?")
+DAY = 86400.0  # s
+_OFFERED = ("s", "min", "h", "ms", "microseconds", "days")  # for a column that has none
+
+# The usual names of a log's clock, best first. Any other, as `motor_on_time`, may be a timer's.
+_USUAL_NAMES = (
+    "time t timestamp elapsedtime elapsed flighttime datetime utc timeutc utctime clock gpstime "
+    "seconds date"
+)
+_RANKS = {name: rank for rank, name in enumerate(_USUAL_NAMES.split())}
+_OF_TIME = re.compile(
+    r"^(d?t|secs?|seconds|mins?|minutes)$|^utc|time(?!ter|zone)|elapsed|clock|epoch|date$|duration"
+)
+_NOT_NOW = re.compile(r"remain|togo|left|offset|ofst|update")
+_STEP = re.compile(r"step|delta|^dt$|interval|duration|period|increment|^(segment|phase|hold)")
+_COUNTER = re.compile(r"count|index|frame|tick")
+_UNIT_IN_NAME = re.compile(r"time(?:stamp)?(ms|us)|(seconds)")  # as in ArduPilot's TimeUS
+_TIME_OF_DAY = re.compile(r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?")
 _LATE_FRACTION = re.compile(r"Z(\.\d+)\s*$")  # Flightradar24 writes 10:00:00Z.250
 _NO_DATE = "00:00:00"
+_UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+
+
+class Clock(NamedTuple):
+    """A column read as times. A blank cell is NaN."""
+
+    column: int
+    seconds: Array | None  # None if it holds numbers of no known unit
+    is_calendar: bool = False  # it gives the date or the time of day, so it is no timer
+    notes: tuple[str, ...] = ()
+
+
+def candidates(headings: list[Heading]) -> list[int]:
+    """The columns whose headings speak of time, with the usual names first.
+
+    The sheet must read all of them, since a bare time of day takes its date from another.
+    """
+    found = [
+        index
+        for index, each in enumerate(headings)
+        if _OF_TIME.search(each.name)
+        and not _NOT_NOW.search(each.name)
+        and (each.name.startswith("time") or not measures_other(each, units.TIME))
+    ]
+    return sorted(found, key=lambda index: _RANKS.get(headings[index].name, len(_RANKS)))
+
+
+def measures_other(heading: Heading, kind: units.Kind) -> bool:
+    """Whether the heading's unit is known and is not of this kind, as in `speed [rpm]`."""
+    return is_unit(heading.unit) and heading.factor(kind) is None
+
+
+def choose(sheet: Sheet, rows: Mask, remedy: str) -> Clock:
+    """The best of the `candidates`, on these rows. `remedy` says how a user can choose one."""
+    clocks: list[Clock] = []
+    unread: dict[int, InputError | Clock] = {}
+    steps: list[int] = []
+    for column in candidates(sheet.headings):
+        try:
+            clock = read(sheet, column, _unit_of(sheet.headings[column]), rows)
+        except InputError as error:
+            unread[column] = error
+            continue
+        if _is_step(sheet.headings[column], clock):
+            steps.append(column)
+        elif clock.seconds is None or not np.isfinite(clock.seconds).any():
+            unread[column] = clock
+        else:
+            clocks.append(clock)
+
+    def name(column: int) -> str:
+        return quoted(sheet.names[column])
+
+    def is_usual(column: int) -> bool:
+        return sheet.headings[column].name in _RANKS
+
+    running = [each for each in clocks if not any(_stops(each, other) for other in clocks)]
+    trusted = [each for each in running if is_usual(each.column)]
+    trusted = trusted or [each for each in running if each.is_calendar]
+    # What may be a timer never stands in for the usual clock that could not be read.
+    if not trusted and (not clocks or any(map(is_usual, unread))):
+        if not unread:
+            problem = "this is a step size or a counter, and not a clock"
+            raise sheet.error(f"{problem}; add the steps up in a column 'time [s]'", steps[0])
+        first = next(iter(unread.values()))
+        if isinstance(first, InputError):
+            raise first
+        return first
+    trusted = trusted or running or clocks
+    for rival in trusted[1:]:
+        if not _agree(trusted[0], rival):
+            lasting = (f"{name(e.column)} ({_lasts(_times(e))})" for e in (trusted[0], rival))
+            raise sheet.error(f"the clocks {' and '.join(lasting)} disagree; {remedy}")
+
+    # Of clocks that agree, the finest is the one with the most different values.
+    agreeing = [each for each in clocks if each is trusted[0] or _agree(trusted[0], each)]
+    best = max(agreeing, key=_count_different) if len(agreeing) > 1 else trusted[0]
+    notes = [f"left {name(column)} unused: it is a step size or a counter." for column in steps]
+    for other in clocks:
+        said = f"took {name(best.column)} as the clock, and not {name(other.column)}"
+        if all(other is not each for each in agreeing):
+            note = f"{said}, which disagrees with it ({_lasts(_times(other))})."
+            notes.append(Caution(note) if other.is_calendar else note)
+        elif other is not best:
+            notes.append(f"{said}, which agrees with it.")
+    return best._replace(notes=(*best.notes, *notes))
+
+
+def read(sheet: Sheet, column: int, unit: str, rows: Mask) -> Clock:
+    """These rows of one column. `unit` is that of its numbers, and may be empty."""
+    if _are_written_out(sheet, column):
+        return Clock(column, _from_text(sheet, column)[rows], is_calendar=True)
+    values = sheet.numbers(column)[rows]
+    known, seconds = values[np.isfinite(values)], to_seconds(values, unit)
+    if not len(known):
+        return Clock(column, values)
+    unix = _unix_unit(known)
+    if seconds is not None:
+        if unix and np.nanmedian(seconds) > 1e11:
+            raise sheet.error(f"these are Unix times in {unix}, not in {unit}", column)
+        return Clock(column, seconds, is_calendar=bool(_unix_unit(seconds)))
+    if unix:
+        return Clock(column, values / round(1 / _UNIX_UNITS[unix]), is_calendar=True)
+    # Days since 1900, from 1954 to 2119. As seconds or minutes, they would be no flight.
+    if 20_000 < np.median(known) < 80_000 and 0 < np.ptp(known) < 2:
+        note = "took the times as a spreadsheet's serial dates, which count days."
+        return Clock(column, to_seconds(values - known[0], "days"), True, (note,))
+    return Clock(column, None)
+
+
+def to_seconds(values: Array, unit: str) -> Array | None:
+    """None if that is no unit of time."""
+    if unit.lower() in ("d", "day", "days"):
+        return np.round(values * DAY, 3)  # a spreadsheet keeps no more digits
+    factor = Heading("", "", unit).factor(units.TIME)
+    return None if factor is None else values * factor
+
+
+def offers(name: str, values: Array) -> str:
+    """Each heading that a column with no unit could have, and what it would mean."""
+    meanings = ((unit, to_seconds(values, unit)) for unit in _OFFERED)
+    return " or ".join(
+        f'"{name} [{unit}]" ({_lasts(seconds)})'
+        for unit, seconds in meanings
+        if seconds is not None
+    )
+
+
+def gaps(seconds: Array) -> Indices:
+    """The rows after which a rising clock leaps: by over 60 s, and 6 times any step near by.
+
+    Only a log has gaps. In a short or uneven table, the author meant the long steps.
+    """
+    steps = np.diff(seconds)
+    moving = np.flatnonzero(steps > 0)
+    steps = steps[moving]
+    if len(steps) < 20:
+        return moving[:0]
+    usual = np.median(steps)
+    if len(steps) < 100 and ((steps > usual / 2) & (steps < 2 * usual)).mean() < 0.8:
+        return moving[:0]
+    padded = np.pad(steps, 5)
+    near = np.max([padded[at : at + len(steps)] for at in range(11) if at != 5], axis=0)
+    return np.asarray(moving[(steps > 60) & (steps >= 6 * near)])
 
 
 def iso_seconds(text: str) -> float:
@@ -26,42 +194,116 @@ def iso_seconds(text: str) -> float:
     return _timestamp(datetime.fromisoformat(_regular(text)))
 
 
-def are_written_out(sheet: Sheet, column: int) -> bool:
-    """Whether the times are dates or clock times, and not numbers."""
+def _unit_of(heading: Heading) -> str:
+    found = _UNIT_IN_NAME.fullmatch(heading.whole)
+    return found[1] or found[2] if found else heading.unit
+
+
+def _is_step(heading: Heading, clock: Clock) -> bool:
+    """Whether it is a step size or a counter. Some head a clock `time step`: it counts from 0."""
+    if clock.seconds is None:
+        return bool(_STEP.search(heading.whole) or _COUNTER.search(heading.whole))
+    if not _STEP.search(heading.whole):
+        return False
+    steps = np.diff(clock.seconds)
+    is_even = len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01)
+    return not (is_even and clock.seconds[0] == 0) and not _unix_unit(clock.seconds)
+
+
+def _times(clock: Clock) -> Array:
+    assert clock.seconds is not None
+    return clock.seconds
+
+
+def _count_different(clock: Clock) -> int:
+    return len(np.unique(_times(clock)[np.isfinite(_times(clock))]))
+
+
+def _on_shared_rows(first: Clock, second: Clock) -> tuple[Array, Array]:
+    both = np.isfinite(_times(first)) & np.isfinite(_times(second))
+    return _times(first)[both], _times(second)[both]
+
+
+def _tick(seconds: Array) -> float:
+    """The resolution of a clock too coarse to change on most rows. Otherwise 0."""
+    steps = np.abs(np.diff(seconds))
+    changes = np.flatnonzero(steps)
+    is_coarse = len(changes) > 1 and np.median(np.diff(changes)) > 1
+    return float(np.median(steps[changes])) if is_coarse else 0.0
+
+
+def _agree(first: Clock, second: Clock) -> bool:
+    """Whether they keep in step, to 2 s, a tick, and a drift of 0.5%."""
+    one, other = _on_shared_rows(first, second)
+    if len(one) < 2:
+        return False
+    allowed = 2 + 1.5 * max(_tick(one), _tick(other)) + 0.005 * min(np.ptp(one), np.ptp(other))
+    return bool(np.ptp(one - other) <= allowed)
+
+
+def _stops(clock: Clock, other: Clock) -> bool:
+    """Whether `clock` stands still or starts again while `other` runs on, as a timer does."""
+    if clock is other or _agree(clock, other):
+        return False
+    own, others = (np.diff(each) for each in _on_shared_rows(clock, other))
+    newest_first = (own < 0).sum() > len(own) / 2
+    if newest_first or (others < 0).any() or not others.any():
+        return False
+    usual = np.median(others[others > 0])
+    allowed = 2 + 3 * _tick(np.cumsum(own))
+    return any(
+        usual * (stop - start) - own[start:stop].sum() > allowed
+        for start, stop in runs((own <= 0) & (others > 0))
+    )
+
+
+def _lasts(seconds: Array) -> str:
+    known = seconds[np.isfinite(seconds)]
+    span = np.ptp(known) if len(known) else 0.0
+    lengths = (DAY, "days"), (3600, "h"), (60, "min")
+    size, unit = next((each for each in lengths if span >= 2 * each[0]), (1, "s"))
+    return f"it lasts {span / size:.3g} {unit}"
+
+
+def _unix_unit(values: Array) -> str:
+    """The unit in which these are Unix times, from 1979 to 2128, or an empty string.
+
+    Microseconds since power-up can be as large, but as Unix times they would cover months.
+    """
+    known = np.sort(values[np.isfinite(values)])
+    for unit, factor in _UNIX_UNITS.items():
+        if len(known) and 3e8 < np.median(known) * factor < 5e9:
+            middle = known[[len(known) // 4, 3 * len(known) // 4]] * factor
+            if np.ptp(middle) < 7 * DAY or np.median(np.diff(known)) * factor <= 60:
+                return unit
+    return ""
+
+
+def _are_written_out(sheet: Sheet, column: int) -> bool:
+    """Whether the times are dates or times of day, and not numbers."""
     cells = sheet.texts(column)
     first = next((tidy(cell) for cell in cells if tidy(cell).lower() not in MISSING), "0")
-    if re.fullmatch(r"\d[.,]\d{1,6}E\+(09|12)", first, re.IGNORECASE):
+    if re.fullmatch(r"\d[.,]\d{1,6}E\+(09|12|15)", first, re.IGNORECASE):
         problem = f"a spreadsheet has rounded the times to {quoted(first)}; use the original file"
         raise sheet.error(problem, column, 0)
     rest = split_number(first.lstrip("'"))[1]
     return bool(rest) and not sheet.headings[column].has_unit(rest)
 
 
-def from_epoch(values: Array, notes: list[str]) -> Array | None:
-    """Numbers with no unit, where they are unmistakable."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return values
-    typical = float(np.median(known))
-    for scale in (1.0, 1e3, 1e6, 1e9):  # Unix time in s, ms, µs or ns
-        if 3e8 < typical / scale < 5e9:
-            return values / scale
-    # Days since 1900, from 1954 to 2119. As seconds or minutes, they would be no flight.
-    if 20_000 < typical < 80_000 and 0 < np.ptp(known) < 2:
-        notes.append("took the times as a spreadsheet's serial dates, which count days.")
-        return np.asarray(np.round((values - known[0]) * DAY, 3))
-    return None
-
-
-def from_text(sheet: Sheet, column: int, date_column: int | None) -> Array:
-    """`date_column` gives the day of a clock time that has none."""
+def _from_text(sheet: Sheet, column: int) -> Array:
     cells = sheet.texts(column)
+    if re.fullmatch(r"\d+:\d\d ?(h|min)", tidy(cells[0])):
+        return np.array([_duration(sheet, column, row) for row in range(len(cells))])
     try:
         times = np.array([iso_seconds(cell) for cell in cells])
     except ValueError:
-        times = _from_any_spelling(sheet, column, None if date_column == column else date_column)
+        names = [each.name for each in sheet.headings]
+        days = [at for at, name in enumerate(names) if name in ("date", "lcldate") and at != column]
+        times = _from_any_spelling(sheet, column, days[0] if days else None)
     known = times[np.isfinite(times)]
-    if not (known % 60).any() and len(np.unique(known)) < 0.75 * len(known):
+    # A power profile may give each time twice, for a jump.
+    fewest = 0.5 if re.search(r":\d\d:\d\d", cells[0]) else 0.75
+    if not (known % 60).any() and len(np.unique(known)) < fewest * len(known):
         problem = (
             "these times have lost their seconds, as spreadsheets save them; format as hh:mm:ss"
         )
@@ -69,24 +311,11 @@ def from_text(sheet: Sheet, column: int, date_column: int | None) -> Array:
     return times
 
 
-def zones(sheet: Sheet, column: int) -> Array:
-    """Offsets from UTC such as -05:00, in s. A pilot may change the offset in flight."""
-    cells, seconds = sheet.texts(column), {}
-    for cell in set(cells):
-        if found := re.match(r"([-+]?)(\d\d?):(\d\d)", tidy(cell).lstrip("'")):
-            seconds[cell] = int(f"{found[1]}1") * (3600.0 * int(found[2]) + 60 * int(found[3]))
-    last = next((seconds[cell] for cell in cells if cell in seconds), 0.0)
-    return np.array([last := seconds.get(cell, last) for cell in cells])
-
-
-def join_sessions(times: Array) -> tuple[Array, tuple[float, ...]]:
-    """A clock that restarts at each power-up, made to run on, and the times of its restarts."""
-    known = np.flatnonzero(np.isfinite(times))
-    steps = np.diff(times[known], prepend=times[known[:1]])
-    restarts = steps < -5  # less is a row out of order
-    joined = times.copy()
-    joined[known] += np.cumsum(np.where(restarts, 1 - steps, 0.0))
-    return joined, tuple(joined[known[restarts]].tolist())
+def _duration(sheet: Sheet, column: int, row: int) -> float:
+    try:
+        return units.parse_quantity(sheet.texts(column)[row], units.TIME)
+    except ValueError as error:
+        raise sheet.error(str(error), column, row) from None
 
 
 def _regular(text: str) -> str:
@@ -97,14 +326,14 @@ def _timestamp(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _from_any_spelling(sheet: Sheet, column: int, date_column: int | None) -> Array:
+def _from_any_spelling(sheet: Sheet, column: int, day_column: int | None) -> Array:
     """The time of day by pattern, and each of the few different dates by dateutil."""
     cells = [_regular(cell) for cell in sheet.texts(column)]
     clock = np.full(len(cells), math.nan)
     which = np.zeros(len(cells), int)
     dates: dict[str, tuple[int, int]] = {}
     for row, cell in enumerate(cells):
-        found = _CLOCK.search(cell[:100])
+        found = _TIME_OF_DAY.search(cell[:100])
         if not found:
             if tidy(cell).lower() in MISSING:
                 continue
@@ -120,7 +349,7 @@ def _from_any_spelling(sheet: Sheet, column: int, date_column: int | None) -> Ar
 
     known = np.isfinite(clock)
     if list(dates) == [_NO_DATE]:
-        days = sheet.texts(date_column) if date_column is not None else [""] * len(cells)
+        days = sheet.texts(day_column) if day_column is not None else [""] * len(cells)
         days = [tidy(day) if has_time else "" for day, has_time in zip(days, known, strict=True)]
         dates = {}
         for row, day in enumerate(days):
@@ -130,11 +359,13 @@ def _from_any_spelling(sheet: Sheet, column: int, date_column: int | None) -> Ar
                 which[row] = which[row - 1]
         # A large step either way is midnight. A clock that then runs on needs no dates, which
         # may well be those of another time zone.
-        running = np.unwrap(clock[known], period=DAY)
-        if date_column is None or len(dates) < 2 or (np.abs(np.diff(running)) < 1800).all():
+        running = clock[known]
+        if (np.diff(running) < 0).any():
+            running = np.unwrap(running, period=DAY)
+        if day_column is None or len(dates) < 2 or (np.abs(np.diff(running)) < 1800).all():
             clock[known] = running
             return clock
-        column = date_column
+        column = day_column
     # 01/02 may be January or February, but only one reading keeps a flight on adjacent days.
     options = []
     for order in ({"dayfirst": False}, {"dayfirst": True}, {"yearfirst": True}):

@@ -1,4 +1,9 @@
-"""A user's own shaft power against time, flown in place of an aircraft's forces."""
+"""Reads a power profile: shaft power against time, flown in place of an aircraft's forces.
+
+The table needs a clock and the whole aircraft's shaft power, and may have an altitude and a speed.
+Rows are joined by straight lines, and a repeated time is a jump in power. A profile has no
+positions to check its clock against, so a step back or a long pause is refused at its line.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +11,9 @@ import re
 
 import numpy as np
 
-from hemsim.errors import quoted
+from hemsim.errors import Caution, quoted
 from hemsim.inputs.documents.sources import Source
+from hemsim.inputs.tables import clock
 from hemsim.inputs.tables.headers import Heading
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
@@ -18,40 +24,57 @@ from hemsim.model.flight import Flight
 
 # Each quantity's kind of unit, a pattern for its name, and an example.
 _COLUMNS = {
-    "time": (units.TIME, "^t$|time|elapsed|^sec|^min", "time [s]"),
     "power": (units.POWER, "^p$|power|shaft|demand|load", "power [kW]"),
-    "altitude": (units.ALTITUDE, "^h$|^alt|altitude|height", "altitude [ft]"),
+    "altitude": (units.ALTITUDE, "^h$|^alt(?!ern)|altitude|height", "altitude [ft]"),
     "speed": (units.SPEED, "^v$|tas|^(true)?(air)?speed$|velocity", "speed [kt]"),
 }
+_PART = "(eng(ine)?|motor|turbine|shaft|rotor|prop(eller|ulsor)?|fan|side|system|nacelle|unit)"
+# Words in a heading that mark another power than the whole aircraft's at the shafts, and its cure.
+_OTHER_POWERS = {
+    rf"^(?!.*\b(total|sum)\b).*\b((per|one) ?{_PART}|{_PART} ?\d|each|left|right|lh|rh|port"
+    r"|starboard)\b": "the power of one engine; add up those of all",
+    r"thrust|propulsive|\bdrag\b": "thrust power; divide it by the propeller's efficiency",
+    r"batt|\b(bat|pack|elec(tric(al)?)?|bus|dc|input|inverter|generator)\b": (
+        "electrical power; multiply it by the efficiency of the motors"
+    ),
+    r"avail|\b(max(imum)?|rated|rating|limit|excess|installed)\b": (
+        "the power available; give the power that is used"
+    ),
+    r"\b(fuel|heat|thermal|loss(es)?|aux(iliary)?|accessor(y|ies))\b": (
+        "no propulsion power; give the power that drives the propellers"
+    ),
+}
+_LONGEST_GAPS = 0.02  # the share of a profile that may lie in gaps of its log
 
 
 def read_power_profile(source: Source) -> tuple[Flight, list[str]]:
-    sheet = Sheet(source, lambda headings: len(_candidates(headings)))
+    """The flight, and notes on what was ignored and assumed."""
+    sheet = Sheet(source, lambda found: len(_candidates(found)) + bool(clock.candidates(found)))
     found = _choose(sheet)
-    sheet.read(list(found.values()))
+    sheet.read([*found.values(), *clock.candidates(sheet.headings)])
     sheet.refuse_cut_off()
+    notes: list[str] = []
+    time_column, time = _times(sheet, notes)
     columns = {name: _values(sheet, name, index) for name, index in found.items()}
-    time = columns["time"] - columns["time"][0]
-    gaps = np.diff(time, prepend=-1.0)
+    found = {"time": time_column, **found}
     zeros = np.zeros(len(time))
     altitude, speed = columns.get("altitude", zeros), columns.get("speed", zeros)
+    outside = (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
     for name, wrong, problem in (
-        ("time", gaps < 0, "out of order; expected a time no earlier than the row above's"),
-        ("time", (gaps == 0) & np.roll(gaps == 0, 1), "expected a time twice at most, for a jump"),
-        (
-            "altitude",
-            (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE),
-            "expected -2 to 20 km",
-        ),
+        ("altitude", outside, "expected -2 to 20 km"),
         ("speed", speed < 0, "expected at least 0"),
     ):
         if wrong.any():
             raise sheet.error(problem, found[name], int(np.argmax(wrong)))
-    if time[-1] < 1e-3:
-        raise sheet.error("expected two or more rows with different times", found["time"])
+    power = Curve(time, columns["power"])
+    if power.means(time[[0, -1]])[0] < 0:
+        problem = "the power is negative on average; reverse its sign, so that thrust is positive"
+        raise sheet.error(problem, found["power"], int(np.argmax(power.values < 0)))
+    if not power.values.any():
+        notes.append(Caution("the power is 0 on every row."))
 
     used = ", ".join(f"{name} from {quoted(sheet.names[index])}" for name, index in found.items())
-    notes = [f"read {len(time)} rows: {used}. The power is the whole aircraft's, at the shafts."]
+    read = f"read {len(time)} rows: {used}. The power is the whole aircraft's, at the shafts."
     if others := [
         name for index, name in enumerate(sheet.names) if name and index not in found.values()
     ]:
@@ -63,16 +86,20 @@ def read_power_profile(source: Source) -> tuple[Flight, list[str]]:
         Curve(time, speed),
         float(time[-1]),
         groundspeed=None if "speed" in found else Curve(time, zeros),
-        shaft_power=Curve(time, columns["power"]),
+        shaft_power=power,
     )
-    return flight, notes
+    return flight, [read, *notes]
 
 
 def _candidates(headings: list[Heading]) -> dict[str, list[int]]:
-    """The columns whose names fit. Any column of power will do where none does."""
+    """The columns whose names and units fit. Any column of power will do where no name does."""
     found = {}
     for name, (kind, pattern, _) in _COLUMNS.items():
-        named = [index for index, each in enumerate(headings) if re.search(pattern, each.name)]
+        named = [
+            index
+            for index, each in enumerate(headings)
+            if re.search(pattern, each.name) and not clock.measures_other(each, kind)
+        ]
         measured = [index for index, each in enumerate(headings) if each.factor(kind)]
         both = [index for index in named if index in measured]
         if indices := both or (measured if name == "power" else []) or named:
@@ -81,10 +108,18 @@ def _candidates(headings: list[Heading]) -> dict[str, list[int]]:
 
 
 def _choose(sheet: Sheet) -> dict[str, int]:
+    """The column of each quantity but time."""
     found = _candidates(sheet.headings)
-    if not found.keys() >= {"time", "power"}:
+    if "power" not in found or not clock.candidates(sheet.headings):
         listed = ", ".join(sheet.names)[:200]
         raise sheet.error(f"expected columns such as 'time [s]' and 'power [kW]'; found {listed}")
+    first = found["power"][0]
+    found["power"] = [index for index in found["power"] if not _other_power(sheet.names[index])]
+    if not found["power"]:
+        problem = (
+            f"expected the whole aircraft's shaft power, not {_other_power(sheet.names[first])}"
+        )
+        raise sheet.error(f"{problem}, and head it 'shaft power [kW]'", first)
     for name, indices in found.items():
         if len(indices) > 1:
             listed = " and ".join(quoted(sheet.names[index]) for index in indices[:2])
@@ -92,18 +127,51 @@ def _choose(sheet: Sheet) -> dict[str, int]:
     return {name: indices[0] for name, indices in found.items()}
 
 
+def _other_power(heading: str) -> str:
+    """What the column holds in place of the aircraft's shaft power, or an empty string."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower().replace("/", " per ")
+    words = " ".join(re.findall(r"[a-z]+|\d+", spaced))
+    return next((what for pattern, what in _OTHER_POWERS.items() if re.search(pattern, words)), "")
+
+
+def _times(sheet: Sheet, notes: list[str]) -> tuple[int, Array]:
+    """The clock's column, and the seconds since the first row."""
+    every_row = np.ones(len(sheet.lines), bool)
+    column, time, _, said = clock.choose(sheet, every_row, "keep one, or rename the other")
+    notes += said
+    if time is None:
+        offers = clock.offers(sheet.headings[column].name, sheet.numbers(column))
+        raise sheet.error(f"expected a unit in this heading, as in {offers}", column)
+    steps = np.diff(time, prepend=time[0] - 1)
+    for wrong, problem in (
+        (~(np.abs(time) < 1e15), "expected a time"),
+        (steps < 0, "out of order; expected a clock that is no earlier than in the row above"),
+        ((steps == 0) & np.roll(steps == 0, 1), "expected a time twice at most, for a jump"),
+    ):
+        if wrong.any():
+            raise sheet.error(problem, column, int(np.argmax(wrong)))
+    time = time - time[0]
+    if time[-1] < 1e-3:
+        raise sheet.error("expected two or more rows with different times", column)
+
+    after_gap = clock.gaps(time) + 1
+    if len(after_gap):
+        row = int(after_gap[np.argmax(steps[after_gap])])
+        # A last row may only say how long the power before it holds.
+        if steps[after_gap[after_gap < len(time) - 1]].sum() > _LONGEST_GAPS * time[-1]:
+            raise sheet.error(
+                f"the clock leaps by {steps[row]:.0f} s, as after a pause of the logger or a "
+                "change of its time; close the gap or, if it was flown, add a row in its middle",
+                column,
+                row,
+            )
+        gap = f"a gap of {steps[row]:.0f} s in the clock, before line {sheet.lines[row]}"
+        notes.append(Caution(f"assumed a straight line over {gap}."))
+    return column, time
+
+
 def _values(sheet: Sheet, name: str, index: int) -> Array:
     kind, _, example = _COLUMNS[name]
-    cells = sheet.texts(index)
-    if name == "time" and ":" in cells[0]:
-        return np.array([_clock(sheet, index, row) for row in range(len(cells))])
     if not (factor := sheet.headings[index].factor(kind)):
         raise sheet.error(f"expected a unit in this heading, as in '{example}'", index)
     return sheet.all_numbers(index) * factor
-
-
-def _clock(sheet: Sheet, index: int, row: int) -> float:
-    try:
-        return units.parse_quantity(sheet.texts(index)[row], units.TIME)
-    except ValueError as error:
-        raise sheet.error(str(error), index, row) from None

@@ -28,6 +28,6 @@ def read_track(source: Source, choices: Choices, air: Atmosphere) -> tuple[Fligh
         log = read_log(source, choices, notes)
         track = arrange(log, next((kind for kind in SPEEDS if kind in choices.named), None), notes)
         track = without_false_zeros(track, log.zero_is_ground, notes)
-        return smooth(clean(track, log.breaks, choices.leg, notes), air, notes), notes
+        return smooth(clean(track, choices.leg, notes), air, notes), notes
     except TrackError as error:
         raise InputError(str(error), Place(source.name, error.line)) from None

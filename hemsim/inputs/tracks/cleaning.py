@@ -10,13 +10,15 @@ from __future__ import annotations
 from typing import cast
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d
 
 from hemsim.errors import Caution
+from hemsim.inputs.tables.clock import gaps
 from hemsim.inputs.tracks import ground
-from hemsim.inputs.tracks.log import SPEEDS, TrackError
-from hemsim.inputs.tracks.recording import ENOUGH, Recording, coverage
-from hemsim.model.arrays import Array, Mask
+from hemsim.inputs.tracks.log import SPEEDS, TrackError, coverage
+from hemsim.inputs.tracks.positions import distances, running_median
+from hemsim.inputs.tracks.recording import ENOUGH, Recording
+from hemsim.model.arrays import Array, Mask, runs
 from hemsim.model.atmosphere import (
     HIGHEST_ALTITUDE,
     LOWEST_ALTITUDE,
@@ -40,9 +42,7 @@ _FASTEST = 450.0  # m/s
 _ODDEST_DAY = 60.0  # K from the standard temperature; beyond it the probe has failed
 
 
-def clean(
-    track: Recording, breaks: tuple[float, ...], leg: int | None, notes: list[str]
-) -> Recording:
+def clean(track: Recording, leg: int | None, notes: list[str]) -> Recording:
     """The airborne rows, with NaN in place of each value that cannot be right."""
     if min(np.isfinite(track.altitude).sum(), np.isfinite(track.speed).sum()) < 2:
         raise TrackError("expected two or more rows with different times, an altitude and a speed")
@@ -59,7 +59,7 @@ def clean(
     high = height >= (height.min() + height.max()) / 2
     taxi = min(_TAXI_SPEED, float(np.percentile(pace[high], 75)) / 4)
 
-    flights = ground.find_flights(time, height, pace, taxi, breaks)
+    flights = ground.find_flights(track, height, pace, taxi)
     index = _choose(track, height, flights, leg, notes)
     start, stop = flights[index]
     # The rows on the ground reach as far as the flights either side.
@@ -79,7 +79,7 @@ def clean(
         )
 
     flight, raw = track.rows(slice(first, last)), raw.rows(slice(first, last))
-    flight = flight._replace(speed=np.where(flight.speed <= taxi, np.nan, flight.speed))
+    flight = _without_slow_rows(flight, taxi)
     bad_heights = np.isnan(flight.altitude).sum() - np.isnan(raw.altitude).sum()
     bad_speeds = np.isnan(flight.speed).sum() - np.isnan(raw.speed).sum()
     if bad_heights or bad_speeds:
@@ -88,6 +88,55 @@ def clean(
     _refuse_absurd(flight)
     _report_gaps(flight, notes)
     _report_ends(flight, np.concatenate((time[begin:first], time[last:end])), notes)
+    return _across_gaps(flight, notes)
+
+
+def _without_slow_rows(flight: Recording, taxi: float) -> Recording:
+    """Blank the speeds at which no wing flies, and the slowing and speeding up beside them."""
+    speed = flight.speed.copy()
+    for start, stop in runs(flight.speed <= taxi):
+        while start > 1 and flight.speed[start - 1] < 0.97 * flight.speed[start - 2]:
+            start -= 1
+        while stop < len(speed) - 1 and flight.speed[stop] < 0.97 * flight.speed[stop + 1]:
+            stop += 1
+        speed[start:stop] = np.nan
+    return flight._replace(speed=speed)
+
+
+def _across_gaps(flight: Recording, notes: list[str]) -> Recording:
+    """Give each long gap the mean ground speed that the positions on either side of it show.
+
+    Two rows go in, a twentieth of the gap from each end. Between them the speeds are k times those
+    of a straight line, whose mean is v, so that the gap's mean is v·(1 + 0.95·(k − 1)).
+    """
+    known = np.flatnonzero(np.isfinite(flight.speed))
+    for at in gaps(flight.time[known])[::-1].tolist():
+        ends = flight.rows(known[at : at + 2])
+        span, distance = ends.time[1] - ends.time[0], distances(ends.points)[0]
+        beside = np.where(ends.groundspeed > 0, ends.groundspeed, np.nan).mean()
+        share = distance / span / beside
+        if span <= _LONG_BLANK or not abs(share - 1) > 0.02:
+            continue
+        shown = (
+            f"the positions are {distance / 1000:.1f} km apart over the gap of {span:.0f} s after "
+            f"line {ends.line[0]:.0f}"
+        )
+        if not 0.5 < share < 2.5:  # it circled, or the clock is wrong
+            problem = f"{shown}, but the speeds beside it give {beside * span / 1000:.1f} km"
+            notes.append(Caution(f"{problem}. Flew those speeds; check the clock."))
+            continue
+        notes.append(f"{shown}, so it is flown at {distance / span:.0f} m/s over the ground.")
+        times, factor = ends.time + np.array([span, -span]) / 20, 1 + (share - 1) / 0.95
+        added = ends._replace(
+            time=times,
+            altitude=np.interp(times, flight.time, fill(flight.time, flight.altitude)),
+            speed=factor * np.interp(times, ends.time, ends.speed),
+            groundspeed=factor * np.interp(times, ends.time, ends.groundspeed),
+        )
+        places = flight.time.searchsorted(times)
+        columns = zip(flight[:-1], added[:-1], strict=True)
+        merged = [np.insert(column, places, new, axis=0) for column, new in columns]
+        flight = Recording._make([*merged, flight.speed_kind])
     return flight
 
 
@@ -134,7 +183,7 @@ def _despike(time: Array, values: Array, allowance: float, rate: float) -> Array
         return values
     spacing = np.gradient(time[known])
     half = int(np.clip(20 / np.median(spacing), 3, 30))
-    median = median_filter(values[known], 2 * half + 1, mode="mirror")
+    median = running_median(values[known], half)
     # Near an end the median lags a steady climb.
     spacing[:half] *= half
     spacing[max(half, len(known) - half) :] *= half

@@ -6,6 +6,7 @@ one aircraft, lets the values decide among several clocks or altitudes, and conv
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -18,16 +19,19 @@ from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.tracks.layouts import (
     DYNON,
     FLIGHT_TABLE,
+    FOREFLIGHT,
     GARMIN,
     Column,
     ask_for_units,
     choose_columns,
     counts_seconds,
+    other_altitudes,
     rate_header,
     settle_units,
     to_si,
 )
-from hemsim.inputs.tracks.log import GPS_HEIGHT, SPEEDS, Choices, Log
+from hemsim.inputs.tracks.log import GPS_HEIGHT, SPEEDS, Choices, Log, best_altitude
+from hemsim.inputs.values.numbers import tidy
 from hemsim.model import atmosphere
 from hemsim.model.arrays import Array, Mask
 
@@ -38,19 +42,18 @@ _EXTRAS = {
     "aircraft": _IDENTIFIERS,
     "fix_time": ("lastposupdate",),
     "on_ground": ("onground",),
-    "date": ("lcldate", "date"),
     "zone": ("utcofst", "utcoffset"),
     "altimeter": ("baroa",),
     "position": ("position",),
     "climb": ("verticalrate",),
 }
-_GPS_HEIGHTS = {"altmsl", "altgps", "altitudemsl", "gpsaltitude", "geoaltitude", "ele"}
+_FROM_GPS = re.compile(r"gps|gnss|geo|(alt|altitude)msl|^ele$")
 _INCH_OF_MERCURY = 3386.389  # Pa
 
 
 def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
     sheet = Sheet(source, lambda headings: rate_header(headings, choices))
-    layout, columns = choose_columns(sheet, choices)
+    layout, columns = choose_columns(sheet, choices, notes)
     spelt = {name: at for at, each in enumerate(sheet.headings) for name in (each.name, each.whole)}
     extras = {
         role: spelt[name]
@@ -58,7 +61,9 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
         for name in names[::-1]
         if name in spelt
     }
-    sheet.read([*(column.position for column in columns.values()), *extras.values()])
+    spares = other_altitudes(sheet.headings, layout, columns["altitude"])
+    positions = [column.position for column in (*columns.values(), *spares)]
+    sheet.read(list({*positions, *extras.values(), *clock.candidates(sheet.headings)}))
 
     raw = _numbers(sheet, columns, choices, notes)
     if "position" in extras and not raw.keys() & {"latitude", "longitude"}:
@@ -70,16 +75,22 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
         known = _numbers_or_none(sheet, extras[role]) if role in extras else None
         return np.full(wanted.sum(), np.nan) if known is None else known[wanted]
 
-    time = _times(sheet, columns, extras.get("date"), wanted, raw["altitude"], notes)
+    is_given = "time" in layout.columns or "time" in choices.named
+    columns["time"], time = _times(sheet, columns, is_given, wanted, raw["altitude"], notes)
+    if spares and time is not None and "altitude" not in choices.named:
+        altitudes = [columns["altitude"], *spares]
+        columns["altitude"], raw["altitude"] = _altitude(sheet, altitudes, wanted, time, notes)
     if time is None:
         time = sheet.numbers(columns["time"].position)[wanted]
         raw = {"time": time, **raw}  # so that its unit is asked for with the others
     elif "zone" in extras and layout.name == GARMIN and "time" not in choices.named:
-        time = time - clock.zones(sheet, extras["zone"])[wanted]
+        time = time - _zones(sheet, extras["zone"])[wanted]
     if layout is FLIGHT_TABLE and "groundspeed" in raw and "time" not in raw:
         columns |= settle_units(columns, time, raw, extra("climb"), notes)
     values = _in_si(sheet, columns, raw, choices, notes)
     _to_pressure_altitude(sheet, columns["altitude"].position, values, extra("altimeter"), notes)
+    if layout is FOREFLIGHT:
+        notes.append(GPS_HEIGHT)
     unnamed = "tas" in values and "tas" not in choices.named
     if unnamed and sheet.headings[columns["tas"].position].name == "airspeed":
         notes.append("took 'airspeed' as true; if it is indicated, set flight.columns.cas.")
@@ -90,7 +101,7 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
         for name, each in columns.items()
         if name in ("time", *values) and name not in ("latitude", "longitude")
     )
-    time, breaks = clock.join_sessions(time) if layout is DYNON else (time, ())
+    time, breaks = _join_sessions(time) if layout is DYNON else (time, ())
     return Log(
         f"{'by flight.columns' if choices.named else how}: {used}",
         np.array(sheet.lines, float)[wanted],
@@ -107,25 +118,41 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
 def _times(
     sheet: Sheet,
     columns: dict[str, Column],
-    date: int | None,
+    is_given: bool,
     wanted: Mask,
     altitude: Array,
     notes: list[str],
-) -> Array | None:
-    """In seconds. None if they are numbers of no known unit."""
-    index, unit = columns["time"]
-    if clock.are_written_out(sheet, index):
-        return clock.from_text(sheet, index, date)[wanted]
-    counted = sheet.numbers(index)[wanted]
-    if (time := to_si("time", unit, counted)) is None:
-        time = clock.from_epoch(counted, notes)
+) -> tuple[Column, Array | None]:
+    """The clock's column and its seconds, which are None if its unit is not known."""
+    column = columns["time"]
+    if is_given:
+        found = clock.read(sheet, column.position, column.unit, wanted)
+    else:
+        found = clock.choose(sheet, wanted, "name the right one in flight.columns.time")
+        column = Column(found.column, sheet.headings[found.column].unit)
+    notes += found.notes
     # A recorder's clock counts seconds. People's own `time` is as often minutes, so that is asked.
-    if time is None and sheet.headings[index].whole == "clock" and not unit:
+    if found.seconds is None and sheet.headings[found.column].whole == "clock" and not column.unit:
+        counted = sheet.numbers(found.column)[wanted]
         heights = to_si("altitude", columns["altitude"].unit, altitude)
         if heights is not None and counts_seconds(counted, heights):
             notes.append("took the clock to count seconds, as its rates of climb suggest.")
-            return counted
-    return time
+            return column, counted
+    return column, found.seconds
+
+
+def _altitude(
+    sheet: Sheet, columns: list[Column], wanted: Mask, time: Array, notes: list[str]
+) -> tuple[Column, Array]:
+    """The first of these columns whose sensor works throughout, and its numbers."""
+    read = [(each, _numbers_or_none(sheet, each.position)) for each in columns]
+    options = [(column, values[wanted]) for column, values in read if values is not None]
+    metres = {}
+    for column, values in options:
+        converted = to_si("altitude", column.unit or columns[0].unit, values)
+        name = quoted(sheet.names[column.position])
+        metres[name] = values if converted is None else converted
+    return options[best_altitude(time, metres, notes)]
 
 
 def _is_spare(quantity: str, others: set[str], choices: Choices) -> bool:
@@ -196,7 +223,7 @@ def _to_pressure_altitude(
         levels = np.linspace(2000.0, -2000.0, 401)
         values["altitude"] += np.interp(pressure, atmosphere.pressure(levels), levels)
         notes.append("made the indicated altitude a pressure altitude, with the altimeter setting.")
-    elif spelt & {*_GPS_HEIGHTS, "altb", "altind"}:
+    elif spelt & {"altb", "altind"} or _FROM_GPS.search(sheet.headings[column].name):
         notes.append(GPS_HEIGHT)
 
 
@@ -248,3 +275,23 @@ def _one_aircraft(sheet: Sheet, column: int | None, wanted: str | None, altitude
                 column,
             )
     return np.ones(len(cells), bool)
+
+
+def _zones(sheet: Sheet, column: int) -> Array:
+    """Offsets from UTC such as -05:00, in s. A pilot may change the offset in flight."""
+    cells, seconds = sheet.texts(column), {}
+    for cell in set(cells):
+        if found := re.match(r"([-+]?)(\d\d?):(\d\d)", tidy(cell).lstrip("'")):
+            seconds[cell] = int(f"{found[1]}1") * (3600.0 * int(found[2]) + 60 * int(found[3]))
+    last = next((seconds[cell] for cell in cells if cell in seconds), 0.0)
+    return np.array([last := seconds.get(cell, last) for cell in cells])
+
+
+def _join_sessions(times: Array) -> tuple[Array, tuple[float, ...]]:
+    """A clock that restarts at each power-up, made to run on, and the times of its restarts."""
+    known = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[known], prepend=times[known[:1]])
+    restarts = steps < -5  # less is a row out of order
+    joined = times.copy()
+    joined[known] += np.cumsum(np.where(restarts, 1 - steps, 0.0))
+    return joined, tuple(joined[known[restarts]].tolist())

@@ -37,6 +37,7 @@ from hemsim.inputs.tracks.log import (
     Point,
     TrackError,
     as_log,
+    best_altitude,
     one_aircraft,
 )
 from hemsim.wording import FOOT, KNOT
@@ -52,7 +53,7 @@ _IGC_MARK = re.compile(r"^ *(H[FO]DTE|B\d{13}[NS]\d{8}[EW][AV])", re.M)
 # Time, then degrees and thousandths of a minute, validity, and pressure and GNSS altitudes in m.
 _FIX = re.compile(
     r"B([01]\d|2[0-3])([0-5]\d)([0-6]\d)(\d\d)(\d{5})([NS])(\d{3})(\d{5})([EW])([AV])"
-    r"([-\d]\d{4})([-\d]\d{4})",
+    r"(.{5})(.{0,5})",
     re.A,
 )
 _AIRSPEEDS = {"TAS": "tas", "IAS": "cas"}
@@ -141,13 +142,15 @@ def _read_igc(text: str, aircraft_id: str | None, notes: list[str]) -> Log:
                 for first, last, code in fields
                 if code in _AIRSPEEDS
             }
-        elif fix := _FIX.match(line):
+        elif (fix := _FIX.match(line)) and (len(fix[12]) == 5 or number < len(lines)):
             time = 3600 * int(fix[1]) + 60 * int(fix[2]) + int(fix[3])
             valid = 1.0 if fix[10] == "A" else math.nan
             north, east = _degrees(*fix.group(4, 5, 6)), _degrees(*fix.group(7, 8, 9))
             speeds = {name: _airspeed(line, field) for name, field in extensions.items()}
-            fixes.append(Point(number, time, north * valid, east * valid, int(fix[11]), **speeds))
-            satellite.append(int(fix[12]) * valid)
+            fixes.append(
+                Point(number, time, north * valid, east * valid, _metres(fix[11]), **speeds)
+            )
+            satellite.append(_metres(fix[12]) * valid)
         elif line.startswith("B"):
             if number < len(lines):
                 example = "B1000005130000N00100000WA0030000320"
@@ -156,10 +159,18 @@ def _read_igc(text: str, aircraft_id: str | None, notes: list[str]) -> Log:
     if not fixes:
         raise TrackError("this IGC file has no fixes (B records)")
     log = as_log("as IGC", one_aircraft([(registration, fixes)], aircraft_id))
-    if not log.values["altitude"].any():  # the recorder has no barometer
+    log = log._replace(time=np.unwrap(log.time, period=DAY), cut_off=cut_off)
+    altitudes = {"the pressure altitude": log.values["altitude"], "GNSS": np.array(satellite)}
+    # A recorder with no barometer writes 0.
+    if not log.values["altitude"].any() or best_altitude(log.time, altitudes, notes):
         log.values["altitude"] = np.array(satellite)
         notes.append(GPS_HEIGHT)
-    return log._replace(time=np.unwrap(log.time, period=DAY), cut_off=cut_off)
+    return log
+
+
+def _metres(field: str) -> float:
+    """NaN for a field that a recorder left blank, or filled with dashes."""
+    return float(field) if re.fullmatch(r" *-?\d+", field, re.A) and len(field) == 5 else math.nan
 
 
 def _degrees(whole: str, thousandths: str, side: str) -> float:

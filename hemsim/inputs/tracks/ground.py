@@ -1,4 +1,9 @@
-"""Where a recording is on the ground, and so where its flights start and end."""
+"""Where a recording is on the ground, and so where its flights start and end.
+
+No terrain is known, so the ground is told from the motion alone. A spell above taxiing speed is a
+flight if it climbs, or goes further than any runway. What lies between two such spells is a landing
+if it looks like one. Otherwise it is slow flight, such as a glider's in a strong wind.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +11,16 @@ import itertools
 
 import numpy as np
 
+from hemsim.inputs.tables.clock import gaps
 from hemsim.inputs.tracks.log import TrackError
-from hemsim.inputs.tracks.recording import Recording
-from hemsim.model.arrays import Array, runs
+from hemsim.inputs.tracks.positions import distances
+from hemsim.inputs.tracks.recording import Recording, is_touchdown
+from hemsim.model.arrays import Array, Indices, runs
 
 LONGEST_ROLL = 120.0  # s
 _SCREEN_HEIGHT = 10.0  # m above the runway, where the flight starts and ends
 _DEEPEST_DIP = 60.0  # m; runways slope, and pressure altitude dips at rotation
+_LONGEST_RUNWAY = 6000.0  # m
 _SHORTEST_STOP = 1800.0  # s with no rows, near the ground
 
 Span = tuple[int, int]
@@ -72,21 +80,21 @@ def _runway(track: Recording, ground: int, air: int, way: int) -> float | None:
     return float(track.altitude[air] - gained) if lifting and gained > _DEEPEST_DIP else None
 
 
-def find_flights(
-    time: Array, height: Array, pace: Array, taxi: float, breaks: tuple[float, ...]
-) -> list[Span]:
-    """The rows between the last taxiing before each flight and the first after it."""
-    moving = pace > taxi
-    for start, stop in runs(~moving):
+def find_flights(track: Recording, height: Array, pace: Array, taxi: float) -> list[Span]:
+    """The rows between the last taxiing before each flight and the first after it.
+
+    `height` and `pace` are the altitude and a speed with no blanks. `taxi` is a speed in m/s.
+    """
+    time, moving = track.time, pace > taxi
+    for start, stop in runs(~moving):  # a speed that drops out is no stop
         if start and stop < len(pace):
             sudden = min(pace[start - 1], pace[stop]) > 2 * taxi
             lower = height[start:stop].min() < min(height[start - 1], height[stop]) - _SCREEN_HEIGHT
             aloft = height[start:stop].min() > height.min() + 300 or time[stop] - time[start] < 60
             moving[start:stop] = sudden and aloft and not lower
-    # A receiver often loses an aircraft near the ground, so a stop may show only as a gap.
-    low = height < height.min() + np.ptp(height) / 4
-    stops = np.flatnonzero((np.diff(time) > _SHORTEST_STOP) & low[1:] & low[:-1]) + 1
-    cuts = np.union1d(stops, np.searchsorted(time, breaks)).astype(int)
+    cuts = np.union1d(
+        _unseen_stops(track, height, pace), np.flatnonzero(np.diff(track.session)) + 1
+    )
     spells = [
         span
         for start, stop in runs(moving)
@@ -94,14 +102,74 @@ def find_flights(
             [start, *cuts[(cuts > start) & (cuts < stop)].tolist(), stop]
         )
     ]
-    flights = [(a, b) for a, b in spells if np.ptp(height[max(a - 1, 0) : b]) > 3 * _SCREEN_HEIGHT]
+    flights: list[Span] = []
+    for start, stop in spells:
+        if not _is_flight(start, stop, time, height, pace, taxi):
+            continue
+        if flights:
+            is_cut = ((cuts >= flights[-1][1]) & (cuts <= start)).any()
+            if not is_cut and not _is_landing(flights[-1][1], start, time, height, pace):
+                start = flights.pop()[0]
+        flights.append((start, stop))
     if not flights and height.max() > 0 and pace.max() < 2 * pace.min():
-        flights = spells  # level flight from end to end
+        flights = spells  # a short level flight from end to end
     if not flights:
         raise TrackError("the aircraft never leaves the ground; check the columns and their units")
+    if np.ptp(height) < 3 and min(pace[0], pace[-1]) <= taxi:
+        raise TrackError(
+            f"the altitude is stuck at {height[0]:.0f} m from taxiing to {pace.max():.0f} m/s, so "
+            "the aircraft never leaves the ground; name another column in flight.columns.altitude"
+        )
     long = [(start, stop) for start, stop in flights if stop - start > 2]
     # In a table of a few waypoints, two rows may be a whole flight.
     return flights if not long or len(time) < 10 else long
+
+
+def _unseen_stops(track: Recording, height: Array, pace: Array) -> Indices:
+    """The rows that follow a stop which shows only as a gap.
+
+    A receiver loses an aircraft near the ground, and a logger may be off between flights.
+    """
+    time = track.time
+    low = height < height.min() + np.ptp(height) / 4
+    stops = (np.diff(time) > _SHORTEST_STOP) & low[1:] & low[:-1]
+    for at in gaps(time).tolist():
+        if is_touchdown(at, time, height):
+            distance = distances(track.points[at : at + 2])[0]
+            if np.isnan(distance):
+                stops[at] |= height[at : at + 2].max() < height.min() + 3 * _SCREEN_HEIGHT
+            else:
+                stops[at] |= distance < 0.3 * pace[at : at + 2].min() * (time[at + 1] - time[at])
+    return np.flatnonzero(stops) + 1
+
+
+def _is_flight(start: int, stop: int, time: Array, height: Array, pace: Array, taxi: float) -> bool:
+    """Whether a spell of motion climbs 30 m, or holds flying speed off the ground or beyond it."""
+    if np.ptp(height[max(start - 1, 0) : stop]) > 3 * _SCREEN_HEIGHT:
+        return True
+    fast = pace[start:stop] > 2.4 * taxi  # 60% of a slow aircraft's cruise
+    field = max(height[max(start - 1, 0)], height[min(stop, len(height) - 1)])
+    if fast.sum() > 10 and np.median(height[start:stop][fast]) > field + _SCREEN_HEIGHT:
+        return True
+    fast &= pace[start:stop] > 10
+    return bool((pace[start:stop] * fast)[1:] @ np.diff(time[start:stop]) > _LONGEST_RUNWAY)
+
+
+def _is_landing(start: int, stop: int, time: Array, height: Array, pace: Array) -> bool:
+    """Whether the slow rows between two spells of flight are on the ground.
+
+    They must be level, and two of these must hold: they follow a descent, they are at the lowest
+    height of the file, and they last 90 s. A standstill, or half an hour, settles it alone.
+    """
+    heights, duration = height[start:stop], time[stop] - time[start - 1]
+    if np.median(pace[start:stop]) == 0 or duration > _SHORTEST_STOP:
+        return True
+    low, high = np.percentile(heights, [10, 90])
+    is_level = high - low < max(3 * _SCREEN_HEIGHT, 0.05 * duration)
+    approach = height[min(time.searchsorted(time[start] - 300), max(start - 5, 0)) : start]
+    descended = approach.max() > low + _SCREEN_HEIGHT
+    is_lowest = low < height.min() + min(3 * _SCREEN_HEIGHT, np.ptp(height) / 4)
+    return bool(is_level and sum(map(bool, (descended, is_lowest, duration > 90))) >= 2)
 
 
 def roll(time: Array, height: Array, pace: Array, after_taxi: bool) -> int:

@@ -17,15 +17,14 @@ from hemsim.inputs.tables import clock
 from hemsim.inputs.tables.headers import Heading, squeeze
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.tracks.log import KNOWN_FORMATS, SPEEDS, ZERO_CELSIUS, Choices
-from hemsim.inputs.tracks.positions import ratio_to_positions, speed_from_positions
+from hemsim.inputs.tracks.positions import ratio_to_positions, speed_from_positions, unit_vectors
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
 from hemsim.wording import FOOT, KNOT
 
-_KINDS = {"time": units.TIME, "altitude": units.ALTITUDE}  # the others are speeds
-_OFFERS = {"time": "s min h ms days", "altitude": "ft m", "temperature": "degC degF K"}
+_KINDS = {"altitude": units.ALTITUDE} | dict.fromkeys(SPEEDS, units.SPEED)
+_OFFERS = {"altitude": "ft m", "temperature": "degC degF K"}
 _SPEED_OFFERS = "kt m/s km/h mph"
-_LENGTHS = (clock.DAY, "days"), (3600, "h"), (60, "min")
 _SCALE = re.compile(r"(?:deg(?:rees)?|º)?(c|f|k|celsius|fahrenheit|kelvin)")
 
 
@@ -51,6 +50,11 @@ FLIGHT_TABLE = Layout(
     _feed("timestamp", "altitude", "groundspeed", ("", "")),
 )
 DYNON = Layout("a Dynon SkyView log", "sessiontime", {"time": ("sessiontime", "s")})
+FOREFLIGHT = Layout(
+    "a ForeFlight track log",
+    "timestamp latitude longitude altitude course speed bank pitch",
+    _feed("timestamp", "altitude", "speed", _AVIATION),
+)
 GARMIN = "a Garmin log"
 _GENERIC = Layout("", "", {})
 _LAYOUTS = (
@@ -68,14 +72,14 @@ _LAYOUTS = (
     ),
     Layout(
         "a Flightradar24 granular export",
-        "time hex altitude speed vspeed",
-        _feed("time", "altitude", "speed", _AVIATION),
+        "hex altitude speed vspeed",
+        _feed("time networktime", "altitude", "speed", _AVIATION),
         zero_is_ground=True,
     ),
     Layout(
         "OpenSky state vectors",
         "icao24 time baroaltitude velocity",
-        _feed("time", "baroaltitude", "velocity", ("m", "m/s")),
+        _feed("time", "baroaltitude geoaltitude", "velocity", ("m", "m/s")),
     ),
     FLIGHT_TABLE,
     Layout(
@@ -92,21 +96,20 @@ _LAYOUTS = (
     ),
     Layout(GARMIN, "dateyyyymmdd timehhmmss", {"time": ("timehhmmss", "")}),
     DYNON,
+    FOREFLIGHT,
 )
 
-# Best first. A time may be a date, and a position is in degrees. The others need a unit.
+# Best first. A position is in degrees, and the others need a unit. `clock` knows the times' names.
 _NAMES = {
-    "time": "time t timestamp elapsedtime elapsed flighttime datetime utc timeutc utctime clock "
-    "gpstime seconds date",
     "altitude": "pressurealtitude baroaltitude altitude alt altbaro height h altitudemsl altmsl "
-    "gpsaltitude geoaltitude ele",
+    "gpsaltitude geoaltitude ele gpsalt altgps gnssaltitude",
     "tas": "tas trueairspeed trueairspd ktas airspeed",
     "cas": "cas calibratedairspeed computedairspeed kcas ias indicatedairspeed kias",
     "groundspeed": "groundspeed gs grndspd gndspd gpsgroundspeed speed velocity",
     "latitude": "latitude lat",
     "longitude": "longitude lon lng long",
 }
-_IMPLIED = {"ktas": "kt", "kcas": "kt", "kias": "kt", "seconds": "s"}
+_IMPLIED = {"ktas": "kt", "kcas": "kt", "kias": "kt"}
 # A bare `temperature` could be anything's, and a total temperature is not the air's.
 _TEMPERATURE = re.compile(
     r"(?:oat|sat(?=.)|(?:outside|static|ambient|(?:outside|static|ambient)?air)temp(?:erature)?)"
@@ -123,7 +126,9 @@ def rate_header(headings: list[Heading], choices: Choices) -> int:
     return len(_find(headings, choices)[1])
 
 
-def choose_columns(sheet: Sheet, choices: Choices) -> tuple[Layout, dict[str, Column]]:
+def choose_columns(
+    sheet: Sheet, choices: Choices, notes: list[str]
+) -> tuple[Layout, dict[str, Column]]:
     """The layout, and the column of each quantity."""
     layout, found = _find(sheet.headings, choices)
     for quantity, text in choices.named.items():
@@ -131,6 +136,16 @@ def choose_columns(sheet: Sheet, choices: Choices) -> tuple[Layout, dict[str, Co
             name = text.rsplit("[", 1)[0].strip()
             problem = f"no column {quoted(name)} for flight.columns.{quantity}"
             raise sheet.error(f"{problem}; {suggest(name, sheet.names)}")
+    used = {column.position for column in found.values()}
+    misnamed = [
+        f"{quoted(sheet.names[index])} is not in a unit of {SPEEDS.get(quantity, quantity)}"
+        for quantity in _KINDS
+        for index, heading in enumerate(sheet.headings)
+        if heading.name in _NAMES[quantity].split()
+        and _is_misnamed(heading, quantity)
+        and index not in used
+    ]
+    notes += [f"{each}, and is left unused." for each in misnamed]
     has_speed = found.keys() & SPEEDS or {"latitude", "longitude"} <= found.keys()
     for what, present in (
         ("time", "time" in found),
@@ -143,10 +158,29 @@ def choose_columns(sheet: Sheet, choices: Choices) -> tuple[Layout, dict[str, Co
                 'unit, in flight.columns: {time: "NAME [UNIT]", altitude: "NAME [UNIT]"}, with '
                 "one of tas, cas and groundspeed"
             )
+            problem += "".join(f". {each}" for each in misnamed)
             if not found:
                 problem += f". If this is no table, its format is unknown: expected {KNOWN_FORMATS}"
             raise sheet.error(problem)
     return layout, found
+
+
+def other_altitudes(headings: list[Heading], layout: Layout, first: Column) -> list[Column]:
+    """The columns that could stand in for the altitude, best first."""
+    own, unit = layout.columns.get("altitude", ("", ""))
+    found: dict[int, Column] = {}
+    for name in (*own.split(), *_NAMES["altitude"].split()):
+        for index, heading in enumerate(headings):
+            # A height may be above the ground, and so follow the hills.
+            if name in (heading.name, heading.whole) and name not in ("height", "h"):
+                is_own = name in own.split() and heading.factor(units.ALTITUDE) is None
+                if is_own or not _is_misnamed(heading, "altitude"):
+                    found.setdefault(index, Column(index, unit if is_own else heading.unit))
+    return [column for index, column in found.items() if index != first.position]
+
+
+def _is_misnamed(heading: Heading, quantity: str) -> bool:
+    return quantity in _KINDS and clock.measures_other(heading, _KINDS[quantity])
 
 
 def _find(headings: list[Heading], choices: Choices) -> tuple[Layout, dict[str, Column]]:
@@ -160,9 +194,14 @@ def _find(headings: list[Heading], choices: Choices) -> tuple[Layout, dict[str, 
             found[quantity] = Column(wholes.index(name), unit)
         elif name:
             found[quantity] = Column(names.index(name), headings[names.index(name)].unit or unit)
+    if "time" not in found and (clocks := clock.candidates(headings)):
+        found["time"] = Column(clocks[0], headings[clocks[0]].unit)  # until their values are read
     for quantity, candidates in _NAMES.items():
         matches = [
-            index for name in candidates.split() for index, own in enumerate(names) if own == name
+            index
+            for name in candidates.split()
+            for index, own in enumerate(names)
+            if own == name and not _is_misnamed(headings[index], quantity)
         ]
         if matches and quantity not in found:
             index = min(matches, key=lambda each: not headings[each].unit)
@@ -198,14 +237,14 @@ def to_si(quantity: str, unit: str, values: Array) -> Array | None:
     """None if that is no unit of this quantity."""
     if quantity in ("latitude", "longitude"):
         return np.degrees(values) if unit.lower().startswith("rad") else values
+    if quantity == "time":
+        return clock.to_seconds(values, unit)
     if quantity == "temperature":
         scale = _SCALE.fullmatch(squeeze(unit))
         if not scale or scale[1][0] == "k":
             return values if scale else None
         return ZERO_CELSIUS + (values if scale[1][0] == "c" else (values - 32) / 1.8)
-    if quantity == "time" and unit.lower() in ("d", "day", "days"):
-        return np.round(values * clock.DAY, 3)  # a spreadsheet keeps no more digits
-    factor = Heading("", "", unit).factor(_KINDS.get(quantity, units.SPEED))
+    factor = Heading("", "", unit).factor(_KINDS[quantity])
     return None if factor is None else values * factor
 
 
@@ -214,12 +253,17 @@ def ask_for_units(sheet: Sheet, columns: dict[str, Column], raw: dict[str, Array
     questions = []
     for quantity, values in raw.items():
         name = re.sub(r"\s*\[.*", "", sheet.names[columns[quantity].position])[:60]
+        if quantity == "time":
+            questions.append(f"flight.columns.time to {clock.offers(name, values)}")
+            continue
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         offers = [
             f'"{name} [{unit}]" ({_meaning(quantity, converted)})'
             for unit in _OFFERS.get(quantity, _SPEED_OFFERS).split()
             if (converted := to_si(quantity, unit, known)) is not None
         ]
+        if quantity in SPEEDS and "latitude" in columns:
+            offers.append("ignore (if the positions are to give the speed)")
         other = " (or .cas, if it is indicated)" * (
             quantity == "tas" and squeeze(name) == "airspeed"
         )
@@ -230,10 +274,6 @@ def ask_for_units(sheet: Sheet, columns: dict[str, Column], raw: dict[str, Array
 
 
 def _meaning(quantity: str, values: Array) -> str:
-    if quantity == "time":
-        seconds = np.ptp(values)
-        size, unit = next((each for each in _LENGTHS if seconds >= 2 * each[0]), (1, "s"))
-        return f"it lasts {seconds / size:.3g} {unit}"
     if quantity == "temperature":
         values = values - ZERO_CELSIUS
     unit = {"altitude": "m", "temperature": "degC"}.get(quantity, "m/s")
@@ -285,7 +325,7 @@ def _metric_or_not(time: Array, values: dict[str, Array], climb: Array) -> tuple
     moving = np.isfinite(gained) & (reported != 0)
     if moving.sum() >= 5 and gained[moving].sum() > 100:
         compare(np.abs(reported[moving]).sum() / gained[moving].sum(), 60.0, "its vertical rates")
-    ratio = ratio_to_positions(speed, speed_from_positions(time, values))
+    ratio = ratio_to_positions(speed, speed_from_positions(time, unit_vectors(values)))
     compare(ratio, 1 / KNOT, "its positions")
     # Transponders send altitude in steps of 25 ft.
     levels = np.unique(altitude[altitude > 0])

@@ -2,7 +2,7 @@
 
 `Choices` is what the mission file says of how to read its track. `Log` is one aircraft's rows in
 SI units, in the file's order and with its faults. Formats that list one point after another build
-it from `Point`s.
+it from `Point`s. Where a file has several altitudes, `best_altitude` picks one by its values.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import quoted, suggest
-from hemsim.model.arrays import Array, Mask
+from hemsim.model.arrays import Array, Mask, runs
 
 IGNORE = "ignore"  # in place of a column's name
 # The kinds of speed, best first.
@@ -22,6 +22,7 @@ SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "g
 KNOWN_FORMATS = "CSV, GPX, KML, IGC or a readsb trace"
 MOST_PARTS = 1_000_000  # elements of XML, or lists and objects of JSON
 ZERO_CELSIUS = 273.15  # K
+_REACH = 60.0  # s either side of a value, which it covers
 GPS_HEIGHT = "took the recorded height above sea level as the pressure altitude."
 
 
@@ -104,3 +105,55 @@ def one_aircraft(tracks: list[tuple[str, list[Point]]], wanted: str | None) -> l
             "choose one with flight.aircraft_id, by its name or its number"
         )
     return [point for _, points in tracks for point in points]
+
+
+def best_altitude(time: Array, altitudes: dict[str, Array], notes: list[str]) -> int:
+    """Which of these altitudes to fly: the first that works for as long as any. They are in m."""
+    timed = np.flatnonzero(np.isfinite(time))
+    rows = timed[np.argsort(time[timed], kind="stable")]
+    time, columns = time[rows], [np.clip(each[rows], -1e7, 1e7) for each in altitudes.values()]
+    working = [np.isfinite(each) & ~_is_stuck(time, each, columns) for each in columns]
+    # A barometric altitude is often blank on the ground, which is no loss.
+    highest = np.fmax.reduce(np.where(working, columns, np.nan))
+    known = np.isfinite(highest)
+    if not known.any():
+        return 0
+    aloft = highest > np.percentile(highest[known], 2) + 30
+    shares = [coverage(time, each, aloft if aloft.any() else known) for each in working]
+    best = next(index for index, share in enumerate(shares) if share >= max(shares) - 0.01)
+    if best:
+        names = list(altitudes)
+        notes.append(
+            f"took the altitude from {names[best]}, since {names[0]} is blank or stuck for "
+            f"{1 - shares[0]:.0%} of the flight."
+        )
+    return best
+
+
+def _is_stuck(time: Array, altitude: Array, others: list[Array]) -> Mask:
+    """The rows where an altitude holds one value for a minute or more, and another denies it."""
+    stuck = np.zeros(len(time), bool)
+    for start, last in runs(np.diff(altitude) == 0):
+        if time[last] - time[start] < 60:
+            continue
+        for other in others:
+            seen = other[start : last + 1]
+            seen = seen[np.isfinite(seen) & (seen != 0)]  # a failed sensor often writes 0
+            if other is altitude or len(seen) < 3:
+                continue
+            low, high = np.percentile(seen, [10, 90])
+            # Along a pressure level, the weather moves a GNSS height by a few percent.
+            noise = max(np.clip(np.nanmax(other) / 2 - np.nanmin(other) / 2, 10, 60), 0.05 * high)
+            stuck[start : last + 1] |= high - low > noise or (altitude[start] == 0 and low > 300)
+    return stuck
+
+
+def coverage(time: Array, known: Mask, counted: Mask | None = None) -> float:
+    """The share of the counted rows that have a known value near them."""
+    return float(is_near(time[known], time if counted is None else time[counted]).mean())
+
+
+def is_near(moments: Array, wanted: Array) -> Mask:
+    """Which of the wanted times have one of `moments`, which must rise, within a minute."""
+    after = np.searchsorted(moments, wanted + _REACH, side="right")
+    return np.asarray(after > np.searchsorted(moments, wanted - _REACH))

@@ -1,31 +1,47 @@
-"""Ground speed from latitudes and longitudes."""
+"""What latitudes and longitudes say of a flight: its ground speed, and how far it went in a gap.
+
+Distances are great circles on a sphere of the Earth's mean radius. Positions are held as unit
+vectors, so the poles and the date line need no special care.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
+from hemsim.inputs.tables.clock import gaps
 from hemsim.model.arrays import Array, runs
 
-_EARTH_RADIUS = 6371008.8  # m, the mean
+_EARTH_RADIUS = 6371008.8  # m
 _SHORTEST_LEG = 3.0  # s; shorter ones add up the fixes' jitter, and longer ones cut corners
 _WINDOW = 10.0  # s either side of a row
 _STALE = 30.0  # s; a position that stands for less is a repeat, and for more a stop
 
 
-def speed_from_positions(time: Array, values: dict[str, Array]) -> Array:
-    """NaN on the rows with no position. `time` must not fall."""
-    speed = np.full(len(time), np.nan)
-    latitude, longitude = values.get("latitude", speed), values.get("longitude", speed)
-    # Receivers write 0, 0 when they have no fix.
+def unit_vectors(values: dict[str, Array]) -> Array:
+    """A row of x, y and z for each position, or of NaN where there is none."""
+    blank = np.full(len(values["altitude"]), np.nan)
+    latitude, longitude = values.get("latitude", blank), values.get("longitude", blank)
     known = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
-    known &= (latitude != 0) | (longitude != 0)
-    moments = time[known]
-    north, east = np.radians(latitude[known]), np.radians(longitude[known])
-    points = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    known &= (latitude != 0) | (longitude != 0)  # receivers write 0, 0 when they have no fix
+    north, east = (np.radians(np.where(known, each, np.nan)) for each in (latitude, longitude))
+    x, y = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east)
+    return np.column_stack([x, y, np.sin(north)])
 
+
+def distances(points: Array) -> Array:
+    """From each unit vector to the next, in m: 2·R·arcsin(chord / 2)."""
+    chords = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1.0)))
+
+
+def speed_from_positions(time: Array, points: Array) -> Array:
+    """The ground speed in m/s, and NaN on the rows with no position. `time` must not fall."""
+    speed = np.full(len(time), np.nan)
+    known = np.isfinite(points[:, 0])
+    moments, points = time[known], points[known]
     fresh = np.ones(len(moments), bool)
-    for start, stop in runs((np.diff(points) == 0).all(axis=0)):
+    for start, stop in runs((np.diff(points, axis=0) == 0).all(axis=1)):
         fresh[start + 1 : stop + 1] = moments[stop] - moments[start] > _STALE
     rows, due = [], -np.inf
     for row, moment in zip(np.flatnonzero(fresh).tolist(), moments[fresh].tolist(), strict=True):
@@ -35,14 +51,19 @@ def speed_from_positions(time: Array, values: dict[str, Array]) -> Array:
     if len(rows) < 2:
         return speed
 
-    knots, points = moments[rows], points[:, rows]
-    legs = _lengths(points) / np.diff(knots)
-    usual = median_filter(legs, 9, mode="mirror")
+    knots = moments[rows]
+    legs = distances(points[rows]) / np.diff(knots)
+    usual = running_median(legs, 4)
     # A wild fix adds a leg out and a leg back. The usual speed stands in for both.
     legs = np.where(legs > 3 * usual + 20, usual, legs)
     path = np.concatenate(([0.0], np.cumsum(legs * np.diff(knots))))
-    centre = np.clip(moments, knots[0], knots[-1])
-    early, late = (np.clip(centre + side, knots[0], knots[-1]) for side in (-_WINDOW, _WINDOW))
+    # No window reaches into a gap, whose own mean speed may be quite another.
+    before = gaps(knots)
+    before = before[(before > 0) & (before < len(knots) - 2)]
+    piece = np.searchsorted(knots[before + 1], moments, side="right")
+    first, last = knots[np.append(0, before + 1)][piece], knots[np.append(before, -1)][piece]
+    centre = np.clip(moments, first, last)
+    early, late = (np.clip(centre + side, first, last) for side in (-_WINDOW, _WINDOW))
     speed[known] = (np.interp(late, knots, path) - np.interp(early, knots, path)) / (late - early)
     return speed
 
@@ -53,7 +74,11 @@ def ratio_to_positions(speed: Array, from_positions: Array) -> float | None:
     return float(np.median(speed[both] / from_positions[both])) if both.sum() >= 5 else None
 
 
-def _lengths(points: Array) -> Array:
-    """Great circles between unit vectors."""
-    chords = np.linalg.norm(np.diff(points), axis=0)
-    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1.0)))
+def running_median(values: Array, half: int) -> Array:
+    """The median of each value and the `half` on either side, mirrored about the ends.
+
+    SciPy's `median_filter` fails on arrays shorter than the window in versions 1.15 and 1.16.
+    """
+    windows = sliding_window_view(np.pad(values, half, mode="reflect"), 2 * half + 1)
+    blocks = (windows[at : at + 10_000] for at in range(0, len(values), 10_000))  # bounds memory
+    return np.concatenate([np.partition(block, half, axis=1)[:, half].copy() for block in blocks])
