@@ -34,6 +34,7 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
             return os.path.normpath(node.path).encode(errors="replace").decode()
         if entry is CSV_PATH:
             parts = (path[0], *path[2:4]) if path[0] == REFERENCE else path[1:3]
+            parts += path[-1:] if path[-1] == "resistance_table" else ()  # a cell's second file
             name = f"input-{'-'.join(map(str, parts))}.csv".replace("_", "-")
             if node.path in document.sources.files:  # not so for a part that goes unused
                 files[name] = document.sources.read(node.path, CSV_LIMIT).data

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -60,7 +60,8 @@ def power_at_voltage(open_circuit: PerStep, resistance: PerStep, voltage: float)
 
 def arrhenius_factor(activation_energy: float, temperature: PerStep) -> PerStep:
     """R(T) / R(25 °C) by Arrhenius's law: exp(Ea/R_gas · (1/T − 1/298.15 K)), with Ea in J/mol."""
-    return np.exp(activation_energy / GAS_CONSTANT * (1 / temperature - 1 / ROOM_TEMPERATURE))
+    exponent = activation_energy / GAS_CONSTANT * (1 / temperature - 1 / ROOM_TEMPERATURE)
+    return np.exp(exponent)  # type: ignore[no-any-return]
 
 
 def tabled_resistance(
@@ -91,7 +92,7 @@ def voltage_integral(socs: Array, voltages: Array, integrals: Array, soc: PerSte
     row = np.searchsorted(socs[1:-1], inside)
     voltage = np.interp(inside, socs, voltages)
     within = integrals[row] + (inside - socs[row]) * (voltages[row] + voltage) / 2
-    return within + (soc - inside) * voltage
+    return within + (soc - inside) * voltage  # type: ignore[no-any-return]
 
 
 def soc_of_integral(socs: Array, voltages: Array, integrals: Array, integral: PerStep) -> PerStep:
@@ -154,9 +155,10 @@ class CellTable:
     temperatures: Array = field(default_factory=lambda: np.array([ROOM_TEMPERATURE]))
     discharges: tuple[Discharge, ...] = ()
 
-    @classmethod
-    def constant(cls, voltage: float, resistance: float) -> CellTable:
-        return cls(np.array([0.0, 1.0]), np.full(2, voltage), np.full((1, 2), resistance))
+    @staticmethod
+    @lru_cache(maxsize=16)  # so that equal cells compare as equal
+    def constant(voltage: float, resistance: float) -> CellTable:
+        return CellTable(np.array([0.0, 1.0]), np.full(2, voltage), np.full((1, 2), resistance))
 
     @cached_property
     def integrals(self) -> Array:
@@ -352,7 +354,8 @@ class Battery:
             return math.inf + 0.0 * soc
         voltage, resistance = self.circuit(soc, temperature)
         sagging = power_at_voltage(voltage, resistance, self.cell.min_voltage or -math.inf)
-        return cast(Value, self.cells * np.minimum(sagging, voltage * self.cell.max_current))
+        each: PerStep = np.minimum(sagging, voltage * self.cell.max_current)
+        return cast(Value, self.cells * each)
 
     def least_power(self, soc: Value, temperature: PerStep = ROOM_TEMPERATURE) -> Value:
         """The pack's lowest power in W that keeps `max_voltage`: a charge, and so negative."""

@@ -86,6 +86,10 @@ class Columns:
         """Zeros for a column that the table lacks."""
         return self[role] if role in self else np.zeros(len(self.rows))
 
+    def absolute_temperature(self, role: str) -> Array:
+        """In K, where the column itself would be a difference of temperatures."""
+        return self[role] + units.scale_zero(self.heading(role).unit)
+
     def heading(self, role: str) -> Heading:
         return self.sheet.headings[self._positions[role]]
 

@@ -14,6 +14,8 @@ from hemsim.inputs.values.numbers import split_number, tidy
 TITLE_ROWS = 5000
 MISSING = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "?"))
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
+# A rate of discharge, such as 0.5C, 10 A or C/20, which may head a column though it is a number.
+RATE = re.compile(r"(?<![^\W_])(?<![.,])(?:(\d*[.,]?\d+) ?(C|m?A)|C ?/ ?(\d+))(?![^\W_])")
 
 Score = Callable[[list[Heading]], int]
 
@@ -146,7 +148,9 @@ def _readings(
     """Each row of words as the header: by its own names, and joined to those above."""
     for index, row in enumerate(rows):
         names = without_padding(row.cells)
-        words = sum(bool(cell) and not split_number(cell)[0] for cell in names)
+        words = sum(
+            bool(RATE.match(cell) or (cell and not split_number(cell)[0])) for cell in names
+        )
         lone = len(row.cells) == 1
         if not words or (lone and (delimiter != "," or set(names[0]) & set(";|"))):
             continue
@@ -173,7 +177,8 @@ def _is_wording(cells: list[str]) -> bool:
     """Whether a row could be part of a header: it has words, and not a single value."""
     filled = [cell for cell in cells if cell.lower() not in MISSING]
     return bool(filled) and not any(
-        (_VALUE.match(cell) and not is_unit(cell)) or SPREADSHEET_ERROR.fullmatch(cell)
+        (_VALUE.match(cell) and not is_unit(cell) and not RATE.match(cell))
+        or SPREADSHEET_ERROR.fullmatch(cell)
         for cell in filled
     )
 
