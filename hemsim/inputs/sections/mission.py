@@ -1,4 +1,8 @@
-"""A whole mission: its sections, and what each needs of the others."""
+"""A whole mission: its sections, and what each needs of the others.
+
+A file describes one or two vehicles, its own and a reference, and one route that both fly. Each is
+built apart from the others, so that a study which changes one need not build the rest again.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -86,71 +90,63 @@ class _Vehicle(NamedTuple):
 def build_mission(spec: MissionKeys, name: str, context: Context) -> Mission:
     """Raises one `InputError` with every fault that can be found without mending another."""
     attempt = context.attempt
-    fuel = vars(attempt(lambda: spec.accounting))
-    context.fuel_density = fuel.get("fuel_density", context.fuel_density)
-    context.fuel_energy = fuel.get("fuel_energy", context.fuel_energy)
-    given = vars(spec)
-    route = tuple(map(given.get, _ROUTE))
-    needs = context.again("needs", route, lambda _: _needs(spec))
-    own = _vehicle(spec, needs, None, context)
-    vehicles = [own]
-    if reference := given.get("reference"):
-        payload = attempt(_shared_payload, spec, reference, context)
-        payload = payload if isinstance(payload, float | None) else 0.0
-        inputs = reference, needs, payload, given.get("accounting")
-        build = partial(_vehicle, reference, needs, payload)
-        vehicles.append(
-            context.again("rival", inputs, lambda apart: build(apart.under("reference")))
-        )
-    shared = context.again("route", route, partial(_route, spec))
-    reserves = shared["reserves"]
-    kept = [
-        attempt(
-            reserves_of, reserves, each.aircraft, each.powertrain, "reference." * (each is not own)
-        )
-        for each in vehicles
-    ]
-    trains = [each.powertrain for each in vehicles]
+    sections = tuple(map(vars(spec).get, _ROUTE))
+    vehicles = _vehicles(spec, context.again("needs", sections, lambda _: _needs(spec)), context)
+    route = context.again("route", sections, partial(_route, spec))
+    own, trains = vehicles[0], [each.powertrain for each in vehicles]
+    reserves, failures = [], []
+    for (aircraft, train, _), whose in zip(vehicles, ("", "reference."), strict=False):
+        reserves.append(attempt(reserves_of, route["reserves"], aircraft, train, whose))
+        failures.append(attempt(failures_of, route["failures"], train, bool(whose), context))
     accounting = attempt(lambda: build_accounting(spec.accounting, trains, context))
-    failures = [
-        attempt(failures_of, shared["failures"], each.powertrain, each is not own, context)
-        for each in vehicles
-    ]
     if context.faults:
         raise InputError.of_all(context.faults)
 
-    if not any(train.turbine for train in trains) and (reserves.fuel or reserves.contingency):
-        context.note(("reserves",), "fuel and contingency are unused, since there is no turbine.")
-    _note_code_page(spec, context)
-    _note_unused_boosts(shared, trains, context)
-    fields: dict[str, Any] = shared | own._asdict() | {"reserves": kept[0]}
-    route_only = Mission(name=name, accounting=accounting, **fields)
+    # The remaining checks need the steps, and so a mission, though it lacks their notes.
+    draft = Mission(name=name, accounting=accounting, **route, **own._asdict())
     last = context.last("mission")
-    _divide(route_only, last[0], context)
-    timed = context.again("paths", route, lambda apart: attempt(_check_paths, route_only, apart))
+    _divide(draft, last[0], context)
+    timed = context.again("paths", sections, lambda apart: attempt(_check_paths, draft, apart))
     if context.faults:
         raise InputError.of_all(context.faults)
+    _note_unused(draft, trains, context)
+    _note_code_page(spec, context)
 
     def flown_by(index: int, **others: Any) -> Mission:
-        keys = {failure.key for failure in failures[index]}
-        form = {"flight.waypoints": context.spellings["flight.waypoints"]}
         aircraft, powertrain, spellings = vehicles[index]
+        kept = {failure.key for failure in failures[index]}
         mission = replace(
-            route_only,
+            draft,
             aircraft=aircraft,
             powertrain=powertrain,
-            reserves=kept[index],
+            reserves=reserves[index],
             notes=tuple(context.notes),
             cautions=tuple(context.cautions),
-            spellings=spellings | form,
-            failures=tuple(failure for failure in timed if failure.key in keys),
+            spellings=spellings | {"flight.waypoints": draft.key("flight.waypoints")},
+            failures=tuple(failure for failure in timed if failure.key in kept),
             **others,
         )
-        mission.reuse(route_only)
+        mission.reuse(draft)
         return mission
 
-    mission = last[0] = flown_by(0, reference=flown_by(1, stands_in=True) if reference else None)
+    reference = flown_by(1, stands_in=True) if len(vehicles) > 1 else None
+    mission = last[0] = flown_by(0, reference=reference)
     return mission
+
+
+def _vehicles(spec: MissionKeys, needs: frozenset[str], context: Context) -> list[_Vehicle]:
+    """The mission's own, and then any reference."""
+    fuel = vars(context.attempt(lambda: spec.accounting))
+    context.fuel_density = fuel.get("fuel_density", context.fuel_density)
+    context.fuel_energy = fuel.get("fuel_energy", context.fuel_energy)
+    own, given = _vehicle(spec, needs, None, context), vars(spec)
+    if not (reference := given.get("reference")):
+        return [own]
+    payload = context.attempt(_shared_payload, spec, reference, context)
+    payload = payload if isinstance(payload, float | None) else 0.0
+    inputs = reference, needs, payload, given.get("accounting")
+    build = partial(_vehicle, reference, needs, payload)
+    return [own, context.again("reference", inputs, lambda apart: build(apart.under("reference")))]
 
 
 def _route(spec: MissionKeys, context: Context) -> dict[str, Any]:
@@ -255,14 +251,13 @@ def _shared_payload(spec: MissionKeys, reference: VehicleKeys, context: Context)
     return spec.aircraft.payload
 
 
-def _note_unused_boosts(route: dict[str, Any], trains: list[Powertrain], context: Context) -> None:
+def _note_unused(mission: Mission, trains: list[Powertrain], context: Context) -> None:
+    """Of keys on the route that are about a part which neither aircraft has."""
     lacking = [name for name in ("turbine", "motor") if not any(getattr(t, name) for t in trains)]
-    if not lacking:
-        return
-    flights = filter(None, (route["flight"], route["reserves"].flight))
-    legs = [leg for flight in flights for leg in flight.legs]
-    for leg in (*legs, *(segment for each in route["failures"] for segment in each.segments)):
-        for name in lacking:
+    if "turbine" in lacking and (mission.reserves.fuel or mission.reserves.contingency):
+        context.note(("reserves",), "fuel and contingency are unused, since there is no turbine.")
+    for name in lacking:
+        for leg in (*mission.legs, *(part for each in mission.failures for part in each.segments)):
             if getattr(leg.regime, f"{name}_boost") != 1:
                 context.note((*leg.key, "boost", name), f"unused, since there is no {name}.")
 
