@@ -33,6 +33,10 @@ class Curve:
         offset, (value, first, second, third) = self._pieces_at(time)
         return np.asarray(value + offset * (first + offset * (second + offset * third)))
 
+    @cached_property
+    def has_jumps(self) -> bool:
+        return bool(np.count_nonzero(self.times[1:] == self.times[:-1]))
+
     def before(self, time: Array) -> Array:
         """The value just before each time, which differs only at a jump."""
         if self.smooth:

@@ -202,7 +202,8 @@ class Mission:
             share = train.fans / train.count
             drive = self.drive_power if share == 1 else self.drive_power / share
             each = train.fan.demand(self.steps, drive, self._propeller_masses)
-            self.cache.demand = each._replace(quadratic=each.quadratic * share)
+            whole = each if share == 1 else each._replace(quadratic=each.quadratic * share)
+            self.cache.demand = whole
         return self.cache.demand
 
     @cached_property

@@ -94,20 +94,23 @@ class Segment:
     def path(self, start: Array, air: Atmosphere) -> Path:
         """From each of these altitudes."""
         start = start[:, None]
-        end = start if self.to is None else self.to
-        intervals = 1 + np.floor(np.abs(end - start) / _POINT_SPACING)
-        progress = np.minimum(np.arange(intervals.max() + 1) / intervals, 1.0)
-        altitude = np.where(progress < 1, start + progress * (end - start), end)
+        if self.to is None:
+            progress, altitude = np.arange(2.0) + 0 * start, start.repeat(2, axis=1)
+        else:
+            intervals = 1 + np.floor(np.abs(self.to - start) / _POINT_SPACING)
+            progress = np.minimum(np.arange(intervals.max() + 1) / intervals, 1.0)
+            altitude = np.where(progress < 1, start + progress * (self.to - start), self.to)
         return Path(progress, altitude, air.true_airspeed(self.speed_kind, self.speed, altitude))
 
-    def entry_speed(self, path: Path, arriving: Array) -> Array:
-        """The speed that the last segment left, or its own unless both are on the wing."""
-        own = path.target[:, 0]
-        return np.where(arriving > 0, arriving, own) if self.on_wing else own
-
     def fly(self, path: Path, arriving: Array, air: Atmosphere, fill: float = 0.0) -> Piece:
-        """Give the path its times. `fill` is the distance of a cruise that fills the range."""
-        entry, target = self.entry_speed(path, arriving)[:, None], path.target
+        """Give the path its times. `fill` is the distance of a cruise that fills the range.
+
+        It starts at the `arriving` speed of the last segment if both are on the wing, and else at
+        its own.
+        """
+        target, entry = path.target, path.target[:, :1]
+        if self.on_wing:
+            entry = np.where(arriving[:, None] > 0, arriving[:, None], entry)
         rise = np.abs(path.altitude[:, -1:] - path.altitude[:, :1])
         if self.angle:
             flown, altitude, kinetic = _ramp(
@@ -216,4 +219,4 @@ def join(segments: Sequence[Segment], pieces: Sequence[Piece]) -> Flight:
 
 def row_starts(piece: Piece, start: float) -> Array:
     """The time at which `join` starts each row of a piece, and then the end of the last."""
-    return np.cumsum(np.concatenate(([start], piece.time[:, -1])))
+    return np.concatenate(([start], piece.time[:, -1])).cumsum()

@@ -20,6 +20,7 @@ import numpy as np
 
 from hemsim.model.arrays import Array, Indices, Mask, PerStep
 from hemsim.model.atmosphere import Atmosphere, sound_speed, standard_temperature
+from hemsim.model.curve import Curve
 from hemsim.model.flight import CLEAN, Flight, Regime
 
 Sampling = Literal["average", "start"]
@@ -135,7 +136,7 @@ def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Step
     legs = [leg for leg in flight.legs if leg.end > leg.start]
     starts, ends = np.array([(leg.start, leg.end) for leg in legs]).T
     counts = count_steps(ends - starts, settings.step)
-    bounds = [0, *np.cumsum(counts).tolist()]
+    bounds = [0, *counts.cumsum().tolist()]
     parts = [(leg.regime, slice(*bounds[at : at + 2])) for at, leg in enumerate(legs)]
     return sample_spans(flight, starts, ends - starts, counts, parts, atmosphere, settings.sampling)
 
@@ -150,11 +151,16 @@ def sample_spans(
     sampling: Sampling,
 ) -> Steps:
     """Divide each of the spans of time that make up the flight into its count of equal steps."""
-    durations = np.repeat(lengths / counts, counts)
-    within = np.arange(len(durations)) - np.repeat(np.cumsum(counts) - counts, counts)
-    time = np.append(np.repeat(starts, counts) + within * durations, flight.duration)
+    durations = (lengths / counts).repeat(counts)
+    within = np.arange(len(durations)) - (counts.cumsum() - counts).repeat(counts)
+    time = np.concatenate((starts.repeat(counts) + within * durations, [flight.duration]))
     special = [part for part in parts if part[0] != CLEAN]
     return _at_edges(flight, time, durations, special, atmosphere, sampling)
+
+
+def _at_ends(curve: Curve, time: Array, at_edges: Array) -> Array:
+    """The value at the end of each step. Where the curve jumps there, it is the one before."""
+    return curve.before(time[1:]) if curve.has_jumps else at_edges[1:]
 
 
 def _at_edges(
@@ -168,10 +174,8 @@ def _at_edges(
     count, average = len(durations), sampling == "average"
     edge_altitude, edge_airspeed = flight.altitude(time), flight.airspeed(time)
     if average:
-        # A path of segments may jump at an edge, and a step ends on the near side of the jump.
-        final_altitude = flight.altitude.before(time[1:]) if flight.legs else edge_altitude[1:]
-        jumps = flight.legs or parts
-        final_airspeed = flight.airspeed.before(time[1:]) if jumps else edge_airspeed[1:]
+        final_altitude = _at_ends(flight.altitude, time, edge_altitude)
+        final_airspeed = _at_ends(flight.airspeed, time, edge_airspeed)
         altitude = (final_altitude + edge_altitude[:-1]) / 2
         airspeed = (final_airspeed + edge_airspeed[:-1]) / 2
         climb = (final_altitude - edge_altitude[:-1]) / durations
