@@ -191,3 +191,16 @@ def test_the_running_median_is_that_of_the_mirrored_values(count):
     places = (np.arange(count)[:, None] + np.arange(-6, 7)) % period
     expected = np.median(values[np.minimum(places, period - places)], axis=1)
     assert np.array_equal(running_median(values, 6), expected)
+
+
+def test_with_no_positions_a_copy_is_dropped_and_a_restart_is_not():
+    def rows(*columns):
+        return table("time_s,alt_m,tas [m/s]", *columns)
+
+    again = np.r_[0:400, 380:751]
+    flight, notes = read(rows(TIME[again], HEIGHT[again], SPEED[again]))
+    assert flight.duration == 3000 and not cautions(notes)
+    speed = np.interp(TIME, [0, 40, 2960, 3000], [3, 50, 50, 3])
+    twice = rows(np.tile(TIME, 2), np.append(HEIGHT, 100 + HEIGHT / 2), np.tile(speed, 2))
+    with pytest.raises(hemsim.InputError, match="a second flight"):
+        read(twice)

@@ -171,9 +171,12 @@ def _without_steps_back(log: Log, points: Array, notes: list[str]) -> Array:
         if len(near) < 6 or near.min() < 0 or not 0 < near.max() < -steps[at] / 2:
             continue  # a stray row, with no steady clock on both sides
         runs_on = _runs_on(at, altitude, points)
-        overlaps, repeats = _overlap(at, time, altitude, near.max())
+        later, earlier = _overlap(at, time, altitude, near.max())
+        overlaps = len(later) > 2
+        agrees = not overlaps or np.percentile(np.abs(later - earlier), 90) < 30
+        is_copy = overlaps and np.ptp(later) > 0 and np.array_equal(later, earlier)
         is_low = altitude[at] < altitude.min() + min(60, np.ptp(altitude) / 4)
-        if (not runs_on and repeats) or (is_low and not overlaps):
+        if is_copy or (agrees and not runs_on) or (is_low and not overlaps):
             continue  # pieces of one log that overlap, or flights in another order
         line = log.line[rows[at + 1]]
         if not runs_on or not (is_low or np.isfinite(points[at : at + 2]).all()):
@@ -187,14 +190,13 @@ def _without_steps_back(log: Log, points: Array, notes: list[str]) -> Array:
     return mended
 
 
-def _overlap(at: int, time: Array, altitude: Array, spacing: float) -> tuple[bool, bool]:
-    """Whether rows after `at` share times with those up to it, and whether all such agree."""
+def _overlap(at: int, time: Array, altitude: Array, spacing: float) -> tuple[Array, Array]:
+    """At the times that occur both after row `at` and up to it, the altitudes of each part."""
     order = np.argsort(time[: at + 1], kind="stable")
     earlier, later = time[order], time[at + 1 :]
     shared = earlier.searchsorted(later + spacing) > earlier.searchsorted(later - spacing, "right")
-    differences = np.interp(later, earlier, altitude[order]) - altitude[at + 1 :]
-    overlaps = shared.sum() > 2
-    return bool(overlaps), not overlaps or bool(np.percentile(abs(differences[shared]), 90) < 30)
+    shared &= later <= earlier[-1]
+    return altitude[at + 1 :][shared], np.interp(later[shared], earlier, altitude[order])
 
 
 def _without_leaps(
