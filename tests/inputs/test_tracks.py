@@ -115,7 +115,8 @@ def test_dirt_is_removed_and_reported(load):
         "cut-off last line",
         "1 repeated",
         "sorted",
-        "3 altitude and 22 speed",
+        "3 altitude and 2 speed",
+        "speed of 20 rows in the air that are too slow",
         "bridged 33 rows with no altitude",
         "ground speed",
     ):

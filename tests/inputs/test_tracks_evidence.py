@@ -204,3 +204,16 @@ def test_with_no_positions_a_copy_is_dropped_and_a_restart_is_not():
     twice = rows(np.tile(TIME, 2), np.append(HEIGHT, 100 + HEIGHT / 2), np.tile(speed, 2))
     with pytest.raises(hemsim.InputError, match="a second flight"):
         read(twice)
+
+
+def test_level_flight_before_a_slow_stretch_is_no_ground_roll():
+    height = np.interp(TIME, [300, 1500, 3000], [700, 1500, 400])
+    speed = np.where((TIME > 200) & (TIME < 240), 1.0, 22.0)
+    flight, notes = read(track("", height=height, speed=speed))
+    assert flight.duration == 3000 and "too slow to fly" in " ".join(notes)
+
+
+def test_a_vertical_climb_is_not_dropped_in_silence():
+    height = np.interp(TIME, [0, 100, 3000], [200, 500, 600])
+    _, notes = read(track("gs", height=height, speed=np.where(TIME < 100, 1.0, 22.0)))
+    assert "slow rows at an end" in cautions(notes)

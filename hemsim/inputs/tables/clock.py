@@ -18,7 +18,7 @@ import numpy as np
 
 from hemsim.errors import Caution, InputError, quoted
 from hemsim.inputs.tables.header_rows import MISSING
-from hemsim.inputs.tables.headers import Heading, is_unit
+from hemsim.inputs.tables.headers import Heading
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number, tidy
@@ -65,14 +65,9 @@ def candidates(headings: list[Heading]) -> list[int]:
         for index, each in enumerate(headings)
         if _OF_TIME.search(each.name)
         and not _NOT_NOW.search(each.name)
-        and (each.name.startswith("time") or not measures_other(each, units.TIME))
+        and (each.name.startswith("time") or not each.measures_other(units.TIME))
     ]
     return sorted(found, key=lambda index: _RANKS.get(headings[index].name, len(_RANKS)))
-
-
-def measures_other(heading: Heading, kind: units.Kind) -> bool:
-    """Whether the heading's unit is known and is not of this kind, as in `speed [rpm]`."""
-    return is_unit(heading.unit) and heading.factor(kind) is None
 
 
 def choose(sheet: Sheet, rows: Mask, remedy: str) -> Clock:

@@ -64,6 +64,10 @@ class Heading(NamedTuple):
         """Whether `text` spells this heading's own unit."""
         return _unit(text) is not None and _unit(text) == _unit(self.unit)
 
+    def measures_other(self, kind: units.Kind) -> bool:
+        """Whether its unit is known and is not of this kind, as in `speed [rpm]`."""
+        return is_unit(self.unit) and self.factor(kind) is None
+
     def factor(self, kind: units.Kind) -> float | None:
         """What turns the column into SI units, or None if it is not in a unit of this kind."""
         unit = _unit(_SPELLINGS.get((kind, squeeze(self.unit)), self.unit))

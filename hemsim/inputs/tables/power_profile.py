@@ -98,7 +98,7 @@ def _candidates(headings: list[Heading]) -> dict[str, list[int]]:
         named = [
             index
             for index, each in enumerate(headings)
-            if re.search(pattern, each.name) and not clock.measures_other(each, kind)
+            if re.search(pattern, each.name) and not each.measures_other(kind)
         ]
         measured = [index for index, each in enumerate(headings) if each.factor(kind)]
         both = [index for index in named if index in measured]

@@ -33,6 +33,7 @@ _SHORTEST_FLIGHT = 10.0  # s
 _LONGEST_HELD = 60.0  # s at an end of the flight, where there is nothing to draw a line to
 _LONG_BLANK = 180.0  # s
 _LONG_GAP = 600.0  # s
+_STEEPEST_FIELD = 100.0  # m of height that taxiing and a sensor's drift may explain
 _CIRCUIT_HEIGHT = 300.0  # m; an end that is lower passes for a runway
 # Quantised altitudes and gusts would read as bursts of power that a long step averages away
 # and a short one does not. Half the default step removes them.
@@ -77,13 +78,20 @@ def clean(track: Recording, leg: int | None, notes: list[str]) -> Recording:
             f"dropped the ground roll: {first - begin} rows ({before:.0f} s) before take-off and "
             f"{end - last} rows ({after:.0f} s) after landing."
         )
+    for dropped in (height[begin:start], height[stop:end]):
+        change = (
+            np.ptp(np.percentile(dropped, [5, 95])) if len(dropped) and len(flights) == 1 else 0
+        )
+        if change > _STEEPEST_FIELD:
+            problem = f"the altitude changes by {change:.0f} m in slow rows at an end of the track"
+            notes.append(Caution(f"{problem}. They are taken as on the ground, and are not flown."))
 
     flight, raw = track.rows(slice(first, last)), raw.rows(slice(first, last))
-    flight = _without_slow_rows(flight, taxi)
     bad_heights = np.isnan(flight.altitude).sum() - np.isnan(raw.altitude).sum()
     bad_speeds = np.isnan(flight.speed).sum() - np.isnan(raw.speed).sum()
     if bad_heights or bad_speeds:
         notes.append(f"removed {bad_heights} altitude and {bad_speeds} speed spikes.")
+    flight = _without_slow_rows(flight, taxi, notes)
     flight = _without_blank_ends(flight, notes)
     _refuse_absurd(flight)
     _report_gaps(flight, notes)
@@ -91,7 +99,7 @@ def clean(track: Recording, leg: int | None, notes: list[str]) -> Recording:
     return _across_gaps(flight, notes)
 
 
-def _without_slow_rows(flight: Recording, taxi: float) -> Recording:
+def _without_slow_rows(flight: Recording, taxi: float, notes: list[str]) -> Recording:
     """Blank the speeds at which no wing flies, and the slowing and speeding up beside them."""
     speed = flight.speed.copy()
     for start, stop in runs(flight.speed <= taxi):
@@ -100,6 +108,12 @@ def _without_slow_rows(flight: Recording, taxi: float) -> Recording:
         while stop < len(speed) - 1 and flight.speed[stop] < 0.97 * flight.speed[stop + 1]:
             stop += 1
         speed[start:stop] = np.nan
+    slow = np.flatnonzero(np.isnan(speed) & np.isfinite(flight.speed))
+    if len(slow):
+        notes.append(
+            f"dropped the speed of {len(slow)} rows in the air that are too slow to fly, the first "
+            f"at line {flight.line[slow[0]]:.0f}."
+        )
     return flight._replace(speed=speed)
 
 

@@ -144,15 +144,18 @@ def _unseen_stops(track: Recording, height: Array, pace: Array) -> Indices:
 
 
 def _is_flight(start: int, stop: int, time: Array, height: Array, pace: Array, taxi: float) -> bool:
-    """Whether a spell of motion climbs 30 m, or holds flying speed off the ground or beyond it."""
+    """Whether a spell of motion climbs 30 m, flies low, or is fast for longer than a roll."""
     if np.ptp(height[max(start - 1, 0) : stop]) > 3 * _SCREEN_HEIGHT:
         return True
     fast = pace[start:stop] > 2.4 * taxi  # 60% of a slow aircraft's cruise
     field = max(height[max(start - 1, 0)], height[min(stop, len(height) - 1)])
     if fast.sum() > 10 and np.median(height[start:stop][fast]) > field + _SCREEN_HEIGHT:
         return True
-    fast &= pace[start:stop] > 10
-    return bool((pace[start:stop] * fast)[1:] @ np.diff(time[start:stop]) > _LONGEST_RUNWAY)
+    spans = np.diff(time[start:stop]) * (fast & (pace[start:stop] > 10))[1:]
+    # Only a file that climbs somewhere shows what the flying speed is.
+    if np.ptp(height) > 3 * _SCREEN_HEIGHT and spans.sum() > LONGEST_ROLL:
+        return True
+    return bool(spans @ pace[start + 1 : stop] > _LONGEST_RUNWAY)
 
 
 def _is_landing(start: int, stop: int, time: Array, height: Array, pace: Array) -> bool:

@@ -180,7 +180,7 @@ def other_altitudes(headings: list[Heading], layout: Layout, first: Column) -> l
 
 
 def _is_misnamed(heading: Heading, quantity: str) -> bool:
-    return quantity in _KINDS and clock.measures_other(heading, _KINDS[quantity])
+    return quantity in _KINDS and heading.measures_other(_KINDS[quantity])
 
 
 def _find(headings: list[Heading], choices: Choices) -> tuple[Layout, dict[str, Column]]:
