@@ -85,6 +85,10 @@ class Segment:
     def wind(self, air: Atmosphere) -> float:
         return air.headwind if self.headwind is None else self.headwind
 
+    def end(self, start: float) -> float:
+        """The altitude that it leaves, if it starts at this one."""
+        return start if self.to is None else self.to
+
     def is_ahead(self, altitude: Array) -> Mask:
         """Whether it can start at each altitude. A climb or descent cannot once at its `to`."""
         if self.to is None or self.kind == "hover":

@@ -6,7 +6,8 @@ then joins those into a flight: it checks each where it starts, and stretches on
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, cast, get_args
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -28,7 +29,6 @@ from hemsim.inputs.sections.base import (
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Either, Knots, MarkedSpeed, Measure, Switch
-from hemsim.model.arrays import Array
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
 from hemsim.model.failures import Failure
 from hemsim.model.flight import Flight, Regime
@@ -280,22 +280,21 @@ def plan_flight(
     if fillers and total is None:
         problem = f"expected a distance, a duration, or {section}.range to fill"
         raise BadValueError(fillers[0].key, problem)
-    paths = _paths(segments, start, air, context)
-    pieces = _fly(segments, paths, air)
+    _check_paths(segments, start, air, context)
+    flown = _fly(segments, start, air, 0.0)
     if total is not None:
-        covered = _distance(segments, pieces, air)
+        covered = sum(each.distance for each in flown)
         _check_range(section, covered, total, bool(fillers))
         # The cruise's final speed moves the distance of what follows, so repeat until it settles.
         fill = 0.0
         for _ in range(50 if fillers else 0):
             fill = max(fill + total - covered, 0.0)
-            pieces = _fly(segments, paths, air, fill, pieces[: segments.index(fillers[0])])
-            covered = _distance(segments, pieces, air)
+            flown = _fly(segments, start, air, fill)
+            covered = sum(each.distance for each in flown)
             if abs(covered - total) <= 1e-10 * total:
                 break
-    for segment, path, piece in zip(segments, paths, pieces, strict=True):
-        _note_speed_missed(segment, path, piece, context)
-    return join(segments, pieces)
+    _note_speeds_missed(flown, context)
+    return join(segments, [each.piece for each in flown])
 
 
 def check_branch(failure: Failure, start: float, air: Atmosphere, context: Context) -> list[float]:
@@ -304,58 +303,81 @@ def check_branch(failure: Failure, start: float, air: Atmosphere, context: Conte
     for segment in failure.segments:
         if segment.is_ahead(np.array([altitude]))[0]:
             segments.append(segment)
-            altitude = altitude if segment.to is None else segment.to
-    paths = _paths(segments, start, air, context)
-    pieces = _fly(segments, paths, air)
-    for segment, path, piece in zip(segments, paths, pieces, strict=True):
-        _note_speed_missed(segment, path, piece, context)
-    return [float(piece.time[0, -1]) for piece in pieces]
+            altitude = segment.end(altitude)
+    _check_paths(segments, start, air, context)
+    flown = _fly(segments, start, air, 0.0)
+    _note_speeds_missed(flown, context)
+    return [float(each.piece.time[0, -1]) for each in flown]
 
 
-def _paths(
-    segments: Sequence[Segment], start: float, air: Atmosphere, context: Context
-) -> list[Path]:
-    paths, altitude, faults = [], np.array([start]), len(context.faults)
-    for segment in segments:
-        paths.append(path := segment.path(altitude, air))
-        context.attempt(_check_path, segment, path.altitude[0], path.target[0], air)
-        altitude = path.altitude[:, -1]
-    if len(context.faults) > faults:
-        raise ReportedError
-    return paths
+class _Flown(NamedTuple):
+    """One segment from one start."""
+
+    segment: Segment
+    piece: Piece
+    distance: float  # m over the ground
+    speed: float  # m/s at its end
+    target: float  # m/s, which it should have there
 
 
 def _fly(
-    segments: Sequence[Segment],
-    paths: Sequence[Path],
-    air: Atmosphere,
-    fill: float = 0.0,
-    flown: Sequence[Piece] = (),
-) -> list[Piece]:
-    """`flown` are the pieces of the first segments, where those are known already."""
-    pieces = list(flown)
-    for segment, path in zip(segments[len(flown) :], paths[len(flown) :], strict=True):
-        arriving = pieces[-1].airspeed[:, -1] if pieces else np.zeros(1)
-        if segment.on_wing:
-            _check_speed(segment, min(arriving[0] or math.inf, path.target.min()), air)
-        pieces.append(segment.fly(path, arriving, air, fill))
-    return pieces
+    segments: Sequence[Segment], altitude: float, air: Atmosphere, fill: float
+) -> list[_Flown]:
+    flown, speed = [], 0.0
+    for segment in segments:
+        flown.append(_fly_one(segment, altitude, speed, air, fill * segment.fills_range))
+        altitude, speed = segment.end(altitude), flown[-1].speed
+    return flown
 
 
-def _distance(segments: Sequence[Segment], pieces: Sequence[Piece], air: Atmosphere) -> float:
-    flown = zip(segments, pieces, strict=True)
-    return sum(segment.distance_gained(piece, air) for segment, piece in flown)
+# Filling a range, and a study of ranges, fly the same segments again with only the cruise changed.
+@lru_cache(maxsize=64)
+def _fly_one(segment: Segment, start: float, speed: float, air: Atmosphere, fill: float) -> _Flown:
+    path = _path(segment, start, air)
+    if segment.on_wing:
+        _check_speed(segment, min(speed or math.inf, path.target.min()), air)
+    piece = segment.fly(path, np.array([speed]), air, fill)
+    speeds = float(piece.airspeed[0, -1]), float(path.target[0, -1])
+    return _Flown(segment, piece, segment.distance_gained(piece, air), *speeds)
 
 
-def _note_speed_missed(segment: Segment, path: Path, piece: Piece, context: Context) -> None:
-    reached, target = piece.airspeed[0, -1], path.target[0, -1]
-    if abs(reached - target) > 0.01 * target:
-        said = (
-            f"never reaches its speed. It ends after {format_time(piece.time[0, -1])} at "
-            f"{reached:.4g} m/s TAS, not {target:.4g} m/s; "
-            "make it longer, or raise its acceleration."
+@lru_cache(maxsize=64)
+def _path(segment: Segment, start: float, air: Atmosphere) -> Path:
+    rise = segment.end(start) - start
+    if (segment.kind == "climb" and rise <= 0) or (segment.kind == "descent" and rise >= 0):
+        raise BadValueError(
+            (*segment.key, "to"),
+            f"expected an altitude {'above' if segment.kind == 'climb' else 'below'} "
+            f"{_in_both_units(start)}, where this {segment.kind} starts",
         )
-        context.note(segment.key, Caution(said))
+    path = segment.path(np.array([start]), air)
+    if segment.speed_kind == "cas" and np.any(path.target >= air.sound_speed(path.altitude)):
+        problem = "this CAS is supersonic here; expected a subsonic one"
+        raise BadValueError((*segment.key, "cas"), problem)
+    return path
+
+
+def _check_paths(
+    segments: Sequence[Segment], altitude: float, air: Atmosphere, context: Context
+) -> None:
+    """These faults do not depend on one another, so all are reported."""
+    faults = len(context.faults)
+    for segment in segments:
+        context.attempt(_path, segment, altitude, air)
+        altitude = segment.end(altitude)
+    if len(context.faults) > faults:
+        raise ReportedError
+
+
+def _note_speeds_missed(flown: Sequence[_Flown], context: Context) -> None:
+    for segment, piece, _, speed, target in flown:
+        if abs(speed - target) > 0.01 * target:
+            said = (
+                f"never reaches its speed. It ends after {format_time(piece.time[0, -1])} at "
+                f"{speed:.4g} m/s TAS, not {target:.4g} m/s; "
+                "make it longer, or raise its acceleration."
+            )
+            context.note(segment.key, Caution(said))
 
 
 def note_odd_altitudes(mission: Mission, context: Context) -> None:
@@ -395,19 +417,6 @@ def note_odd_altitudes(mission: Mission, context: Context) -> None:
 
 def _in_both_units(altitude: float) -> str:
     return f"{altitude:.0f} m ({altitude / FOOT:.0f} ft)"
-
-
-def _check_path(segment: Segment, altitude: Array, target: Array, air: Atmosphere) -> None:
-    start, rise = altitude[0], altitude[-1] - altitude[0]
-    if (segment.kind == "climb" and rise <= 0) or (segment.kind == "descent" and rise >= 0):
-        raise BadValueError(
-            (*segment.key, "to"),
-            f"expected an altitude {'above' if segment.kind == 'climb' else 'below'} "
-            f"{_in_both_units(start)}, where this {segment.kind} starts",
-        )
-    if segment.speed_kind == "cas" and np.any(target >= air.sound_speed(altitude)):
-        problem = "this CAS is supersonic here; expected a subsonic one"
-        raise BadValueError((*segment.key, "cas"), problem)
 
 
 def _check_speed(segment: Segment, slowest: float, air: Atmosphere) -> None:
