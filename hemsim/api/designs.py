@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from hemsim.api import common
 from hemsim.api.flights import Result, built, with_methods
@@ -18,23 +18,30 @@ from hemsim.report.units import SI, units_named
 from hemsim.simulation.loop import Progress
 from hemsim.studies.design import payload_range as ranging
 from hemsim.studies.design import sizing
-from hemsim.studies.design.variables import Ranges
+from hemsim.studies.design.question import Ranges, Weights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
 class Design(sizing.Design):
     """The best design that was found, or else the nearest. It is not proved to be the best."""
 
-    result: Result = field(repr=False)
+    @property
+    def result(self) -> Result:
+        """The first mission's flight."""
+        return self.results[0]
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        """Each mission's flight, in the order given."""
+        return tuple(cast(Result, each.result) for each in self.missions)
 
     def to_dataframe(self) -> Any:
         """A row for each varied key."""
         rows = (
             (each.key, each.read(self.values[each.key]), each.low, each.high, each.unit)
-            for each in self.problem.space.variables
+            for each in self.variables
         )
         return common.frame(("key", "value", "low", "high", "unit"), *rows)
 
@@ -79,9 +86,10 @@ class PayloadRange(ranging.PayloadRange):
 
 
 def size(
-    mission: PathOrMapping,
+    mission: PathOrMapping | Sequence[PathOrMapping],
     vary: Ranges,
     *,
+    weights: Weights | None = None,
     minimize: str | None = None,
     maximize: str | None = None,
     require: str | Iterable[str] = (),
@@ -89,19 +97,31 @@ def size(
     overrides: Overrides | None = None,
     progress: Progress | None = None,
 ) -> Design:
-    """Find the best values of some keys of a mission's file or mapping, as `hemsim size` does.
+    """Find the best values of some keys of one mission or a list of them, as `hemsim size` does.
 
+    A mission is a file or a mapping. `weights` are their parts in the objective, equal by default.
     `vary` maps keys to pairs, or to texts such as '100 kg:900 kg'. `minimize` and `maximize` name
     a varied key or a figure of the summary, and `require` holds texts such as 'fuel_kg<=90 kg'.
     """
-    document = Document.read(mission, common.plain(overrides))
+    given: Sequence[Any] = mission if isinstance(mission, list | tuple) else [mission]
     found = sizing.find_design(
-        document, common.plain(vary), minimize, maximize, require, baseline, progress
+        [Document.read(each, common.plain(overrides)) for each in given],
+        common.plain(vary),
+        weights=common.plain(weights),
+        minimize=minimize,
+        maximize=maximize,
+        require=require,
+        baseline=baseline,
+        progress=progress,
     )
-    given = built(found.document)
-    compared = with_methods([found.compared], given)[0] if found.compared else None
-    result = compared.result if compared else Result._around(found.result, given)
-    return Design(**vars(replace(found, result=result, compared=compared)))
+    return Design(**vars(replace(found, missions=tuple(map(_with_methods, found.missions)))))
+
+
+def _with_methods(flown: sizing.SizedMission) -> sizing.SizedMission:
+    given = built(flown.document)
+    compared = with_methods([flown.compared], given)[0] if flown.compared else None
+    result = compared.result if compared else Result._around(flown.result, given)
+    return flown._replace(result=result, compared=compared)
 
 
 def payload_range(

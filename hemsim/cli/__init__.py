@@ -17,9 +17,8 @@ from typing import Any
 import click
 
 from hemsim.cli.console import BAD_INPUT, INTERRUPTED, note, prepare_streams, show
+from hemsim.cli.design import payload_range, size
 from hemsim.cli.flights import check, compare, simulate, sweep
-from hemsim.cli.payload_range import payload_range
-from hemsim.cli.size import size
 from hemsim.errors import InputError
 
 

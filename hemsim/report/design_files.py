@@ -19,8 +19,14 @@ from hemsim.studies.design.sizing import Design
 
 
 def save_design(folder: Path, design: Design, formats: Sequence[str], units: Units) -> None:
-    """The design's flight folder, with design.json and the plot along each key."""
+    """The first mission's flight folder, with design.json and the plot along each key.
+
+    Each further mission has a flight folder of its own inside it.
+    """
     files = outputs.flight_files(folder, design.result, design.document, ())
+    names = folders.mission_folders(each.result.mission.name for each in design.missions)
+    for name, each in zip(names[1:], design.missions[1:], strict=True):
+        files |= outputs.flight_files(folder / name, each.result, each.document, ())
     files[folder / folders.DESIGN] = json_text(design.summary())
     if formats:
         from hemsim.report.plots.design import design_figure
@@ -31,7 +37,7 @@ def save_design(folder: Path, design: Design, formats: Sequence[str], units: Uni
         against = design.compared or beside_baseline(design.result, design.document.build())
         plots[PAGE] = design_page(design, against, pictures, units).file()
         files |= {folder / name: data for name, data in plots.items()}
-    folders.save(folder, files, [design.document])
+    folders.save(folder, files, [each.document for each in design.missions])
 
 
 def save_ranges(folder: Path, found: PayloadRange, formats: Sequence[str], units: Units) -> None:

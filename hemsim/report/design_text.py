@@ -11,17 +11,16 @@ from hemsim.report.labels import conversion
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.report.units import SI, Units
 from hemsim.strategies import REFERENCE
-from hemsim.studies.design.binding import Binding
-from hemsim.studies.design.payload_range import PayloadRange
-from hemsim.studies.design.reach import Reach
-from hemsim.studies.design.sizing import Design
+from hemsim.studies.design.payload_range import PayloadRange, Reach
+from hemsim.studies.design.sensitivity import Binding
+from hemsim.studies.design.sizing import Design, SizedMission
 from hemsim.wording import format_amount, format_power
 
 Table = tuple[list[str], list[list[str]]]
 
 
 def design_text(design: Design, units: Units = SI) -> str:
-    tables = values_table(design, units), binding_table(design, units)
+    tables = values_table(design, units), missions_table(design), binding_table(design, units)
     parts = [labelled(_design_lines(design, units))]
     parts += [terminal_table(*each) for each in tables if each[1]]
     return "\n".join([*parts, verdict(design) + "\n"])
@@ -33,16 +32,25 @@ def objective_amount(design: Design, units: Units, value: float, figures: int = 
 
 
 def _design_lines(design: Design, units: Units) -> Iterator[Line]:
-    result, objective = design.result, design.objective
-    mission, compared = result.mission, design.compared
-    yield "Mission", mission.name
+    objective, several = design.objective, len(design.missions) > 1
+    yield "Missions" if several else "Mission", ", ".join(each.name for each in design.missions)
     yield "Status", design.status
     name = objective.name if units == SI else objective.name.removesuffix("_km")
+    if objective.index is None and sum(each.weight > 0 for each in design.missions) > 1:
+        name = f"weighted mean of {name}"
     sense = "Objective" if design.broken else "Most" if design.maximize else "Least"
-    if not result.violations:  # a flight that falls short burns less
+    if not any(each.result.violations for each in design.missions):  # those burn less
         yield sense, f"{name} = {objective_amount(design, units, design.objective_value)}"
-        if mission.powertrain.turbine and objective.name != "fuel_kg":
-            yield "Fuel", format_amount(result.fuel_kg, "kg")
+    if not several:
+        yield from _flight_lines(design)
+    for text in design.broken:
+        yield "Breaks", text
+
+
+def _flight_lines(design: Design) -> Iterator[Line]:
+    result, mission, compared = design.result, design.result.mission, design.compared
+    if mission.powertrain.turbine and design.objective.name != "fuel_kg" and not result.violations:
+        yield "Fuel", format_amount(result.fuel_kg, "kg")
     if mission.aircraft.takeoff_mass:
         yield "Take-off mass", f"{mission.aircraft.takeoff_mass:.6g} kg"
     if compared and compared.saving_percent is not None:
@@ -50,21 +58,42 @@ def _design_lines(design: Design, units: Units) -> Iterator[Line]:
         yield "Saving", f"{saved} of {compared.baseline}"
     elif compared and compared.no_saving_reason and not design.broken:
         yield "Saving", f"none, since {compared.no_saving_reason}"
-    for text in design.broken:
-        yield "Breaks", text
+
+
+def missions_table(design: Design) -> Table:
+    """It has no rows unless there are several missions."""
+
+    def cells(flown: SizedMission) -> list[str]:
+        result, compared = flown.result, flown.compared
+        mission, saving = result.mission, "none" if compared else ""
+        if compared and compared.saving_percent is not None:
+            whose = f"the {mission.accounting.objective} of {compared.baseline}"
+            saving = f"{fixed(compared.saving_percent, 2)}% of {whose}"
+        mass = fixed(mission.aircraft.takeoff_mass or None, 0)
+        fuel = fixed(None if result.violations else result.fuel_kg, places)
+        return [flown.name, f"{flown.weight:.3g}", result.status, mass, fuel, saving]
+
+    places = places_for(*(each.result.fuel_kg for each in design.missions), figures=4)
+    header = ["Mission", "Weight", "Status", "Take-off mass (kg)", "Fuel (kg)", "Saving"]
+    rows = [cells(each) for each in design.missions if len(design.missions) > 1]
+    return (header, rows) if any(row[-1] for row in rows) else _without_last(header, rows)
+
+
+def _without_last(header: list[str], rows: list[list[str]]) -> Table:
+    return header[:-1], [row[:-1] for row in rows]
 
 
 def values_table(design: Design, units: Units) -> Table:
     edges = {each.key: each.name.lower() for each in design.binding if each.limit == "range"}
     rows = []
-    for each in design.problem.space.variables:
+    for each in design.variables:
         (factor, unit), value = conversion(each.key, each.unit, units), design.values[each.key]
         if factor != 1:
             value = f"{each.read(value) * factor:.7g} {unit}"
         span = f"{each.low * factor:.7g} to {each.high * factor:.7g} {unit}".strip()
         rows.append([each.key, value, span, edges.get(each.key, "")])
     header = ["Key", "Nearest" if design.broken else "Value", "Range", "At the"]
-    return (header, rows) if edges else (header[:-1], [row[:-1] for row in rows])
+    return (header, rows) if edges else _without_last(header, rows)
 
 
 def binding_table(design: Design, units: Units) -> Table:
@@ -80,21 +109,28 @@ def binding_table(design: Design, units: Units) -> Table:
         factor, unit = conversion(each.key, each.unit, units)
         return format_amount(each.relaxed_by * factor, unit + " points" * (unit == "%")).strip()
 
+    def name(each: Binding) -> str:
+        failure = f", after the failure '{each.failure}'" * bool(each.failure)
+        return each.name + f" in {each.segment}" * bool(each.segment) + failure
+
+    header = ["Mission", "Binding", "Key", "Relaxed by", "Would gain"]
     rows = [
-        [
-            each.name + f" in {each.segment}" * bool(each.segment),
-            each.key,
-            relaxed(each),
-            gain(each),
-        ]
+        [each.mission or "", name(each), each.key, relaxed(each), gain(each)]
         for each in design.binding
     ]
-    return ["Binding", "Key", "Relaxed by", "Would gain"], rows
+    first = 0 if len(design.missions) > 1 else 1
+    return header[first:], [row[first:] for row in rows]
 
 
 def verdict(design: Design) -> str:
     tried = f"{design.evaluations} evaluations"
     if design.broken:
+        failing = [each.result for each in design.missions if each.result.violations]
+        if failing and all(each.flown_by for each in failing):
+            return (
+                f"No design was found that {failing[0].strategy} flies within every limit, in "
+                f"{tried}. The strategy {failing[0].flown_by} flies the nearest one."
+            )
         return f"No design was found that keeps every limit and requirement, in {tried}."
     free = "" if design.binding else "No limit binds. "
     return f"{free}This optimum was found from several starts in {tried}. It is not proved."

@@ -17,7 +17,7 @@ def source_digest(*folders: str) -> str:
     """Of the modules now in these folders, or in the whole package. The same on any system."""
     modules = {}
     for folder in folders or ("",):
-        for path in (_PACKAGE / folder).rglob("*.py"):
+        for path in _PACKAGE.joinpath(*folder.split(".")).rglob("*.py"):
             parts = path.relative_to(_PACKAGE).with_suffix("").parts
             if all(part.isidentifier() for part in parts):  # unlike editors' locks and copies
                 with contextlib.suppress(OSError):

@@ -6,7 +6,7 @@ import pytest
 
 import hemsim
 from benchmarks.references import sizing
-from hemsim.simulation.elastic import plan_elastic
+from hemsim.studies.design.elastic import plan_elastic
 from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, operation, read_csv
 
 TURBINE, MOTOR = "powertrain.turbine.rating", "powertrain.motor.rating"
@@ -34,8 +34,9 @@ def test_the_design_is_ipopts(case):
     assert (again.status, again.fuel_kg) == ("ok", design.objective_value)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 100, 106, 117, 123, 129, 133])
 def test_so_is_that_of_a_random_aircraft_in_a_wide_box(seed):
+    """From 100 on, the optimum lies along a ridge, on which SLSQP alone stops short."""
     dice, path = np.random.default_rng(seed), OPERATIONS / f"{CASES[seed % 2]['case']}.yaml"
     changes = {
         ENERGY: f"{dice.uniform(120, 600)} Wh/kg",
@@ -153,9 +154,9 @@ def test_a_disturbed_design_is_ok_as_disturbed():
     "name", ["reserves-series", "auto-fuel", "electric", "least-cost", "hover"]
 )
 def test_within_its_limits_an_elastic_plan_is_the_flight(name):
-    result, plan = hemsim.simulate(operation(name)), plan_elastic(operation(name)).flown
+    result, plan = hemsim.simulate(operation(name)), plan_elastic(operation(name)).trajectory
     assert plan.block_fuel == pytest.approx(result.fuel_kg, rel=1e-4)
-    assert plan.block_energy == pytest.approx(result.flown.block_energy, rel=1e-3)
+    assert plan.block_energy == pytest.approx(result.trajectory.block_energy, rel=1e-3)
 
 
 def test_the_command_writes_a_folder_that_runs_as_it_is(run, here):

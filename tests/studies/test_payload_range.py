@@ -100,12 +100,11 @@ def test_the_command_writes_the_table_and_leaves_no_old_diagram(run, here, level
     done = run("payload-range", level, *fuel)
     assert done.exit_code == 0 and "set it to auto" in done.stderr
     assert (here / "out/payload-range.png").exists()
-    assert run("payload-range", level, *fuel, "--no-plots").exit_code == 0
-    assert [each.name for each in (here / "out").iterdir()] == ["payload-range.csv"]
     ranges = [float(row["range_km"]) for row in read_csv(here / "out/payload-range.csv")]
     assert ranges == pytest.approx([breguet(6000, 5500), breguet(4500, 4000)], rel=5e-4)
     weak = "--set", "powertrain.turbine.rating=10 kW"
-    assert run("payload-range", level, *fuel, *weak).exit_code == 3
+    assert run("payload-range", level, *fuel, *weak, "--no-plots").exit_code == 3
+    assert [each.name for each in (here / "out").iterdir()] == ["payload-range.csv"]
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from hemsim.report.page.flight import TONES, flight_page, saving, tiles
 from hemsim.report.page.layout import Block, Page, Picture, Section, Table, Tile, Verdict
 from hemsim.report.units import Units
 from hemsim.studies.comparison import Compared
-from hemsim.studies.design.payload_range import PayloadRange
-from hemsim.studies.design.reach import Reach
+from hemsim.studies.design.payload_range import PayloadRange, Reach
 from hemsim.studies.design.sizing import Design
 from hemsim.wording import format_amount
 
@@ -35,7 +34,7 @@ def design_glance(design: Design, units: Units) -> Page:
 def _goal(design: Design) -> str:
     sense = "greatest" if design.maximize else "least"
     goal = f"Sized for the {sense} {figure_title(design.objective.name, capital=False)}"
-    required = ", ".join(each.text for each in design.problem.requirements)
+    required = ", ".join(each.text for each in design.requirements)
     return goal + f", with {required}" * bool(required)
 
 

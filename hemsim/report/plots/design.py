@@ -16,10 +16,9 @@ from hemsim.report.labels import conversion, figure_title
 from hemsim.report.plots import style
 from hemsim.report.units import Units
 from hemsim.strategies import REFERENCE
-from hemsim.studies.design.payload_range import PayloadRange
-from hemsim.studies.design.reach import Reach
+from hemsim.studies.design.payload_range import PayloadRange, Reach
+from hemsim.studies.design.sensitivity import Slice
 from hemsim.studies.design.sizing import Design
-from hemsim.studies.design.slices import Slice
 
 _SHADES = (
     (style.VERMILION, "///"),

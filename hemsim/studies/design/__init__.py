@@ -1,1 +1,10 @@
-"""Finding a design: the best values of some keys, and the longest range at each payload."""
+"""Design studies: `hemsim size` and `hemsim payload-range`. See docs/design.md.
+
+sizing.py          the study from start to finish, which is where to start reading
+question.py        what was asked: keys, objective, requirements and weights
+program.py         a list of missions as the objective and constraints that `optimize` takes
+elastic.py         the smooth plan of one mission, on which the search runs
+verification.py    real flights, which correct the search and have the last word
+sensitivity.py     what binds, what relaxing it would gain, and the objective along each key
+payload_range.py   the longest range at each payload
+"""

@@ -1,0 +1,243 @@
+"""Elastic mode: the optimal plan of an aircraft that is given whatever power or energy it lacks.
+
+A real flight changes abruptly where it stops being flyable, and the best design lies just there.
+So the search runs on a relaxed problem, with slack variables on the two limits that stop a flight:
+
+    turbine load ≤ load_max + sₖ     at each step k,
+    Eₖ + e ≥ floorₖ                  after each step.
+
+Each slack is the least that makes the problem feasible, and is paid for in fuel: s on the turbine's
+own fuel curve, and e at the costate of energy. Inside the limits both are 0, and the plan is the
+flight. Beyond them the objective carries on smoothly. The margins are always those of the aircraft
+without slack, so they pass through 0 where the real flight stops being flyable.
+
+The slacks, the floors and the fuel load depend on the masses, and the masses on the plan, so all
+are iterated together. Elastic mode knows of no disturbance, and stops no turbine by choice.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+from hemsim.model.disturbance import Disturbance
+from hemsim.model.mission import Mission
+from hemsim.simulation.branches import reserves_of
+from hemsim.simulation.constraints import Constraint, margins_of
+from hemsim.simulation.dispatch import FixedPoint
+from hemsim.simulation.plant import LOG
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver.rollout import PLAN, final_state
+from hemsim.stages.building import stages_of, turbines_running
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import (
+    STAGE,
+    Records,
+    copy_of,
+    demand,
+    power_for,
+    power_value,
+    shaft_demand,
+)
+
+# The share of a battery's capacity by which a floor under its charge is lowered, to see what that
+# would gain. It is by the name of a failure, or None for the flight itself.
+Relief: TypeAlias = Mapping[str | None, float]
+ENERGY_LIMIT = "battery_energy"  # the row of the table that this relieves
+
+# Slack starts this share of the demand short of a limit, so that there is no corner on the limit.
+_EARLY = 6e-5
+# A search takes differences between plans, so they are settled far beyond what a flight needs.
+_TOLERANCE, _ITERATIONS, _SETTLED, _PASSES = 1e-10, 40, 1e-8, 14
+# Times the dry mass. On too long a flight, the fuel needed to carry fuel would grow without end.
+_MOST_FUEL = 3.0
+
+
+class Plan(NamedTuple):
+    trajectory: Trajectory  # with only the masses, energies, shaft powers and fuel flows logged
+    constraints: list[Constraint]
+    growth: float  # kg of fuel needed for each further kg loaded
+    fitted: Mission  # the one whose demand this has
+
+
+def is_exact(mission: Mission) -> bool:
+    """Whether the mission's own flight is as planned here, wherever it keeps its limits."""
+    return not (
+        mission.powertrain.stops or mission.disturbance.active or mission.solver.demand_margin
+    )
+
+
+def plan_elastic(
+    mission: Mission, near: Plan | None = None, relief: Relief | None = None
+) -> Plan | None:
+    """None if it overflows. `near` is the plan of nearly the same mission, for a warm start."""
+    fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
+    if fitted is not mission:
+        mission = mission.with_demand_of(fitted)
+    aircraft, flight = mission.aircraft, _RelaxedFlight(mission, relief or {})
+    carried = aircraft.auto_fuel and bool(aircraft.masses)  # whether the load changes the mass
+    dry = aircraft.takeoff_mass - (aircraft.fuel_mass if carried else 0.0)
+    load = FixedPoint(0.0, _MOST_FUEL * dry)
+    if near and carried:
+        load.value, load.growth = near.trajectory.mission.aircraft.fuel_mass, near.growth
+    # From the heavy side: with too little slack, a plan would burn fuel just to be light enough.
+    masses = flight.log["mass"]
+    masses[:] = dry + load.value
+    if near and len(before := near.trajectory.log["mass"]) == len(masses):
+        masses += before - before[0]
+
+    moved, enough = 0.0, None
+    for _ in range(_PASSES):
+        start, change = dry + load.value, 0.0
+        needed, moved = flight.plan(start, 2 * moved)
+        if not math.isfinite(needed):
+            return None
+        if carried:
+            load.learn_growth(needed, 10 * _SETTLED * start)
+            masses += (change := load.move(needed))
+        error = max(abs(change) / (start or 1.0), moved)
+        if error <= (enough or _SETTLED):
+            break
+        # Beside `near`, only the difference between the two has to be right.
+        enough = enough or max(0.02 * error * (error < 1e-4), _SETTLED)
+
+    if aircraft.auto_fuel:
+        tanks, fuel = min(aircraft.fuel_capacity, load.most), load.value if carried else needed
+        mass = dry + load.value
+        loaded = replace(aircraft, fuel_capacity=tanks, fuel_mass=fuel, takeoff_mass=mass)
+        mission = mission.changed(aircraft=loaded)
+    if mission.disturbance.active:
+        mission = mission.changed(disturbance=Disturbance())
+    return Plan(*flight.measure(mission), load.growth, fitted)
+
+
+class _RelaxedFlight:
+    """The block and the reserves with slack. `log` holds the masses at which that is sized."""
+
+    def __init__(self, mission: Mission, relief: Relief) -> None:
+        self._mission, self._stages = mission, stages_of(mission)
+        if (battery := mission.powertrain.battery) and None in relief:
+            self._stages = _lowered(self._stages, relief[None] * battery.capacity)
+        self._relaxed = copy_of(self._stages)
+        self._relaxed["motor_max"] = math.inf  # a series motor's slack, which costs nothing more
+        self._reserves = reserves_of(mission, self._relaxed)
+        self._price = mission.accounting.energy_price(mission.powertrain)
+        block, later = np.split(self._relaxed, [self._reserves.edge])
+        self._block = AdmmPlanner(block, _TOLERANCE, _ITERATIONS, self._price)
+        self._later = AdmmPlanner(later, _TOLERANCE, _ITERATIONS) if len(later) else None
+        self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
+
+    def plan(self, start: float, error: float) -> tuple[float, float]:
+        """One pass from a take-off mass in kg. `error` is the share by which `log` may be wrong.
+
+        Returns the kg of fuel that it needs on board, and the share by which the masses moved.
+        """
+        mission, stages, log, edge = self._mission, self._stages, self.log, self._reserves.edge
+        paid = self._price if mission.powertrain.hybrid else math.inf
+        slack = _add_slack()(stages, self._relaxed, log, error, mission.initial_energy, edge, paid)
+        if self._later:
+            self._relaxed["energy_floor"][edge - 1] = self._reserves.need(log["mass"][edge])[0]
+        self._block.revised(0)
+        self._block.replan(0, start, mission.initial_energy + slack)
+        moved, landed, energy = _log_plan()(self._block.plan, stages, log, self._least, slack)
+        end = landed
+        if self._later:
+            self._later.revised(0)
+            self._later.replan(0, landed, max(energy, self._reserves.need(landed)[0]))
+            rest = stages[edge:], log[edge:], self._least[edge:]
+            also, end, _ = _log_plan()(self._later.plan, *rest, slack)
+            moved = max(moved, also)
+        return mission.reserves.fuel_needed(start - landed, landed - end), moved / (start or 1.0)
+
+    def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
+        """The latest plan, and its table of constraints."""
+        floor = self._relaxed["energy_floor"].item(self._reserves.edge - 1)
+        running = turbines_running(loaded)
+        flight = Trajectory(loaded, self._stages, self.log, running, floor, least_power=self._least)
+        return flight, margins_of(flight)
+
+
+def _lowered(stages: Records, energy: float) -> Records:
+    """The same stages, for a battery that may go this many J lower."""
+    stages = copy_of(stages)
+    stages["energy_min"] -= energy
+    stages["energy_floor"] -= energy
+    return stages
+
+
+def _shares_demand(mission: Mission, other: Mission) -> bool:
+    """Fitting a propeller's demand takes as long as planning, and holds for similar masses."""
+    similar = abs(mission.aircraft.takeoff_mass - other.aircraft.takeoff_mass)
+    return (
+        mission.drive_power is other.drive_power
+        and mission.powertrain.fan == other.powertrain.fan
+        and similar <= 0.05 * other.aircraft.takeoff_mass
+    )
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, STAGE), np.empty(0, LOG), 0.0, 0.0, 0, 0.0)
+def _add_slack(
+    stages: Records,
+    relaxed: Records,
+    log: Records,
+    error: float,
+    energy: float,
+    block: int,
+    paid: float,
+) -> float:
+    """Write the power slack s into `relaxed`, and return the energy slack e in J.
+
+    `error` is the share by which the logged masses may still be too low. Minimum discharge is
+    lighter than any plan, so that matters only for s. e is charged to the block at the most fuel
+    that a joule saves there, less the `paid` kg/J that the objective already counts. If it were
+    free, the search would be drawn on to this limit.
+    """
+    missing, worth, duration = 0.0, 0.0, 0.0
+    for index in range(len(stages)):
+        stage = stages[index]
+        shaft, _ = shaft_demand(stage, log[index].mass)
+        needed, _ = demand(stage, shaft + (_EARLY + error) * abs(shaft))
+        relaxed[index].load_max = max(stage.load_max, needed - stage.supply_max)
+        needed, _ = demand(stage, shaft + _EARLY * abs(shaft))
+        least = power_for(stage, needed - stage.load_max)
+        if index < block:
+            worth = max(worth, power_value(stage, needed, max(least, 0.0))[0] - paid)
+            duration += stage.duration
+        energy -= least * stage.duration
+        missing = max(missing, stage.energy_floor - energy)
+        energy = min(energy, stage.energy_max)
+    for index in range(len(stages)):
+        relaxed[index].energy_max = stages[index].energy_max + missing
+        repaid = missing * worth / duration if index < block else 0.0
+        relaxed[index].fuel.constant = stages[index].fuel.constant + repaid
+    return missing
+
+
+@kernel(np.empty(0, PLAN), np.empty(0, STAGE), np.empty(0, LOG), np.empty(0), 0.0)
+def _log_plan(
+    plan: Records, stages: Records, log: Records, least: Array, slack: float
+) -> tuple[float, float, float]:
+    """Log a plan as the aircraft without slack would see it, with each step's least battery power.
+
+    Returns the most by which a logged mass has changed, and the plan's final mass and energy.
+    """
+    moved = 0.0
+    for index in range(len(plan)):
+        stage, step, row = stages[index], plan[index], log[index]
+        moved = max(moved, abs(row.mass - step.mass))
+        row.mass, row.energy, row.flow = step.mass, step.energy - slack, step.flow
+        row.shaft, _ = shaft_demand(stage, step.mass)
+        beyond = step.demand - stage.load_max
+        least[index] = power_for(stage, beyond) + max(beyond - stage.supply_max, 0.0)
+    last, row = plan[-1], log[len(plan)]
+    mass, _ = final_state(stages[: len(plan)], plan)
+    moved = max(moved, abs(row.mass - mass))
+    row.mass = mass
+    row.energy = min(last.energy - last.power * stage.duration - slack, stage.energy_max)
+    return moved, mass, row.energy + slack
