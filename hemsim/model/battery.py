@@ -61,7 +61,8 @@ def power_at_voltage(open_circuit: PerStep, resistance: PerStep, voltage: float)
 def arrhenius_factor(activation_energy: float, temperature: PerStep) -> PerStep:
     """R(T) / R(25 °C) by Arrhenius's law: exp(Ea/R_gas · (1/T − 1/298.15 K)), with Ea in J/mol."""
     exponent = activation_energy / GAS_CONSTANT * (1 / temperature - 1 / ROOM_TEMPERATURE)
-    return np.exp(exponent)  # type: ignore[no-any-return]
+    factor: PerStep = np.exp(exponent)
+    return factor
 
 
 def tabled_resistance(
@@ -73,7 +74,7 @@ def tabled_resistance(
     falls to 0 at its neighbours'.
     """
     if len(temperatures) == 1:
-        return np.interp(soc, socs, resistances[0])
+        return np.interp(soc, socs, resistances[0])  # type: ignore[no-any-return]
     position = np.interp(temperature, temperatures, np.arange(len(temperatures)))
     total = 0.0 * (soc + position)
     for row in range(len(temperatures)):
@@ -92,7 +93,7 @@ def voltage_integral(socs: Array, voltages: Array, integrals: Array, soc: PerSte
     row = np.searchsorted(socs[1:-1], inside)
     voltage = np.interp(inside, socs, voltages)
     within = integrals[row] + (inside - socs[row]) * (voltages[row] + voltage) / 2
-    return within + (soc - inside) * voltage  # type: ignore[no-any-return]
+    return within + (soc - inside) * voltage
 
 
 def soc_of_integral(socs: Array, voltages: Array, integrals: Array, integral: PerStep) -> PerStep:
@@ -106,7 +107,8 @@ def soc_of_integral(socs: Array, voltages: Array, integrals: Array, integral: Pe
     share = (inside - integrals[row]) / (integrals[row + 1] - integrals[row])
     voltage = np.sqrt((1 - share) * voltages[row] ** 2 + share * voltages[row + 1] ** 2)
     within = socs[row] + 2 * (inside - integrals[row]) / (voltages[row] + voltage)
-    return within + (integral - inside) / voltage
+    soc: PerStep = within + (integral - inside) / voltage
+    return soc
 
 
 def temperature_after(
@@ -280,6 +282,7 @@ class Battery:
     thermal: Thermal | None = None
     health: Health = field(default_factory=Health)
     life: Life | None = None
+    is_health_given: bool = False  # by the user, if only as that of a new pack
 
     @property
     def new_capacity(self) -> float:

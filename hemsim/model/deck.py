@@ -1,7 +1,13 @@
-"""An engine deck: fuel flow against power at each of many flight conditions."""
+"""An engine deck: a turbine's fuel flow against its power, at each of many flight conditions.
+
+Each condition has a convex quadratic, flow = c₀ + c₁·P + c₂·P², and an idle and a maximum power.
+Those five numbers are interpolated linearly to a step's own condition. A weighted mean of convex
+functions is convex, so the problem stays so. Units are SI. See docs/engines.md#engine-decks.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -17,8 +23,7 @@ from hemsim.model.atmosphere import (
     sound_speed,
     standard_temperature,
 )
-from hemsim.model.grid import Grid, Use
-from hemsim.model.maps import Map
+from hemsim.model.maps import Grid, Map, Use
 from hemsim.model.steps import Steps
 
 Corrected = Literal["none", "power", "both"]
@@ -37,7 +42,11 @@ class Condition(NamedTuple):
         return cls(offset, steps.altitude, steps.airspeed / sound_speed(steps.temperature))
 
     def correction(self) -> Array:
-        """δ·√θ of the air brought to rest. At Mach 0 that is the static air's."""
+        """δ·√θ of the air brought to rest, by which corrected power and flow are divided.
+
+        δ and θ are total pressure and temperature over the standard ones at sea level. By the
+        isentropic relations, T_t/T = 1 + (γ − 1)/2·M² and p_t/p = (T_t/T)^(γ/(γ − 1)).
+        """
         ram = 1 + (HEAT_RATIO - 1) / 2 * self.mach**2
         delta = (
             pressure(self.altitude) / SEA_LEVEL_PRESSURE * ram ** (HEAT_RATIO / (HEAT_RATIO - 1))
@@ -62,17 +71,25 @@ class Deck:
     """One convex map for each condition, in the table's own terms, corrected or not.
 
     Those terms are what is interpolated, so a flat-rated table stays flat between its rows.
+    `days_vary` marks a table whose altitudes each have ISA offsets of their own, as they do where
+    it lists the same air temperatures at all. It is interpolated within each altitude first.
     """
 
     conditions: Condition
     maps: tuple[Map, ...]
     corrected: Corrected
     has_speed: bool = True
+    days_vary: bool = False
+
+    def _in_order(self, variables: Iterable[Array]) -> list[Array]:
+        """From the order of a `Condition` to the grid's, or back."""
+        first, second, mach = variables
+        return [second, first, mach] if self.days_vary else [first, second, mach]
 
     @cached_property
     def _grid(self) -> Grid:
         rows = [(*each.coefficients, *(each.measured or ())) for each in self.maps]
-        return Grid.through(self.conditions, [*np.array(rows).T])
+        return Grid.through(self._in_order(self.conditions), [*np.array(rows).T])
 
     @cached_property
     def rating(self) -> float:
@@ -80,8 +97,11 @@ class Deck:
         return float(self.power_range(SEA_LEVEL)[1][0])
 
     def fuel_coefficients(self, at: Condition, scale: float = 1.0) -> tuple[Array, Array, Array]:
-        """Of the true flow against true power, for an engine `scale` times the deck's size."""
-        constant, linear, quadratic = self._grid(*at)[:3]
+        """Of the true flow against true power, for an engine `scale` times the deck's size.
+
+        If the table's power and flow are the true ones over p and w, flow = w·f(P/p).
+        """
+        constant, linear, quadratic = self._grid(*self._in_order(at))[:3]
         power, flow = (scale * factor for factor in at.factors(self.corrected))
         return flow * constant, flow * linear / power, flow * quadratic / power**2
 
@@ -90,13 +110,19 @@ class Deck:
 
         They are those of the deck's nearest day, or √θ would make a hotter one give more power.
         """
-        days = self._grid.axes[0]
+        days = self._ranges(at)[0] if self.days_vary else self._grid.axes[0]
         nearest = at._replace(isa_offset=np.clip(at.isa_offset, days[0], days[-1]))
-        idle, most = self._grid(*at)[3:] * scale * nearest.factors(self.corrected)[0]
+        idle, most = (
+            self._grid(*self._in_order(at))[3:] * scale * nearest.factors(self.corrected)[0]
+        )
         return idle, most
 
+    def _ranges(self, at: Condition) -> list[Array]:
+        return self._in_order(self._grid.ranges(*self._in_order(at)))
+
     def uses(self, at: Condition) -> list[Use]:
-        days, heights, speeds = self._grid.ranges(*at)
+        """Where each step falls in the table."""
+        days, heights, speeds = self._ranges(at)
         uses = [
             Use("the ISA offset", at.isa_offset, days[0], days[1], "K", slack=0.01),
             Use("the altitude", at.altitude, heights[0], heights[1], "m", slack=0.1),

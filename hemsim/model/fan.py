@@ -1,7 +1,14 @@
-"""The fan or propeller: its efficiency, and its shaft speed (the paper's Section VI-A)."""
+"""The fan or propeller: the shaft power that each step's drive power needs, and the shaft's speed.
+
+Drive power is thrust times airspeed, P = T·v, and is a quadratic in the aircraft's mass. With one
+efficiency η the shaft power is S = P/η. With a propeller model S is no longer a quadratic, so a
+convex one is fitted to it over the masses that the step can have, and the problem stays convex.
+The map of shaft speed is that of the paper's Section VI-A. Units are SI.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +17,8 @@ import numpy as np
 
 from hemsim.model.aircraft import MassRange
 from hemsim.model.arrays import Array, PerStep, quadratic_at
-from hemsim.model.propeller import ActuatorDisc, Inflow, MappedPropeller
+from hemsim.model.atmosphere import sound_speed
+from hemsim.model.propeller import FixedPitchPropeller, Inflow, Propeller
 from hemsim.model.steps import Steps
 
 AIR_SPECIFIC_HEAT = 1005.0  # J/(kg K)
@@ -63,10 +71,13 @@ class Fan:
     speed_map: FanMap | None = None
     speed_range: tuple[float, float] | None = None
     speed: float | None = None
-    propeller: ActuatorDisc | MappedPropeller | None = None
+    propeller: Propeller | None = None
 
     def demand(self, steps: Steps, drive: Array, masses: Callable[[], MassRange]) -> Demand:
-        """From each step's drive power as a quadratic in mass."""
+        """From each step's drive power P as a quadratic in mass.
+
+        S = P/η where P > 0, and S = recovery_efficiency·P where the air drives the fan.
+        """
         wing, propeller = steps.on_wing, self.propeller
         thrust: PerStep = 1 / self.efficiency
         recovery: PerStep = self.recovery_efficiency
@@ -90,6 +101,13 @@ class Fan:
 
     def shaft_speeds(self, steps: Steps, drive_power: Array) -> Array | None:
         """In rad/s, if they are known."""
+        if isinstance(self.propeller, FixedPitchPropeller):
+            # Off the wing the drive power is already shaft power, and there may be no airspeed.
+            air = Inflow(steps.airspeed, steps.density, sound_speed(steps.temperature))
+            thrust = drive_power / np.where(steps.on_wing, steps.airspeed, np.inf)
+            flying = self.propeller.turns_for_thrust(thrust, air)
+            driven = self.propeller.turns_for_power(drive_power, air)
+            return 2 * math.pi * np.where(steps.on_wing, flying, driven)
         if self.speed_map is None:
             return None if self.speed is None else np.full(len(steps), self.speed)
         return self.speed_map.shaft_speed(

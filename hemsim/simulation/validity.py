@@ -9,9 +9,8 @@ import numpy as np
 
 from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.deck import Condition
-from hemsim.model.grid import Use
-from hemsim.model.maps import Map, SpeedMaps
-from hemsim.model.propeller import Inflow, MappedPropeller
+from hemsim.model.maps import Map, SpeedMaps, Use
+from hemsim.model.propeller import FixedPitchPropeller, Inflow, MappedPropeller
 from hemsim.model.turbine import DeckTurbine
 from hemsim.simulation.constraints import lift_limits, margins_of
 from hemsim.simulation.trajectory import Trajectory
@@ -179,7 +178,7 @@ def _fan_uses(flight: Trajectory) -> _Uses:
         yield key, Use("the altitude", steps.altitude, ends[0], ends[1], "m")
         estimate = mission.drive_power_at(mission.aircraft.takeoff_mass)
         yield key, Use("the drive power", estimate, *table.measured_at(steps.altitude), "W")
-    if isinstance(fan.propeller, MappedPropeller) and steps.on_wing.any():
+    if isinstance(fan.propeller, MappedPropeller | FixedPitchPropeller) and steps.on_wing.any():
         shaft = (mission.demand.thrust_gain * flight.log["drive"][:-1])[steps.on_wing]
         for use in fan.propeller.uses(np.maximum(shaft, 0.0), Inflow.of(steps)):
             spread = np.full((3, len(steps)), np.nan)  # with no thrust the map is not used

@@ -13,17 +13,7 @@ import hemsim
 from tests.support import ROOT, read_csv
 
 FILES = ROOT / "tests" / "data" / "faults" / "files"
-NOT_YET_MENDED = {
-    # Propellers and decks
-    "prop-ragged-mach",
-    "prop-helical-short-heading",
-    "prop-relative-mach",
-    "prop-helical-in-comment",
-    "prop-c_p-headings",
-    "prop-fixed-pitch",
-    "deck-isa-temperature",
-    "deck-ambient-temperature",
-}
+NOT_YET_MENDED = {}
 CASES = [
     pytest.param(
         row,

@@ -289,3 +289,10 @@ def test_a_faulty_cell_is_refused_by_name(load, keys, words):
 def test_a_doubtful_cell_gets_a_warning(load, keys, words):
     assert words in " ".join(load(**keys).build().cautions)
     assert not load().build().cautions
+
+
+def test_wear_is_priced_in_the_missions_currency(load):
+    document = load(life={"cycles": 1000, "price": "$300/kWh"})
+    assert document.changed("accounting.electricity_price", "0.2 USD/kWh").build()
+    with pytest.raises(hemsim.InputError, match=r"life.price: is in '\$', and accounting in 'EUR'"):
+        document.changed("accounting.electricity_price", "0.2 EUR/kWh").build()

@@ -8,7 +8,7 @@ import hemsim
 from hemsim.errors import Caution
 from hemsim.inputs.tables.deck import read_deck
 from hemsim.model.deck import Condition
-from hemsim.model.grid import Grid
+from hemsim.model.maps import Grid
 from tests import parts
 from tests.parts import DECK_HEADER, FOOT, HP, KNOT, POUND_AN_HOUR
 
@@ -143,3 +143,35 @@ def test_other_powers_and_flows_are_ignored_by_name():
     header = DECK_HEADER + ", Bleed (lb/h, output), Electric Power (kW, output)"
     found, notes = deck([(*row, 3, 20) for row in ROWS], header=header)
     assert found.maps == deck()[0].maps and "'Bleed (lb/h, output)', 'Electric Power" in notes[1]
+
+
+def day_rows(temperatures):
+    """Power and flow are straight in altitude and in the offset, so interpolation is exact."""
+    for metres, share in itertools.product((0, 2000, 4000), (0.2, 0.6, 1)):
+        for celsius in temperatures(15 - 0.0065 * metres):
+            offset = celsius - 15 + 0.0065 * metres
+            power = share * (600 - metres / 20 - 4 * offset)
+            yield metres, celsius, power, 50 + offset / 2 + 0.3 * power
+
+
+@pytest.mark.parametrize(
+    ("name", "temperatures"),
+    [
+        ("OAT [degC]", lambda standard: (standard, standard + 20)),
+        ("ISA temperature [C]", lambda standard: (standard, standard + 20)),
+        ("temperature [degC]", lambda standard: (standard, standard + 20)),
+        ("ambient temperature [degC]", lambda _: (-20, 10, 40)),
+    ],
+)
+def test_the_airs_own_temperature_becomes_an_offset(name, temperatures):
+    header = f"altitude [m],{name},power [kW],fuel flow [kg/h]"
+    found, _ = deck(list(day_rows(temperatures)), "none", header)
+    where = at(np.array([500, 3000]), offset=10.0)
+    assert found.power_range(where)[1] == pytest.approx([535e3, 410e3])
+    assert flow(found, where, 300e3) * 3600 == pytest.approx([145, 145])
+
+
+def test_a_temperature_that_could_be_either_is_asked_about():
+    header = "altitude [m],temperature [degC],power [kW],fuel flow [kg/h]"
+    with pytest.raises(hemsim.InputError, match="'ISA offset' or 'ambient temperature'"):
+        deck(list(day_rows(lambda _: (0, 20))), "none", header)

@@ -4,7 +4,7 @@ import pytest
 import hemsim
 from hemsim.errors import Caution
 from hemsim.inputs.tables.propeller import read_propeller_map
-from hemsim.model.propeller import ActuatorDisc, Inflow, MappedPropeller
+from hemsim.model.propeller import ActuatorDisc, FixedPitchPropeller, Inflow, MappedPropeller
 from tests import parts
 from tests.parts import PROPELLER_HEADER
 
@@ -35,7 +35,14 @@ def test_a_disc_gives_its_slipstream_the_momentum_and_energy():
     assert 0.87 * power == pytest.approx(mass_flow * (wake**2 - speed**2) / 2)
 
 
-@pytest.mark.parametrize(("name", "radius"), [("Helical Mach", 0.75), ("Tip Mach", 1), ("Mach", 0)])
+@pytest.mark.parametrize(
+    ("name", "radius"),
+    [
+        *((name, 0.75) for name in ("Helical Mach", "M_h", "Mach (helical)", "M_rel", "M75")),
+        *((name, 1) for name in ("Tip Mach", "M_tip", "Mach_t", "relative tip Mach")),
+        *((name, 0) for name in ("Mach", "Mach No.", "M_inf", "M0", "flight Mach number [-]")),
+    ],
+)
 def test_a_map_gives_back_its_own_rows(name, radius):
     found, _ = propeller(header=PROPELLER_HEADER.replace("Helical Mach", name))
     mach, power, advance, thrust = np.array([row for row in ROWS if row[2]]).T
@@ -62,6 +69,31 @@ def test_one_efficiency_holds_within_the_map_and_beyond_it(shift):
     assert power == pytest.approx(advance * thrust / 0.8, rel=1e-9 + shift * 1.5)
 
 
+def test_ragged_mach_sheets_read_as_the_whole_map():
+    """Here Mach only scales the efficiency, so a sheet's missing part follows from the others."""
+    rows = [
+        (mach, cp, j, (1 - mach / 4) * parts.thrust_coefficient(0.4, j, cp))
+        for mach, cp, j, _ in ROWS
+    ]
+    spans = {0.4: (0, 1), 0.6: (0.75, 1.6), 0.8: (1.3, 2)}
+    ragged = [row for row in rows if spans[row[0]][0] <= row[2] <= spans[row[0]][1]]
+    whole, cut = (propeller(each)[0].map.grid.nodes[..., 0] for each in (rows, ragged))
+    assert cut == pytest.approx(whole)
+
+
+def test_a_fixed_pitch_propeller_turns_as_fast_as_its_thrust_needs():
+    rows = [(j, 0.12 - 0.13 * j, 0.06 - 0.04 * j) for j in np.linspace(0, 0.8, 9)]
+    curve, notes = read_propeller_map(parts.source(parts.csv("J,C_T,C_P", rows)))
+    found, dice = FixedPitchPropeller(curve, DIAMETER), np.random.default_rng(6)
+    turns, advance = dice.uniform(10, 50, 100), np.append(dice.uniform(0, 0.8, 99), 0)
+    air = Inflow(advance * turns * DIAMETER, np.full(100, DENSITY), np.full(100, 340.0))
+    thrust = (0.12 - 0.13 * advance) * DENSITY * turns**2 * DIAMETER**4
+    power = (0.06 - 0.04 * advance) * DENSITY * turns**3 * DIAMETER**5
+    assert found.shaft_power(thrust, air) == pytest.approx(power) and "fixed-pitch" in notes[0]
+    assert found.turns_for_thrust(thrust, air) == pytest.approx(turns)
+    assert found.uses(power, air)[0].values == pytest.approx(advance)
+
+
 def test_a_stalling_propeller_takes_the_least_power_for_its_thrust():
     rows = [(j, cp, ct) for j in (0.2, 0.4) for cp, ct in ((0.1, 0.15), (0.2, 0.2), (0.3, 0.15))]
     found, _ = propeller(rows, "J,CP,CT")
@@ -79,7 +111,18 @@ def test_impossible_and_braking_rows_are_named_and_left_out():
 @pytest.mark.parametrize(
     ("header", "rows", "message"),
     [
-        ("J,CP,CT", [(0.2, 0.06, 0.1), (0.4, 0.05, 0.08), (0.6, 0.03, 0.04)], "constant-speed"),
+        (
+            "J,CP,CT",
+            [(0.5 + j / 30, 0.1 + j % 3 / 9 + j / 99, 0.05) for j in range(20)],
+            "constant-speed",
+        ),
+        (
+            "rpm,J,CP,CT",
+            [(n, j / 9, 0.05 + n / 1e6, 0.04) for n in (3e3, 5e3) for j in (1, 2, 3)],
+            "one curve for each speed",
+        ),
+        ("Mach_x,J,CP,CT", [(0.5, 0.5, cp, cp) for cp in (0.1, 0.2)], "head it 'flight Mach'"),
+        ("# helical Mach\nMach,J,CP,CT", [(0.5, 0.5, cp, cp) for cp in (0.1, 0.2)], "a comment"),
         ("J,CP,eta", [(0.5, 0.1, 70), (0.5, 0.2, 60)], r"needs \[%\]"),
         ("J,CT", [(0.5, 0.1)], "expected one column each"),
     ],

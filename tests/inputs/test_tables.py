@@ -186,3 +186,14 @@ def test_a_bench_need_not_hold_its_speed_exactly():
     rows = [(rpm + torque / 200, torque, share) for rpm, torque, share in parts.motor_rows()]
     found, _ = motor_map(parts.csv(parts.MOTOR_HEADER, [row for row in rows if row[0] > 100]))
     assert np.array(found.speeds) * 30 / np.pi == pytest.approx([2000, 4000, 6000], rel=0.003)
+
+
+def test_points_on_efficiency_contours_give_the_motor_at_any_speed():
+    rpm, torque = np.random.default_rng(7).uniform([800, 50], [6000, 1400], (60, 2)).T
+    power = rpm * torque * np.pi / 30
+    rows = zip(rpm, torque, power / (power + parts.motor_loss(rpm, torque)), strict=True)
+    losses, _ = read_machine_map(parts.source(parts.csv(parts.MOTOR_HEADER, rows)), "motor")
+    speed = np.array([1500, 3333, 5200]) * np.pi / 30
+    constant, linear, quadratic = losses.coefficients_at(speed)
+    loss = constant + (linear - 1) * 700 * speed + quadratic * (700 * speed) ** 2
+    assert loss == pytest.approx(parts.motor_loss(speed * 30 / np.pi, 700), rel=0.002)

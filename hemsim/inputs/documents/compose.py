@@ -1,4 +1,7 @@
-"""One tree from a mission file, the files it names, and the overrides."""
+"""One tree from a mission file, the files that it names or extends, and the overrides.
+
+Each is laid over the last. The schema's `Keys` say which keys are aliases, and which are rivals.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,10 @@ import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
-from hemsim.errors import InputError, KeyPath, Place, quoted
-from hemsim.inputs.documents.merging import Keys, merge, replace, respell, respell_path
-from hemsim.inputs.documents.sources import YAML_LIMIT, Sources
+from hemsim.errors import InputError, KeyPath, Place, dotted, quoted
+from hemsim.inputs.documents.sources import YAML_LIMIT, Sources, is_frame
 from hemsim.inputs.documents.tree import Items, Node, Table, Text
 from hemsim.inputs.documents.yaml_reader import MAX_DEPTH, read_value, read_yaml
 
@@ -20,6 +22,18 @@ FILE_SECTIONS = ("aircraft", "powertrain", "flight")
 REFERENCE, REFERENCE_SECTIONS = "reference", FILE_SECTIONS[:2]
 
 Chain: TypeAlias = tuple[str, ...]  # the files that led here
+
+
+class Keys(Protocol):
+    """What the schema knows of one mapping."""
+
+    @property
+    def aliases(self) -> Mapping[str, str]: ...
+
+    def inside(self, key: str) -> Keys | None: ...
+
+    def rivals(self, key: str) -> list[str]:
+        """The keys that say the same another way, and that an override of this one drops."""
 
 
 def split_overrides(overrides: Overrides | None) -> list[tuple[str, Any]]:
@@ -45,16 +59,18 @@ def _respelt(key: str, keys: Any) -> tuple[KeyPath, Keys | None]:
     return respell_path(key_path(key), keys)
 
 
-def _as_node(value: Any, place: Place) -> Node:
+def _as_node(value: Any, place: Place, sources: Sources) -> Node:
+    if is_frame(value):
+        return Text.at(sources.add_frame(value), place, "")
     if isinstance(value, str):
         return read_value(str(value), place.source)
     if isinstance(value, Mapping):
         table = Table(place)
         for key, item in value.items():
-            table.put(str(key), _as_node(item, place), place)
+            table.put(str(key), _as_node(item, place, sources), place)
         return table
     if isinstance(value, list | tuple):
-        return Items(place, (_as_node(item, place) for item in value))
+        return Items(place, (_as_node(item, place, sources) for item in value))
     if value is None:
         return None
     return read_value(
@@ -62,19 +78,21 @@ def _as_node(value: Any, place: Place) -> Node:
     )
 
 
-def _as_written(value: Any, place: Place, depth: int = 0) -> Node:
+def _as_written(value: Any, place: Place, sources: Sources, depth: int = 0) -> Node:
     """Part of a whole mission, whose texts are never YAML."""
     if depth > MAX_DEPTH:
         raise InputError(f"is more than {MAX_DEPTH} levels deep, or holds itself", place)
+    if is_frame(value):
+        return Text.at(sources.add_frame(value), place, "")
     if hasattr(value, "tolist"):  # one of NumPy's
         value = value.tolist()
     if isinstance(value, Mapping):
         table = Table(place)
         for key, item in value.items():
-            table.put(str(key), _as_written(item, place, depth + 1), place)
+            table.put(str(key), _as_written(item, place, sources, depth + 1), place)
         return table
     if isinstance(value, list | tuple):
-        return Items(place, [_as_written(item, place, depth + 1) for item in value])
+        return Items(place, [_as_written(item, place, sources, depth + 1) for item in value])
     return None if value is None else Text.at(str(value), place, "")
 
 
@@ -87,14 +105,15 @@ class Composer(NamedTuple):
 
     def take(self, mapping: Mapping[str, Any]) -> Table:
         """As if it were a file in the working folder."""
-        return self._expand(respell(_as_written(mapping, Place("mapping")), self.keys), "", ())
+        tree = _as_written(mapping, Place("mapping"), self.sources)
+        return self._expand(respell(tree, self.keys), "", ())
 
     def override(self, root: Table, key: str, value: Any, origin: str) -> Table:
         """A copy of the tree with one key replaced. Null removes the key."""
         (path, keys), place = _respelt(key, cast(Hashable, self.keys)), Place(origin)
         if "extends" in path or len(path) > MAX_DEPTH:
             raise InputError("cannot be set here; set the section to a file's path", place, key)
-        node = respell(_as_node(value, place), keys)
+        node = respell(_as_node(value, place, self.sources), keys)
         if path == (REFERENCE,):
             node = self._reference(node)
         elif path[-1] in FILE_SECTIONS and path[:-1] in ((), (REFERENCE,)):
@@ -168,3 +187,76 @@ def _vehicle_of(mission: Table) -> Table:
     for key in mission.keys() - REFERENCE_SECTIONS:
         del mission[key]
     return mission
+
+
+def respell(node: Any, keys: Keys | None) -> Any:
+    """The tree with each alias replaced by its key."""
+    if keys is None:
+        return node
+    if isinstance(node, Items):
+        return Items(node.place, (respell(item, keys) for item in node))
+    if not isinstance(node, Table):
+        return node
+    table = Table(node.place, node.whole)
+    for given, value in node.items():
+        key, place = keys.aliases.get(given, given), node.key_places[given]
+        if key in table:
+            raise InputError(f"means {key}, which is set at {table.key_places[key]}", place, given)
+        table.put(key, respell(value, keys.inside(key)), place)
+    return table
+
+
+def respell_path(path: KeyPath, keys: Keys | None) -> tuple[KeyPath, Keys | None]:
+    """The same for a key's path. Also gives the keys at its end."""
+    parts = []
+    for part in path:
+        if keys and isinstance(part, str):
+            part = keys.aliases.get(part, part)
+            keys = keys.inside(part)
+        parts.append(part)
+    return tuple(parts), keys
+
+
+def merge(base: Table, changes: Table, keys: Keys | None) -> Table:
+    merged = base.copy()
+    for key, value in changes.items():
+        if value is not None:
+            _drop_rivals(merged, key, keys)
+    for key, value in changes.items():
+        old = merged.get(key)
+        if isinstance(old, Table) and isinstance(value, Table) and not value.whole:
+            merged[key] = merge(old, value, keys and keys.inside(key))
+        elif not (isinstance(old, Table) and value == ""):
+            merged.put(key, value, changes.key_places[key])
+    return merged
+
+
+def replace(
+    node: Any, keys: Keys | None, path: KeyPath, depth: int, value: Node, place: Place
+) -> Any:
+    """A copy with `value` at `path`, of which `depth` parts lead to `node`. The rest is shared."""
+    if depth == len(path):
+        return value
+    part = path[depth]
+    if isinstance(node, Items):
+        if not isinstance(part, int) or part >= len(node):
+            expected = f"expected an index from 0 to {len(node) - 1} after {dotted(path[:depth])}"
+            raise InputError(expected, place, dotted(path))
+        items = Items(node.place, node)
+        items[part] = replace(node[part], keys, path, depth + 1, value, place)
+        return items
+    if isinstance(node, Text) and node:
+        problem = f"{dotted(path[:depth])} is one value, with no keys inside it"
+        raise InputError(problem, place, dotted(path))
+    table, key = node.copy() if isinstance(node, Table) else Table(place), str(part)
+    last = depth == len(path) - 1
+    if value is not None:
+        _drop_rivals(table, key, keys)
+    inner = replace(table.get(key), keys and keys.inside(key), path, depth + 1, value, place)
+    table.put(key, inner, place if last else table.key_places.get(key, place))
+    return table
+
+
+def _drop_rivals(table: Table, key: str, keys: Keys | None) -> None:
+    for rival in keys.rivals(key) if keys else ():
+        table.pop(rival, None)

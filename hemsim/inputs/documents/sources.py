@@ -7,6 +7,7 @@ import hashlib
 import io
 import os
 import re
+import sys
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO, TypeVar
@@ -94,6 +95,13 @@ class Sources:
             raise InputError(f"cannot read {_shown(path)}: {problem}", place, key)
         return self.files[path]
 
+    def add_frame(self, frame: Any) -> str:
+        """Keep a pandas DataFrame as the CSV file that it stands for, and give that file's path."""
+        data = _as_csv(frame).encode(errors="replace")
+        path = f"DataFrame-{hashlib.sha256(data).hexdigest()[:12]}"
+        self.files[path] = Source(path, "", path, data)
+        return path
+
     def remember(self, key: Hashable, make: Callable[[], Value], is_file: bool = False) -> Value:
         """Spares a sweep from parsing a file or planning a flight again for each run.
 
@@ -130,6 +138,23 @@ class Sources:
             self._failures[path] = "it is a folder, and a file was expected"
         except (OSError, ValueError, RuntimeError) as error:
             self._failures[path] = (getattr(error, "strerror", None) or str(error)).lower()
+
+
+def is_frame(value: object) -> bool:
+    """Nobody has a DataFrame without having imported pandas, so it need not be imported here."""
+    return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+
+
+def _as_csv(frame: Any) -> str:
+    """An index that is named, or that holds times, is a column. One that counts rows is not."""
+    is_clock = frame.index.dtype.kind in "mM"
+    if is_clock and not frame.index.name:
+        frame = frame.rename_axis("time")
+    is_new = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(is_new) if is_new else frame.copy()
+    for name in frame.select_dtypes("timedelta"):
+        frame[f"{name} [s]"] = frame.pop(name).dt.total_seconds()
+    return str(frame.to_csv(index=False, lineterminator="\n"))
 
 
 def _unless_padding(nuls: re.Match[str]) -> str:

@@ -37,11 +37,16 @@ def build_accounting(
     """For the mission's own powertrain, which comes first, and its reference's."""
     fuel, grid = spec.fuel_price, spec.electricity_price
     labels = [each.currency for each in (fuel, grid) if each and each.currency]
-    if len({_SIGNS.get(label, label).upper() for label in labels}) > 1:
+    if len({_code(label) for label in labels}) > 1:
         problem = (
             f"is in {quoted(labels[1])}, and fuel_price in {quoted(labels[0])}; use one currency"
         )
         raise BadValueError((*_KEY, "electricity_price"), problem)
+    for train, whose in zip(trains, ((), ("reference",)), strict=False):
+        own = train.battery.life.currency if train.battery and train.battery.life else ""
+        if own and labels and _code(own) != _code(labels[0]):
+            problem = f"is in {quoted(own)}, and accounting in {quoted(labels[0])}; use only one"
+            raise BadValueError((*whose, "powertrain", "battery", "life", "price"), problem)
     per_kg = None
     if fuel:
         per_kg = fuel.amount.value / (
@@ -69,3 +74,7 @@ def build_accounting(
         fuel_energy=spec.fuel_energy,
         currency=labels[0] if labels else "",
     )
+
+
+def _code(currency: str) -> str:
+    return _SIGNS.get(currency, currency).upper()

@@ -132,6 +132,7 @@ def build_battery(spec: BatteryKeys, context: Context) -> Battery:
         cells=cells,
         thermal=thermal,
         health=health,
+        is_health_given=spec.health is not None,
         life=_life(spec.life) if spec.life else None,
     )
     if health.resistance < 1:

@@ -11,7 +11,13 @@ from hemsim.inputs.tables.propeller import read_propeller_map
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Measure, Range
 from hemsim.model.fan import Fan
-from hemsim.model.propeller import ActuatorDisc, MappedPropeller
+from hemsim.model.propeller import (
+    ActuatorDisc,
+    FixedPitchPropeller,
+    MappedPropeller,
+    Propeller,
+    PropellerCurve,
+)
 
 _KEY = ("powertrain", "fan")
 _DIAMETER = Measure(units.Kind("a diameter", "2.7 m"), least="1 cm", most="50 m")
@@ -43,7 +49,7 @@ class FanKeys(Section):
 
 def build_fan(spec: FanKeys, context: Context) -> Fan:
     speed_map = None
-    if spec.at_most_one(_KEY, "speed_map", "speed") is None:
+    if spec.at_most_one(_KEY, "speed_map", "speed") is None and not spec.map:
         spec.only_with(_KEY, "speed_map or speed", "speed_range")
     elif spec.speed_map:
         key = (*_KEY, "speed_map")
@@ -53,7 +59,7 @@ def build_fan(spec: FanKeys, context: Context) -> Fan:
     return Fan(best, spec.recovery_efficiency, speed_map, spec.speed_range, spec.speed, propeller)
 
 
-def _propeller(spec: FanKeys, context: Context) -> ActuatorDisc | MappedPropeller | None:
+def _propeller(spec: FanKeys, context: Context) -> Propeller | None:
     given = [name for name in ("map", "profile_efficiency", "diameter") if getattr(spec, name)]
     if not given:
         return None
@@ -64,6 +70,10 @@ def _propeller(spec: FanKeys, context: Context) -> ActuatorDisc | MappedPropelle
     diameter = spec.required(_KEY, "diameter", f"with {way}")
     if spec.map is None:
         return ActuatorDisc(diameter, spec.profile_efficiency or 1.0)
-    speed = spec.required(_KEY, "speed", "with map")
     table = context.read_csv((*_KEY, "map"), spec.map, read_propeller_map)
-    return MappedPropeller(table, diameter, speed)
+    if not isinstance(table, PropellerCurve):
+        return MappedPropeller(table, diameter, spec.required(_KEY, "speed", "with map"))
+    spec.at_most_one(_KEY, "map", "speed_map")
+    if spec.speed:
+        context.note((*_KEY, "speed"), "unused, since a fixed-pitch propeller finds its own.")
+    return FixedPitchPropeller(table, diameter)

@@ -7,7 +7,7 @@ from hemsim.inputs.sections.base import Power, Section, default
 from hemsim.inputs.sections.battery import BatteryKeys, build_battery
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.fan import FanKeys, build_fan
-from hemsim.inputs.sections.motor import GeneratorKeys, MotorKeys, build_generator, build_motor
+from hemsim.inputs.sections.machines import GeneratorKeys, MotorKeys, build_generator, build_motor
 from hemsim.inputs.sections.turbine import TurbineKeys, build_stops, build_turbine
 from hemsim.inputs.values.fields import Choice, Switch, Whole
 from hemsim.model.powertrain import Battery, Powertrain

@@ -20,8 +20,7 @@ from hemsim.inputs.sections.base import (
     default,
 )
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.sections.machine import Rated
-from hemsim.inputs.sections.maps import FuelMap, build_map
+from hemsim.inputs.sections.machines import FuelMap, Rated, build_map
 from hemsim.inputs.tables.deck import read_deck
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Choice, Either, Measure, Range

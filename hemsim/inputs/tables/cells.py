@@ -14,7 +14,7 @@ from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number
 from hemsim.model.arrays import Array
 from hemsim.model.battery import ROOM_TEMPERATURE, CellTable
-from hemsim.model.grid import Grid
+from hemsim.model.maps import Grid
 
 SOC_NAMES, DEPTH_NAMES = "soc|stateofcharge|^s$|^chargeleft", "^dod|depthofdischarge"
 _OPEN_CIRCUIT = "ocv|opencircuit|^[uve]oc$"

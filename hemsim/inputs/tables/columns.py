@@ -11,7 +11,7 @@ import numpy as np
 
 from hemsim.errors import Caution, InputError, quoted
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.headers import Heading
+from hemsim.inputs.tables.headers import Heading, is_unit
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array, Indices, Mask
@@ -81,6 +81,11 @@ class Columns:
 
     def __getitem__(self, role: str) -> Array:
         return self._values[role][self.rows]
+
+    def put(self, role: str, values: Array) -> None:
+        """A column that was worked out from the others, with a value for each row that is kept."""
+        self._values[role] = np.zeros(len(self.sheet.lines))
+        self._values[role][self.rows] = values
 
     def get(self, role: str) -> Array:
         """Zeros for a column that the table lacks."""
@@ -171,13 +176,22 @@ def _assign(headings: list[Heading], roles: Mapping[str, Role]) -> dict[str, lis
     found: dict[str, list[int]] = {}
     for index, heading in enumerate(headings):
         for name, role in roles.items():
-            if heading.factor(role.kind) and re.search(role.pattern, heading.name):
+            if _has_role(heading, role):
                 found.setdefault(name, []).append(index)
                 break
     return {
         name: [i for i in indices if re.search(roles[name].preferred, headings[i].name)] or indices
         for name, indices in found.items()
     }
+
+
+def _has_role(heading: Heading, role: Role) -> bool:
+    """A pure number has no unit, so what looks like one in C_T or Mach (tip) is its name."""
+    if heading.factor(role.kind):
+        return bool(re.search(role.pattern, heading.name))
+    if role.kind is not units.NUMBER or (len(heading.unit) > 1 and is_unit(heading.unit)):
+        return False
+    return any(re.search(role.pattern, each) for each in (heading.name, heading.whole))
 
 
 def _has_overlapping_parts(cells: Array, x: Array) -> bool:

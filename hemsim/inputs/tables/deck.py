@@ -10,15 +10,23 @@ import numpy as np
 from hemsim.errors import Caution, quoted
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels, listed
-from hemsim.inputs.tables.fitting import FUEL_ROLES, fit_convex, fuel_flow, fuel_roles, screen_fuel
+from hemsim.inputs.tables.maps import FUEL_ROLES, fit_convex, fuel_flow, fuel_roles, screen_fuel
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY, FUEL_ENERGY
 from hemsim.model.arrays import Array, Indices
-from hemsim.model.atmosphere import HIGHEST_ALTITUDE, LOWEST_ALTITUDE, Atmosphere, SpeedKind
+from hemsim.model.atmosphere import (
+    HIGHEST_ALTITUDE,
+    LOWEST_ALTITUDE,
+    Atmosphere,
+    SpeedKind,
+    standard_temperature,
+)
 from hemsim.model.deck import Condition, Corrected, Deck
 from hemsim.wording import format_amount, format_power
 
-_OFFSET = "^isa|isa$|offset|deviation|^deltat|^dt"
+_OFFSET = "^isa$|isadev|offset|deviation|^delta(t|isa)|^dt|^disa"
+_AIR = "amb[a-z]*t|^tamb|^oat|^sat$|^t0$|(static|outside|air)temp"
+_DAYS = ("offset", "air", "day")  # the surest first
 _ROLES = {
     **FUEL_ROLES,
     "altitude": Role(units.ALTITUDE, "alt|height|^[hz]p?$"),
@@ -27,6 +35,12 @@ _ROLES = {
     "cas": Role(units.SPEED, "^k?[ci]as|calibrated|indicated", telling="^k?[ci]as$"),
     "tas": Role(units.SPEED, "^k?tas|speed|velocity|^v$", telling="^k?tas$|airspeed"),
     "offset": Role(units.TEMPERATURE, _OFFSET, telling=_OFFSET),
+    "air": Role(
+        units.TEMPERATURE,
+        f"^(?!.*(total|inlet|isa|exh))(?=.*({_AIR}))",
+        telling="^oat$|amb[a-z]*temp",
+    ),
+    "day": Role(units.TEMPERATURE, "^isa|isa$|^temp(erature)?$|^t$", telling="^isa|isa$"),
 }
 _EXAMPLE = "'altitude [ft]', 'Mach', 'shaft power [kW]' and 'fuel flow [kg/h]'"
 _SAYS_CORRECTED = re.compile("(?<!un)(?<!not)(?<!non)corr|referred")
@@ -65,7 +79,9 @@ def read_deck(
     conditions = Condition(*(column[first] for column in at))
     columns.refuse_scatter(*conditions)
     has_speed = any(kind in columns for kind in _SPEEDS)
-    deck = Deck(conditions, tuple(filter(None, fits)), corrected, has_speed)
+    spans = {np.ptp(conditions.altitude[rows]) for rows in groups_of(conditions.isa_offset)}
+    days_vary = min(spans) < np.ptp(conditions.altitude) and ("air" in columns or "day" in columns)
+    deck = Deck(conditions, tuple(filter(None, fits)), corrected, has_speed, bool(days_vary))
     return deck, [_described(deck), *_poor_fits(deck), *columns.notes]
 
 
@@ -73,13 +89,19 @@ def _choose(found: Set[str]) -> list[str]:
     if "altitude" not in found or not fuel_roles(found):
         return []
     speeds = [kind for kind in _SPEEDS if kind in found]
-    return [*fuel_roles(found), "altitude", *speeds[:1], "offset"]
+    return [
+        *fuel_roles(found),
+        "altitude",
+        *speeds[:1],
+        *[day for day in _DAYS if day in found][:1],
+    ]
 
 
 def _screen_conditions(columns: Columns) -> None:
     altitude, advice = columns["altitude"], "check the column's unit"
     outside = (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
     columns.leave_out(outside, "an altitude outside the atmosphere that hemsim models", advice)
+    _find_offsets(columns)
     columns.leave_out(np.abs(columns.get("offset")) > 100, "an ISA offset above 100 K", advice)
     for kind in _SPEEDS:
         if kind in columns:
@@ -87,6 +109,37 @@ def _screen_conditions(columns: Columns) -> None:
             columns.leave_out(wrong, "a speed that is negative or supersonic", advice)
     if "tas" in columns and not re.search("tas|true", columns.heading("tas").name):
         columns.notes.append(f"took {quoted(columns.name('tas'))} to be the true airspeed.")
+
+
+def _find_offsets(columns: Columns) -> None:
+    """Turn a column of the air's own temperature into offsets from the standard day.
+
+    The values can tell one from the other: on any one day, an offset is the same at every
+    altitude, and a temperature falls with it.
+    """
+    role = next((day for day in _DAYS if day in columns), None)
+    if role is None:
+        return
+    name, written, altitude = quoted(columns.name(role)), columns[role], columns["altitude"]
+    offsets = columns.absolute_temperature(role) - standard_temperature(altitude)
+    offsets = np.round(levels(offsets, 0.6))  # temperatures are often given to the degree
+    is_air = np.median(np.abs(offsets)) < 100
+    lapses = len(np.unique(offsets)) < len(np.unique(levels(written, 0.6))) / 1.5
+    if role == "air" or (is_air and (lapses or np.abs(written).min() > 150)):
+        if not is_air:
+            problem = "these are not temperatures of the air; an offset is headed 'ISA offset'"
+            raise columns.error(problem, role)
+        columns.put("offset", offsets)
+        text = f"took {name} to be the air's temperature, and found its offset from ISA."
+        columns.notes.append(Caution(text) if role == "offset" else text)
+    elif role == "day" and np.abs(written).min() > 100:
+        columns.notes.append(f"ignored {name}, which is too hot to be the air's.")
+    elif role == "day" and "isa" in name.lower() and (np.ptp(altitude) or not written.all()):
+        columns.put("offset", written)
+        columns.notes.append(f"took {name} to be an offset from ISA.")
+    elif role == "day":
+        problem = "say which this is, by heading it 'ISA offset' or 'ambient temperature'"
+        raise columns.error(problem, role)
 
 
 def _conditions(columns: Columns) -> Condition:

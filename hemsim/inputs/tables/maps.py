@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels
-from hemsim.inputs.tables.fitting import FUEL_ROLES, fit_convex, fuel_flow, fuel_roles, screen_fuel
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY
 from hemsim.model.arrays import Array, Indices
@@ -17,6 +17,13 @@ from hemsim.model.fan import FanMap
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.wording import format_amount, format_power, format_rpm
 
+FUEL_ROLES = {
+    "output": Role(units.POWER, preferred="shaft|^shp"),
+    "flow": Role(units.FUEL_FLOW, "^(?!.*(air|nox))", preferred="fuel|^wf"),
+    "volume": Role(units.VOLUME_FLOW, "^(?!.*(air|oil))"),
+    "sfc": Role(units.FUEL_PER_ENERGY),
+}
+_RICHEST_FUEL = 120e6  # J/kg, that of hydrogen
 _LOSSES = {"loss": Role(units.POWER, "loss"), "efficiency": Role(units.FRACTION, "^eta|eff|^η")}
 _ROLES = {
     "motor": {
@@ -43,6 +50,7 @@ _FAN = {
     "power": Role(units.POWER),
     "speed": Role(units.FRACTION, "speed|omega|ω"),
 }
+_SCATTER_SPEEDS = 40  # close enough for straight lines between them to follow 1/ω²
 _FLIGHT_CONDITION = "^alt|altitude|^height|^h$|^fl$|level|mach(?!i)|^k?[tcei]as$|airspeed|^isa|isa$"
 
 
@@ -59,6 +67,9 @@ def read_machine_map(
     if min(map(len, groups)) < 2:  # a test bench does not hold its speed exactly
         groups = groups_of(speed := levels(speed, 0.005 * np.abs(speed).max()))
     columns.warn_of_pooling(groups, output)
+    sizes = [len(np.unique(output[rows])) for rows in groups]
+    if min(sizes) < 2 and np.median(sizes) < 5 and len(sizes) >= 4 and len(output) >= 12:
+        return _from_scatter(columns, output, taken)
     maps = [_fit(columns, rows, output, taken) for rows in groups]
     if reaches_zero:
         maps = [_from_zero(each) for each in maps]
@@ -85,6 +96,56 @@ def read_fan_map(source: Source, scale: float) -> tuple[FanMap, list[str]]:
             raise columns.error(problem, row=int(rows[-1]))
     powers, speeds = (tuple(column[rows] for rows in lines) for column in (power, speed))
     return FanMap(np.unique(columns["altitude"]), powers, speeds, scale), columns.notes
+
+
+def fit_convex(x: Array, y: Array, weights: Array | None = None, slope: float = 0.0) -> Map | None:
+    """y ≈ c₀ + c₁·x + c₂·x² by least squares with no c below 0, or None if y does not rise.
+
+    The linear one is at least `slope` times the largest y over the largest x.
+    """
+    from scipy.optimize import nnls
+
+    size, height = np.abs(x).max() or 1.0, np.abs(y).max() or 1.0
+    weights = np.ones(len(x)) if weights is None else weights / weights.max()
+    basis = np.vander(x / size, min(len(np.unique(x)), 3), increasing=True)
+    rest = y / height - slope * x / size
+    scaled = np.append(nnls(basis * weights[:, None], rest * weights)[0], [0.0, 0.0])[:3]
+    scaled[scaled < 1e-12] = 0.0
+    if not (scaled[1] or (slope and scaled[2])):  # also where all x are the same
+        return None
+    scaled[1] += slope
+    constant, linear, quadratic = (height * scaled / size ** np.arange(3)).tolist()
+    return Map(constant, linear, quadratic, (float(x.min()), float(x.max())), (x, y))
+
+
+def fuel_roles(found: Set[str]) -> list[str]:
+    """The power and the best column for fuel, or nothing if either is missing."""
+    fuel = [role for role in ("flow", "volume", "sfc") if role in found]
+    return ["output", fuel[0]] if fuel and "output" in found else []
+
+
+def fuel_flow(columns: Columns, density: float) -> Array:
+    """In kg/s."""
+    if "volume" in columns:
+        return columns["volume"] * density
+    return columns["flow"] if "flow" in columns else columns["sfc"] * columns["output"]
+
+
+def screen_fuel(
+    columns: Columns, density: float, heating_value: float | Array = _RICHEST_FUEL
+) -> None:
+    """Leave out the rows that no engine could give."""
+    if "volume" in columns:
+        unit = columns.heading("volume").unit.lower()
+        gallons = ", in US gallons," if unit.startswith(("gal", "gph")) else ""
+        columns.notes.append(
+            f"took the fuel flow by volume{gallons} to weigh {density / 1000:.4g} kg/l."
+        )
+    advice = "check the units"
+    flow = fuel_flow(columns, density)
+    too_good = (columns["output"] > heating_value * flow)[flow >= 0]
+    columns.leave_out(flow < 0, "a negative fuel flow", advice)
+    columns.leave_out(too_good, "more power than the fuel holds", advice)
 
 
 def _fuel_map(source: Source, density: float) -> tuple[Map, list[str]]:
@@ -154,6 +215,46 @@ def _fit(columns: Columns, rows: Indices, x: Array, y: Array) -> Map:
         problem = "expected the input to rise with the output from the lowest power on"
         raise columns.error(problem, row=rows[0])
     return fitted
+
+
+def _from_scatter(columns: Columns, output: Array, taken: Array) -> tuple[SpeedMaps, list[str]]:
+    """For points that share no speed, such as those read off a map's efficiency contours.
+
+    One surface is fitted to them all, for the least error as a share of each point's power:
+
+        loss = Σ c_ij·Q^i·ω^j,   i ≤ 2, j ≤ 3, every c_ij ≥ 0
+
+    Q² is the windings' loss, and the powers of ω are friction, the iron's loss and windage. With
+    Q = P/ω, the surface is a convex quadratic in P at each speed.
+    """
+    from scipy.optimize import nnls
+
+    speed = columns["speed"]
+    if (wrong := speed <= 0).any():
+        raise columns.error("expected a speed above 0", "speed", int(np.argmax(wrong)))
+    torque = output / speed
+    top_torque, top_speed = np.abs(torque).max(), speed.max()
+    basis = np.polynomial.polynomial.polyvander2d(torque / top_torque, speed / top_speed, (2, 3))
+    weights = 1 / np.maximum(np.abs(taken), 0.01 * np.abs(taken).max())
+    terms = nnls(basis * weights[:, None], (taken - output) * weights, maxiter=1000)[0]
+    misses = taken - output - basis @ terms
+
+    speeds, maps = np.geomspace(speed.min(), top_speed, _SCATTER_SPEEDS), []
+    nearest = np.abs(np.log(speed[:, None] / speeds)).argmin(axis=1)
+    for index, each in enumerate(speeds):
+        by_torque = terms.reshape(3, 4) @ (each / top_speed) ** np.arange(4)
+        constant, linear, quadratic = (by_torque / (top_torque * each) ** np.arange(3)).tolist()
+        fitted = Map(constant, 1 + linear, quadratic)
+        # The table is known at the torques of the points around, and each is shown at one speed.
+        around = torque[np.argsort(np.abs(speed - each))[: max(len(speed) // 4, 6)]] * each
+        shown = torque[nearest == index] * each
+        points = shown, fitted(shown) + misses[nearest == index]
+        maps.append(replace(fitted, measured=(around.min(), around.max()), points=points))
+    where = f" scattered from {format_rpm(speeds[0])} to {format_rpm(top_speed)}"
+    notes = [_errors(maps, where, format_power), *columns.notes]
+    if (error := np.sqrt(np.mean((misses * weights) ** 2))) > 0.015:
+        notes.append(Caution(f"one smooth surface misses these efficiencies by {error:.1%} RMS."))
+    return SpeedMaps(tuple(speeds.tolist()), tuple(maps)), notes
 
 
 def _errors(maps: list[Map], where: str, show: Callable[[float], str]) -> str:

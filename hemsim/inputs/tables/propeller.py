@@ -1,4 +1,4 @@
-"""A propeller map: CT or efficiency against advance ratio and CP, and optionally Mach number."""
+"""A propeller's table: a constant-speed map against J, CP and Mach, or a fixed-pitch curve."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
-from hemsim.model.grid import Grid
-from hemsim.model.propeller import PropellerMap
+from hemsim.model.maps import Grid
+from hemsim.model.propeller import PropellerCurve, PropellerMap
 
 _ROLES = {
-    "mach": Role(units.NUMBER, "mach|^(m|ma|mn|mh|mtip)$"),
+    "mach": Role(units.NUMBER, "mach|^m(a|n|0|inf|h|hel|r|rel|t|tip|0?75)?$"),
     "advance": Role(units.NUMBER, "^adv|^j$"),
     "power": Role(units.NUMBER, "^cp$|powerco|co[a-z]*power"),
     "thrust": Role(units.NUMBER, "^ct$|thrustco|co[a-z]*thrust"),
@@ -24,9 +24,11 @@ _ROLES = {
 }
 _EXAMPLE = "'J', 'CP' and 'CT' (or efficiency), and optionally 'Mach' or 'helical Mach'"
 _BLADE_STATION = 0.75  # where a helical Mach number is taken
+_OF_BLADE = "hel|blade|rel|75"
+_OF_FLIGHT = "flight|free ?stream|aircraft|axial|forward|inf"
 
 
-def read_propeller_map(source: Source) -> tuple[PropellerMap, list[str]]:
+def read_propeller_map(source: Source) -> tuple[PropellerMap | PropellerCurve, list[str]]:
     columns = Columns(source, _ROLES, _choose, _EXAMPLE)
     _screen(columns)
     mach, advance, power = (
@@ -35,6 +37,9 @@ def read_propeller_map(source: Source) -> tuple[PropellerMap, list[str]]:
     if not advance.any():
         raise columns.error("expected advance ratios above 0", "advance")
     ratio = power / columns["thrust"] if "thrust" in columns else advance / columns["efficiency"]
+    _refuse_several_speeds(columns, advance)
+    if _is_one_curve(mach, advance, power):
+        return _curve(columns, advance, power, power / ratio)
     columns.warn_of_pooling(groups_of(mach, advance), power)
     grid = _grid(columns, mach, advance, power, ratio)
     radius = _mach_radius(columns)
@@ -70,6 +75,50 @@ def _screen(columns: Columns) -> None:
     columns.leave_out(efficiency > 1, "an efficiency above 1", advice)
 
 
+def _refuse_several_speeds(columns: Columns, advance: Array) -> None:
+    """A fixed-pitch propeller's curves at several speeds would pass for one of variable pitch."""
+    if (index := columns.varying("rpm|^n$|(shaft|prop[a-z]*|rotation[a-z]*)speed")) is None:
+        return
+    _, speeds = np.unique(np.array(columns.sheet.texts(index))[columns.rows], return_inverse=True)
+    one_row_each = len(groups_of(speeds.astype(float), advance)) == len(advance)
+    if one_row_each and len(np.unique(speeds)) <= len(advance) / 3:
+        problem = "this is one curve for each speed; keep the rows of the speed nearest to cruise"
+        raise columns.sheet.error(problem, index)
+
+
+def _is_one_curve(mach: Array, advance: Array, power: Array) -> bool:
+    """Whether CP is a smooth function of J, as it is where the blades cannot turn."""
+    rows, at_each_advance = len(groups_of(advance, power)), len(np.unique(advance))
+    if (
+        np.ptp(mach)
+        or rows < 3
+        or at_each_advance < 0.8 * rows
+        or len(np.unique(power)) <= rows / 2
+    ):
+        return False
+    smooth = np.polynomial.Polynomial.fit(advance, power, min(at_each_advance - 1, 4))
+    return bool(np.std(power - smooth(advance)) < 0.04 * power.max())
+
+
+def _curve(
+    columns: Columns, advance: Array, power: Array, thrust: Array
+) -> tuple[PropellerCurve, list[str]]:
+    groups = groups_of(advance)
+    means = (np.array([each[rows].mean() for rows in groups]) for each in (advance, thrust, power))
+    curve = PropellerCurve(*means)
+    if curve.thrust[-1] >= curve.thrust[0]:
+        raise columns.error(
+            "this is one curve against J, but its thrust does not fall with J as a fixed-pitch "
+            "propeller's does. A constant-speed one needs several CP at each J"
+        )
+    described = (
+        f"one curve, so a fixed-pitch propeller, whose speed follows from its thrust: "
+        f"{len(groups)} points with J from {advance.min():.3g} to {advance.max():.3g}, and a best "
+        f"efficiency of {curve.efficiencies.max():.3f}."
+    )
+    return curve, [described, *columns.notes]
+
+
 def _grid(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Array) -> Grid:
     """The table may run along CP at each J, or along J at each CP."""
     columns.refuse_scatter(mach, advance, power)
@@ -77,7 +126,7 @@ def _grid(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Ar
     if min(at_each_advance, at_each_power) > len(ratio) / 2 or len(np.unique(power)) < 2:
         raise columns.error(
             "expected several CP at each J, or several J at each CP, "
-            "as in the map of a constant-speed propeller"
+            "as in the map of a constant-speed propeller; or one smooth curve, for a fixed pitch"
         )
     if at_each_advance > len(ratio) / 2:
         lines = Grid.through((mach, power, advance), [ratio])
@@ -88,18 +137,56 @@ def _grid(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Ar
         inside = (lowest <= advance) & (advance <= highest)
         mach, power, advance = mach[inside], power[inside], advance[inside]
         ratio = lines(mach, power, advance)[0]
-    return Grid.through((mach, advance, power), [ratio])
+    grid = Grid.through((mach, advance, power), [ratio])
+    ends = [(advance[rows].min(), advance[rows].max()) for rows in groups_of(mach)]
+    _extend_sheets(grid, np.array(ends))
+    return grid
+
+
+def _extend_sheets(grid: Grid, ends: Array) -> None:
+    """Carry each Mach number's sheet beyond its own `ends` in J, to those of the whole map.
+
+    A step between two Mach numbers reads both sheets, though only one may have its J. From its
+    edge on, a sheet's CP/CT changes in proportion to that of the nearest sheet that has those J.
+    Where none has, its efficiency is held.
+    """
+    machs, advances, _ = grid.axes
+    ratios = grid.nodes[..., 0]
+    covers = (ends[:, :1] <= advances) & (advances <= ends[:, 1:])
+    for sheet, own in enumerate(covers):
+        first, last = np.flatnonzero(own)[[0, -1]]
+        upwards = [(at, at - 1) for at in range(last + 1, len(advances))]
+        for at, known in upwards + [(at, at + 1) for at in reversed(range(first))]:
+            guides = np.flatnonzero(covers[:, at] & covers[:, known])
+            growth = advances[at] / advances[known] if advances[at] * advances[known] else 1.0
+            if len(guides):
+                guide = guides[np.argmin(np.abs(machs[guides] - machs[sheet]))]
+                growth = ratios[guide, at] / ratios[guide, known]
+            ratios[sheet, at] = ratios[sheet, known] * growth
 
 
 def _mach_radius(columns: Columns) -> float | None:
+    """The share of the radius at which the map's Mach number is taken. Only its heading can say."""
     if "mach" not in columns:
         return None
-    heading, name = columns.heading("mach"), quoted(columns.name("mach"))
-    if "tip" in heading.whole:
+    words = re.sub(
+        "(in|out)put|(unit|dimension)less|nondim|num(ber)?|n[or]", "", columns.heading("mach").whole
+    )
+    qualifier = re.sub("mach" if "mach" in words else "^m[an]?", "", words)
+    comments = " ".join(columns.sheet.preamble).lower()
+    in_doubt = "mach" in comments and re.search(r"helical|relative|\btip|blade mach", comments)
+    if "tip" in words or qualifier == "t":
         radius, meaning = 1.0, "helical Mach number of the tips"
-    elif re.search("hel|^mh$|blade|75", heading.whole):
+    elif re.search(_OF_BLADE, words) or qualifier in ("h", "r"):
         radius, meaning = _BLADE_STATION, "helical Mach number at 75% of the radius"
-    else:
+    elif re.search(_OF_FLIGHT, words) or (qualifier in ("", "0") and not in_doubt):
         radius, meaning = 0.0, "Mach number of the flight"
-    columns.notes.append(f"took {name} to be the {meaning}.")
+    else:
+        cause = f"a comment above speaks of {quoted(in_doubt[0])}, so " if in_doubt else ""
+        raise columns.error(
+            f"{cause}this may be the blades' Mach number or the flight's; head it 'flight Mach', "
+            "'helical Mach' (at 75% of the radius) or 'tip Mach'",
+            "mach",
+        )
+    columns.notes.append(f"took {quoted(columns.name('mach'))} to be the {meaning}.")
     return radius

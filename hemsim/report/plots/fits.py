@@ -11,11 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import CellTable
 from hemsim.model.deck import Deck
 from hemsim.model.fan import FanMap
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.powertrain import Powertrain
-from hemsim.model.propeller import MappedPropeller, PropellerMap
+from hemsim.model.propeller import (
+    FixedPitchPropeller,
+    MappedPropeller,
+    PropellerCurve,
+    PropellerMap,
+)
 from hemsim.model.turbine import DeckTurbine
 from hemsim.report.plots import style
 
@@ -36,6 +42,10 @@ def fit_plots(train: Powertrain, formats: Sequence[str]) -> dict[str, bytes]:
                 figures[f"{name}-loss-map"] = _losses(name, losses)
         if isinstance(fan.propeller, MappedPropeller):
             figures["fan-map"] = _propeller(fan.propeller.map)
+        elif isinstance(fan.propeller, FixedPitchPropeller):
+            figures["fan-map"] = _fixed_pitch(fan.propeller.curve)
+        if train.battery and (cell := train.battery.cell) and cell.table.discharges:
+            figures["cell-discharges"] = _discharges(cell.table)
         if fan.speed_map:
             figures["fan-speed-map"] = _speed_map(fan.speed_map)
         return style.render({f"fit-{name}": each for name, each in figures.items()}, formats)
@@ -137,6 +147,26 @@ def _propeller(table: PropellerMap) -> Figure:
             ratio = table.grid(np.full_like(along, number), along, np.full_like(along, level))[0]
             points = advance[rows], table.efficiencies[rows]
             shades.draw(axes, level, points, (along, along / ratio))
+    return figure
+
+
+def _fixed_pitch(curve: PropellerCurve) -> Figure:
+    figure, (axes,) = _figure("fan.map", "Advance ratio J", "Efficiency")
+    along = np.linspace(curve.advance[0], curve.advance[-1], 200)
+    thrust, power = (np.interp(along, curve.advance, each) for each in (curve.thrust, curve.power))
+    points, line = (curve.advance, curve.efficiencies), (along, along * thrust / power)
+    _Shades(figure, np.zeros(1), "").draw(axes, 0.0, points, line)
+    return figure
+
+
+def _discharges(table: CellTable) -> Figure:
+    figure, (axes,) = _figure("cell.discharges", "Charge drawn (Ah)", "Terminal voltage (V)")
+    currents = np.array([np.median(each.current) for each in table.discharges])
+    shades = _Shades(figure, currents, "Current (A)")
+    for current, each in zip(currents, table.discharges, strict=True):
+        drawn, shown = each.charge / 3600, slice(None, None, len(each.charge) // 60 + 1)
+        shades.draw(axes, current, (drawn[shown], each.voltage[shown]), (drawn, each.fitted))
+    axes.set_title(f"RMS error {1e3 * (table.fit_error or 0):.1f} mV")
     return figure
 
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from hemsim.errors import InputError
 from hemsim.inputs.documents.compose import split_overrides
-from hemsim.inputs.documents.sources import CSV_LIMIT
+from hemsim.inputs.documents.sources import CSV_LIMIT, is_frame
 from hemsim.inputs.loader import Document
 from hemsim.model.accounting import Objective
 from hemsim.simulation.loop import Progress
@@ -71,9 +71,17 @@ def prepare(
 
     `origin` is what messages call `vary`.
     """
-    axes = [grid_axis(key, values, origin) for key, values in split_overrides(vary)]
+
+    def as_paths(value: Any) -> Any:
+        """A DataFrame travels to the workers as a file does."""
+        if isinstance(value, list | tuple):
+            return [as_paths(each) for each in value]
+        return document.sources.add_frame(value) if is_frame(value) else value
+
+    axes = [grid_axis(key, as_paths(values), origin) for key, values in split_overrides(vary)]
     if cases is not None:
-        axes.insert(0, cases_axis(document.sources.read(os.fspath(cases), CSV_LIMIT)))
+        path = os.fspath(as_paths(cases))
+        axes.insert(0, cases_axis(document.sources.read(path, CSV_LIMIT)))
     if not axes:
         flags = "--vary 'KEY=VALUES' or --cases FILE.csv"
         raise InputError(f"expected {flags if origin == '--vary' else 'vary or cases'}")

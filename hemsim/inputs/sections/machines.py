@@ -1,19 +1,98 @@
-"""The `powertrain.motor` and `powertrain.generator` sections."""
+"""The `motor` and `generator` sections, and the ratings and maps that they share with `turbine`."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from hemsim.errors import BadValueError, KeyPath
-from hemsim.inputs.sections.base import Efficiency, Positive, Ways
+from hemsim.errors import BadValueError, KeyPath, dotted
+from hemsim.inputs.sections.base import (
+    CsvPath,
+    Efficiency,
+    FuelPerEnergy,
+    Load,
+    Pair,
+    Positive,
+    Power,
+    Rating,
+    Section,
+    Ways,
+)
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.fan import FanKeys
-from hemsim.inputs.sections.machine import Machine, Rated
-from hemsim.inputs.sections.maps import LossMap, build_map
+from hemsim.inputs.tables.maps import read_machine_map
+from hemsim.inputs.values import units
+from hemsim.inputs.values.fields import Measure, Range
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.powertrain import Motor
 from hemsim.model.turbine import Turbine
 from hemsim.wording import format_power
 
+_WAYS = (("table", "constant linear quadratic"),)
 _MOTOR, _GENERATOR = ("powertrain", "motor"), ("powertrain", "generator")
+
+
+class Machine(Section):
+    ways: ClassVar[Ways] = (("specific_power", "mass"),)
+
+    specific_power: Annotated[float, Measure(units.SPECIFIC_POWER, above="0")] | None = None
+    mass: Load | None = None
+
+    def mass_at(self, key: KeyPath, rating: float) -> float:
+        """0 if it is not given, and so is part of the empty mass."""
+        self.at_most_one(key, "specific_power", "mass")
+        return rating / self.specific_power if self.specific_power else self.mass or 0.0
+
+
+class Rated(Machine):
+    aliases: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("power", "max_power", "rated_power"), "rating"
+    )
+
+    rating: Rating | None = None
+    power_range: Annotated[Pair, Range(Measure(units.POWER))] | None = None
+
+    def powers(self, key: KeyPath, lowest: float | None, context: Context) -> Pair:
+        """The range of power. `lowest` goes with a rating."""
+        self.one_of(key, "power_range", "rating")
+        if self.power_range:
+            if self.power_range[1] <= 0:
+                raise BadValueError((*key, "power_range"), "expected a highest power above 0")
+            return self.power_range
+        assert self.rating
+        context.spellings[dotted((*key, "power_range"))] = dotted((*key, "rating"))
+        if lowest is None and context.was_replaced((*key, "power_range")):
+            context.note((*key, "rating"), "replaces power_range, so the lowest power is 0.")
+        return lowest or 0.0, self.rating
+
+
+class FuelMap(Section):
+    """Fuel flow against shaft power, as coefficients or as a table to fit."""
+
+    ways: ClassVar[Ways] = _WAYS
+
+    constant: Annotated[float, Measure(units.FUEL_FLOW, least="0")] | None = None
+    linear: FuelPerEnergy | None = None
+    quadratic: Annotated[float, Measure(units.FUEL_CURVATURE, least="0")] | None = None
+    table: CsvPath | None = None
+
+
+class LossMap(Section):
+    """Input power against output power, as coefficients or as a table to fit."""
+
+    ways: ClassVar[Ways] = _WAYS
+
+    constant: Power | None = None
+    linear: Positive | None = None
+    quadratic: Annotated[float, Measure(units.PER_POWER, least="0")] | None = None
+    table: CsvPath | None = None
+
+
+def build_map(spec: FuelMap | LossMap, key: KeyPath, context: Context) -> Map | SpeedMaps:
+    spec.one_of(key, "linear", "table")
+    if spec.table:
+        spec.only_with(key, "linear, not table", "constant", "quadratic")
+        options = key[1], context.fuel_density
+        return context.read_csv((*key, "table"), spec.table, read_machine_map, *options)
+    assert spec.linear
+    return Map(spec.constant or 0.0, spec.linear, spec.quadratic or 0.0)
 
 
 class GeneratorKeys(Machine):
@@ -59,7 +138,7 @@ def build_motor(spec: MotorKeys, fan: FanKeys, context: Context) -> Motor:
             "out more than it takes in. For this efficiency at full power, write "
             f"loss_map: {{linear: 1, quadratic: {per_megawatt:.4g} /MW}}",
         )
-    if isinstance(losses, SpeedMaps) and not fan.speed_map:
+    if isinstance(losses, SpeedMaps) and not (fan.speed_map or fan.map):
         reason = (
             "(or fan.speed_map) because the motor's table has several speeds. "
             "The motor turns at motor.gear_ratio times this"
