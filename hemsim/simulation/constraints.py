@@ -242,8 +242,8 @@ def _beyond_turbines(flight: Trajectory) -> Array:
 @limit("motor_power", "Motor power", "MW", 1e6, "capability")
 def _motor_power(flight: Trajectory) -> Iterator[Row]:
     if motor := flight.mission.powertrain.motor:
-        most = motor.power_range[1]
-        yield Row(MOTOR, most, most - _motor_output(flight))
+        most = motor.power_limits(flight.mission.steps)[1]
+        yield Row(MOTOR, motor.power_range[1], most - _motor_output(flight))
 
 
 @limit("turbine_power", "Turbine power", "MW", 1e6, "capability")

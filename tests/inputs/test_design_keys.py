@@ -14,7 +14,7 @@ from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import resolve
 from hemsim.stages.building import stages_of
 from tests import parts
-from tests.support import MISSIONS, OPERATIONS, case, operation
+from tests.support import MISSIONS, OPERATIONS, ROOT, case, operation
 
 FAILURE = """\
   - name: engine out
@@ -76,6 +76,8 @@ MISTAKES = [
         [("after: takeoff", "during: cruise"), ("step: 90 s", "step: 0.2 s")],
         r"2: failures.0: this makes 10328 branches of up to 2100 steps",
     ),
+    ([("7 min", "9000 h")], "5: failures.0.segments: these make a branch of 360004 steps"),
+    ([("failures:", "count: 2\nfailures:")], "1: count: unknown key; .*belongs under powertrain$"),
     ([("sfc: 0.31", "scaling: {}, sfc: 0.31")], r"\d+: powertrain.turbine.scaling.from: missing"),
     ([("sfc: 0.31", "temperature_lapse: 0.8 %, sfc: 0.31")], r"\d+: .*lapse: .*'0.8 %/K'"),
     ([("40 s, power", "40 s, distance: 600 m, power")], r"\d+: .*duration at a power, and has no"),
@@ -173,6 +175,15 @@ def test_overrides_the_resolved_mission_and_the_schema_follow(here):
         jsonschema.validate(resolved, json_schema())
 
 
+def test_the_manuals_missions_load(here):
+    page = (ROOT / "docs" / "mission-file.md").read_text(encoding="utf-8")
+    files = re.findall(r"```yaml\n# (.*?)\n(.*?)```", page, re.S)
+    for name, text in files:
+        (here / name).write_text(text, encoding="utf-8")
+        assert hemsim.simulate(name).status == "ok"
+    assert len(files) == 3
+
+
 def test_a_gradient_is_height_over_distance_in_still_air():
     steps = operation(overrides={"flight.segments.2.climb.gradient": "30 %"}).steps
     climbing = steps.climb[: steps.block] > 0
@@ -189,6 +200,13 @@ def test_a_boost_raises_the_maxima_of_its_own_steps_and_nothing_else():
     assert boosted["motor_max"] == pytest.approx(np.where(takeoff, 480e3, 400e3))
     for name in ("fuel", "motor", "load_min", "drive"):
         assert (boosted[name] == plain[name]).all()
+
+
+def test_a_boosted_motor_may_pass_its_rating(here):
+    weak = ("rating: 400 kW", "rating: 600 kW"), SERIES, ("failures:\n" + FAILURE, "")
+    assert hemsim.simulate(load(here, *weak)).status == "infeasible"
+    boost = "160 W/kg", "160 W/kg, boost: {motor: 110 %}"
+    assert hemsim.simulate(load(here, *weak, boost)).status == "ok"
 
 
 @pytest.mark.parametrize("offset", [-20, 0, 25])

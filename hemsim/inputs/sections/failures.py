@@ -83,12 +83,16 @@ def _legs_named(
     entry: FailureKeys, key: KeyPath, legs: Sequence[Leg], context: Context
 ) -> tuple[int, ...]:
     key = (*key, entry.one_of(key, "after", "during"))
-    return tuple(
-        _leg_named(name, key, legs, context) for name in entry.during or [entry.after or ""]
-    )
+    found = tuple(_leg_named(name, key, legs) for name in entry.during or [entry.after or ""])
+    others = {leg.name for at, leg in enumerate(legs) if at not in found}
+    for first in (legs[at].name for at in found):
+        if (second := f"{first} 2") in others:
+            said = f"{quoted(first)} is only the first of that name. The next is {quoted(second)}."
+            context.note(key, said)
+    return found
 
 
-def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg], context: Context) -> int:
+def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg]) -> int:
     """As the trace names it, or else but for case, spaces and hyphens, as in `Take-off`."""
 
     def plain(text: str) -> str:
@@ -107,10 +111,6 @@ def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg], context: Context) -
         both = " and ".join(dotted(legs[at].key) for at in found[:2])
         problem = f"{quoted(name)} is ambiguous, since it names both {both}; rename one of them"
         raise BadValueError(key, problem)
-    first = legs[found[0]].name
-    if any(leg.name == f"{first} 2" for leg in legs):
-        second = quoted(f"{first} 2")
-        context.note(key, f"{quoted(first)} is only the first of that name. The next is {second}.")
     return found[0]
 
 
@@ -124,11 +124,17 @@ def measured(route: Mission, context: Context) -> tuple[Failure, ...]:
         lengths = [check_branch(failure, each, route.atmosphere, context) for each in ends]
         steps = max(int(count_steps(np.array(each), step).sum()) for each in lengths)
         total += steps * len(altitudes)
-        if steps > MAX_STEPS or total > MAX_BRANCH_STEPS:
+        if steps > MAX_STEPS:
+            raise BadValueError(
+                (*failure.key, "segments"),
+                f"these make a branch of {steps} steps, and the limit is {MAX_STEPS}; "
+                "expected shorter segments, or a longer simulation.step",
+            )
+        if total > MAX_BRANCH_STEPS:
             raise BadValueError(
                 failure.key,
-                f"this makes {len(altitudes)} branches of up to {steps} steps. The limit is "
-                f"{MAX_STEPS} steps in one branch, and {MAX_BRANCH_STEPS} in all together; "
+                f"this makes {len(altitudes)} branches of up to {steps} steps, and the limit for "
+                f"all failures together is {MAX_BRANCH_STEPS} steps; "
                 "expected a longer simulation.step, or fewer segments under during",
             )
         if not steps:

@@ -62,7 +62,7 @@ def _problem(tree: Table, error: Any) -> str:
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     if error["type"] == "missing":
-        return f"missing; expected {expected}"
+        return f"missing; expected {'a list of segments' if path[-1] == 'segments' else expected}"
     if error["type"] == "tuple_type":
         return "expected a list, with a dash before each entry"
     run_on = ":" in str(locate(tree, path)[1])
@@ -122,9 +122,11 @@ def unknown_key(path: KeyPath) -> str:
 
 def homes_of(word: str) -> list[KeyPath]:
     """Every key of the schema that ends in this word, but for those that only repeat others."""
-    keys = (key for key in all_keys() if key[-1] == word)
-    repeats = ("reference",), ("reserves", "segments"), ("failures", "segments")
-    return [key for key in keys if key[:-1][:1] not in repeats and key[:-1][:2] not in repeats]
+    keys = [key for key in all_keys() if key[-1] == word and "reference" not in key[:-1]]
+    keys = [key for key in keys if key[:-1][:2] != ("reserves", "segments")]
+    # A failure and a boost borrow words such as `count` and `motor`, whose first home is elsewhere.
+    first = [key for key in keys if not {"failures", "boost"} & {*key[:-1]}]
+    return first or [key for key in keys if key[:-1][:2] != ("failures", "segments")]
 
 
 def entry_at(path: KeyPath) -> type[Section] | Reader | None:
