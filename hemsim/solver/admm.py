@@ -1,8 +1,21 @@
-"""Two-block ADMM on the battery powers, stopped by the certificate. See docs/solver.md.
+"""Two-block ADMM on the battery powers, which stops on a duality gap.
 
-    minimise  cost(x) + indicator of the limits(z)   subject to  x = z
+The problem of `hemsim.solver` is split as
 
-Each step has its own penalty, equal to the curvature of its fuel, and its own over-relaxation.
+    minimise  smooth cost(x) + wear and the limits(z)   subject to  x = z,
+
+with a multiplier y in kg/J and a penalty ρ for each step. The masses and the mass costates are
+those of the last rollout, which makes the smooth cost separate by step. One iteration is:
+
+    1. x ← one Newton step on  w·φ(x) + c₁·x + c₂·x² + y·x + ρ·(x − z)²/2
+    2. x ← z + α·(x − z), the over-relaxation
+    3. z ← the projection of x + y/ρ onto the limits, which also gives the prices
+    4. y ← y + ρ·(x − z)
+    5. roll z out, for an upper bound on the optimum
+    6. certify that flight, for a lower bound and new mass costates
+
+Each step's ρ is the curvature of its cost, and α is then 1.9. That makes an iteration nearly a
+projected Newton step, so two or three are usually enough, and nothing is tuned to the aircraft.
 """
 
 from __future__ import annotations
@@ -11,118 +24,331 @@ import math
 
 import numpy as np
 
-from hemsim.solver import OPTIMAL, Outcome
-from hemsim.solver.certificate import certify
-from hemsim.solver.projection import CELL, project
-from hemsim.solver.rollout import AS_REQUESTED, PLAN, keep_reserve, roll_out
-from hemsim.solver.search import RUN, begin, conclude, goes_on, is_proved
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver.certificate import LEAST_SCALE, certify, tariff
+from hemsim.solver.mass_limits import backtrack, equivalent_floor, hold_floors
+from hemsim.solver.projection import TERM, project
+from hemsim.solver.rollout import (
+    AS_REQUESTED,
+    MIN_DISCHARGE,
+    PLAN,
+    final_state,
+    require_energy,
+    require_flown_floors,
+    roll_out,
+    total_battery_cost,
+)
 from hemsim.stages.compiling import helper, inlined, kernel
-from hemsim.stages.equations import STAGE, Record, Records, clip, power_value
+from hemsim.stages.equations import STAGE, Record, Records, clip, power_value, shaft_demand
 
-# `cell.power` is z. The multiplier is unscaled, so that penalties may change freely.
-ITERATE = np.dtype([*CELL.descr, ("multiplier", "f8"), ("best", "f8")])
+# The projection's `power` is z. The multiplier y is unscaled, so that penalties may change freely.
+# `best` is the battery power in the cheapest flyable plan so far.
+ITERATE = np.dtype([*TERM.descr, ("multiplier", "f8"), ("best", "f8")])
+
+# The settings and the progress of one solve. Costs and gaps are in kg.
+PROGRESS = np.dtype(
+    [
+        ("tolerance", "f8"),  # on the duality gap, as a share of the cost
+        ("max_iterations", "i8"),
+        ("energy_price", "f8"),  # b in kg/J
+        # The problem.
+        ("mass", "f8"),  # m_0
+        ("energy", "f8"),  # E_0
+        ("charge_reward", "f8"),  # the largest c₁, or 0. No price is below minus this.
+        ("offset", "f8"),  # the largest c₁ + wear, or 0; see `certify`
+        # The latest rollout.
+        ("fuel", "f8"),
+        ("failed", "i8"),  # its first step that breaks a limit, or -1
+        ("gap", "f8"),
+        ("improved", "?"),  # it is the best so far, and `best` does not hold it yet
+        # The iteration.
+        ("iterations", "i8"),
+        ("upper", "f8"),  # the best bounds on the optimum so far
+        ("lower", "f8"),
+        ("last_gap", "f8"),
+        ("damping", "f8"),  # multiplies the least penalty, and rises while the gap stalls
+        ("holding", "?"),  # whether any floor may be held for a limit on mass
+        ("restart", "?"),  # the next iteration starts from the rollout, and not from z and y
+    ],
+    align=True,
+)
 
 _RELAXATION = 1.9
 # The least penalty, as a share of (value of power) / (range of power). It keeps a lossless
 # battery's projection well posed, and is small enough for that to solve the linear program.
 _LEAST_PENALTY = 1e-5
+# Iterations spent looking for a flyable plan if the minimum-discharge rollout is not conclusive.
+_FEASIBILITY_ITERATIONS = 20
+# Iterations after which a plan that still cannot be flown is blended with one that can.
+_PATIENCE = 12
+# Further rollouts that one plan gets to settle on a floor that slopes with the mass.
+_REPAIRS = 4
 
 
 @kernel(
-    np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, ITERATE), np.empty(1, RUN), 0, 0.0, 0.0, True
+    np.empty(0, STAGE),
+    np.empty(0, PLAN),
+    np.empty(0, ITERATE),
+    np.empty(1, PROGRESS),
+    0,
+    0.0,
+    0.0,
+    True,
 )
 def solve(
     stages: Records,
     plan: Records,
-    cells: Records,
-    runs: Records,
+    terms: Records,
+    progresses: Records,
     start: int,
     mass: float,
     energy: float,
     warm: bool,
 ) -> Outcome:
-    """Plan the steps from `start` on. If `warm`, `plan` and `cells` hold an earlier solution."""
-    stages, plan, cells, run = stages[start:], plan[start:], cells[start:], runs[0]
+    """Plan the steps from `start` on. If `warm`, `plan` and `terms` hold an earlier solution."""
+    stages, plan, terms, progress = stages[start:], plan[start:], terms[start:], progresses[0]
     first = plan[0]
-    # While the flight goes to plan, the tail of the last certificate is a certificate.
+    # The gap is a sum over steps, so while the flight goes to plan its tail certifies the rest.
     as_planned = warm and first.mass == mass and first.energy == energy
-    if as_planned and is_proved(stages, plan, run, first.fuel_to_go, first.gap_to_go):
-        return (
-            OPTIMAL,
-            0,
-            first.fuel_to_go,
-            max(first.gap_to_go, 0.0),
-            first.power,
-            first.energy_costate,
-        )
+    if as_planned and _is_proved(stages, plan, progress, first.fuel_to_go, first.gap_to_go):
+        gap = max(first.gap_to_go, 0.0)
+        return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.energy_costate
 
-    run.mass, run.energy = mass, energy
-    if begin(stages, plan, cells, run, warm):
-        while goes_on(stages, plan, cells, run):
-            _update_x_and_relax(stages, plan, cells, run)  # steps 1 and 2, in one pass
-            project(cells, energy - stages[0].energy_max, run.energy_price)  # 3
-            _update_multipliers(stages, plan, cells)  # 4
-            _fly(stages, plan, run)  # 5
-            _certify(stages, plan, run)  # 6
-    return conclude(stages, plan, cells, run)
+    progress.mass, progress.energy = mass, energy
+    if _begin(stages, plan, terms, progress, warm):
+        while _goes_on(stages, plan, terms, progress):
+            _update_x_and_relax(stages, plan, terms, progress)  # steps 1 and 2, in one pass
+            _update_z(stages, terms, progress)  # 3
+            _update_multipliers(stages, plan, terms, progress)  # 4
+            _roll_out(stages, plan, progress)  # 5
+            _certify(stages, plan, progress)  # 6
+    return _conclude(stages, plan, terms, progress)
+
+
+# The steps of an iteration.
 
 
 @helper
-def _update_x_and_relax(stages: Records, plan: Records, cells: Records, run: Record) -> None:
-    """One Newton step on each x, at the last flight's masses and weights, and its relaxation.
+def _update_x_and_relax(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
+    """Set the projection's targets x + y/ρ, and its limits at the last rollout's masses.
 
-    A restart takes z from that flight, and the multiplier at which x would stay there.
+    A restart takes z from that rollout, and the multiplier at which x would stay there.
     """
-    energy, restart, improved = run.energy, run.restart, run.improved
-    reach = 0.0
-    for index in range(0, len(plan), 1 + len(plan) // 64):  # a scale, so a sample will do
-        reach = max(reach, abs(plan[index].demand) + plan[index].high - plan[index].low)
-    softest = run.caution * _LEAST_PENALTY * stages[0].fuel.linear / max(reach, 1e-9)
+    restart, improved, offset = progress.restart, progress.improved, progress.offset
+    power_scale = 0.0
+    for index in range(0, len(plan), 1 + len(plan) // 64):  # only a scale, so a sample will do
+        step = plan[index]
+        power_scale = max(power_scale, abs(step.demand) + step.high - step.low)
+    softest = progress.damping * _LEAST_PENALTY * stages[0].fuel.linear / max(power_scale, 1e-9)
 
     for index in range(len(stages)):
-        stage, step, cell = stages[index], plan[index], cells[index]
+        stage, step, term = stages[index], plan[index], terms[index]
         if improved:
-            cell.best = step.power
-        weight = max(step.mass_costate, 1e-3)
-        z = clip(step.power if restart else cell.power, step.low, step.high)
+            term.best = step.power
+        weight, cost_weight = max(step.fuel_weight, 1e-3), 1.0
+        if step.mass_costate != step.fuel_weight:  # a limit on mass binds later
+            cost_weight = 1 / max(step.mass_costate / step.fuel_weight, LEAST_SCALE)
+        linear, quadratic, wear = tariff(
+            stage, offset - progress.charge_reward, cost_weight, offset
+        )
+        z = clip(step.power if restart else term.power, step.low, step.high)
         value, curvature = power_value(stage, step.demand, z)
-        value, curvature = weight * value, weight * curvature
-        multiplier = value if restart else cell.multiplier
+        value = weight * value - linear - 2 * quadratic * z
+        curvature = weight * curvature + 2 * quadratic
+
+        multiplier = value if restart else term.multiplier
         penalty = max(curvature, softest)
         x = z + (value - multiplier) / (curvature + penalty)
-        cell.compliance = 1 / penalty
-        relaxation = 1 + (_RELAXATION - 1) * curvature * cell.compliance
-        cell.target = z + relaxation * (x - z) + multiplier * cell.compliance
-        cell.low, cell.high = step.low, step.high
-        cell.most = energy - max(stage.energy_floor, step.held_floor)
-    cells[0].price = plan[0].energy_costate
-
-
-@helper
-def _update_multipliers(stages: Records, plan: Records, cells: Records) -> None:
-    """Also makes z the next flight's requests."""
-    reserve = stages[-1].energy_floor
-    for index in range(len(stages) - 1, -1, -1):
-        step, cell = plan[index], cells[index]
-        cell.multiplier = (cell.target - cell.power) / cell.compliance
-        step.energy_costate = cell.price
-        step.request = _following_limits(cell)
-        reserve = keep_reserve(stages[0], step, reserve, cell.duration)
-
-
-# Numba compiles a function again if a kernel calls it as well as a helper, so these stand between.
-@helper
-def _fly(stages: Records, plan: Records, run: Record) -> None:
-    run.fuel, run.failed, _ = roll_out(stages, plan, run.mass, run.energy, AS_REQUESTED)
-
-
-@helper
-def _certify(stages: Records, plan: Records, run: Record) -> None:
-    run.gap = certify(stages, plan, run.energy_price)
+        term.compliance = 1 / penalty
+        relaxation = 1 + (_RELAXATION - 1) * curvature * term.compliance
+        term.target = z + relaxation * (x - z) + multiplier * term.compliance
+        term.threshold, term.low, term.high = wear * term.compliance, step.low, step.high
+        term.floor = _flat_floor(stage, step, step.price + offset, weight)
+    terms[0].price = plan[0].price + progress.charge_reward
 
 
 @inlined
-def _following_limits(cell: Record) -> float:
-    if cell.power <= cell.low:
-        return -math.inf
-    return math.inf if cell.power >= cell.high else float(cell.power)
+def _flat_floor(stage: Record, step: Record, price: float, weight: float) -> float:
+    """The one floor in J that stands for all lower limits after a flown step."""
+    floor = stage.energy_floor
+    if stage.floor_slope != 0:
+        floor = equivalent_floor(stage, step, price / weight)
+    return clip(max(floor, step.held_floor), stage.energy_min, stage.energy_max)
+
+
+@helper
+def _update_z(stages: Records, terms: Records, progress: Record) -> None:
+    """The projection's prices are never negative, so they are all raised by `charge_reward`."""
+    final_price = progress.energy_price + progress.charge_reward
+    project(terms, progress.energy, stages[0].energy_min, stages[0].energy_max, final_price)
+
+
+@helper
+def _update_multipliers(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
+    """Also hands z, the prices and the required energies to the next rollout."""
+    later, ceiling = 0.0, stages[0].energy_max
+    for index in range(len(stages) - 1, -1, -1):
+        step, term = plan[index], terms[index]
+        term.multiplier = (term.target - term.power) / term.compliance
+        step.price = term.price - progress.charge_reward
+        step.request = term.power
+        if term.power <= term.low:
+            step.request = -math.inf
+        elif term.power >= term.high:
+            step.request = math.inf
+        later = require_energy(step, later, term.floor, ceiling, term.duration)
+
+
+@helper
+def _roll_out(stages: Records, plan: Records, progress: Record) -> None:
+    """Fly the requests, and again if the new masses have moved a floor above the plan."""
+    for repairs in range(_REPAIRS + 1):
+        fuel, failed, _ = roll_out(stages, plan, progress.mass, progress.energy, AS_REQUESTED)
+        progress.fuel, progress.failed = fuel, failed
+        if failed < 0 or stages[failed].floor_slope == 0 or repairs == _REPAIRS:
+            return
+        if not require_flown_floors(stages, plan):
+            return
+
+
+# Numba compiles a function again if a kernel calls it as well as a helper, so this stands between.
+@helper
+def _certify(stages: Records, plan: Records, progress: Record) -> None:
+    progress.gap = certify(stages, plan, progress.energy_price, progress.offset)
+
+
+# The start, the stopping rule and the verdict.
+
+
+@helper
+def _begin(stages: Records, plan: Records, terms: Records, progress: Record, warm: bool) -> bool:
+    """Roll out and certify a first plan: the last one, if it still flies. False if no plan can."""
+    progress.iterations, progress.upper, progress.lower = 0, math.inf, -math.inf
+    progress.damping, progress.last_gap, progress.holding = 1.0, math.inf, warm
+    reward, offset = 0.0, 0.0
+    for stage in stages:
+        cost = stage.battery_cost
+        if cost.linear > 0 or cost.wear > 0:
+            reward, offset = max(reward, cost.linear), max(offset, cost.linear + cost.wear)
+    progress.charge_reward, progress.offset = reward, offset
+
+    if warm:
+        _roll_out(stages, plan, progress)
+    if not warm or progress.failed >= 0:
+        fuel, failed, _ = roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
+        if failed < 0:
+            electricity = _electricity(stages, plan, progress)
+            progress.upper = fuel + total_battery_cost(stages, plan) + electricity
+        elif not _more_mass_could_help(stages, plan, failed):
+            return False
+        _start_evenly(stages, plan, terms, progress)
+        _roll_out(stages, plan, progress)
+    _certify(stages, plan, progress)
+    return True
+
+
+@helper
+def _more_mass_could_help(stages: Records, plan: Records, failed: int) -> bool:
+    """Whether a limit up to step `failed` eases with mass, as in a fast descent.
+
+    The minimum-discharge rollout is the lightest plan, so its failure then proves nothing.
+    """
+    for index in range(1, failed + 1):
+        stage, step = stages[index], plan[index]
+        limited = step.demand - stage.supply_min > stage.load_max
+        if stage.series:
+            limited = limited or shaft_demand(stage, step.mass)[0] > stage.motor_max
+        if limited and step.demand_slope < 0:
+            return True
+    return bool(stages[failed].floor_slope < 0)
+
+
+@helper
+def _start_evenly(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
+    """Spread the energy evenly over the flight, and price it at the fuel that it saves halfway."""
+    count, duration = len(stages), 0.0
+    for index in range(count):
+        term = terms[index]
+        term.duration, term.best = stages[index].duration, plan[index].power
+        duration += term.duration
+    middle = stages[count // 2]
+    final_floor = _flat_floor(stages[-1], plan[-1], middle.fuel.linear, 1.0)
+    even = (progress.energy - final_floor) / duration
+    typical = clip(even, middle.power_min, middle.power_max)
+    value, _ = power_value(middle, plan[count // 2].demand, typical)
+    later = 0.0
+    for index in range(count - 1, -1, -1):
+        stage, step = stages[index], plan[index]
+        step.request, step.price = even, max(value - progress.offset, 0.0)
+        floor = _flat_floor(stage, step, value, 1.0)
+        later = require_energy(step, later, floor, stage.energy_max, stage.duration)
+
+
+@helper
+def _goes_on(stages: Records, plan: Records, terms: Records, progress: Record) -> bool:
+    """Take in the latest bounds, and make ready for another iteration if one is due."""
+    energy_price, offset = progress.energy_price, progress.offset
+    while True:
+        cost = progress.fuel + plan[0].battery_cost_to_go + _electricity(stages, plan, progress)
+        flyable = progress.failed < 0
+        progress.lower = max(progress.lower, cost - progress.gap)
+        proved = flyable and _is_proved(
+            stages, plan, progress, progress.fuel, cost - progress.lower
+        )
+        progress.improved = proved or (flyable and cost < progress.upper)
+        if progress.improved:
+            progress.upper = cost
+        found = progress.upper < math.inf
+        limit = progress.max_iterations if found else _FEASIBILITY_ITERATIONS
+        if proved or progress.iterations >= limit:
+            return False
+
+        if progress.iterations > 2 and flyable and progress.gap > progress.last_gap / 2:
+            progress.damping = min(progress.damping * 2, 1e3)
+        progress.last_gap = progress.gap
+        progress.iterations += 1
+        progress.restart = progress.iterations % _PATIENCE == 1
+        if flyable or progress.iterations % _PATIENCE or not found:
+            if progress.holding or not flyable:
+                clearance = 0.1 * progress.tolerance * progress.fuel
+                progress.holding = hold_floors(stages, plan, energy_price, offset, clearance)
+            return True
+        progress.fuel, progress.failed = backtrack(
+            stages, plan, terms, progress.failed, energy_price, offset
+        )
+        progress.holding = True
+        _certify(stages, plan, progress)
+
+
+@helper
+def _conclude(stages: Records, plan: Records, terms: Records, progress: Record) -> Outcome:
+    """Leave the best plan in `plan`, or the minimum-discharge rollout if none can be flown."""
+    first = plan[0]
+    if progress.upper == math.inf:
+        roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
+        return INFEASIBLE, progress.iterations, math.nan, math.nan, first.power, math.nan
+    if not progress.improved:
+        for index in range(len(plan)):
+            plan[index].request, plan[index].required_energy = terms[index].best, 0.0
+        _roll_out(stages, plan, progress)
+        _certify(stages, plan, progress)
+    gap = max(progress.upper - progress.lower, 0.0)
+    status = OPTIMAL if _is_proved(stages, plan, progress, progress.fuel, gap) else ITERATION_LIMIT
+    return status, progress.iterations, progress.fuel, gap, first.power, first.energy_costate
+
+
+@inlined
+def _electricity(stages: Records, plan: Records, progress: Record) -> float:
+    """n·b·(E_0 − E_N) of the flown plan, in kg."""
+    used = plan[0].energy - final_state(stages, plan)[1]
+    return float(progress.energy_price * stages[0].count * used)
+
+
+@inlined
+def _is_proved(stages: Records, plan: Records, progress: Record, fuel: float, gap: float) -> bool:
+    """Whether `gap` is within the tolerance of the sizes of the cost's three parts."""
+    first = stages[0]
+    size = fuel + abs(plan[0].battery_cost_to_go) + abs(_electricity(stages, plan, progress))
+    # Rounding, which lets a flight that burns no fuel at all be proved optimal.
+    noise = 1e-14 * (abs(plan[0].mass) + first.fuel.linear * first.energy_max * first.count)
+    return bool(gap <= progress.tolerance * size + noise)

@@ -1,102 +1,190 @@
-"""The backward pass: a Lagrangian lower bound on the cost of every plan.
+"""The backward pass: the costates and the duality gap, which bound the optimum from below.
 
-The cost is the fuel, plus `energy_price` kg for each joule by which the batteries end lower.
+Give the power balance u ≥ D(m) − B(P) a multiplier ν ≥ 0 in kg/J, the marginal cost of demand, and
+replace D by its tangent at the flown mass, which lies below it. The Lagrangian is then linear in
+the states, and they drop out of it if the costates follow the adjoint equations
 
-The bound is written as the flown plan's cost less one gap for each step. It holds for any prices
-and for any marginal costs ν ≥ 0, so a poor choice of them loosens it but never breaks it.
+    w_{k−1} = w_k − n·δ_k·ν_k·D′_k − n·s·μ − η,    w = 1 after the last step,
+    λ_{k−1} = λ_k + μ − μ_full,                    λ = b after the last step.
+
+Here μ, μ_full and η ≥ 0 are the multipliers of the floor, the full battery and the cap between the
+two steps. What is left separates by step. By weak duality no plan costs less than J − gap, where J
+is the flown plan's cost and
+
+    gap = n·Σ δ_k·(H_k as flown − the least of H_k + ν_k·(D_k − B_k − u_k))     optimality
+          + Σ each multiplier · the slack of its limit                          complementarity.
+
+That holds for any prices and any ν ≥ 0, so a poor choice loosens the bound but never breaks it.
+
+The projection knows only of energy. It reports a limit that involves the mass as a fall in its
+price, though in truth a part of that fall is a jump in w. Only the ratio of λ to w decides a step,
+so the true costates before such a limit are the projection's own, multiplied by one `scale`.
 """
 
 from __future__ import annotations
 
 import math
+from typing import TypeAlias
 
-from hemsim.solver.mass_limit import spare_mass
+from hemsim.solver.rollout import mass_margin, state_after
 from hemsim.stages.compiling import helper, inlined
 from hemsim.stages.equations import (
     Record,
     Records,
-    advance,
+    battery_cost,
     clip,
+    floor_at,
     fuel_slopes,
     power_value,
+    shrink,
     supply,
     supply_slopes,
 )
 
+# The battery's part of a Hamiltonian, a₁·P + a₂·P² + a₃·max(P, 0) in kg/s, as (a₁, a₂, a₃).
+Tariff: TypeAlias = tuple[float, float, float]
+
+# Below this scale fuel is all but free, and its weight against battery costs is held.
+LEAST_SCALE = 1e-3
+
 
 @helper
-def certify(stages: Records, plan: Records, energy_price: float) -> float:
-    """The gap in kg between the flown plan and the bound at its prices. Also sets the weights."""
-    weight, later_price = 1.0, energy_price
-    fuel, gap = 0.0, 0.0
-    scale = 1.0  # what a mass limit further on leaves of this step's dual variables
+def certify(stages: Records, plan: Records, energy_price: float, offset: float) -> float:
+    """The duality gap in kg of the flown plan at its prices. Also writes its costates.
+
+    A battery cost of `offset` kg/J on all power is the same as that much more price. So it is
+    price + `offset` that is scaled, which leaves only the rest of the battery cost to be weighed
+    against fuel anew. Any `offset` gives a true bound, if no price is below −`offset`.
+    """
+    weight, later_price, scale, cost_weight = 1.0, energy_price, 1.0, 1.0
+    fuel, cost, gap = 0.0, 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, step = stages[index], plan[index]
-        drop = step.energy_costate - later_price
-        if drop > 0 and step.held_floor > 0:
-            # Here the price falls because of the next step's mass limit, not an empty battery.
-            kept = later_price / step.energy_costate
-            gap += scale * (1 - kept) * weight * spare_mass(stages[index + 1], plan[index + 1])
-            scale *= kept
-        elif drop != 0:
-            _, left = advance(stage, step.mass, step.energy, step.flow, step.power)
-            limit = stage.energy_floor if drop > 0 else stage.energy_max
-            gap += scale * stage.count * drop * (left - limit)
+        if step.price != later_price or step.held_floor > 0:
+            slackness, factor = _limit_gap(stages, plan, index, weight, later_price, offset)
+            gap += scale * slackness
+            scale *= factor
+            cost_weight = 1 / max(scale, LEAST_SCALE)
 
-        marginal = marginal_cost(stage, step, weight)
-        loss = step_gap(stage, step, weight, marginal)
-        gap += scale * stage.count * stage.duration * loss
-        fuel += stage.count * stage.duration * step.flow
-        step.mass_costate, step.fuel_to_go, step.gap_to_go = weight, fuel, gap
+        price = step.price + offset
+        marginal = marginal_cost(stage, step, weight, tariff(stage, price, cost_weight, offset))
+        true_tariff = tariff(stage, scale * price, 1.0, offset)
+        system_seconds = stage.count * stage.duration
+        gap += system_seconds * step_gap(stage, step, scale * weight, true_tariff, scale * marginal)
+        fuel += system_seconds * step.flow
+        cost += system_seconds * battery_cost(stage, step.power)
+
+        step.fuel_weight = weight
+        step.mass_costate, step.energy_costate = scale * weight, scale * price - offset
+        step.fuel_to_go, step.battery_cost_to_go, step.gap_to_go = fuel, cost, gap
         weight -= stage.mass_loss * step.demand_slope * marginal
-        later_price = step.energy_costate
+        later_price = step.price
     return gap
 
 
+@helper
+def _limit_gap(
+    stages: Records, plan: Records, index: int, weight: float, later_price: float, offset: float
+) -> tuple[float, float]:
+    """Multiplier · slack in kg for the limit after a step, and the factor κ on earlier costates.
+
+    With the prices p before the limit and p′ after it, the adjoint equations read
+    κ·p = p′ + μ − μ_full and κ·w = w − n·s·μ − η. So
+
+        on a floor   κ = (w + n·s·p′) / (w + n·s·p),   which is 1 if the floor is flat;
+        on a cap     κ = p′/p and η = (1 − κ)·w,       or κ = 0 if the battery is full as well.
+    """
+    stage, step = stages[index], plan[index]
+    mass, energy = state_after(stage, step)
+    before, after = step.price + offset, later_price + offset
+    if step.held_floor > 0 and weight > 0:
+        if step.held_floor >= stage.energy_max:
+            unfilled = stage.count * after * (stage.energy_max - energy)
+            return weight * mass_margin(stages, plan, index) + unfilled, 0.0
+        if before > after:
+            factor = after / before
+            return (1 - factor) * weight * mass_margin(stages, plan, index), factor
+    if before <= after:
+        return stage.count * (after - before) * (stage.energy_max - energy), 1.0
+
+    floor, tilt = floor_at(stage, mass), stage.floor_slope * stage.mass_loss / stage.duration
+    if floor < stage.energy_min or (tilt != 0 and min(weight, weight + tilt * before) <= 0):
+        floor, tilt = stage.energy_min, 0.0
+    factor = (weight + tilt * after) / (weight + tilt * before) if tilt != 0 else 1.0
+    return stage.count * (factor * before - after) * (energy - floor), factor
+
+
 @inlined
-def marginal_cost(stage: Record, step: Record, weight: float) -> float:
-    """ν, the cost of one more watt of demand, where one Newton step puts the step's optimum."""
+def tariff(stage: Record, price: float, cost_weight: float, offset: float) -> Tariff:
+    """price·P + cost_weight·(c(P) − offset·P)."""
+    cost = stage.battery_cost
+    linear = price + cost_weight * (cost.linear - offset)
+    return linear, cost_weight * cost.quadratic, cost_weight * cost.wear
+
+
+@inlined
+def newton_power(stage: Record, step: Record, power: float, weight: float, rates: Tariff) -> float:
+    """One Newton step from `power` toward the P in W that minimises w·φ + the tariff."""
+    linear, quadratic, wear = rates
+    value, curvature = power_value(stage, step.demand, power)
+    gain = weight * value - linear - 2 * quadratic * power
+    curvature = weight * curvature + 2 * quadratic
+    if curvature > 0:
+        best = power + gain / curvature
+        if wear > 0:
+            best = shrink(best, wear / curvature)
+    else:
+        best = step.high if gain > wear else 0.0 if gain > 0 else step.low
+    return clip(best, step.low, step.high)
+
+
+@inlined
+def marginal_cost(stage: Record, step: Record, weight: float, rates: Tariff) -> float:
+    """ν in kg/J: the cost of one more watt of demand, where the step's Hamiltonian is least.
+
+    The turbine gives it for w·Φ′, and the battery for (the tariff's slope)/B′. The two are equal
+    unless a machine is on a limit, and then the other sets the margin.
+    """
     if step.demand - stage.supply_min <= stage.load_min:
         return 0.0  # power is dumped whatever the battery does
-    power = clip(step.power, step.low, step.high)
-    value, curvature = power_value(stage, step.demand, power)
-    excess = weight * value - step.energy_costate
-    if weight * curvature > 0:
-        power = clip(power + excess / (weight * curvature), step.low, step.high)
-    else:
-        power = step.high if excess > 0 else step.low
-
+    linear, quadratic, wear = rates
+    power = newton_power(stage, step, clip(step.power, step.low, step.high), weight, rates)
     supplied = supply(stage, power)
     gain, droop = supply_slopes(stage, power, supplied)
     load = clip(step.demand - supplied, stage.load_min, stage.load_max)
     marginal, bend = fuel_slopes(stage, load)
     by_turbine = max(weight * marginal, 0.0)
-    by_battery: float = step.energy_costate / gain if gain > 0 else by_turbine
-    # A machine on a limit cannot set the margin. If neither is on one, the flatter cost does.
+    slope = linear + 2 * quadratic * power + (wear if power > 0 or stage.power_min >= 0 else 0.0)
+    by_battery: float = max(slope, 0.0) / gain if gain > 0 else by_turbine
+
     if stage.power_max <= stage.power_min:
         return by_turbine
     if power <= stage.power_min:
         return min(by_turbine, by_battery) if step.high <= power else by_turbine
     if power >= stage.power_max:
         return max(by_turbine, by_battery) if step.low >= power else by_turbine
-    if power <= step.low or power >= step.high or bend * gain * gain > marginal * droop:
+    if power <= step.low or power >= step.high:
         return by_battery
-    return by_turbine
+    if wear > 0 and power == 0:
+        return by_turbine  # the kink holds the battery as a limit would
+    # An error in ν costs the least if the machine with the flatter cost sets it.
+    flatter_battery = bend * gain * gain > marginal * droop + 2 * quadratic
+    return by_battery if flatter_battery else by_turbine
 
 
 @inlined
-def step_gap(stage: Record, step: Record, weight: float, marginal: float) -> float:
-    """By how much w·flow + λ·power, as flown, can be above the least that the step allows."""
-    return _turbine_gap(stage, step, weight, marginal) + _battery_gap(stage, step, marginal)
+def step_gap(stage: Record, step: Record, weight: float, rates: Tariff, marginal: float) -> float:
+    """By how many kg/s the flown w·φ + tariff can exceed the least that the step allows."""
+    return _turbine_gap(stage, step, weight, marginal) + _battery_gap(stage, step, rates, marginal)
 
 
 @inlined
 def _turbine_gap(stage: Record, step: Record, weight: float, marginal: float) -> float:
-    """At least  w·Φ(load) − ν·D − min over u of (w·Φ(u) − ν·u)."""
+    """At least  w·Φ(load) − ν·D − min over u of (w·Φ(u) − ν·u), from a parabola below w·Φ."""
     down, up = stage.load_min - step.load, stage.load_max - step.load
     tangent, bend = fuel_slopes(stage, step.load)
     tilt = weight * tangent - marginal
-    # Φ'' only rises with the load, so its least value bounds Φ from below and its most from above.
+    # Φ″ only rises with the load, so its least value bounds Φ from below and its most from above.
     if stage.series and (tilt > 0 or weight < 0):
         bend = fuel_slopes(stage, stage.load_min if weight >= 0 else stage.load_max)[1]
     bend *= weight
@@ -107,9 +195,49 @@ def _turbine_gap(stage: Record, step: Record, weight: float, marginal: float) ->
 
 
 @inlined
-def _battery_gap(stage: Record, step: Record, marginal: float) -> float:
-    """λ·power − min over p of (λ·p − ν·B(p)), with the minimiser in closed form."""
-    price, loss = step.energy_costate, stage.battery_loss
+def _battery_gap(stage: Record, step: Record, rates: Tariff, marginal: float) -> float:
+    """At least  T(power) − min over p of (T(p) − ν·B(p)), where T is the tariff."""
+    linear, quadratic, wear = rates
+    if quadratic > 0 or wear > 0:
+        return _curved_battery_gap(stage, step, rates, marginal)
+    best = _cheapest_power(stage, linear, marginal)
+    return float(linear * (step.power - best) + marginal * supply(stage, best))
+
+
+@helper
+def _curved_battery_gap(stage: Record, step: Record, rates: Tariff, marginal: float) -> float:
+    """`_battery_gap` for a tariff with a kink or a square.
+
+    With both a₂·p² and B curved the minimum has no closed form. Either one's tangent at the flown
+    power gives a bound that has, and the better of the two is taken.
+    """
+    linear, quadratic, wear = rates
+    power, least, most = step.power, stage.power_min, stage.power_max
+    slope = linear + 2 * quadratic * power
+    best = _cheapest_power(stage, slope + wear, marginal)
+    if best <= 0:
+        best = min(_cheapest_power(stage, slope, marginal), clip(0.0, least, most))
+    worn = wear * (max(power, 0.0) - max(best, 0.0))
+    gap = slope * (power - best) + worn + marginal * supply(stage, best)
+    if quadratic > 0 and least <= power <= most:
+        supplied = supply(stage, power)
+        slope -= marginal * supply_slopes(stage, power, supplied)[0]
+        best = clip(shrink(power - slope / (2 * quadratic), wear / (2 * quadratic)), least, most)
+        move, worn = best - power, wear * (max(power, 0.0) - max(best, 0.0))
+        gap = min(gap, worn - move * (slope + quadratic * move) + marginal * supplied)
+    return float(gap)
+
+
+@inlined
+def _cheapest_power(stage: Record, price: float, marginal: float) -> float:
+    """The p in W that minimises price·p − ν·B(p) within the battery's limits.
+
+    It solves ν·B′(p) = price. With the battery's loss r = R/U² and a parallel motor's map
+    κ₀ + κ₁·x + κ₂·x², B′ = (1 − 2·r·p) / √(κ₁² + 4·κ₂·(p − r·p² − κ₀)), so that is quadratic in p.
+    """
+    if price < 0:
+        return float(stage.power_max)
+    loss = stage.battery_loss
     quadratic, slope_squared = 0.0, 1.0  # of the motor's map, the latter at zero bus power
     if not stage.series:
         motor = stage.motor
@@ -119,7 +247,5 @@ def _battery_gap(stage: Record, step: Record, marginal: float) -> float:
     stiffness = marginal * marginal * loss + price * price * quadratic
     if stiffness > 0:
         bus_slope = price * math.sqrt(max(slope_squared * loss + quadratic, 0.0) / stiffness)
-        best = clip(pull / (2 * stiffness * (1 + bus_slope)), stage.power_min, stage.power_max)
-    else:
-        best = stage.power_max if pull > 0 else stage.power_min
-    return float(price * (step.power - best) + marginal * supply(stage, best))
+        return clip(pull / (2 * stiffness * (1 + bus_slope)), stage.power_min, stage.power_max)
+    return float(stage.power_max if pull > 0 else stage.power_min)

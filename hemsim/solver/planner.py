@@ -1,4 +1,9 @@
-"""The solvers as objects that own their work arrays and remember their last solution."""
+"""The solvers as objects that own their work arrays and remember their last solution.
+
+planner = AdmmPlanner(stages, tolerance=1e-6, max_iterations=100)
+solution = planner.solve(mass, energy)           # the whole flight, from cold
+outcome = planner.replan(step, mass, energy)     # in closed loop, from the measured state
+"""
 
 from __future__ import annotations
 
@@ -10,20 +15,19 @@ from numpy.typing import NDArray
 
 from hemsim.solver import INFEASIBLE, STATUS_NAMES, Outcome, admm
 from hemsim.solver.rollout import PLAN, final_state, first_failure
-from hemsim.solver.search import RUN
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records
 
 
 class Solution(NamedTuple):
-    """If infeasible, `powers` is the sparing plan, and the last two fields say where it fails."""
+    """If infeasible, `powers` are of minimum discharge, and the last two fields say what fails."""
 
     status: str
     iterations: int
     fuel: float  # kg, as the planner's model flies the plan
-    gap: float  # kg; no plan costs less than this one by more
+    gap: float  # the duality gap in kg: no plan costs less than this one by more
     powers: NDArray[np.float64]  # W
-    prices: NDArray[np.float64]  # kg/J
+    prices: NDArray[np.float64]  # the energy costates, in kg/J
     failed_step: int | None = None
     shortfall: float = 0.0  # W
 
@@ -34,10 +38,10 @@ def final_state_of(stages: Records, plan: Records) -> tuple[float, float]:
 
 
 class Planner:
-    """What both solvers share."""
+    """What the solvers share. `energy_price` is b, in kg/J."""
 
-    def __init__(self, stages: Records, plan: Records | None = None) -> None:
-        self.stages = stages
+    def __init__(self, stages: Records, energy_price: float, plan: Records | None = None) -> None:
+        self.stages, self.energy_price = stages, energy_price
         self.plan = np.empty(len(stages), PLAN) if plan is None else plan
         self.warm = False
         self._planned_mass = self.plan["mass"]
@@ -54,6 +58,17 @@ class Planner:
         """The mass and energy with which the latest plan ends."""
         return final_state_of()(self.stages, self.plan)
 
+    def cost_parts(self, start: int) -> tuple[float, float, float]:
+        """The fuel, battery cost and electricity in kg of the flyable plan made at `start`."""
+        first, count = self.plan[start], self.stages[start]["count"]
+        used = first["energy"] - self.final_state()[1]
+        electricity = self.energy_price * count * used
+        return float(first["fuel_to_go"]), float(first["battery_cost_to_go"]), float(electricity)
+
+    def cost(self, start: int) -> float:
+        """J in kg of the flyable plan made at `start`."""
+        return sum(self.cost_parts(start))
+
     def solve(self, mass: float, energy: float) -> Solution:
         """Plan the whole flight from a cold start."""
         self.warm = False
@@ -67,20 +82,22 @@ class Planner:
 
 
 class AdmmPlanner(Planner):
+    """Iterates until the duality gap is within `tolerance` of the cost."""
+
     def __init__(
         self, stages: Records, tolerance: float, max_iterations: int, energy_price: float = 0.0
     ) -> None:
-        super().__init__(stages)
-        self._cells = np.empty(len(stages), admm.ITERATE)
-        self._run = np.zeros(1, RUN)
-        run = self._run[0]
-        run["tolerance"], run["max_iterations"] = tolerance, max_iterations
-        run["energy_price"] = energy_price
+        super().__init__(stages, energy_price)
+        self._terms = np.empty(len(stages), admm.ITERATE)
+        self._progress = np.zeros(1, admm.PROGRESS)
+        settings = self._progress[0]
+        settings["tolerance"], settings["max_iterations"] = tolerance, max_iterations
+        settings["energy_price"] = energy_price
         self._solve = admm.solve()
 
     def replan(self, start: int, mass: float, energy: float) -> Outcome:
         outcome = self._solve(
-            self.stages, self.plan, self._cells, self._run, start, mass, energy, self.warm
+            self.stages, self.plan, self._terms, self._progress, start, mass, energy, self.warm
         )
         self.warm = outcome[0] != INFEASIBLE
         return outcome

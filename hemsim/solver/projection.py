@@ -1,15 +1,20 @@
-"""Exact projection onto the energy window and the steps' power limits.
+"""ADMM's z-update: the exact projection of battery powers onto the limits of power and energy.
 
-Minimise Σ duration · (power − target)² / (2·compliance), plus a price on the energy used in all,
-with low ≤ power ≤ high and the energy used so far within bounds. Surplus may be spilt, as the plant
-does when the battery is full, so prices are never negative. Between two contacts with the window
-there is one price, and
+    minimise    Σ δ_k·((z_k − target_k)² / (2·compliance_k) + wear_k·max(z_k, 0)) − b·E_N
+    subject to  low_k ≤ z_k ≤ high_k,   floor_k ≤ E_{k+1} ≤ E_max,   E_{k+1} = E_k − δ_k·z_k
 
-    power = clip(target − compliance · price, low, high).
+The compliance is the reciprocal of ADMM's penalty. Surplus energy may be spilt, as the plant does
+when the battery is full, so the price (the multiplier of the energy equation, in kg/J) is never
+negative. Between two contacts with the energy bounds it is constant, and
 
-A stretch is first solved with one price. If its energy then leaves the window, the deepest
-point of each excursion, taken between changes of side, is a contact of the true solution. So the
-stretch is cut at all of those at once, and each part is solved in the same way.
+    z = clip(shrink(target − compliance·price), low, high),
+
+where `shrink` is the one-sided soft threshold that wear causes.
+
+An arc is a sequence of steps with one price. The whole flight is first solved as one arc. If its
+energy then leaves the bounds, the deepest point of each excursion, taken between changes of side,
+is a contact of the true solution. So the arc is cut at all of those at once, and each part is
+solved in the same way. A round of cuts takes O(N) work. Energy is counted in J drawn so far.
 """
 
 from __future__ import annotations
@@ -19,142 +24,150 @@ import math
 import numpy as np
 
 from hemsim.stages.compiling import helper, inlined
-from hemsim.stages.equations import Record, Records, clip
+from hemsim.stages.equations import Record, Records, clip, shrink
 
-CELL = np.dtype(
+# One step's term of the projection.
+TERM = np.dtype(
     [
-        ("duration", "f8"),
-        ("target", "f8"),
-        ("compliance", "f8"),
-        ("low", "f8"),
+        ("duration", "f8"),  # s
+        ("target", "f8"),  # W
+        ("compliance", "f8"),  # W per kg/J
+        ("threshold", "f8"),  # compliance · wear, in W
+        ("low", "f8"),  # W
         ("high", "f8"),
-        ("most", "f8"),  # the bound on the energy used up to and including this step
+        ("floor", "f8"),  # J
+        # The solution. On entry, the first term's price is the starting guess.
         ("power", "f8"),
-        ("price", "f8"),  # the first cell's is the starting guess
-        # On the first cell of a stretch: where it stops, and the energy used by then.
+        ("price", "f8"),
+        # On the first term of an arc: the step at which it stops, and the energy drawn by then.
         ("stop", "i8"),
-        ("level", "f8"),
+        ("drawn", "f8"),
     ]
 )
 
 
 @helper
-def project(cells: Records, least: float, final_price: float) -> None:
-    """Set each cell's power and price. The energy used stays at or above `least`, with spill.
+def project(terms: Records, energy: float, bottom: float, top: float, final_price: float) -> None:
+    """Set each term's power and price, for a battery with `energy` J between `bottom` and `top`.
 
-    The stretch that stops past the last cell is open: what it leaves is worth `final_price`.
+    The arc that stops past the last step has a free end: what it leaves is worth `final_price`.
     """
-    count = len(cells)
-    cells[0].stop, cells[0].level = count + 1, cells[count - 1].most
-    noise = 1e-14 * (cells[0].most - least)
-    start, level = 0, 0.0
+    count = len(terms)
+    terms[0].stop, terms[0].drawn = count + 1, energy - terms[count - 1].floor
+    noise = 1e-14 * (top - bottom)
+    start, drawn = 0, 0.0
     while start < count:
-        stop, end_level = cells[start].stop, cells[start].level
-        stretch = cells[start:stop]
+        stop, drawn_by_stop = terms[start].stop, terms[start].drawn
+        arc = terms[start:stop]
         lowest = final_price if stop > count else 0.0
-        guess = max(cells[start].price, lowest)
-        price, spill = _find_price(stretch, end_level - level, guess, lowest, noise)
-        if not _cut(stretch, start, level, least, price, spill, 100 * noise):
-            start, level = stop, end_level
+        guess = max(terms[start].price, lowest)
+        price, spill = _find_price(arc, drawn_by_stop - drawn, guess, lowest, noise)
+        if not _cut(arc, start, drawn, energy, top, price, spill, 100 * noise):
+            start, drawn = stop, drawn_by_stop
 
 
 @inlined
-def _response(cell: Record, price: float) -> float:
-    return clip(cell.target - cell.compliance * price, cell.low, cell.high)
+def _response(term: Record, price: float) -> float:
+    """z in W at this price."""
+    wanted = term.target - term.compliance * price
+    return clip(shrink(wanted, term.threshold), term.low, term.high)
 
 
 @helper
 def _find_price(
-    cells: Records, budget: float, price: float, lowest: float, noise: float
+    arc: Records, budget: float, price: float, lowest: float, noise: float
 ) -> tuple[float, float]:
-    """The price, from `lowest` up, at which `budget` is used, and what may be spilt at price 0.
+    """The price, from `lowest` up, at which Σ δ·z = `budget`, and the J to spill if that is 0.
 
-    Newton's method on a falling piecewise-linear sum, kept inside a bracket.
+    The sum is piecewise linear and falls with the price. This is Newton's method inside a bracket,
+    which falls back on bisection between the sum's breakpoints.
     """
     below, above = -math.inf, math.inf
     last_excess = math.inf
     for _ in range(200):
-        total, give = 0.0, 0.0
-        for cell in cells:
-            power = _response(cell, price)
-            total += power * cell.duration
-            if cell.low < power < cell.high:
-                give += cell.compliance * cell.duration
+        total, steepness = 0.0, 0.0
+        for term in arc:
+            power = _response(term, price)
+            total += power * term.duration
+            if term.low < power < term.high and (power != 0 or term.threshold == 0):
+                steepness += term.compliance * term.duration
         excess = total - budget
         if price == lowest and excess <= 0:
             return price, 0.0 if price > 0 else -excess
-        if abs(excess) <= 10 * noise + 4e-16 * price * give:
+        if abs(excess) <= 10 * noise + 4e-16 * price * steepness:
             break
         if excess > 0:
             below = price
         else:
             above = price
-        guess = price + excess / give if give > 0 else math.nan
+        guess = price + excess / steepness if steepness > 0 else math.nan
         if not below < guess < above or abs(excess) > last_excess / 2 or guess > 4 * price:
-            first, last = _kinks(cells, below, above)
+            first, last = _breakpoints(arc, below, above)
             if first <= last:
                 guess = (first + last) / 2
             elif not below < guess < above:
                 guess = lowest if below < 0 else (below + above) / 2
                 if not below < guess < above:
-                    break  # the budget is out of reach, or met to rounding
+                    break  # no price meets the budget, or it is met to rounding
         last_excess = abs(excess)
         price = max(guess, lowest)
     return price, 0.0
 
 
 @helper
-def _kinks(cells: Records, below: float, above: float) -> tuple[float, float]:
-    """The lowest and highest price strictly inside the bracket at which a cell meets a limit."""
+def _breakpoints(arc: Records, below: float, above: float) -> tuple[float, float]:
+    """The lowest and the highest price strictly inside the bracket at which a response bends."""
     first, last = math.inf, -math.inf
-    for cell in cells:
-        if cell.low < cell.high:
-            for limit in (cell.low, cell.high):
-                kink = (cell.target - limit) / cell.compliance
-                if below < kink < above:
-                    first, last = min(first, kink), max(last, kink)
+    for term in arc:
+        if term.low < term.high:
+            # The values of target − compliance·price at the limits, and at the threshold's ends.
+            low = term.low + (term.threshold if term.low >= 0 else 0.0)
+            high = term.high + (term.threshold if term.high > 0 else 0.0)
+            bends = low, high, clip(0.0, low, high), clip(term.threshold, low, high)
+            for bend in range(4 if term.threshold > 0 else 2):
+                price = (term.target - bends[bend]) / term.compliance
+                if below < price < above:
+                    first, last = min(first, price), max(last, price)
     return first, last
 
 
 @helper
 def _cut(
-    cells: Records,
+    arc: Records,
     offset: int,
-    level: float,
-    least: float,
+    drawn: float,
+    energy: float,
+    top: float,
     price: float,
     spill: float,
     noise: float,
 ) -> bool:
-    """Apply one price to a stretch, and cut it where it leaves the window. True if it did."""
-    stop, end_level = cells[0].stop, cells[0].level
-    is_open = stop > offset + len(cells)
-    head = 0  # the first cell of the part being formed
-    side, deepest, depth = 0, 0, 0.0
-    for index in range(len(cells)):
-        cell = cells[index]
-        cell.power, cell.price = _response(cell, price), price
-        level += cell.power * cell.duration
-        if level < least and spill > 0:
-            spilt = min(least - level, spill)
-            level, spill = level + spilt, spill - spilt
-        over = max(level - cell.most, least - level)
-        if over > noise and (index < len(cells) - 1 or (is_open and level < least)):
-            now = 1 if level > cell.most else -1
+    """Apply one price to the arc from step `offset`, and cut it at its contacts. True if any."""
+    stop, drawn_by_stop = arc[0].stop, arc[0].drawn
+    free_end, when_full = stop > offset + len(arc), energy - top
+    head = 0  # the first term of the part being formed
+    # The present excursion: under a floor (1) or over the top (-1), and its deepest point.
+    side, deepest, depth, contact = 0, 0, 0.0, 0.0
+    for index in range(len(arc)):
+        term = arc[index]
+        term.power, term.price = _response(term, price), price
+        drawn += term.power * term.duration
+        if drawn < when_full and spill > 0:
+            spilt = min(when_full - drawn, spill)
+            drawn, spill = drawn + spilt, spill - spilt
+        on_floor = energy - term.floor
+        outside = max(drawn - on_floor, when_full - drawn)
+        if outside > noise and (index < len(arc) - 1 or (free_end and drawn < when_full)):
+            now = 1 if drawn > on_floor else -1
             if now == -side:
-                head = _end_part(cells, head, deepest, side, offset, least)
-            if now != side or over > depth:
-                side, deepest, depth = now, index, over
+                arc[head].stop, arc[head].drawn = offset + deepest + 1, contact
+                head = deepest + 1
+            if now != side or outside > depth:
+                side, deepest, depth = now, index, outside
+                contact = on_floor if now > 0 else when_full
     if side == 0:
         return False
-    head = _end_part(cells, head, deepest, side, offset, least)
-    if head < len(cells):
-        cells[head].stop, cells[head].level = stop, end_level
+    arc[head].stop, arc[head].drawn = offset + deepest + 1, contact
+    if deepest + 1 < len(arc):
+        arc[deepest + 1].stop, arc[deepest + 1].drawn = stop, drawn_by_stop
     return True
-
-
-@inlined
-def _end_part(cells: Records, head: int, last: int, side: int, offset: int, least: float) -> int:
-    cells[head].stop = offset + last + 1
-    cells[head].level = cells[last].most if side > 0 else least
-    return last + 1

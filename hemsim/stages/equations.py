@@ -93,6 +93,25 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inlined
+def shrink(x: float, threshold: float) -> float:
+    """The p that minimises (p − x)²/2 + threshold·max(p, 0): a one-sided soft threshold."""
+    return x - clip(x, 0.0, threshold) if threshold > 0 else x
+
+
+@inlined
+def floor_at(stage: Record, mass: float) -> float:
+    """F + s·(m − m̄), the energy in J that must be left if the step ends at this mass in kg."""
+    return float(stage.energy_floor + stage.floor_slope * (mass - stage.floor_mass))
+
+
+@inlined
+def battery_cost(stage: Record, power: float) -> float:
+    """c(P) = c₁·P + c₂·P² + wear·max(P, 0), in kg/s of fuel at a battery power in W."""
+    cost = stage.battery_cost
+    return float(power * (cost.linear + power * cost.quadratic) + cost.wear * max(power, 0.0))
+
+
+@inlined
 def bus_power(stage: Record, power: float) -> float:
     """P_c = P_b − (R/U²)·P_b²."""
     return float(power * (1 - stage.battery_loss * power))
@@ -230,28 +249,38 @@ def _rising_from(curve: Record) -> float:
     return float(-(1 - _FLATTEST) * curve.linear / (2 * curve.quadratic))
 
 
+@inlined
+def limit_battery(stage: Record) -> None:
+    """Narrow the battery's own `power_min` and `power_max` to what a parallel motor can use.
+
+    Also sets `supply_min` and `supply_max`, so call it again after any change of `battery_loss`.
+    """
+    motor_bound = False
+    if not stage.series:
+        forced = _chemical_power(stage, evaluate(stage.motor, stage.motor_min))
+        full = _chemical_power(stage, evaluate(stage.motor, stage.motor_max))
+        motor_bound = forced >= stage.power_min
+        stage.power_min = max(stage.power_min, forced)
+        stage.power_max = min(stage.power_max, full)
+    # The dual bound needs a finite range. No step can use even half of this one.
+    ample = 2 * (stage.energy_max - stage.energy_min) / stage.duration
+    stage.power_max = min(stage.power_max, max(ample, stage.power_min))
+    stage.supply_min = stage.motor_min if motor_bound else supply(stage, stage.power_min)
+    stage.supply_max = delivered(stage, stage.power_max)
+
+
 @kernel(np.empty(0, STAGE))
 def derive_limits(stages: Records) -> None:
     """Turn the machines' own limits into those of the stage form, in place.
 
-    On entry `load_*` hold the turbine's range and `power_*` the battery's.
+    On entry `load_*` hold the turbine's range and `power_*` the battery's. A `mass_max` of 0 means
+    that there is no cap.
     """
     for stage in stages:
         stage.motor_min = max(stage.motor_min, _rising_from(stage.motor))
         stage.mass_max = stage.mass_max or math.inf
-        motor_bound = False
         if stage.series:
             lowest = _rising_from(stage.generator)
             stage.load_min = max(invert(stage.generator, stage.load_min), lowest)
             stage.load_max = max(invert(stage.generator, stage.load_max), lowest)
-        else:
-            forced = _chemical_power(stage, evaluate(stage.motor, stage.motor_min))
-            full = _chemical_power(stage, evaluate(stage.motor, stage.motor_max))
-            motor_bound = forced >= stage.power_min
-            stage.power_min = max(stage.power_min, forced)
-            stage.power_max = min(stage.power_max, full)
-        # The dual bound needs a finite range. No step can use even half of this one.
-        ample = 2 * (stage.energy_max - stage.energy_min) / stage.duration
-        stage.power_max = min(stage.power_max, max(ample, stage.power_min))
-        stage.supply_min = stage.motor_min if motor_bound else supply(stage, stage.power_min)
-        stage.supply_max = delivered(stage, stage.power_max)
+        limit_battery(stage)

@@ -3,7 +3,7 @@ import pytest
 
 import hemsim
 from benchmarks.common import plan, planner_for
-from hemsim.solver.paper.banded import factorise, solve_in_place
+from hemsim.solver.paper.iteration import factorise, solve_in_place
 from tests.support import case, expected_cases
 
 NAMES = [name for name in expected_cases() if name.startswith("paper-")] + ["curved-maps"]

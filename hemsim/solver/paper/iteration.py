@@ -1,22 +1,50 @@
-"""The iteration, its residuals and its penalty update, in MW, MJ and kg.
+"""The paper's iteration, its residuals and its penalty update, in MW, MJ and kg.
 
-Constraints, in the order of their penalties and scaled multipliers:
-χ = ξ − f_φ(m, P_b);  m = m₀ − count·Ψξ;  E = E₀ − Ψζ;  ξ = φ;  ζ = P_b.
+It solves the convex relaxation of the problem in `hemsim.solver`, with the masses as variables.
+P_b is the battery power, φ the fuel flow, and f_φ(m, P_b) = Φ(D(m) − B(P_b)) the least flow that
+meets the demand. ξ and ζ are copies of φ and P_b, χ ≥ 0 is a slack, and Ψ sums duration·x over
+the steps so far:
+
+    minimise    Σ δ·(ξ + b·ζ + c(P_b))
+    subject to  χ = ξ − f_φ(m, P_b),   m = m₀ − n·Ψξ,   E = E₀ − Ψζ,   ξ = φ,   ζ = P_b,
+
+with bounds on E, φ and P_b. Each of the five constraints has a penalty σ and a scaled multiplier,
+in that order. An iteration minimises the augmented Lagrangian in χ, then in ξ and ζ by a banded
+solve each, in E and φ by clipping, and in P_b and m by Newton's method, and then updates the
+multipliers. A floor that slopes with the mass is taken at the iteration's own masses.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hemsim.solver.paper.banded import factorise, solve_in_place
-from hemsim.solver.paper.newton import MEGA, fuel_function, minimise
-from hemsim.stages.compiling import helper, kernel
-from hemsim.stages.equations import STAGE, Records, clip, demand, fuel_flow, power_for
+from hemsim.stages.compiling import helper, inlined, kernel
+from hemsim.stages.equations import (
+    STAGE,
+    Record,
+    Records,
+    battery_cost,
+    clip,
+    demand,
+    floor_at,
+    fuel_flow,
+    fuel_slopes,
+    power_for,
+    shaft_demand,
+    shrink,
+    supply,
+    supply_slopes,
+)
 
+Vector: TypeAlias = NDArray[np.float64]
+
+MEGA = 1e6
+
+# One step's variables. `flow` is f_φ at its mass and power.
 POINT = np.dtype(
     [(name, "f8") for name in ("chi", "xi", "zeta", "energy", "phi", "power", "mass")]
     + [("flow", "f8"), ("power_max", "f8"), ("multipliers", "f8", (5,))]
@@ -51,7 +79,7 @@ class Settings(NamedTuple):
 def iterate(
     stages: Records,
     points: Records,
-    sigma: NDArray[np.float64],
+    sigma: Vector,
     mass: float,
     energy: float,
     settings: Settings,
@@ -98,6 +126,7 @@ def iterate(
 
 @helper
 def _start(stages: Records, points: Records, mass: float, energy: float) -> None:
+    """The paper's first iterate: the battery flat out, and the turbine idle."""
     for index in range(len(stages)):
         stage, point = stages[index], points[index]
         most = stage.power_max
@@ -106,9 +135,9 @@ def _start(stages: Records, points: Records, mass: float, energy: float) -> None
         point.power = point.zeta = point.power_max = most / MEGA
         point.xi = point.phi = fuel_flow(stage, stage.load_min)
         energy -= stage.duration * point.zeta
-        point.energy = clip(energy, stage.energy_floor / MEGA, stage.energy_max / MEGA)
         point.mass = mass
         mass -= stage.mass_loss * point.xi
+        point.energy = _within_bounds(stage, energy, mass)
         point.flow = fuel_function(stage, point.mass, point.power)[0]
         point.chi = max(point.xi - point.flow, 0.0)
         for row in range(5):
@@ -119,14 +148,14 @@ def _start(stages: Records, points: Records, mass: float, energy: float) -> None
 def _right_hand_sides(
     stages: Records,
     points: Records,
-    sigma: NDArray[np.float64],
+    sigma: Vector,
     mass: float,
     energy: float,
     energy_price: float,
-    xi: NDArray[np.float64],
-    zeta: NDArray[np.float64],
+    xi: Vector,
+    zeta: Vector,
 ) -> None:
-    """The Ψᵀ products are running sums from the end."""
+    """Write the right-hand sides of the ξ and ζ systems. Products with Ψᵀ are sums from the end."""
     later_mass, later_energy = 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, point = stages[index], points[index]
@@ -148,12 +177,12 @@ def _right_hand_sides(
 def _sweep(
     stages: Records,
     points: Records,
-    sigma: NDArray[np.float64],
+    sigma: Vector,
     mass: float,
     energy: float,
-    xi: NDArray[np.float64],
-    zeta: NDArray[np.float64],
-    primal: NDArray[np.float64],
+    xi: Vector,
+    zeta: Vector,
+    primal: Vector,
 ) -> tuple[float, float, float]:
     """Every update but the two solves. Writes each ‖r_n‖²; returns r's scale, ‖s‖ and its scale."""
     for row in range(5):
@@ -171,14 +200,14 @@ def _sweep(
 
         used += stage.duration * point.zeta
         left = energy - used - dual[2]
-        point.energy = clip(left, stage.energy_floor / MEGA, stage.energy_max / MEGA)
+        point.energy = _within_bounds(stage, left, mass - burnt - stage.mass_loss * point.xi)
         offset = slack + dual[0]
         centre = point.zeta + dual[4]
-        point.power = minimise(stage, point, False, offset, sigma[4] / sigma[0], centre)
+        point.power = minimise(stage, point, False, offset, sigma[0], sigma[4], centre)
         idle, full = fuel_flow(stage, stage.load_min), fuel_flow(stage, stage.load_max)
         point.phi = clip(point.xi + dual[3], idle, full)
         centre = mass - burnt - dual[1]
-        point.mass = minimise(stage, point, True, offset, sigma[1] / sigma[0], centre)
+        point.mass = minimise(stage, point, True, offset, sigma[0], sigma[1], centre)
         point.flow, mass_slope, power_slope, _ = fuel_function(stage, point.mass, point.power)
 
         residuals = (
@@ -206,12 +235,13 @@ def _sweep(
 @helper
 def _rebalance(
     points: Records,
-    sigma: NDArray[np.float64],
-    primal: NDArray[np.float64],
+    sigma: Vector,
+    primal: Vector,
     r_scale: float,
     r: float,
     s: float,
 ) -> None:
+    """Scale each penalty by τ = min(√(r/s), τ_max) if its residual is μ times s, or the reverse."""
     ratio = math.sqrt(r / s)
     tau = min(max(ratio, 1 / ratio), _LARGEST_CHANGE)
     for row in range(5):
@@ -220,3 +250,112 @@ def _rebalance(
         sigma[row] *= change
         for point in points:
             point.multipliers[row] /= change
+
+
+@inlined
+def _within_bounds(stage: Record, energy: float, mass: float) -> float:
+    """The nearest energy in MJ that a step may end with, if it ends at this mass."""
+    floor = max(floor_at(stage, mass), stage.energy_min)
+    return clip(energy, floor / MEGA, stage.energy_max / MEGA)
+
+
+# The scalar updates of P_b and m.
+
+
+@inlined
+def fuel_function(stage: Record, mass: float, power: float) -> tuple[float, float, float, float]:
+    """f_φ in kg/s, its slopes in mass (kg) and power (MW), and its curvature in power."""
+    shaft, shaft_slope = shaft_demand(stage, mass)
+    needed, chain = demand(stage, shaft)
+    supplied = supply(stage, power * MEGA)
+    gain, droop = supply_slopes(stage, power * MEGA, supplied)
+    # Below idle a curved map would turn upward again, so follow its tangent there.
+    load = max(needed - supplied, stage.load_min)
+    marginal, bend = fuel_slopes(stage, load)
+    below_idle = needed - supplied - load
+    curvature = marginal * droop + (bend * gain * gain if below_idle == 0 else 0.0)
+    return (
+        fuel_flow(stage, load) + marginal * below_idle,
+        marginal * chain * shaft_slope,
+        -marginal * gain * MEGA,
+        curvature * MEGA * MEGA,
+    )
+
+
+@helper
+def minimise(
+    stage: Record,
+    point: Record,
+    in_mass: bool,
+    offset: float,
+    fuel_penalty: float,
+    own_penalty: float,
+    centre: float,
+) -> float:
+    """The mass or battery power x that minimises σ₁·(offset + f_φ)²/2 + σ·(x − centre)²/2 + δ·c.
+
+    The first square need not be convex, so negative curvature is dropped, and a step that does not
+    descend is halved.
+    """
+    low, high = (0.0, 1e300) if in_mass else (stage.power_min / MEGA, point.power_max)
+    pull, cost_weight = (
+        own_penalty / fuel_penalty,
+        0.0 if in_mass else stage.duration / fuel_penalty,
+    )
+    rates, per_megawatt = stage.battery_cost, cost_weight * MEGA
+    linear, wear = per_megawatt * rates.linear, per_megawatt * rates.wear
+    cost_bend = 2 * per_megawatt * MEGA * rates.quadratic
+    x: float = point.mass if in_mass else point.power
+    best, least = x, 1e300
+    for _ in range(40):
+        mass, power = (x, point.power) if in_mass else (point.mass, x)
+        flow, mass_slope, power_slope, curvature = fuel_function(stage, mass, power)
+        residual = offset + flow
+        cost = residual * residual + pull * (x - centre) * (x - centre)
+        cost += 2 * cost_weight * battery_cost(stage, power * MEGA)
+        if cost > least:
+            x = (x + best) / 2
+        else:
+            best, least = x, cost
+            slope = mass_slope if in_mass else power_slope
+            bend = 0.0 if in_mass else max(residual * curvature, 0.0)
+            gradient = residual * slope + pull * (x - centre) + (linear + cost_bend * x)
+            hessian = slope * slope + bend + pull + cost_bend
+            x = clip(shrink(x - gradient / hessian, wear / hessian), low, high)
+        if abs(x - best) <= 1e-7 * (1 + abs(x)):
+            return x
+    return best
+
+
+# The banded solves of (a·I + b·ΨᵀΨ)x = c, in O(N). With y = Ψx and D = Ψ⁻¹, which takes
+# differences over durations, (a·DᵀD + b·I)y = Dᵀc is tridiagonal.
+
+
+@helper
+def factorise(pivots: Vector, rates: Vector, a: float, b: float, last_b: float) -> None:
+    """Store the reciprocal pivots of LDLᵀ. `rates` are the reciprocal durations.
+
+    `last_b` weighs the total: 0 leaves it out of Ψ.
+    """
+    count = len(pivots)
+    previous = 0.0
+    for index in range(count):
+        link = a * rates[index] ** 2
+        rest = a * rates[index + 1] ** 2 + b if index < count - 1 else last_b
+        previous = pivots[index] = 1 / (link + rest - link * link * previous)
+
+
+@helper
+def solve_in_place(pivots: Vector, rates: Vector, a: float, c: Vector) -> None:
+    """Replace c by x, by forward and back substitution."""
+    count = len(pivots)
+    carried = 0.0
+    for index in range(count):
+        following = c[index + 1] * rates[index + 1] if index < count - 1 else 0.0
+        link = a * rates[index] ** 2
+        carried = c[index] = (c[index] * rates[index] - following + link * carried) * pivots[index]
+    for index in range(count - 2, -1, -1):
+        c[index] += a * rates[index + 1] ** 2 * pivots[index] * c[index + 1]
+    for index in range(count - 1, 0, -1):
+        c[index] = (c[index] - c[index - 1]) * rates[index]
+    c[0] *= rates[0]

@@ -1,4 +1,9 @@
-"""The paper's iteration as a planner: its plan is repaired, flown and measured."""
+"""The paper's iteration as a planner.
+
+Its residual test proves nothing about the cost, and its iterate may break a limit a little. So its
+battery powers are rolled out like any other plan's, and its gap is their cost less the lower bound
+of the main solver.
+"""
 
 from __future__ import annotations
 
@@ -8,27 +13,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
-from hemsim.solver.paper.iteration import POINT, Settings, iterate
-from hemsim.solver.paper.newton import MEGA
+from hemsim.solver.paper.iteration import MEGA, POINT, Settings, iterate
 from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
-from hemsim.solver.rollout import AS_REQUESTED, PLAN, keep_reserve, roll_out
+from hemsim.solver.rollout import (
+    AS_REQUESTED,
+    PLAN,
+    require_flown_floors,
+    roll_out,
+    total_battery_cost,
+)
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records
+
+_COSTS = ("linear", "quadratic", "wear")
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
 def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple[float, bool]:
-    """Fly the requests against reserves that settle as the masses do."""
+    """Fly the requests against required energies that settle as the masses do."""
     for step in plan:
-        step.reserve, step.held_floor = 0.0, 0.0
+        step.required_energy, step.held_floor = 0.0, 0.0
     fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
     for _ in range(20):
         if failed < 0:
             break
-        reserve = stages[-1].energy_floor
-        for index in range(len(plan) - 1, -1, -1):
-            reserve = keep_reserve(stages[0], plan[index], reserve, stages[index].duration)
+        require_flown_floors(stages, plan)
         fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
+    plan[0].fuel_to_go, plan[0].battery_cost_to_go = fuel, total_battery_cost(stages, plan)
     return fuel, failed < 0
 
 
@@ -36,12 +47,12 @@ class PaperPlanner(Planner):
     """Its status says if the paper's residual test was met, and its gap what that was worth."""
 
     def __init__(self, stages: Records, settings: Settings, penalties: Sequence[float]) -> None:
-        super().__init__(stages)
+        super().__init__(stages, settings.energy_price)
         self._settings = settings
         self._first_penalties = penalties
         self._penalties = np.array(penalties)
         self._points = np.zeros(len(stages), POINT)
-        # The direct passes and the lower bound. None of its plan reaches the paper's iteration.
+        # For feasibility and the lower bound. None of its plan reaches the paper's iteration.
         self._judge = AdmmPlanner(stages, 1e-9, 50, settings.energy_price)
         self._iterate, self._repair = iterate(), _repair()
         final_state_of()  # now, so that no solve's time includes compiling
@@ -60,7 +71,8 @@ class PaperPlanner(Planner):
         fuel, flyable = self._repair(stages, plan, mass, energy)
         iterations, converged = 0, True
         forced = np.all(plan["low"] >= plan["high"])
-        free = not self._settings.energy_price and np.all(plan["power"] >= plan["high"])
+        priced = self.energy_price or any(stages["battery_cost"][name].any() for name in _COSTS)
+        free = not priced and np.all(plan["power"] >= plan["high"])
         if flyable and (forced or free):
             self.warm = False
         else:
@@ -71,13 +83,11 @@ class PaperPlanner(Planner):
             plan["energy_costate"] = -unscaled / (stages["duration"] * MEGA)
             fuel, flyable = self._repair(stages, plan, mass, energy)
         if not flyable:
-            # The sparing plan flies wherever any does, unless a heavier aircraft is needed.
+            # Minimum discharge flies wherever any plan does, unless a heavier aircraft is needed.
             plan["request"] = -math.inf
             fuel, flyable = self._repair(stages, plan, mass, energy)
             converged = False
-        extra = self._judge.final_state()[1] - self.final_state()[1]
-        electricity = self._settings.energy_price * float(stages["count"][0]) * extra
-        gap = max(fuel + electricity - (verdict[2] - verdict[3]), 0.0)
+        gap = max(self.cost(start) - (self._judge.cost(start) - verdict[3]), 0.0)
         status = OPTIMAL if converged else ITERATION_LIMIT
         return (
             status,

@@ -1,34 +1,54 @@
-"""Schedules solved as convex problems, and the best of them improved by moving its changes."""
+"""Upper bounds: schedules solved as convex problems, and a local search among their neighbours.
+
+A schedule picks one convex stage for each step, and the convex solver then plans its power split.
+The local search moves one change of mode by a step, or two at once, for as long as that helps.
+Schedules that cannot be flown are ranked by how far they get, so it can also mend one.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from hemsim.solver import INFEASIBLE, Outcome
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import first_failure
-from hemsim.solver.schedule.lines import Floats, Steps
-from hemsim.solver.schedule.problem import Problem
-from hemsim.solver.schedule.rules import Position
+from hemsim.solver.schedule.rules import Floats, Position, Rules, Steps
 from hemsim.stages.compiling import kernel
-from hemsim.stages.equations import STAGE, Records, start_flow
+from hemsim.stages.equations import STAGE, Records, copy_of, start_flow
 
+# Schedules, cheapest first, each with a cost in kg that it is above.
+Ranked: TypeAlias = list[tuple[float, Steps]]
 # Lower is better: 0 and the cost if it flies, or else how early and how badly it fails.
-Merit = tuple[int, float]
+Merit: TypeAlias = tuple[int, float]
 # A rival must be better by this share, or rounding would pick among equals.
 _WORTH_A_CHANGE = 2e-6
 # Steps solved in trying one batch of schedules, so that a long flight gets fewer tries.
 _MOST_STEPS = 8000
 
 
+class Problem(NamedTuple):
+    """What is left of a flight, as the search for its schedule sees it."""
+
+    modes: Records  # the stages from `start` on, by step and mode
+    rules: Rules  # of the whole flight
+    start: int
+    position: Position
+    mass: float  # kg
+    energy: float  # J
+    energy_price: float  # kg/J
+    floor_slack: float  # the lower bound also covers plans that are this many J below a floor
+
+
 @kernel(np.empty(0, STAGE), np.empty((0, 0), STAGE), np.empty(0, np.int64), np.empty(0), 0, 0.0)
 def assemble(
     stages: Records, modes: Records, schedule: Steps, counts: Floats, before: int, start_fuel: float
 ) -> None:
+    """Fill `stages` with a schedule's, and with the fuel of its starts from the mode `before`."""
     for index, mode in enumerate(schedule):
         stages[index] = modes[index, mode]
         stage, burnt = stages[index], max(counts[mode] - counts[before], 0.0) * start_fuel
@@ -40,10 +60,9 @@ class Candidates:
     """Keeps the best schedule tried from one state. `convex` plans on stages that it may change."""
 
     def __init__(self, problem: Problem, convex: AdmmPlanner) -> None:
-        modes, rules, start, position, mass, energy, energy_price, _ = problem
+        modes, rules, start, position, mass, energy, _, _ = problem
         self._convex, self._modes, self._rules = convex, modes, rules
         self._start, self._position, self._state = start, position, (mass, energy)
-        self._worth = energy_price * rules.counts[-1]
         self._tried: dict[bytes, Merit] = {}
         self.best = rules.most_running(start, position)
         self.merit: Merit = (len(modes) + 2, 0.0)
@@ -67,10 +86,10 @@ class Candidates:
         return outcome
 
     def flown(self) -> Records:
-        """The best schedule's plan, or its sparing one if it has none."""
-        status, plan = self.solve(self.best)[0], self._convex.plan[self._start :].copy()
+        """The best schedule's plan, or its minimum-discharge rollout if it has none."""
+        status, plan = self.solve(self.best)[0], copy_of(self._convex.plan[self._start :])
         if status == INFEASIBLE:
-            plan["mass_costate"] = 1.0
+            plan["fuel_weight"] = 1.0
         return plan
 
     def bound_of(self, schedule: Steps) -> float:
@@ -82,14 +101,14 @@ class Candidates:
         return math.inf if status == INFEASIBLE else self._judge(schedule)[1] - gap
 
     def offer(self, schedule: Steps) -> bool:
-        """Whether it is the best so far."""
+        """Try a schedule, and say whether it is the best so far."""
         if (merit := self._judge(schedule)) < _beaten_by(self.merit):
             self.best, self.merit = schedule, merit
         return self.best is schedule
 
-    def offer_all(self, found: Iterable[tuple[float, Steps]]) -> None:
-        """Each comes with a cost that it is above. The first is mended if it narrowly fails."""
-        for rank, (least, schedule) in enumerate(found):
+    def offer_all(self, ranked: Ranked) -> None:
+        """Try those that could beat the best. The first is mended if it narrowly fails."""
+        for rank, (least, schedule) in enumerate(ranked):
             if least < self.cost and not self.offer(schedule):
                 if not rank and self._judge(schedule)[0]:
                     self.polish(schedule)
@@ -113,17 +132,13 @@ class Candidates:
             if not self._rules.is_legal(self._start, self._position, schedule):
                 return len(schedule) + 1, 0.0
             convex, start = self._convex, self._start
-            status, _, fuel, _, _, _ = self.solve(schedule)
-            if status == INFEASIBLE:
+            if self.solve(schedule)[0] == INFEASIBLE:
                 step, short = first_failure()(
                     convex.stages[start:], convex.plan[start:], *self._state
                 )
                 self._tried[key] = len(schedule) - step, short
             else:
-                self._tried[key] = (
-                    0,
-                    fuel + self._worth * (self._state[1] - convex.final_state()[1]),
-                )
+                self._tried[key] = 0, convex.cost(start)
         return self._tried[key]
 
 

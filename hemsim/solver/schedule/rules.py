@@ -1,14 +1,22 @@
-"""Which counts of running turbines are allowed when. A mode is an index into `counts`."""
+"""Which counts of running turbines are allowed when. A mode is an index into `counts`.
+
+A step may pin the count. After a change of count, the next must wait for the dwell time. All
+turbines run before the first step, unless that step pins them off: they have then not been stopped,
+and may start at any time.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hemsim.solver.schedule.lines import Floats, Mask, Steps
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Steps: TypeAlias = NDArray[np.int64]
 
 
 class Position(NamedTuple):
@@ -19,10 +27,12 @@ class Position(NamedTuple):
 
     def changes(self, schedule: Steps) -> Steps:
         """The steps of a schedule from here at which the mode changes."""
-        return np.flatnonzero(schedule != np.append(self.mode, schedule[:-1]))
+        changed = np.empty(len(schedule), bool)
+        changed[:1], changed[1:] = schedule[:1] != self.mode, schedule[1:] != schedule[:-1]
+        return changed.nonzero()[0]
 
 
-def runs_until(allowed: Mask) -> Steps:
+def allowed_until(allowed: Mask) -> Steps:
     """For each step and mode, the first step from there on at which it is not allowed."""
     stops = np.where(allowed, len(allowed), np.arange(len(allowed))[:, None])
     return np.minimum.accumulate(stops[::-1])[::-1].copy()
@@ -32,9 +42,9 @@ def runs_until(allowed: Mask) -> Steps:
 class Rules:
     counts: Floats  # rising, up to all of them
     allowed: Mask  # by step and mode
-    times: Floats  # of the steps' edges
-    dwell_time: float
-    start_fuel: float
+    times: Floats  # of the steps' edges, in s
+    dwell_time: float  # s
+    start_fuel: float  # kg for each start of one turbine
 
     @property
     def start(self) -> Position:
@@ -45,11 +55,13 @@ class Rules:
         """For a change at each step, the first step at which there may be another."""
         steps = np.arange(len(self.allowed))
         later = np.searchsorted(self.times, self.times[:-1] + self.dwell_time)
+        if not self.allowed[0, -1]:  # pinned off from the start, which is no stop
+            later[0] = 1
         return np.clip(later, steps + 1, len(steps))
 
     @cached_property
     def _until(self) -> Steps:
-        return runs_until(self.allowed)
+        return allowed_until(self.allowed)
 
     @cached_property
     def _turns(self) -> Steps:
@@ -58,7 +70,7 @@ class Rules:
         return 1 + np.flatnonzero(np.append(changed, True))
 
     def choices(self, step: int, position: Position) -> list[int]:
-        """A change must be one that can be held. Where pins leave none, `min_time` gives way."""
+        """The modes that may be flown and held. Where pins leave none, the dwell time yields."""
         until, held = self._until[step].tolist(), self.free_after[step]
         legal = [
             mode
@@ -68,6 +80,7 @@ class Rules:
         return legal or [mode for mode, end in enumerate(until) if end > step]
 
     def after(self, step: int, position: Position, mode: int) -> Position:
+        """The position once `step` has been flown in this mode."""
         return position if mode == position.mode else Position(mode, int(self.free_after[step]))
 
     def most_running(self, step: int, position: Position) -> Steps:
@@ -76,7 +89,7 @@ class Rules:
         modes = np.empty(count - step, np.int64)
         while step < count:
             position = self.after(step, position, self.choices(step, position)[-1])
-            # The choice stands until what is allowed changes, or `min_time` runs out.
+            # The choice stands until what is allowed changes, or the dwell time is over.
             later = self._turns[self._turns.searchsorted(step, "right")]
             later = min(later, position.free) if position.free > step else later
             modes[step - first : later - first], step = position.mode, later
@@ -89,7 +102,30 @@ class Rules:
         return bool(fullest) and self.is_legal(step, position, schedule)
 
     def is_legal(self, step: int, position: Position, schedule: Steps) -> bool:
+        """Whether a schedule from `step` on keeps the pins and the dwell time."""
         changes = step + position.changes(schedule)
-        earliest = np.append(position.free, self.free_after[changes[:-1]])
+        if len(changes) and changes[0] < position.free:
+            return False
         allowed = self.allowed[np.arange(step, len(self.allowed)), schedule]
-        return bool(allowed.all() and (changes >= earliest).all())
+        return bool(allowed.all() and (changes[1:] >= self.free_after[changes[:-1]]).all())
+
+    def early_changes(self, running: Floats) -> tuple[Steps, Floats]:
+        """The steps at which these counts change too soon, and the seconds since they last did."""
+        changes = self.start.changes(self._modes_of(running))
+        early = changes[1:] < self.free_after[changes[:-1]]
+        return changes[1:][early], np.diff(self.times[changes])[early]
+
+    def held_off(self, running: Floats) -> Mask:
+        """For each step flown with these counts, whether only the dwell time forbade running more.
+
+        Either the last change was too recent, or a start could not last until a pinned stop.
+        """
+        position, held = self.start, []
+        for step, mode in enumerate(self._modes_of(running).tolist()):
+            more_allowed = self.allowed[step, mode + 1 :].any()
+            held.append(more_allowed and self.choices(step, position)[-1] <= mode)
+            position = self.after(step, position, mode)
+        return np.array(held, bool)
+
+    def _modes_of(self, running: Floats) -> Steps:
+        return np.searchsorted(self.counts, running[: len(self.allowed)])
