@@ -30,7 +30,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("hemsim")
 
-_FOLDERS = ("stages", "solver", "strategies", "simulation", "studies.design")
+_FOLDERS = ("model", "stages", "solver", "strategies", "simulation", "studies.design")
 _KERNEL_DIGEST = source_digest(*_FOLDERS)
 # The version that this process runs, though the files may change under it.
 PACKAGE_DIGEST = source_digest()

@@ -10,10 +10,10 @@ from tests.support import PAPER, ROOT
 
 # One small kernel, with a helper in another file and a constant from outside the watched folders.
 MODULES = {
-    "model/probe.py": "OFFSET = 0.5\n",
+    "probe.py": "OFFSET = 0.5\n",
     "stages/probe.py": "from hemsim.stages.compiling import helper\n"
     "@helper\ndef scaled(x): return 2 * x\n",
-    "solver/probe.py": "from hemsim.model.probe import OFFSET\n"
+    "solver/probe.py": "from hemsim.probe import OFFSET\n"
     "from hemsim.stages.compiling import kernel\nfrom hemsim.stages.probe import scaled\n"
     "@kernel(0.0)\ndef answer(x): return scaled(x) + OFFSET\n",
 }
@@ -57,7 +57,7 @@ def test_the_cache_is_reused_but_never_stale_or_fatal(probe, tmp_path):
         path.write_bytes(b"damaged")
     assert probe() == (20.5, True)
     assert probe("edit('errors.py', 'users', 'people')") == (20.5, False)
-    assert probe("edit('model/probe.py', '0.5', '0.25')") == (20.25, True)
+    assert probe("edit('probe.py', '0.5', '0.25')") == (20.25, True)
 
 
 def test_an_edit_during_a_run_is_never_cached_under_the_wrong_name(probe):
@@ -81,7 +81,7 @@ def test_a_digest_sees_the_code_and_nothing_else(package, monkeypatch):
     listed = type(package).rglob
     monkeypatch.setattr(type(package), "rglob", lambda *given: [*listed(*given)][::-1])
     assert both() == before
-    (package / "model" / "probe.py").write_text("OFFSET = 1")
+    (package / "probe.py").write_text("OFFSET = 1")
     assert both()[0] == before[0] and both()[1] != before[1]
     (package / "stages" / "probe.py").rename(package / "stages" / "probe2.py")
     assert both()[0] != before[0]
