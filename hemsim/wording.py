@@ -1,8 +1,11 @@
-"""Quantities in messages, in units that suit a drone as well as an airliner."""
+"""Quantities, keys and commands in messages. Units suit a drone as well as an airliner."""
 
 from __future__ import annotations
 
 import math
+import re
+import shlex
+import sys
 
 FOOT, NAUTICAL_MILE = 0.3048, 1852.0  # m
 KNOT = NAUTICAL_MILE / 3600  # m/s
@@ -54,3 +57,11 @@ def in_words(key: str) -> str:
     parts[:-1] = [part for part in parts[:-1] if part not in _UNSAID]
     words = " ".join(parts).replace("_", " ").replace("flight segments", "segment").split()
     return " ".join(_SPELT_OUT.get(word, word) for word in words)
+
+
+def command_line(*arguments: str) -> str:
+    """A hemsim command, quoted for this system's shell."""
+    if sys.platform == "win32":
+        words = (each if re.fullmatch(r"[\w.:/\\-]+", each) else f'"{each}"' for each in arguments)
+        return " ".join(("hemsim", *words))
+    return shlex.join(("hemsim", *arguments))

@@ -20,7 +20,7 @@ import sys, types
 from hemsim.studies import comparison
 comparison.beside_baseline = lambda *_: None
 stub = sys.modules["hemsim.report.page.flight"] = types.ModuleType("stub")
-stub.flight_page = lambda *_: types.SimpleNamespace(file=bytes)
+stub.flight_page = lambda *_: types.SimpleNamespace(file=lambda command: b"")
 """
 # The command's own settings, which must come before those imports.
 _SET_UP = "import gc, os; gc.set_threshold(100_000); os.environ['OPENBLAS_NUM_THREADS'] = '1'\n"

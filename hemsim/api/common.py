@@ -14,7 +14,9 @@ import numpy as np
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.report import plot_formats
 from hemsim.report.page.layout import Figures
-from hemsim.report.units import Units, units_named
+from hemsim.report.units import SI, Units, units_named
+from hemsim.strategies import NAMES
+from hemsim.wording import command_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,3 +84,16 @@ def figure_named(name: str, figures: Figures) -> Figure:
     if name not in figures:
         raise InputError(f"there is no plot {quoted(name)} here; {suggest(str(name), figures)}")
     return figures[name]()
+
+
+def command(words: Sequence[str], units: Units, remark: str = "") -> str:
+    """The command that does what was done in Python, for the page to give."""
+    remark = remark or "with the inputs below saved as mission.yaml"
+    line = command_line(*words, *("--units", "aviation") * (units != SI))
+    return f"# Made in Python. This does the same, {remark}:\n{line}"
+
+
+def flight_command(words: Sequence[str], units: Units, strategies: Iterable[str]) -> str:
+    """Of flights, whose folders hold their inputs. No command has a user's own strategy."""
+    own = ", ".join(quoted(name) for name in dict.fromkeys(strategies) if name not in NAMES)
+    return command(words, units, "in this folder" + f", but only Python has {own}" * bool(own))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,6 +13,7 @@ from hemsim.inputs.documents.compose import Overrides
 from hemsim.inputs.loader import Document, PathOrMapping
 from hemsim.report.design_files import save_design, save_ranges
 from hemsim.report.design_text import range_cells
+from hemsim.report.folders import MISSION, mission_folders
 from hemsim.report.page.design import design_glance, range_glance
 from hemsim.report.units import SI, units_named
 from hemsim.simulation.loop import Progress
@@ -55,15 +56,30 @@ class Design(sizing.Design):
     def save(self, folder: common.Folder, *, plots: common.Plots = True, units: str = "si") -> Path:
         """Write what `hemsim size --out` does. `plots` may name their formats."""
         path, formats, shown = common.save_arguments(folder, plots, units)
-        save_design(path, self, formats, shown)
+        save_design(path, self, formats, shown, common.flight_command(self._arguments(), shown, ()))
         return path
+
+    def _arguments(self) -> list[str]:
+        summary = self.summary()
+        further = mission_folders(each.mission.name for each in self.results)[1:]
+        words = ["size", MISSION, *(f"{name}/{MISSION}" for name in further), "--out", "again"]
+        words += ["--weights", ",".join(map(str, summary["weights"]))] * bool(further)
+        words += f"--{summary['objective']['sense']}", self.objective.name
+        for key, ends in summary["ranges"].items():
+            words += "--vary", f"{key}={':'.join(ends)}"
+        for text in summary["requirements"]:
+            words += "--require", text
+        return words + (["--baseline", self.compared.baseline] if self.compared else [])
 
     def _repr_html_(self) -> str:
         return design_glance(self, SI).fragment()
 
 
+@dataclass(frozen=True, eq=False)
 class PayloadRange(ranging.PayloadRange):
     """`points` and `reference` run from the mission's payload down to 0, corners included."""
+
+    _asked: int = field(repr=False, kw_only=True)  # points
 
     def to_dataframe(self) -> Any:
         """With the columns of `payload-range.csv`."""
@@ -78,7 +94,8 @@ class PayloadRange(ranging.PayloadRange):
     def save(self, folder: common.Folder, *, plots: common.Plots = True, units: str = "si") -> Path:
         """Write what `hemsim payload-range --out` does. `plots` may name their formats."""
         path, formats, shown = common.save_arguments(folder, plots, units)
-        save_ranges(path, self, formats, shown)
+        words = "payload-range", MISSION, "--points", str(self._asked)
+        save_ranges(path, self, formats, shown, common.command(words, shown))
         return path
 
     def _repr_html_(self) -> str:
@@ -134,4 +151,4 @@ def payload_range(
     """The longest range at `points` payloads, as `hemsim payload-range` gives."""
     points = common.whole(points, "points")
     found = ranging.find_ranges(Document.read(mission, common.plain(overrides)), points, progress)
-    return PayloadRange(**vars(found))
+    return PayloadRange(**vars(found), _asked=points)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hemsim.api import common
 from hemsim.errors import InputError, quoted, suggest
+from hemsim.files import safe_name
 from hemsim.inputs.documents.compose import Overrides, split_overrides
 from hemsim.inputs.loader import Document, PathOrMapping
 from hemsim.model.mission import Mission
@@ -18,7 +19,7 @@ from hemsim.report import folders, outputs
 from hemsim.report.comparison_text import COLUMNS, comparison_cells
 from hemsim.report.page.flight import comparison_glance, flight_glance
 from hemsim.report.page.layout import Figures
-from hemsim.report.units import units_named
+from hemsim.report.units import Units, units_named
 from hemsim.simulation import dispatch, result
 from hemsim.simulation.loop import Progress
 from hemsim.strategies.protocol import Strategy
@@ -42,7 +43,7 @@ def load_mission(path: PathOrMapping, overrides: Overrides | None = None) -> Mis
 
 def built(document: Document) -> Mission:
     mission = document.build()
-    vars(mission)["document"] = document  # not a field, so that a changed copy does not claim it
+    mission.cache.document = document
     return mission
 
 
@@ -58,7 +59,7 @@ def loaded(mission: MissionLike, overrides: Overrides | None) -> Mission:
 
 
 def document_of(mission: Mission) -> Document:
-    document: Document | None = vars(mission).get("document")
+    document: Document | None = mission.cache.document
     if document is None:
         raise InputError(
             f"{mission.name} was changed after it was loaded, so its inputs are not known; "
@@ -99,7 +100,9 @@ class Result(result.Result):
         path, formats, shown = common.save_arguments(folder, plots, units)
         document = document_of(self._given)
         against = beside_baseline(self, self._given) if formats else None
-        files = outputs.flight_files(path, self, document, formats, shown, against)
+        words = "simulate", folders.MISSION, "--strategy", self.strategy
+        command = common.flight_command(words, shown, [self.strategy])
+        files = outputs.flight_files(path, self, document, formats, shown, against, command)
         folders.save(path, files, [document])
         return path
 
@@ -156,9 +159,23 @@ class Comparison(list[Compared]):
         path, formats, shown = common.save_arguments(folder, plots, units)
         given = {row.baseline_result: row.result._given for row in self}
         documents = [*map(document_of, given.values())]
-        files = outputs.comparison_files(path, self, documents, formats, shown)
+        files = outputs.comparison_files(
+            path, self, documents, formats, shown, self._command(shown)
+        )
         folders.save(path, files, documents)
         return path
+
+    def _command(self, units: Units) -> str:
+        firsts = [group[0].result for group in comparison.by_mission(self)]
+        places = zip(
+            folders.mission_folders(each.mission.name for each in firsts), firsts, strict=True
+        )
+        paths = (f"{name}/{safe_name(each.strategy)}/{folders.MISSION}" for name, each in places)
+        names = [*dict.fromkeys(row.result.strategy for row in self)]
+        baselines = {row.baseline for row in self}  # several are each mission's own default
+        words = "compare", *paths, "--strategies", ",".join(names), "--out", "again"
+        words += ("--baseline", *baselines) * (len(baselines) == 1)
+        return common.flight_command(words, units, names)
 
     def _repr_html_(self) -> str | None:
         return comparison_glance(self).fragment() if self else None

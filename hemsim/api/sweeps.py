@@ -26,10 +26,13 @@ from hemsim.simulation.loop import Progress
 from hemsim.studies.sweeps import sweeping
 from hemsim.studies.sweeps.folder import MANIFEST, PARTIAL, TABLE
 from hemsim.studies.sweeps.job import Job
+from hemsim.studies.sweeps.points import EvenRows
 from hemsim.studies.sweeps.sweeping import SweepRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_VARY = "vary"  # what messages call that argument
 
 
 class Sweep(list[SweepRow]):
@@ -68,11 +71,29 @@ class Sweep(list[SweepRow]):
     def save(self, folder: common.Folder, *, plots: common.Plots = True, units: str = "si") -> Path:
         """Write the whole sweep as `hemsim sweep --out` does. `plots` may name their formats."""
         path, formats, shown = common.save_arguments(folder, plots, units)
-        files = sweep_files(path, self._swept(self._flown, shown), self._job, formats)
+        files = sweep_files(
+            path,
+            self._swept(self._flown, shown),
+            self._job,
+            formats,
+            common.command(self._arguments(), shown),
+        )
         files |= {path / name: data for name, data in self._files.items()}
         refuse = partial(self._refuse_another, path)
         folders.save(path, files, [self._job.document], folders.abandoned_sweep(path), refuse)
         return path
+
+    def _arguments(self) -> list[str]:
+        job, words = self._job, ["sweep", folders.MISSION]
+        for origin, keys, rows, _ in job.points.axes:
+            if origin != _VARY:
+                words += "--cases", origin
+            elif isinstance(rows, EvenRows):
+                words += "--vary", f"{keys[0]}={rows[0][0]}:{rows[len(rows) - 1][0]}:{len(rows)}"
+            else:
+                words += "--vary", f"{keys[0]}={','.join(value for (value,) in rows)}"
+        words += "--strategies", ",".join(job.strategies)
+        return words + ["--baseline", job.baseline] * bool(job.baseline)
 
     def _refuse_another(self, path: Path) -> None:
         with writing(path):
@@ -115,7 +136,7 @@ def sweep(
     """
     document = Document.read(mission, common.plain(overrides))
     jobs = None if jobs is None else common.whole(jobs, "jobs")
-    job = sweeping.prepare(document, common.plain(vary), strategies, cases, baseline, "vary")
+    job = sweeping.prepare(document, common.plain(vary), strategies, cases, baseline, _VARY)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         rows = Sweep(sweeping.run(job, Path(folder), jobs, scheduler, progress))
         rows._files = {name: Path(folder, name).read_bytes() for name in (TABLE, MANIFEST)}

@@ -19,6 +19,7 @@ import click
 from hemsim.cli.console import BAD_INPUT, INTERRUPTED, note, prepare_streams, show
 from hemsim.cli.design import payload_range, size
 from hemsim.cli.flights import check, compare, simulate, sweep
+from hemsim.cli.options import ARGUMENTS
 from hemsim.errors import InputError
 
 
@@ -59,6 +60,10 @@ class _Notes(logging.Handler):
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = tuple(args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         log, handler = logging.getLogger("hemsim"), _Notes()
         log.setLevel(logging.INFO)

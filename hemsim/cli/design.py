@@ -84,7 +84,7 @@ def size(
         )
     console.note_all((*design.flight_notes, *design.notes))
     folder = options.results_folder(out, documents[0].name, "size")
-    design_files.save_design(folder, design, formats, units)
+    design_files.save_design(folder, design, formats, units, options.command())
     console.show(json_text(design.summary()) if as_json else design_text.design_text(design, units))
     console.warn_all(design.warnings)
     if design.broken:
@@ -124,7 +124,7 @@ def payload_range(
         found = find_ranges(document, points, progress)
     console.note_all((*found.mission.notes, *found.notes))
     folder = options.results_folder(out, document.name, "payload-range")
-    design_files.save_ranges(folder, found, formats, units)
+    design_files.save_ranges(folder, found, formats, units, options.command())
     console.show(json_text(found.summary()) if as_json else design_text.range_text(found, units))
     console.warn_all(found.warnings)
     if found.status == "infeasible":

@@ -57,7 +57,9 @@ def simulate(
         result = dispatch.simulate(mission, strategy, progress=progress)
         against = beside_baseline(result, mission, progress) if formats else None
     folder = options.results_folder(out, mission.name, result.strategy)
-    files = outputs.flight_files(folder, result, document, formats, units, against)
+    files = outputs.flight_files(
+        folder, result, document, formats, units, against, options.command()
+    )
     folders.save(folder, files, [document])
     console.show(json_text(result.summary()) if as_json else flight_text(result, units))
     console.note_all(result.trajectory.notes)
@@ -120,7 +122,7 @@ def compare(
         ]
     rows = [row for group in groups for row in group]
     if out:
-        files = outputs.comparison_files(out, rows, documents, formats, units)
+        files = outputs.comparison_files(out, rows, documents, formats, units, options.command())
         folders.save(out, files, documents)
     console.show(comparison_text(rows, style))
     for group in groups:
@@ -271,7 +273,7 @@ def sweep(
     if swept.spreads:
         table = spread_table(swept.spreads, job.baseline, swept.measure, units)
         text += "\n" + terminal_table(*table)
-    files = outputs.sweep_files(folder, swept, job, formats)
+    files = outputs.sweep_files(folder, swept, job, formats, options.command())
     folders.save(folder, files, [document], outdated)
     console.show(text)
     console.note(f"Wrote {folder}")

@@ -13,7 +13,9 @@ from hemsim.errors import InputError
 from hemsim.report import plot_formats
 from hemsim.report.units import units_named
 from hemsim.strategies import NAMES
+from hemsim.wording import command_line
 
+ARGUMENTS = "hemsim.arguments"  # where the context keeps them
 STRATEGY_HELP = ", ".join(NAMES)
 
 settings = click.option(
@@ -76,3 +78,8 @@ def results_folder(given: Path | None, mission: str, study: str) -> Path:
     from hemsim.files import safe_name
 
     return given or Path("results", safe_name(mission), study)
+
+
+def command() -> str:
+    """The command that is running, as it could be typed again."""
+    return command_line(*click.get_current_context().meta[ARGUMENTS])

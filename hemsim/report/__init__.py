@@ -11,6 +11,23 @@ from hemsim.errors import InputError, quoted, suggest
 PLOT_FORMATS = ("png", "svg", "pdf")
 # In the metadata of a plot, with its name. It tells hemsim's plots from the user's own.
 PLOT_STAMP = "hemsim {} plot, drawn with Matplotlib"
+# The plots on which a violation is marked, by a word in the name of its limit.
+_MARKED_ON = {
+    "battery_empty": ("power", "soc"),
+    "power_shortfall": ("power", "soc"),
+    "final_soc": ("soc",),
+    "cell": ("battery",),
+    "temperature": ("battery",),
+    "fuel": ("fuel",),
+    "mass": ("fuel",),
+    "angle": ("profile",),
+    "lift": ("profile",),
+}
+
+
+def plots_marking(limit: str) -> tuple[str, ...]:
+    """The first explains it best. A limit that belongs nowhere else is marked on the powers."""
+    return next((plots for word, plots in _MARKED_ON.items() if word in limit), ("power",))
 
 
 def plot_formats(given: Iterable[str]) -> tuple[str, ...]:

@@ -18,7 +18,9 @@ from hemsim.studies.design.payload_range import PayloadRange
 from hemsim.studies.design.sizing import Design
 
 
-def save_design(folder: Path, design: Design, formats: Sequence[str], units: Units) -> None:
+def save_design(
+    folder: Path, design: Design, formats: Sequence[str], units: Units, command: str
+) -> None:
     """The first mission's flight folder, with design.json and the plot along each key.
 
     Each further mission has a flight folder of its own inside it.
@@ -32,20 +34,27 @@ def save_design(folder: Path, design: Design, formats: Sequence[str], units: Uni
         from hemsim.report.plots.design import design_figure
         from hemsim.report.plots.flight import flight_figures
 
-        along = partial(design_figure, design, units)
-        plots, pictures = draw({"design": along, **flight_figures(design.result, units)}, formats)
+        along = draw({"design": partial(design_figure, design, units)}, formats)
+        drawn = [draw(flight_figures(each.result, units), formats) for each in design.missions]
+        places = folder, folder, *(folder / name for name in names[1:])
+        for place, plots in zip(places, (along, *drawn), strict=True):
+            files |= {place / name: data for name, data in plots.files.items()}
         against = design.compared or beside_baseline(design.result, design.document.build())
-        plots[PAGE] = design_page(design, against, pictures, units).file()
-        files |= {folder / name: data for name, data in plots.items()}
+        page = design_page(
+            design, against, along.pictures, [each.pictures for each in drawn], units
+        )
+        files[folder / PAGE] = page.file(command)
     folders.save(folder, files, [each.document for each in design.missions])
 
 
-def save_ranges(folder: Path, found: PayloadRange, formats: Sequence[str], units: Units) -> None:
+def save_ranges(
+    folder: Path, found: PayloadRange, formats: Sequence[str], units: Units, command: str
+) -> None:
     files: folders.Contents = {folder / folders.RANGES: csv_text(range_cells(found))}
     if formats:
         from hemsim.report.plots.design import range_figure
 
         plots, pictures = draw({"payload-range": partial(range_figure, found, units)}, formats)
-        plots[PAGE] = range_page(found, pictures, units).file()
+        plots[PAGE] = range_page(found, pictures, units).file(command)
         files |= {folder / name: data for name, data in plots.items()}
     folders.save(folder, files, [found.document])

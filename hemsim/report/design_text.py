@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import astuple, fields
 from typing import Any
 
-from hemsim.report.flight_text import Line, labelled
+from hemsim.report.flight_text import Line, labelled, not_checked_lines
 from hemsim.report.labels import conversion
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.report.units import SI, Units
@@ -45,6 +45,13 @@ def _design_lines(design: Design, units: Units) -> Iterator[Line]:
         yield from _flight_lines(design)
     for text in design.broken:
         yield "Breaks", text
+    yield from not_checked_lines(not_checked_anywhere(design))
+
+
+def not_checked_anywhere(design: Design) -> list[str]:
+    """A limit that one of the missions gives has had its say in the design."""
+    lists = [each.result.not_checked for each in design.missions]
+    return [name for name in lists[0] if all(name in each for each in lists)]
 
 
 def _flight_lines(design: Design) -> Iterator[Line]:

@@ -5,7 +5,7 @@ Each is a list of labelled lines and a table or two, which the page shows as wel
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from hemsim.report.labels import measure, measures_for
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.report.units import SI, Units
 from hemsim.simulation.branches import reserves_of
+from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
 from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
@@ -128,11 +129,33 @@ def load_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
         yield "Fuel loaded", f"{format_amount(loaded, 'kg')}, for a take-off mass of {mass:.6g} kg"
 
 
+def margin_value(margin: Mapping[str, Any]) -> float:
+    """Of an entry of the summary's `margins`, and 0 where only a search's tolerance is left."""
+    return 0.0 if 0 < (margin["share"] or 0.0) < 1e-5 else float(margin["margin"]) + 0.0
+
+
+def margin_amount(margin: Mapping[str, Any] | None) -> str:
+    if margin is None:
+        return "-"
+    value, unit = margin_value(margin), str(margin["unit"])
+    return format_power(1e6 * value) if unit == "MW" else format_amount(value, unit).strip()
+
+
+def margin_moment(margin: Mapping[str, Any]) -> str:
+    when = "" if margin["time_s"] is None else f"{margin['time_s'] / 60:.1f} min"
+    return ", ".join(filter(None, (margin["segment"], when)))
+
+
+def not_checked_lines(names: Sequence[str]) -> Iterator[Line]:
+    if names:
+        yield "Not checked", ", ".join(CHECKS[name].title for name in names)
+
+
 def check_text(result: Result, reference: Result | None, resolved: str) -> str:
-    return resolved + "\n" + labelled(_lines(result, reference))
+    return resolved + "\n" + labelled(_check_lines(result, reference))
 
 
-def _lines(result: Result, reference: Result | None) -> Iterator[Line]:
+def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
     mission, summary = result.mission, result.summary()
     yield extent(summary, result)
     if mass := mission.aircraft.takeoff_mass:
@@ -149,6 +172,7 @@ def _lines(result: Result, reference: Result | None) -> Iterator[Line]:
     if reference:
         why = "".join(f" {each.message}" for each in reference.violations[:1])
         yield "Reference", f"It {_verdict(reference)}.{why}"
+    yield from not_checked_lines(result.not_checked)
     how = f" with {result.strategy}" * (not result.violations)
     yield "Verdict", f"{mission.name} {_verdict(result)}{how}."
 
@@ -162,7 +186,7 @@ def _battery(result: Result) -> Iterator[Line]:
     yield (
         "Battery",
         f"{battery.capacity / 1e6:.6g} MJ per system, of which {available / 1e6:.6g} MJ is "
-        f"available, from {battery.initial_soc:.1%} down to {kept / battery.capacity:.1%} charge"
+        f"available, from {battery.initial_soc:.1%} down to {battery.soc_at(kept):.1%} charge"
         + " before the reserves"
         * bool(mission.reserves.flight),
     )
@@ -198,7 +222,8 @@ def _propeller(result: Result) -> Iterator[Line]:
 
 def _verdict(result: Result) -> str:
     if result.violations:
-        return "cannot be flown"
+        other = f" with {result.strategy}, but {result.flown_by} flies it"
+        return "cannot be flown" + other * bool(result.flown_by)
     if result.mission.powertrain.turbine:
         return f"can be flown, on {format_amount(result.fuel_kg, 'kg')} of fuel"
     energy = format_amount(result.trajectory.block_energy / 1e6, "MJ")

@@ -18,9 +18,10 @@ from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values import units as kinds
 from hemsim.inputs.values.numbers import split_number, to_float
 from hemsim.model.accounting import OBJECTIVE_FIGURES, Objective
+from hemsim.model.battery import Battery
 from hemsim.model.mission import Mission
 from hemsim.report.units import SI, Shown, Units
-from hemsim.wording import in_words
+from hemsim.wording import format_amount, in_words
 
 
 class Measure(NamedTuple):
@@ -34,7 +35,7 @@ class Measure(NamedTuple):
 
     @property
     def title(self) -> str:
-        return self.word[0].upper() + self.word[1:]
+        return capitalised(self.word)
 
     @property
     def in_unit(self) -> str:
@@ -119,7 +120,7 @@ def figure_title(name: str, capital: bool = True) -> str:
 
 def _title(key: str, capital: bool) -> str:
     words = in_words(key)
-    return words[:1].upper() + words[1:] if capital else words
+    return capitalised(words) if capital else words
 
 
 def shown_unit(key: str, units: Units) -> Shown | None:
@@ -137,3 +138,17 @@ def _kind(key: str) -> kinds.Kind | None:
     entry = entry_at(key_path(key))
     kind = getattr(getattr(entry, "measure", entry), "kind", None)  # an airspeed wraps its measure
     return kind if isinstance(kind, kinds.Kind) else None
+
+
+def capitalised(words: str) -> str:
+    """With the other letters as they are, unlike `str.capitalize`."""
+    return words[:1].upper() + words[1:]
+
+
+def kilowatt_hours(joules: float) -> str:
+    return format_amount(joules / 3.6e6, "kWh")
+
+
+def c_rate(watts: float, battery: Battery) -> str:
+    """One pack's power over the energy that it held when new, per hour."""
+    return f"{3600 * watts / battery.new_capacity:.3g} C"

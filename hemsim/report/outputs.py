@@ -1,4 +1,8 @@
-"""The files that a flight, a comparison or a sweep leaves in its folder."""
+"""The files that a flight, a comparison or a sweep leaves in its folder.
+
+Each function gives the files' contents, and `folders.save` writes them. With no `formats` there are
+no plots and no page. `command` is what the page gives for making them again.
+"""
 
 from __future__ import annotations
 
@@ -50,8 +54,9 @@ def flight_files(
     formats: Sequence[str],
     units: Units = SI,
     against: Compared | None = None,
+    command: str = "",
 ) -> Contents:
-    """With no `formats` there are no plots and no page. The page's saving is that of `against`."""
+    """The page's saving is that of `against`."""
     text, tables = resolve(document)
     files: dict[str, str | bytes] = {
         TRACE: trace_csv(result),
@@ -64,7 +69,10 @@ def flight_files(
         from hemsim.report.plots.flight import flight_figures
 
         plots, pictures = draw(flight_figures(result, units), formats)
-        files |= {**plots, PAGE: flight_page(result, against, document, pictures, units).file()}
+        files |= {
+            **plots,
+            PAGE: flight_page(result, against, document, pictures, units).file(command),
+        }
     return {folder / name: content for name, content in files.items()}
 
 
@@ -73,7 +81,8 @@ def comparison_files(
     rows: Sequence[Compared],
     documents: Sequence[Document],
     formats: Sequence[str],
-    units: Units = SI,
+    units: Units,
+    command: str,
 ) -> Contents:
     """The table and the page, and for each mission a folder with plots and a folder a strategy."""
     files: Contents = {out / name: comparison_text(rows, COMPARISONS[name]) for name in COMPARISONS}
@@ -94,11 +103,13 @@ def comparison_files(
     if formats:
         from hemsim.report.page.flight import comparison_page
 
-        files[out / PAGE] = comparison_page(rows, documents, pictures, units).file()
+        files[out / PAGE] = comparison_page(rows, documents, pictures, units).file(command)
     return files
 
 
-def sweep_files(folder: Path, swept: Swept, job: Job, formats: Sequence[str]) -> Contents:
+def sweep_files(
+    folder: Path, swept: Swept, job: Job, formats: Sequence[str], command: str
+) -> Contents:
     files: dict[str, str | bytes] = {}
     if found := swept.spreads:
         files[SPREADS] = spread_csv(found)
@@ -107,5 +118,5 @@ def sweep_files(folder: Path, swept: Swept, job: Job, formats: Sequence[str]) ->
         from hemsim.report.plots.sweep import sweep_figure
 
         plots, pictures = draw({"sweep": partial(sweep_figure, swept)}, formats)
-        files |= {**plots, PAGE: sweep_page(swept, job, pictures).file()}
+        files |= {**plots, PAGE: sweep_page(swept, job, pictures).file(command)}
     return {folder / name: content for name, content in files.items()}

@@ -28,6 +28,14 @@ from hemsim.wording import in_words
 
 # How the message of each broken limit ends.
 _GOVERNED = re.compile(r" See (\w+(?:\.\w+)+)\.(?= |$)")
+# Keys that set the task, not the aircraft or how it is flown. The easiest task always uses least.
+_TASK = re.compile(
+    r"flight(\.(range|track|waypoints|power_profile)\b.*|\.segments|\b.*\.(distance|duration))?"
+    r"|(reference\.)?aircraft\.(payload|takeoff_mass)"
+    r"|(atmosphere|reserves|failures|disturbance)\b.*"
+    r"|accounting\.(?!objective).*"
+)
+_MOST_BEST = 12  # lines on a terminal
 _SPENT = {
     "fuel": "on %s kg of fuel",
     "energy": "on %s MJ of energy",
@@ -69,9 +77,9 @@ class Swept:
 
     @cached_property
     def best(self) -> SweepRow | None:
-        """None where there are several objectives, and the luckiest seed is no finding."""
+        """None unless all the runs have one task and one objective."""
         found = best_runs(self.rows)
-        return found[0] if len(found) == 1 and SEED not in found[0].values else None
+        return found[0] if len(found) == 1 and not task_keys(self.rows) else None
 
 
 def values_of(rows: Iterable[SweepRow], shown: Measure) -> Array:
@@ -109,16 +117,30 @@ def by_limit(rows: Iterable[SweepRow]) -> dict[str, list[SweepRow]]:
     return groups
 
 
+def task_keys(rows: Sequence[SweepRow]) -> list[str]:
+    """The varied keys that change what is asked of the aircraft, such as its range or payload."""
+    keys = filter(_TASK.fullmatch, rows[0].values)
+    return [key for key in keys if key == SEED or len({row.values[key] for row in rows}) > 1]
+
+
 def best_runs(rows: Sequence[SweepRow]) -> list[SweepRow]:
     """The feasible run with the least of its objective, and the first of them if several tie.
 
-    There is one for each objective, if that is varied too, since their values do not compare.
+    There is one for each task and each objective, since their values do not compare. There is none
+    where only the task varies, and the luckiest seed is no finding.
     """
-    best: dict[str, SweepRow] = {}
-    for row in rows:
-        if row.flown and row.strategy != REFERENCE:
-            rivals = best.get(row.objective, row), row
-            best[row.objective] = min(rivals, key=lambda each: each.objective_value or 0.0)
+    tasks = task_keys(rows)
+
+    def group(row: SweepRow) -> tuple[str, ...]:
+        return tuple(row.values[key] for key in tasks)
+
+    own = [row for row in rows if row.strategy != REFERENCE]
+    if SEED in tasks or (tasks and len({*map(group, own)}) == len(own)):
+        return []
+    best: dict[tuple[str, ...], SweepRow] = {}
+    for row in filter(lambda each: each.flown, own):
+        place = row.objective, *group(row)
+        best[place] = min(best.get(place, row), row, key=lambda each: each.objective_value or 0.0)
     return list(best.values())
 
 
@@ -128,13 +150,17 @@ def sweep_text(rows: Sequence[SweepRow]) -> str:
     for status in ("invalid", "infeasible"):
         if first := next((row for row in rows if row.status == status), None):
             lines.append(f"First {status} run: {_setting(first)}. {first.reason}")
-    if not (found := best_runs(rows)):
+    found, tasks = best_runs(rows), " and ".join(task_keys(rows))
+    if not any(row.flown and row.strategy != REFERENCE for row in rows):
         but = " but the reference's" * any(row.flown for row in rows)
         lines.append(f"No run was feasible{but}.")
+    elif tasks and SEED not in rows[0].values and not 0 < len(found) <= _MOST_BEST:
+        lines.append(f"No run is singled out, since the task itself changes with {tasks}.")
+        found = []
     for best in found:
-        if SEED not in best.values:  # the luckiest seed is no finding
-            amount = fixed(best.objective_value, places_for(best.objective_value))
-            lines.append(f"Best feasible run: {_setting(best)}, {_SPENT[best.objective] % amount}")
+        amount = fixed(best.objective_value, places_for(best.objective_value))
+        title = f"Least for its {tasks}" if tasks else "Best feasible run"
+        lines.append(f"{title}: {_setting(best)}, {_SPENT[best.objective] % amount}")
     return "\n".join(lines) + "\n"
 
 

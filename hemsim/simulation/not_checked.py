@@ -41,13 +41,13 @@ def not_checked(mission: Mission) -> tuple[str, ...]:
     aircraft, battery, kept = mission.aircraft, mission.powertrain.battery, mission.reserves
     given: dict[str, object] = {
         "reserves": kept.flight or kept.fuel or kept.contingency or kept.final_soc is not None,
-        "failures": getattr(mission, "failures", ()),
+        "failures": mission.failures,
     }
     if aircraft.takeoff_mass:  # a power profile may be flown with no aircraft
         given |= {
             "takeoff_mass": aircraft.max_takeoff_mass,
-            "zero_fuel_mass": getattr(aircraft, "max_zero_fuel_mass", None),
-            "landing_mass": getattr(aircraft, "max_landing_mass", None),
+            "zero_fuel_mass": aircraft.max_zero_fuel_mass,
+            "landing_mass": aircraft.max_landing_mass,
         }
     if battery:
         given |= {

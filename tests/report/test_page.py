@@ -1,17 +1,40 @@
 import base64
 import json
+import re
+import shlex
 from html.parser import HTMLParser
 
 import pytest
 
 import hemsim
+from hemsim.inputs.documents.compose import key_path
+from hemsim.inputs.sections.validation import entry_at
 from hemsim.report.energy import energy_balance
 from hemsim.report.page.layout import Listing, Page, Section, Table
-from tests.support import MASS, MISSIONS, PAPER, fuel, operation
+from hemsim.report.tables import rounded_amounts, rounded_column
+from hemsim.simulation.not_checked import CHECKS
+from tests.support import (
+    MASS,
+    MISSIONS,
+    OPERATIONS,
+    PAPER,
+    fuel,
+    operation,
+    without_timings,
+)
 
 STARTER = MISSIONS / "starter.yaml"
 HOSTILE = '<script>x</script><b a="{{7*7}}">&amp;$x$'
-ORDER = ["Limits and margins", "Mass breakdown", "Segments", "Where the energy went", "Plots"]
+TABLES = [
+    "Limits and margins",
+    "The flight",
+    "Powertrain",
+    "Mass breakdown",
+    "Segments",
+    "Where the energy went",
+]
+ENDING = ["More plots", "Warnings", "To make this again", "Inputs"]
+TWIN = OPERATIONS / "reserves.yaml"
 
 
 class Read(HTMLParser):
@@ -39,9 +62,11 @@ def test_a_flights_page(run, here):
     page = Read(here / "out" / "report.html")
     ours, theirs = (hemsim.simulate(STARTER, name).fuel_kg for name in ("admm", "reference"))
     assert f"uses {100 * (1 - ours / theirs):.2f}% less fuel than the ref" in page.inside("p")[1]
-    assert page.inside("h2") == [*ORDER, "Warnings", "Inputs"]
+    assert page.inside("h2")[-10:] == [*TABLES, *ENDING] and page.tags.index(
+        "img"
+    ) < page.tags.index("table")
     assert page.inside("h1") == [HOSTILE] and HOSTILE in page.inside("td")
-    assert "script" not in page.tags and "fuel_capacity: 1900 kg" in page.inside("pre")[0]
+    assert "script" not in page.tags and "fuel_capacity: 1900 kg" in page.inside("pre")[-1]
     pictures = [
         base64.b64decode(each.removeprefix("data:image/png;base64,")) for each in page.links
     ]
@@ -88,11 +113,11 @@ def test_a_designs_page_in_aviation_units(run, here):
     done = run(*command, *goal, "--plot-format", "svg")
     page, saved = Read(here / "out" / "report.html"), (here / "out" / "design.json").read_text()
     miles = json.loads(saved)["objective"]["value"] / 1.852
-    assert f"The greatest distance found is {miles:.5g} NM." in page.text and "NM" not in saved
+    assert f"The greatest distance found is {miles:.4g} NM." in page.text and "NM" not in saved
     assert all(
         "100 to 1000 NM" in each and "not proved" in each for each in (page.text, done.stdout)
     )
-    assert page.inside("h2")[:5] == ORDER and len(page.links) == 5
+    assert page.inside("h2")[-10:] == [*TABLES, *ENDING] and len(page.links) == 5
     assert "Flight range (NM)" in (here / "out" / "design.svg").read_text(encoding="utf-8")
     run(*command, *goal, "--no-plots")
     assert not [*here.rglob("*.html"), *here.rglob("design.svg")]
@@ -137,7 +162,7 @@ def test_statistics_are_printed_in_the_units_asked_for(run):
 def test_long_tables_and_inputs_are_cut_and_say_so():
     assert "<b>" not in Page("", "", [Section("", [Table(["k"], [["<b>a.b_c"]])])]).fragment()
     blocks = [Table(["n"], [[str(each)] for each in range(36_000)]), Listing("x" * 10**7)]
-    page = Page("a", "b", [Section("", blocks)]).file().decode()
+    page = Page("a", "b", [Section("", blocks)]).file("").decode()
     assert len(page) < 60_000 and "of 36000 rows" in page and "cut short" in page
 
 
@@ -173,3 +198,128 @@ def test_energy_against_a_closed_form(here):
 def test_windmilling_is_a_source():
     sources, uses = energy_balance(hemsim.simulate(MISSIONS / "paper-windmilling.yaml"))
     assert sources["Windmilling"] > 0 and sum(uses.values()) == pytest.approx(sum(sources.values()))
+
+
+def test_the_page_says_what_was_not_checked_under_its_verdict(run, here):
+    given = {"aircraft.max_landing_mass": "8 t", "powertrain.battery.health.capacity": "90 %"}
+    result = hemsim.simulate(TWIN, overrides=given)
+    left = "failures takeoff_mass zero_fuel_mass cell_voltage battery_temperature battery_wear"
+    assert result.summary()["not_checked"] == left.split()
+    page = Read(result.save("out", plots="svg") / "report.html")
+    assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 6
+    assert "aircraft.max_zero_fuel_mass" in page.inside("code")
+    assert (
+        "Not checked     failures, take-off mass, zero-fuel mass, landing"
+        in run("check", TWIN).stdout
+    )
+    plain = hemsim.simulate(
+        OPERATIONS / "conventional.yaml", overrides={"reserves": None}
+    ).summary()
+    assert plain["not_checked"][0] == "reserves" and not any(
+        "batt" in e for e in plain["not_checked"]
+    )
+
+
+def test_every_key_that_is_offered_exists():
+    assert all(entry_at(key_path(each.key)) for each in CHECKS.values())
+
+
+def test_scaling_is_missed_only_where_the_rating_varies():
+    rating, scaling = "powertrain.turbine.rating", "powertrain.turbine.scaling"
+    for vary, overrides, missed in (
+        ({rating: "560 kW,600 kW"}, {}, True),
+        ({rating: "560 kW,600 kW"}, {f"{scaling}.from": "560 kW"}, False),
+        ({MASS: "500 kg,600 kg"}, {}, False),
+    ):
+        page = Read(hemsim.sweep(TWIN, vary, overrides=overrides, jobs=1)._repr_html_())
+        assert (scaling in page.inside("code")) == missed
+
+
+def test_figures_have_four_digits_and_a_battery_its_own_units(here):
+    result = hemsim.simulate(TWIN)
+    page = Read(result.save("out", plots="svg") / "report.html")
+    shown = " ".join(text for tag, text in page.texts if tag != "pre")
+    assert (
+        max(len(each.replace(".", "").strip("0")) for each in re.findall(r"\d+\.\d+", shown)) == 4
+    )
+    # 550 kg at 320 Wh/kg, at 3 C, and twice that.
+    cells = page.inside("td")
+    assert all(
+        each in cells for each in ("176 kWh (633.6 MJ)", "352 kWh (1267 MJ)", "528 kW", "3 C")
+    )
+    assert "Battery energy beyond the least needed" in cells
+    assert f"this block ends at {result.final_soc:.1%} charge" in page.text
+
+
+def test_rounding_leaves_counts_and_names_alone():
+    assert rounded_column(["2115.392", "-3.26", "-", "36000"]) == ["2115", "-3", "-", "36000"]
+    assert rounded_column(["42123.4", "0.4"]) == ["42120", "0"]
+    assert rounded_column(["0.000012", "0.000001"]) == ["0.000012", "0.000001"]
+    text = "run 12345.678 took 36000 steps, 8285.67 kg and 0.0123456 kg"
+    assert rounded_amounts(text) == "run 12345.678 took 36000 steps, 8286 kg and 0.01235 kg"
+
+
+def test_the_command_on_a_page_makes_it_again(run, here, monkeypatch):
+    def command(folder):
+        page = Read(folder / "report.html")
+        assert re.search(r"hemsim \d+\.\d+\S* \(build \w{8}\)", page.text)
+        return shlex.split(page.inside("pre")[0], comments=True)[1:], page.inside("pre")[-1]
+
+    typed = ["compare", str(PAPER), "--set", f"{MASS}=1 t", "--strategies", "admm", "--out", "a b"]
+    run(*typed, "--plot-format=svg")
+    assert command(here / "a b")[0] == [*typed, "--plot-format=svg"]
+    vary = {MASS: "1:2 t:2", "simulation.step": ["60 s", "120 s"]}
+    for name, study in {
+        "trace.csv": hemsim.simulate(PAPER, "ecms", overrides={MASS: "1 t"}),
+        "comparison.md": hemsim.compare(PAPER, "admm", "ecms"),
+        "sweep.csv": hemsim.sweep(PAPER, vary, "cdcs", jobs=1),
+        "payload-range.csv": hemsim.payload_range(MISSIONS / "electric-trainer.yaml", points=2),
+    }.items():
+        monkeypatch.chdir(study.save(here / name, plots="svg"))
+        words, inputs = command(here / name)
+        (here / name / "mission.yaml").write_text(inputs, encoding="utf-8")
+        assert run(*words, "--no-plots", "--out", "again").exit_code == 0
+        assert without_timings(f"again/{name}") == without_timings(name)
+
+
+@pytest.mark.parametrize("task", ["flight.range=100 NM,150 NM", "aircraft.payload=1 t,1.5 t"])
+def test_the_shortest_or_lightest_flight_is_not_called_best(run, task):
+    rows = hemsim.sweep(STARTER, [task], jobs=1)
+    printed = run("sweep", STARTER, "--vary", task, "--no-plots", "-j1").stdout
+    legend = [each.get_text() for each in rows.plot().legends[0].texts]
+    for text in (printed, Read(rows._repr_html_()).text, *legend):
+        assert "best" not in text.lower()
+    assert "the task itself changes" in printed
+    both = "--vary", task, "--vary", f"{MASS}=300 kg,400 kg", "--out", "both"
+    lines = run("sweep", STARTER, *both, "--no-plots", "-j1").stdout.splitlines()
+    assert [f"{MASS}=400 kg" in each for each in lines if each.startswith("Least for")] == [
+        True,
+        True,
+    ]
+
+
+def test_a_design_for_several_missions_shows_each(run, here, monkeypatch):
+    daily = {"extends": str(OPERATIONS / "size-parallel.yaml"), "simulation": {"step": "300 s"}}
+    worn = {"name": "worn <b>", "powertrain": {"battery": {"health": {"capacity": "80 %"}}}}
+    design = hemsim.size(
+        [daily | {"name": "daily"}, daily | worn], {MASS: "0.1:1.5 t"}, weights=[1, 0]
+    )
+    page = Read(design.save("out", plots="svg") / "report.html")
+    headings = page.inside("h2")
+    assert all(
+        f"{name}: {part}" in headings
+        for name in ("daily", "worn <b>")
+        for part in ("limits and margins", "inputs")
+    )
+    assert "Weight" in page.inside("th") and len(page.links) == 3
+    assert "powertrain.battery.health" not in page.inside("code") and "failures" in page.inside(
+        "code"
+    )
+    (further,) = here.glob("out/*/soc.svg")
+    monkeypatch.chdir("out")
+    again = run(*shlex.split(page.inside("pre")[0], comments=True)[1:], "--no-plots", "--json")
+    assert json.loads(again.stdout)["objective"]["value"] == pytest.approx(
+        design.objective_value, rel=1e-4
+    )
+    hemsim.simulate(PAPER).save(".", plots=False)
+    assert not further.parent.exists()

@@ -146,3 +146,15 @@ def test_an_electric_sweep_speaks_of_energy():
     (axes,) = rows.plot().axes
     assert axes.get_xlabel() == "Energy (MJ)" and "Mean energy (MJ)" in rows._repr_html_()
     assert set(axes.lines[0].get_xdata()) == {row.objective_value for row in rows}
+
+
+def test_a_design_is_drawn_between_the_limits_that_bound_it():
+    vary = {MASS: "100 kg:1500 kg", RATING: "100 kW:2000 kW"}
+    design = hemsim.size(
+        OPERATIONS / "size-parallel.yaml", vary, overrides={"simulation.step": "300 s"}
+    )
+    mass, rating = design.plot().axes
+    assert mass.get_title("right") == "Above:\nTake-off mass" and "ower" in rating.get_title("left")
+    (chosen,) = line(rating, "Best design").get_xdata()
+    assert rating.get_xlim()[0] < chosen < rating.get_xlim()[1] < 1000
+    assert not any(each.get_hatch() for each in (*mass.patches, *rating.patches))

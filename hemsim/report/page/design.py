@@ -7,9 +7,18 @@ from collections.abc import Sequence
 from hemsim.report import design_text
 from hemsim.report.labels import figure_title, objective_of
 from hemsim.report.page import sections
-from hemsim.report.page.flight import TONES, flight_page, saving, tiles
+from hemsim.report.page.flight import (
+    TONES,
+    flight_details,
+    saving,
+    telling_plot,
+    tiles,
+    warnings_beside,
+)
 from hemsim.report.page.layout import Block, Page, Picture, Section, Table, Tile, Verdict
+from hemsim.report.tables import rounded_amounts
 from hemsim.report.units import Units
+from hemsim.simulation.not_checked import not_checked
 from hemsim.studies.comparison import Compared
 from hemsim.studies.design.payload_range import PayloadRange, Reach
 from hemsim.studies.design.sizing import Design
@@ -17,18 +26,40 @@ from hemsim.wording import format_amount
 
 
 def design_page(
-    design: Design, against: Compared | None, pictures: Sequence[Picture], units: Units
+    design: Design,
+    against: Compared | None,
+    along_keys: Sequence[Picture],
+    pictures: Sequence[Sequence[Picture]],
+    units: Units,
 ) -> Page:
-    lead = _design_lead(design, against, units)
-    page = flight_page(design.result, against, design.document, pictures, units, lead)
-    return page._replace(subtitle=_goal(design))
+    """The design, and then each mission's flight, with its `pictures`.
+
+    `against` is the first mission's baseline. Of several missions, each shows one picture.
+    """
+    parts, several = _design_lead(design, against, along_keys, units), len(design.missions) > 1
+    baselines = [against, *(each.compared for each in design.missions[1:])]
+    for flown, base, drawn in zip(design.missions, baselines, pictures, strict=True):
+        details = [*flight_details(flown.result, base, units), Section("More plots", drawn)]
+        if several:
+            picture, _ = sections.lead_picture(drawn, telling_plot(flown.result))
+            details[:] = Section("Plot", picture.blocks), *details[:-1]
+        parts += sections.named(flown.name * several, details)
+    warnings = design.warnings if several else warnings_beside(design.result, against)
+    parts.append(sections.remarks(warnings, design.flight_notes))
+    for flown in design.missions:
+        parts += sections.named(flown.name * several, [sections.inputs(flown.document)])
+    return Page(_title(design), _goal(design), parts)
 
 
 def design_glance(design: Design, units: Units) -> Page:
     """What a notebook shows."""
-    parts = [Section("", _design_lead(design, design.compared, units))]
-    parts += [sections.remarks(design.result.warnings, ())] * bool(design.result.warnings)
-    return Page(design.result.mission.name, _goal(design), parts)
+    parts = _design_lead(design, design.compared, (), units)
+    parts += [sections.remarks(design.warnings, ())] * bool(design.warnings)
+    return Page(_title(design), _goal(design), parts)
+
+
+def _title(design: Design) -> str:
+    return ", ".join(each.name for each in design.missions)
 
 
 def _goal(design: Design) -> str:
@@ -38,37 +69,58 @@ def _goal(design: Design) -> str:
     return goal + f", with {required}" * bool(required)
 
 
-def _design_lead(design: Design, against: Compared | None, units: Units) -> list[Block]:
+def _design_lead(
+    design: Design, against: Compared | None, picture: Sequence[Block], units: Units
+) -> list[Section]:
+    result, verdict = design.result, _design_verdict(design, against, units)
+    tables = (
+        design_text.values_table(design, units),
+        design_text.missions_table(design),
+        design_text.binding_table(design, units),
+    )
+    blocks: list[Block] = [Table(*each) for each in tables if each[1]]
+    blocks += sections.per_system(design.values, result.mission)
+    return [
+        Section("", [verdict]),
+        sections.not_checked(design_text.not_checked_anywhere(design)),
+        Section("", picture),
+        Section("The design", [*blocks, *(f"Note: {text}" for text in design.notes)]),
+    ]
+
+
+def _design_verdict(design: Design, against: Compared | None, units: Units) -> Verdict:
+    """Its saving and its tiles are those of the first mission."""
     result, said = design.result, [design_text.verdict(design)]
     if design.broken:
-        verdict = Verdict("bad", said[0], ["The rest is of the nearest one.", *design.broken])
-    else:
-        if against and against.saving_percent is not None:
-            word = objective_of(result.mission).word
-            said.insert(0, f"It {saving(against.saving_percent, word, against.baseline)}.")
-        elif against:
-            said.insert(0, f"No saving is shown, since {against.no_saving_reason}")
-        if design.status == "not_converged":
-            said.append("Its flight's plan is not proved either: see the warnings.")
-        name = figure_title(design.objective.name, capital=False)
-        amount = design_text.objective_amount(design, units, design.objective_value, 5)
-        headline = f"The {'greatest' if design.maximize else 'least'} {name} found is {amount}."
-        figures = tiles(result, result.summary(), against)
-        verdict = Verdict(TONES[design.status], headline, said, figures)
-    notes = [f"Note: {text}" for text in design.notes]
-    tables = design_text.values_table(design, units), design_text.binding_table(design, units)
-    return [verdict, *(Table(*each) for each in tables if each[1]), *notes]
+        return Verdict("bad", said[0], ["The rest is of the nearest one.", *design.broken])
+    several = len(design.missions) > 1
+    subject = f"On {design.missions[0].name}, it" if several else "It"
+    if against and against.saving_percent is not None:
+        word = objective_of(result.mission).word
+        said.insert(0, f"{subject} {saving(against.saving_percent, word, against.baseline)}.")
+    elif against:
+        said.insert(0, f"No saving is shown, since {against.no_saving_reason}")
+    if design.status == "not_converged":
+        said.append("Its flight's plan is not proved either: see the warnings.")
+    name = figure_title(design.objective.name, capital=False)
+    if design.objective.index is None and sum(each.weight > 0 for each in design.missions) > 1:
+        name = f"weighted mean {name}"
+    if several:
+        said.append(f"It flies every mission. The figures below are of {design.missions[0].name}.")
+    amount = design_text.objective_amount(design, units, design.objective_value, 4)
+    headline = f"The {'greatest' if design.maximize else 'least'} {name} found is {amount}."
+    return Verdict(TONES[design.status], headline, said, tiles(result, result.summary(), against))
 
 
 def range_page(found: PayloadRange, pictures: Sequence[Picture], units: Units) -> Page:
     page = range_glance(found, units)
-    verdict, limits, *_ = page.sections
+    verdict, unchecked, limits, *_ = page.sections
     warnings, notes = (
         (*found.mission.cautions, *found.warnings),
         (*found.mission.notes, *found.notes),
     )
-    rest = Section("Plots", pictures), sections.remarks(warnings, notes)
-    return page._replace(sections=[verdict, limits, *rest, sections.inputs(found.document)])
+    rest = limits, sections.remarks(warnings, notes), sections.inputs(found.document)
+    return page._replace(sections=[verdict, unchecked, Section("", pictures), *rest])
 
 
 def range_glance(found: PayloadRange, units: Units) -> Page:
@@ -76,6 +128,7 @@ def range_glance(found: PayloadRange, units: Units) -> Page:
     tones = [TONES[row.status] for row in (*found.points, *found.reference)]
     parts = [
         Section("", [_range_verdict(found, units)]),
+        sections.not_checked(not_checked(found.mission)),
         Section(
             "Ranges, and the limit on each", [Table(*design_text.range_table(found, units), tones)]
         ),
@@ -111,4 +164,6 @@ def _range_verdict(found: PayloadRange, units: Units) -> Verdict:
         if row.range_km is not None
     ]
     tone = TONES[found.status] if first is full else "doubt"
-    return Verdict(tone, f"It flies {reach(first)} with {load(first)}.", said, figures)
+    return Verdict(
+        tone, f"It flies {rounded_amounts(f'{reach(first)} with {load(first)}')}.", said, figures
+    )

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from hemsim.inputs.loader import Document
+from hemsim.report import plots_marking
 from hemsim.report.comparison_text import comparison_table
 from hemsim.report.flight_text import battery_energy, flight_lines
-from hemsim.report.labels import measures_for, objective_of
+from hemsim.report.labels import kilowatt_hours, measures_for, objective_of
 from hemsim.report.page import sections
 from hemsim.report.page.layout import (
     Block,
@@ -21,7 +22,7 @@ from hemsim.report.page.layout import (
     Verdict,
 )
 from hemsim.report.page.sections import Summary
-from hemsim.report.tables import fixed, places_for, signed
+from hemsim.report.tables import four_digits, rounded_amounts, signed
 from hemsim.report.units import Units
 from hemsim.simulation.result import Result
 from hemsim.strategies import REFERENCE
@@ -30,7 +31,7 @@ from hemsim.wording import format_amount
 
 TONES: dict[str, Tone] = {"ok": "", "not_converged": "doubt", "infeasible": "bad", "invalid": "bad"}
 # Lines of the printed text that the verdict has already given.
-_SAID = ("Mission", "Strategy", "Status", "Fuel", "Broken limit")
+_SAID = ("Mission", "Strategy", "Status", "Fuel", "Battery", "Broken limit")
 
 
 def flight_page(
@@ -39,39 +40,61 @@ def flight_page(
     document: Document,
     pictures: Sequence[Picture],
     units: Units,
-    lead: Sequence[Block] = (),
 ) -> Page:
-    """`lead` takes the place of the flight's own verdict."""
+    """The verdict, then the picture that explains it, and then the tables."""
+    picture, others = sections.lead_picture(pictures, telling_plot(result))
+    parts = [
+        Section("", [verdict(result, result.summary(), against)]),
+        sections.not_checked(result.not_checked),
+        picture,
+        *flight_details(result, against, units),
+        others,
+        sections.remarks(warnings_beside(result, against), result.notes),
+        sections.inputs(document),
+    ]
+    return Page(result.mission.name, describe(result), parts)
+
+
+def telling_plot(result: Result) -> str:
+    """Where the first broken limit is marked, or else how the demand is met."""
+    return plots_marking(result.violations[0].limit)[0] if result.violations else "power"
+
+
+def flight_details(result: Result, against: Compared | None, units: Units) -> list[Section]:
+    """The tables of one flight. Its masses stand beside those of a reference aircraft."""
     summary = result.summary()
-    base = against.baseline_result if against else None
-    beside = [result, base] if base else [result]
+    other = against.baseline_result if against and against.baseline == REFERENCE else None
     facts = [
-        (label, text)
+        (label, rounded_amounts(text))
         for label, text in flight_lines(result, summary, units)
         if label not in _SAID and label.split()[0] != "Total"
     ]
-    return Page(
-        result.mission.name,
-        describe(result),
-        [
-            Section("", [*(lead or [verdict(result, summary, against)]), Facts(facts)]),
-            sections.limits(summary),
-            sections.masses(beside if against and against.baseline == REFERENCE else [result]),
-            sections.segments(result, summary, units),
-            sections.energy([result]),
-            Section("Plots", pictures),
-            sections.remarks(warnings_of(beside, result), result.notes),
-            sections.inputs(document),
-        ],
-    )
+    return [
+        sections.limits(result, summary),
+        Section("The flight", [Facts(facts)]),
+        sections.powertrain(result),
+        sections.masses([result, other] if other else [result]),
+        sections.segments(result, summary, units),
+        sections.energy([result]),
+    ]
+
+
+def warnings_beside(result: Result, against: Compared | None) -> Iterator[str]:
+    """Those of a flight, and of the baseline that its saving rests on."""
+    base = against.baseline_result if against else None
+    return warnings_of([result, base] if base else [result], result)
 
 
 def flight_glance(result: Result) -> Page:
     """What a notebook shows."""
     summary = result.summary()
-    lead = Section("", [verdict(result, summary, None)])
-    warned = [sections.remarks(result.warnings, ())] * bool(result.warnings)
-    return Page(result.mission.name, describe(result), [lead, sections.limits(summary), *warned])
+    parts = [
+        Section("", [verdict(result, summary, None)]),
+        sections.not_checked(result.not_checked),
+        sections.limits(result, summary),
+        *[sections.remarks(result.warnings, ())] * bool(result.warnings),
+    ]
+    return Page(result.mission.name, describe(result), parts)
 
 
 def describe(result: Result) -> str:
@@ -93,7 +116,10 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
     if result.violations:
         messages = [each.message for each in result.violations]
         said = "The figures below are of the attempt, and are not those of a whole mission."
-        return Verdict("bad", f"It cannot be flown with {result.strategy}.", [*messages, said])
+        other = f", but {result.flown_by} flies it" * bool(result.flown_by)
+        return Verdict(
+            "bad", f"It cannot be flown with {result.strategy}{other}.", [*messages, said]
+        )
     headline, sentences = "It can be flown", []
     if against and against.saving_percent is not None:
         word = objective_of(result.mission).word
@@ -121,14 +147,15 @@ def tiles(result: Result, summary: Summary, against: Compared | None) -> list[Ti
     for each in measures_for([result.mission]):
         if (ours := summary[each.figure]) is None:
             continue
-        label = each.title if each.figure == "fuel_kg" else f"Total {each.word}"
+        label = "Block fuel" if each.figure == "fuel_kg" else f"Total {each.word}"
         other = theirs.get(each.figure)
         if other is not None and (saved := share_saved(ours, other)) is not None:
             label += f", {signed(-saved, 2)}%"
-        found.append(Tile(f"{fixed(ours, places_for(ours, figures=4))} {each.unit}", label))
+        found.append(Tile(f"{four_digits(ours)} {each.unit}", label))
     if result.final_soc is not None:
         used = battery_energy(result, summary["battery_energy_MJ"])
-        found.append(Tile(used, "From the batteries"))
+        energy = kilowatt_hours(result.trajectory.block_energy * (used != "0 MJ") + 0.0)
+        found.append(Tile(energy, f"From all batteries ({rounded_amounts(used)})"))
     if mass := summary["takeoff_mass_kg"]:
         found.append(Tile(format_amount(mass, "kg"), "Take-off mass"))
     return found
@@ -140,16 +167,14 @@ def comparison_page(
     pictures: Sequence[Sequence[Picture]],
     units: Units,
 ) -> Page:
-    """Every verdict comes first, and then each mission's details."""
-    page, groups = comparison_glance(rows), by_mission(rows)
-    details = [
-        each._replace(heading=f"{group[0].result.mission.name}: {each.heading.lower()}")
-        if len(groups) > 1
-        else each
-        for group, document, drawn in zip(groups, documents, pictures, strict=True)
-        for each in _details(group, document, drawn, units)
-    ]
-    return page._replace(sections=[*page.sections, *details])
+    """Each mission's verdict, picture and table come first, and then each one's details."""
+    groups, lead, details = by_mission(rows), [], []
+    for group, document, drawn in zip(groups, documents, pictures, strict=True):
+        name = group[0].result.mission.name * (len(groups) > 1)
+        picture, others = sections.lead_picture(drawn, "differences")
+        lead += _comparison_lead(group, name, picture.blocks)
+        details += sections.named(name, _details(group, document, others, units))
+    return comparison_glance(rows)._replace(sections=[*lead, *details])
 
 
 def comparison_glance(rows: Sequence[Compared]) -> Page:
@@ -157,12 +182,29 @@ def comparison_glance(rows: Sequence[Compared]) -> Page:
     groups = by_mission(rows)
     names = [group[0].result.mission.name for group in groups]
     lead = [
-        Section(name * (len(groups) > 1), [_comparison_verdict(group), _comparison_table(group)])
+        section
         for name, group in zip(names, groups, strict=True)
+        for section in _comparison_lead(group, name * (len(groups) > 1), ())
     ]
     strategies = ", ".join(dict.fromkeys(row.result.strategy for row in rows))
     title = names[0] if len(names) == 1 else f"{len(names)} missions"
     return Page(title, f"A comparison of {strategies}", lead)
+
+
+def _comparison_lead(
+    rows: Sequence[Compared], name: str, picture: Sequence[Block]
+) -> list[Section]:
+    return [
+        Section(name, [_comparison_verdict(rows)]),
+        sections.not_checked(_shown_run(rows).not_checked),
+        Section("", [*picture, _comparison_table(rows)]),
+    ]
+
+
+def _shown_run(rows: Sequence[Compared]) -> Result:
+    """The best, or else the last that is of the mission's own aircraft."""
+    own = [row for row in rows if row.result.strategy != REFERENCE]
+    return (best_of(rows) or (own or rows)[-1]).result
 
 
 def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
@@ -206,14 +248,15 @@ def _comparison_table(rows: Sequence[Compared]) -> Table:
 
 
 def _details(
-    rows: Sequence[Compared], document: Document, pictures: Sequence[Picture], units: Units
+    rows: Sequence[Compared], document: Document, plots: Section, units: Units
 ) -> Iterator[Section]:
-    results, shown = runs_of(rows), (best_of(rows) or rows[-1]).result
+    results, shown = runs_of(rows), _shown_run(rows)
     summaries = {each: each.summary() for each in results}
-    yield sections.limits_side_by_side([*summaries.values()])
+    yield sections.limits_side_by_side(summaries)
+    yield sections.powertrain(shown, f"Powertrain, with {shown.strategy}")
     yield sections.masses(results)
     yield sections.segments(shown, summaries[shown], units, f"Segments, with {shown.strategy}")
     yield sections.energy(results)
-    yield Section("Plots", pictures)
+    yield plots
     yield sections.remarks(warnings_of(results), (note for each in results for note in each.notes))
     yield sections.inputs(document)

@@ -7,6 +7,7 @@ on. The template `page.html` turns them into HTML, and escapes every text.
 from __future__ import annotations
 
 import base64
+import contextlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
@@ -14,7 +15,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from hemsim.report.page import OPENING
-from hemsim.report.tables import Row, numeric_columns
+from hemsim.report.tables import Row, numeric_columns, rounded_amounts, rounded_column
+from hemsim.stages.compiling import PACKAGE_DIGEST
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -35,11 +37,12 @@ _CAPTIONS = {
     "soc": "The battery's charge. Under it, for a planner, is the price of its energy: the plan "
     "draws on the battery wherever a MJ saves more fuel than that. The price steps where the "
     "charge meets a limit, and is 0 where no more of it could be used.",
+    "battery": "What is asked of the cells, against their limits.",
     "fuel": "The fuel that the whole aircraft has used.",
     "strategies": "How each strategy uses the battery, and where in the block it gains or loses.",
     "differences": "The differences at the end of the block. Further left is better.",
-    "design": "The result along each key, with the others held at the design's values. Hatching "
-    "names the limit that is broken there.",
+    "design": "The result along each key, with the others held at the design's values. Grey is "
+    "where a limit is broken, and the first to break on each side is named above it.",
     "payload-range": "The longest block that leaves the reserves. Each mark names its limit.",
     "sweep": "Runs that break a limit have no value here, since falling short would look like a "
     "saving.",
@@ -59,13 +62,23 @@ class Verdict(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`tones` and `bars` have one entry a row, or none. A bar is a share of its cell's width."""
+    """`tones` and `bars` have one entry a row, or none. A bar is a share of its cell's width.
+
+    Figures are shown to four digits, except in the `exact` columns, which hold what a user typed.
+    """
 
     header: Row
     rows: Sequence[Row]
     tones: Sequence[Tone] = ()
     bars: Sequence[float] = ()
     below_zero_is_bad: bool = False
+    exact: Sequence[int] = (0,)
+
+    @property
+    def shown(self) -> list[Row]:
+        columns = enumerate(zip(*self.rows[:MOST_ROWS], strict=True))
+        cells = (each if at in self.exact else rounded_column(each) for at, each in columns)
+        return [*zip(*cells, strict=True)]
 
     @property
     def numeric(self) -> list[bool]:
@@ -78,11 +91,18 @@ class Facts(NamedTuple):
     lines: Sequence[tuple[str, str]]
 
 
+class Keyed(NamedTuple):
+    """Things in plain words, each beside its key in the mission file."""
+
+    lines: Sequence[tuple[str, str]]
+
+
 class Bullets(NamedTuple):
     lines: Sequence[str]
 
 
 class Picture(NamedTuple):
+    name: str
     caption: str
     media_type: str
     data: bytes
@@ -96,7 +116,7 @@ class Listing(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Verdict | Table | Facts | Bullets | Picture | Listing | str
+Block: TypeAlias = Verdict | Table | Facts | Keyed | Bullets | Picture | Listing | str
 
 
 class Section(NamedTuple):
@@ -111,8 +131,14 @@ class Page(NamedTuple):
     subtitle: str
     sections: Iterable[Section]
 
-    def file(self) -> bytes:
-        return (OPENING + self._html(whole=True)).encode(errors="replace")
+    def file(self, command: str) -> bytes:
+        """It ends with the `command` that makes it again, and then the inputs."""
+        sections = [*self.sections]
+        inputs = [each for each in sections if each.heading.lower().endswith("inputs")]
+        made = Section("To make this again", [f"With {_version()}:", Listing(command)])
+        rest = [each for each in sections if each not in inputs]
+        page = Page(self.title, f"{self.subtitle} · {_version()}", [*rest, made, *inputs])
+        return (OPENING + page._html(whole=True)).encode(errors="replace")
 
     def fragment(self) -> str:
         """For a notebook's cell."""
@@ -122,6 +148,17 @@ class Page(NamedTuple):
         return _template().render(
             page=self, whole=whole, most_rows=MOST_ROWS, most_letters=_MOST_LETTERS
         )
+
+
+@cache
+def _version() -> str:
+    """With a digest of the code, since results may change while the version number stands."""
+    from importlib import metadata
+
+    number = "of no known version"
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        number = metadata.version("hemsim")
+    return f"hemsim {number} (build {PACKAGE_DIGEST[:8]})"
 
 
 @cache
@@ -136,6 +173,7 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["rounded"] = rounded_amounts
     return environment.get_template("page.html")
 
 
@@ -154,8 +192,8 @@ def draw(figures: Figures, formats: Sequence[str]) -> Drawn:
         drawn.files.update(files)
         png, svg = files.get(f"{name}.png"), files.get(f"{name}.svg")
         if not png and svg and len(svg) <= _LARGEST_SVG:
-            drawn.pictures.append(Picture(_CAPTIONS[name], "image/svg+xml", svg))
+            drawn.pictures.append(Picture(name, _CAPTIONS[name], "image/svg+xml", svg))
         else:
             png = png or render(figure, ["png"])[f"{name}.png"]
-            drawn.pictures.append(Picture(_CAPTIONS[name], "image/png", png))
+            drawn.pictures.append(Picture(name, _CAPTIONS[name], "image/png", png))
     return drawn

@@ -2,68 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import resolve
+from hemsim.model.battery import Battery
+from hemsim.model.mission import Mission
 from hemsim.report.energy import energy_balance
-from hemsim.report.flight_text import segment_table
-from hemsim.report.page.layout import Block, Bullets, Listing, Section, Table, Tone
+from hemsim.report.flight_text import margin_amount, margin_moment, margin_value, segment_table
+from hemsim.report.labels import c_rate, capitalised, kilowatt_hours
+from hemsim.report.page.layout import Block, Bullets, Keyed, Listing, Picture, Section, Table, Tone
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
 from hemsim.simulation.constraints import LIMITS
+from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
 from hemsim.wording import format_amount, format_power, in_words
 
 Summary = Mapping[str, Any]
 
 _TIGHT = 0.01  # a margin below this share of its limit is marked
-_MARGINS = (
-    "A margin is what is left at the tightest moment. Those of power and energy are per system, "
-    "for the same demand met with as little of the battery as can be."
+_MARGINS = "A margin is what is left at the tightest moment."
+_SPARE = (
+    "Those of the motor and the battery are what the design has to spare, and not what this flight "
+    "left unused. They are measured with the turbines flat out, and the battery giving only what "
+    "those cannot. A good plan draws much more from the battery than that, to save fuel"
 )
+# Whose each limit is, by its unit.
+_WHOSE = {
+    "kg": "whole aircraft",
+    "MW": "per system",
+    "MJ": "per system",
+    "V": "per cell",
+    "A": "per cell",
+}
 
 
-def limits(summary: Summary) -> Section:
-    margins = summary["margins"].values()
+def not_checked(names: Sequence[str]) -> Section:
+    lines = [(capitalised(CHECKS[name].title), CHECKS[name].key) for name in names]
+    said = "The result may rest on these being left out. Give the key to have one checked."
+    return Section("Not checked", [Keyed(lines), said] if lines else [])
+
+
+def named(name: str, parts: Iterable[Section]) -> list[Section]:
+    """With headings that say whose they are, unless `name` is empty."""
+    return [
+        each._replace(heading=f"{name}: {each.heading[:1].lower()}{each.heading[1:]}")
+        if name
+        else each
+        for each in parts
+    ]
+
+
+def per_system(keys: Iterable[str], mission: Mission | None) -> list[Block]:
+    """A remark on whose the varied values are, where that could be in doubt."""
+    if not any("powertrain." in key for key in keys) or (mission and mission.powertrain.count == 1):
+        return []
+    return ["Every power, energy and mass under powertrain is that of one system."]
+
+
+def lead_picture(pictures: Sequence[Picture], name: str) -> tuple[Section, Section]:
+    """The picture of this name, or else the first, and then the others."""
+    ordered = sorted(pictures, key=lambda each: each.name != name)
+    others = [each for each in pictures if each is not ordered[0]]
+    return Section("", ordered[:1]), Section("More plots", others)
+
+
+def limits(result: Result, summary: Summary) -> Section:
+    margins = summary["margins"]
     rows = [
         (
-            each["name"],
-            _margin(each),
+            _limit_title(name, result),
+            margin_amount(each),
+            _that_is(name, each, result.mission.powertrain.battery),
             fixed(None if each["share"] is None else 100 * each["share"], 1),
-            _moment(each),
+            margin_moment(each),
             each["key"],
         )
-        for each in margins
+        for name, each in margins.items()
     ]
-    header = ("Limit", "Margin", "% of limit", "Tightest at", "Set by")
-    table = Table(header, rows, [*map(_tone, margins)])
-    return Section("Limits and margins", [table, _MARGINS] if rows else ["No limit is set."])
+    header = ("Limit", "Margin", "That is", "% of limit", "Tightest at", "Set by")
+    table = Table(header, rows, [*map(_tone, margins.values())])
+    said = _MARGINS
+    if result.mission.powertrain.hybrid:
+        said += f" {_SPARE}: this block ends at {result.final_soc:.1%} charge."
+    return Section("Limits and margins", [table, said] if rows else ["No limit is set."])
 
 
-def limits_side_by_side(summaries: Sequence[Summary]) -> Section:
+def _limit_title(name: str, result: Result) -> str:
+    spare = result.mission.powertrain.hybrid and LIMITS[name].kind == "capability"
+    return LIMITS[name].title + " beyond the least needed" * spare
+
+
+def _that_is(name: str, margin: Summary, battery: Battery | None) -> str:
+    """Whose margin it is, and a battery's in the units of its data sheet."""
+    whose, unit, value = _WHOSE.get(margin["unit"], ""), margin["unit"], margin_value(margin)
+    if battery and name.startswith("battery") and unit == "MJ":
+        return f"{kilowatt_hours(1e6 * value)} {whose}"
+    if battery and name.startswith("battery") and unit == "MW":
+        return f"{c_rate(1e6 * value, battery)} {whose}"
+    return whose
+
+
+def limits_side_by_side(summaries: Mapping[Result, Summary]) -> Section:
+    hybrid = max(summaries, key=lambda each: each.mission.powertrain.hybrid)
     rows = [
-        (limit.title, *(_margin(run["margins"].get(name)) for run in summaries))
+        (
+            _limit_title(name, hybrid),
+            _WHOSE.get(limit.unit, ""),
+            *(margin_amount(run["margins"].get(name)) for run in summaries.values()),
+        )
         for name, limit in LIMITS.items()
-        if any(name in run["margins"] for run in summaries)
+        if any(name in run["margins"] for run in summaries.values())
     ]
-    table = Table(("Limit", *map(_title, summaries)), rows, below_zero_is_bad=True)
-    return Section("Limits and margins", [table, _MARGINS] if rows else ["No limit is set."])
-
-
-def _margin(margin: Summary | None) -> str:
-    if margin is None:
-        return "-"
-    value, unit = float(margin["margin"]) + 0.0, str(margin["unit"])
-    if margin["share"] is not None and 0 < margin["share"] < 1e-5:
-        value = 0.0  # only the tolerance of a search is left
-    return format_power(1e6 * value) if unit == "MW" else format_amount(value, unit).strip()
-
-
-def _moment(margin: Summary) -> str:
-    when = "" if margin["time_s"] is None else f"{margin['time_s'] / 60:.1f} min"
-    return ", ".join(filter(None, (margin["segment"], when)))
+    table = Table(("Limit", "Of", *map(_title, summaries)), rows, below_zero_is_bad=True)
+    said = _MARGINS + f" {_SPARE}." * hybrid.mission.powertrain.hybrid
+    return Section("Limits and margins", [table, said] if rows else ["No limit is set."])
 
 
 def _tone(margin: Summary) -> Tone:
@@ -72,15 +128,54 @@ def _tone(margin: Summary) -> Tone:
     return "doubt" if (margin["share"] or 0.0) < _TIGHT else ""
 
 
-def _title(summary: Summary) -> str:
-    return str(summary["strategy"]) + " (infeasible)" * bool(summary["violations"])
+def _title(result: Result) -> str:
+    return result.strategy + " (infeasible)" * bool(result.violations)
+
+
+def powertrain(result: Result, heading: str = "Powertrain") -> Section:
+    """Its ratings, and what the block asks of the battery."""
+    train, battery = result.mission.powertrain, result.mission.powertrain.battery
+    machines = {"Turbine rating": train.turbine, "Motor rating": train.motor}
+    lines: list[tuple[str, float, Callable[[float], str], str]] = [
+        (title, part.power_range[1], format_power, "") for title, part in machines.items() if part
+    ]
+    if battery:
+        block = result.trajectory.log["battery"][: result.mission.steps.block]
+        energies = {
+            "Battery energy when new": battery.new_capacity * (battery.health.capacity != 1),
+            "Battery energy when full": battery.capacity,
+        }
+        lines += [(title, each, _energy, "") for title, each in energies.items() if each]
+        drawn = result.trajectory.block_energy / train.count
+        left = f"from {battery.initial_soc:.1%} to {result.final_soc:.1%} charge"
+        lines.append(("Drawn in the block", drawn, _energy, left))
+        powers = {
+            "Battery's power limit": battery.max_discharge_power,
+            "Most power drawn in the block": max(float(block.max()), 0.0),
+        }
+        lines += [
+            (title, each, format_power, c_rate(each, battery))
+            for title, each in powers.items()
+            if math.isfinite(each)
+        ]
+    rows = [
+        (title, show(each), show(each * train.count), also) for title, each, show, also in lines
+    ]
+    header = ["", "Per system", f"Whole aircraft, {train.count} systems", "That is"]
+    kept = [0, 1, *[2] * (train.count > 1), *[3] * bool(battery)]
+    table = Table([header[at] for at in kept], [[row[at] for at in kept] for row in rows])
+    return Section(heading, [table])
+
+
+def _energy(joules: float) -> str:
+    return f"{kilowatt_hours(joules)} ({format_amount(joules / 1e6, 'MJ')})"
 
 
 def masses(results: Sequence[Result]) -> Section:
     """Nothing where there is no aircraft."""
     weighed = [each for each in results if each.mission.aircraft.takeoff_mass]
     parts = {each: _mass_parts(each) for each in weighed}
-    blocks = [_breakdown("Part", "kg", parts, "Take-off mass")] if weighed else []
+    blocks = [_breakdown("Whole aircraft", "kg", parts, "Take-off mass")] if weighed else []
     return Section("Mass breakdown", blocks)
 
 
@@ -122,8 +217,7 @@ def _breakdown(
     lines[total] = sums
     rows = [(name, *(fixed(each, places) for each in values)) for name, values in lines.items()]
     if len(columns) > 1:
-        names = (each.strategy + " (infeasible)" * bool(each.violations) for each in columns)
-        return Table((f"{title} ({unit})", *names), rows, tones)
+        return Table((f"{title} ({unit})", *map(_title, columns)), rows, tones)
     shares = [values[0] / (sums[0] or 1.0) for values in lines.values()]
     rows = [(*row, fixed(100 * share, 1)) for row, share in zip(rows, shares, strict=True)]
     bars = [min(max(share, 0.0), 1.0) for share in shares[:-1]]
@@ -132,7 +226,7 @@ def _breakdown(
 
 def segments(result: Result, summary: Summary, units: Units, heading: str = "Segments") -> Section:
     header, rows = segment_table(result, summary, units)
-    return Section(heading, [Table(header, rows)] if rows else [])
+    return Section(heading, [Table(header, rows), "For the whole aircraft."] if rows else [])
 
 
 def remarks(warnings: Iterable[str], notes: Iterable[str]) -> Section:

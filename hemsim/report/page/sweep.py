@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from hemsim.report.labels import key_title, shown_value
 from hemsim.report.page import sections
-from hemsim.report.page.flight import TONES, saving
+from hemsim.report.page.flight import TONES, flight_details, saving
 from hemsim.report.page.layout import (
     Block,
     Facts,
@@ -18,8 +19,16 @@ from hemsim.report.page.layout import (
     Tile,
     Verdict,
 )
-from hemsim.report.sweep_text import Swept, broken_limits, by_limit, spread_table, values_of
-from hemsim.report.tables import fixed, places_for
+from hemsim.report.sweep_text import (
+    Swept,
+    best_runs,
+    broken_limits,
+    by_limit,
+    spread_table,
+    task_keys,
+    values_of,
+)
+from hemsim.report.tables import fixed, four_digits, places_for
 from hemsim.simulation.dispatch import simulate
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
@@ -30,6 +39,7 @@ _MOST_WARNINGS, _MOST_RUNS = 10, 60
 
 def sweep_page(swept: Swept, job: Job, pictures: Sequence[Picture]) -> Page:
     page = sweep_glance(swept, job, most=0)
+    verdict, unchecked, *tables = page.sections
     warned = Counter(row.warnings for row in swept.rows if row.warnings)
     warnings = [f"({_runs(count)}) {text}" for text, count in warned.most_common(_MOST_WARNINGS)]
     if rest := len(warned) - len(warnings):
@@ -37,10 +47,12 @@ def sweep_page(swept: Swept, job: Job, pictures: Sequence[Picture]) -> Page:
     inputs = sections.inputs(job.document)
     return page._replace(
         sections=[
-            *page.sections,
-            *_best_in_full(swept, job),
-            Section("Plots", pictures),
+            verdict,
+            unchecked,
+            Section("", pictures),
             Section("Runs", _run_table(swept, job, _MOST_RUNS) if not swept.spreads else []),
+            *tables,
+            *sections.named("The best run", _best_in_full(swept, job)),
             sections.remarks(warnings, job.notes()),
             inputs._replace(blocks=[Facts(_varied(swept)), *inputs.blocks]),
         ]
@@ -49,11 +61,11 @@ def sweep_page(swept: Swept, job: Job, pictures: Sequence[Picture]) -> Page:
 
 def sweep_glance(swept: Swept, job: Job, most: int = 20) -> Page:
     """What a notebook shows."""
-    lead: list[Block] = [_verdict(swept, job)]
+    lead: list[Block] = []
     if found := swept.spreads:
         header, rows = spread_table(found, job.baseline, swept.measure, swept.units)
         lead += [
-            Table([*map(key_title, header)], rows),
+            Table([*map(key_title, header)], rows, exact=range(len(found[0].values))),
             "Only flights that kept every limit are counted, so compare by the saving. It pairs "
             "each flight with the baseline's under the same seed, and its ± is one standard error.",
         ]
@@ -65,7 +77,12 @@ def sweep_glance(swept: Swept, job: Job, most: int = 20) -> Page:
     ]
     table = Table(("Limit", "Runs", "The first of them"), broken)
     keys = ", ".join(key_title(key, capital=False) for key in swept.keys)
-    parts = [Section("", lead), Section("Limits that are broken", [table] * bool(broken))]
+    parts = [
+        Section("", [_verdict(swept, job)]),
+        sections.not_checked(job.not_checked()),
+        Section("", lead),
+        Section("Limits that are broken", [table] * bool(broken)),
+    ]
     return Page(swept.title, f"A sweep of {keys}", parts)
 
 
@@ -88,43 +105,53 @@ def _verdict(swept: Swept, job: Job) -> Verdict:
     if (best := swept.best) is None:
         headline = f"{flown} of {_runs(len(swept.rows))} can be flown."
         if any(row.flown and row.strategy != REFERENCE for row in swept.rows):
-            return Verdict("", headline, (), tally)
+            return Verdict("", headline, _why_no_best(swept), tally)
         return Verdict("bad", headline, ["Only the reference flies."] * bool(flown), tally)
     shown, said = swept.measure, ["It is the best of these points, and no search was made between."]
     if best.saving_percent is not None and best.strategy != job.baseline:
         said.insert(0, f"It {saving(best.saving_percent, shown.word, job.baseline)}.")
     elif job.baseline not in ("", best.strategy):
         said.insert(0, f"No saving is shown, since {job.baseline} gives nothing to compare there.")
-    amount = fixed(best.objective_value, places_for(best.objective_value, figures=4))
+    amount = four_digits(best.objective_value or 0.0)
     tiles = [Tile(f"{amount} {shown.unit}", f"{shown.title} of the best run"), *tally]
     return Verdict(TONES[best.status], f"The best run is {_setting(best, swept)}.", said, tiles)
 
 
-def _best_in_full(swept: Swept, job: Job) -> Iterator[Section]:
+def _why_no_best(swept: Swept) -> list[str]:
+    tasks = " and ".join(key_title(key, capital=False) for key in task_keys(swept.rows))
+    if swept.spreads or not tasks:
+        return []
+    marked = f" The table marks the least {swept.measure.word} at each." * bool(
+        best_runs(swept.rows)
+    )
+    return [f"No run is singled out, since the task itself changes with the {tasks}.{marked}"]
+
+
+def _best_in_full(swept: Swept, job: Job) -> list[Section]:
     """It is flown again, since a row holds only its totals."""
-    if best := swept.best:
-        result = simulate(job.document_at(best.point).build(), best.strategy)
-        summary = result.summary()
-        for each in (
-            sections.limits(summary),
-            sections.masses([result]),
-            sections.segments(result, summary, swept.units),
-            sections.energy([result]),
-        ):
-            yield each._replace(heading=f"The best run: {each.heading.lower()}")
+    if (best := swept.best) is None:
+        return []
+    return flight_details(
+        simulate(job.document_at(best.point).build(), best.strategy), None, swept.units
+    )
 
 
 def _run_table(swept: Swept, job: Job, most: int) -> list[Block]:
-    """Every run, or else the best of them."""
-    rows, shown, said = swept.rows, swept.measure, []
-    if len(rows) > most:
+    """Every run, or else the best of them, or else an even sample."""
+    rows, shown, marked = swept.rows, swept.measure, best_runs(swept.rows)
+    said: list[Block] = []
+    if len(rows) > most and swept.best:
         ours = [row for row in rows if row.flown and row.strategy != REFERENCE]
         rows = [ours[index] for index in values_of(ours, shown).argsort(kind="stable")[:most]]
         said = [f"These are the best {len(rows)} of {len(swept.rows)} runs."]
+    elif len(rows) > most:
+        ours = marked or [row for row in rows if row.strategy != REFERENCE]
+        rows = ours[:: math.ceil(len(ours) / most) or 1]
+        said = [f"These are {len(rows)} of the {len(swept.rows)} runs in sweep.csv."]
     if not rows:
         return []
     values = values_of(rows, shown).tolist()
-    places, best = places_for(*values, figures=5), swept.best
+    places = places_for(*values, figures=4)
     columns = [
         ("Point", [str(row.point) for row in rows]),
         *(
@@ -138,8 +165,12 @@ def _run_table(swept: Swept, job: Job, most: int) -> list[Block]:
         ("Status", [_status(row) for row in rows]),
     ]
     header, cells = zip(*columns, strict=True)
-    tones = ["good" if row is best else TONES[row.status] for row in rows]
-    return [Table(header, list(zip(*cells, strict=True)), tones), *said]
+    tones = ["good" if row in marked else TONES[row.status] for row in rows]
+    return [
+        Table(header, list(zip(*cells, strict=True)), tones, exact=range(len(swept.keys) + 1)),
+        *said,
+        *sections.per_system(swept.keys, None),
+    ]
 
 
 def _status(row: SweepRow) -> str:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hemsim.model.arrays import runs
 from hemsim.report.labels import conversion, figure_title
 from hemsim.report.plots import style
 from hemsim.report.units import Units
@@ -20,31 +21,23 @@ from hemsim.studies.design.payload_range import PayloadRange, Reach
 from hemsim.studies.design.sensitivity import Slice
 from hemsim.studies.design.sizing import Design
 
-_SHADES = (
-    (style.VERMILION, "///"),
-    (style.ORANGE, "\\\\\\"),
-    (style.GREEN, "..."),
-    (style.PURPLE, "xxx"),
-    (style.SKY, "---"),
-    (style.GREY, "|||"),
-)
+_BEYOND = 0.15  # the share of a key's range that is drawn past each bound
 _MARKS = "osD^vP*X<"
 
 
 @style.styled()
 def design_figure(design: Design, units: Units) -> Figure:
-    """One panel a key, with the others held. Shading says what is broken there."""
+    """One panel a key, with the others held: the optimum, and what bounds it on each side."""
     slices = [_converted(each, units) for each in design.slices]
     columns = 3 if len(slices) > 6 else min(len(slices), 2)
     rows = math.ceil(len(slices) / columns)
-    names = dict.fromkeys(name for each in slices for name in each.broken if name)
-    shades = dict(zip(names, itertools.cycle(_SHADES)))
-    title = (
-        f"{style.shortened(design.result.mission.name, 30)}: along each key, with the others held"
-    )
-    figure, panels = style.new_figure(title, rows, columns, height=1.5 + 2.3 * rows)
+    mission = design.result.mission
+    title = f"{style.shortened(mission.name, 16)}: each key, with the others held"
+    if mission.powertrain.count > 1 and any("powertrain." in each.key for each in slices):
+        title += " (parts per system)"
+    figure, panels = style.new_figure(title, rows, columns, height=1.0 + 2.6 * rows)
     for index, (axes, each) in enumerate(zip(panels, slices, strict=False)):
-        _draw_slice(axes, each, shades, "Nearest design" if design.broken else "Best design")
+        _draw_slice(axes, each, "Nearest design" if design.broken else "Best design")
         if index % columns == 0:
             axes.set_ylabel(_titled(each.figure.name, each.figure.unit))
     for axes in panels[len(slices) :]:
@@ -72,32 +65,62 @@ def _titled(key: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _draw_slice(axes: Axes, along: Slice, shades: dict[str, tuple[str, str]], best: str) -> None:
+def _draw_slice(axes: Axes, along: Slice, best: str) -> None:
+    """Only the stretch around the design, since most of a wide range may break a limit."""
     values, flies = along.values, np.array([not name for name in along.broken])
+    below, above = _bounds(along)
+    ends = (
+        values[0] if below is None else values[below],
+        values[-1] if above is None else values[above],
+    )
+    spare = max(_BEYOND * np.ptp(values), 1.0 if along.whole else 0.0)
+    left, right = max(ends[0] - spare, values[0]), min(ends[1] + spare, values[-1])
+    figures = np.where((values >= left) & (values <= right), along.figures, np.nan)
     marker = "." if along.whole else ""
     if flies.any():
-        flown = np.where(flies, along.figures, np.nan)
-        axes.plot(values, flown, color=style.BLUE, marker=marker, label="Flown", zorder=3)
+        flown, label = np.where(flies, figures, np.nan), "Keeps every limit"
+        axes.plot(values, flown, color=style.BLUE, lw=2.2, marker=marker, label=label, zorder=3)
     if not flies.all():
         beside = ~flies | np.append(~flies[1:], False) | np.append(False, ~flies[:-1])
-        lent = np.where(beside, along.figures, np.nan)
-        label = "If the limit were waived"
-        axes.plot(values, lent, ":", color=style.BLACK, linewidth=1.1, marker=marker, label=label)
-    axes.plot(
-        *along.best, "*", color=style.BLACK, markersize=11, label=best, zorder=4, clip_on=False
-    )
-    edges, first = np.concatenate((values[:1], (values[1:] + values[:-1]) / 2, values[-1:])), 0
-    for name, run in itertools.groupby(along.broken):
-        last = first + len(list(run))
-        if name:
-            colour, hatch = shades[name]
-            look: dict[str, Any] = {"facecolor": (colour, 0.1), "edgecolor": (colour, 0.35)}
-            label = style.shortened(name, 40)
-            axes.axvspan(edges[first], edges[last], hatch=hatch, linewidth=0, label=label, **look)
-        first = last
+        waived, label = np.where(beside, figures, np.nan), "If the limit were waived"
+        axes.plot(values, waived, ":", color=style.GREY, lw=1.2, marker=marker, label=label)
+    star: dict[str, Any] = {"markersize": 12, "zorder": 4, "clip_on": False}
+    axes.plot(*along.best, "*", color=style.BLACK, label=best, **star)
+    edges = np.concatenate((values[:1], (values[1:] + values[:-1]) / 2, values[-1:]))
+    for first, last in runs(~flies):
+        shade: dict[str, Any] = {"color": style.BLACK, "alpha": 0.06, "linewidth": 0}
+        axes.axvspan(edges[first], edges[last], label="Breaks a limit", **shade)
+    if flies[np.argmin(abs(values - along.best[0]))]:
+        _name_bound(
+            axes, "left", None if below is None else (edges[below + 1], along.broken[below])
+        )
+        _name_bound(axes, "right", None if above is None else (edges[above], along.broken[above]))
+    else:
+        name = along.broken[int(np.argmin(abs(values - along.best[0])))]
+        axes.set_title(textwrap.fill(f"Broken: {name}", 48), fontsize=8, color=style.VERMILION)
     if along.whole:
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.set(xlabel=_titled(along.key, along.unit), xlim=(values[0], values[-1]))
+    axes.set(xlabel=_titled(along.key, along.unit), xlim=(left, right))
+
+
+def _bounds(along: Slice) -> tuple[int | None, int | None]:
+    """The indices of the nearest values below and above the design's that break a limit."""
+    broken = [index for index, name in enumerate(along.broken) if name]
+    below = (index for index in reversed(broken) if along.values[index] < along.best[0])
+    above = (index for index in broken if along.values[index] > along.best[0])
+    return next(below, None), next(above, None)
+
+
+def _name_bound(
+    axes: Axes, side: Literal["left", "right"], bound: tuple[float, str] | None
+) -> None:
+    """Above that side of the panel. `bound` is where a limit first breaks, and its name."""
+    heading = "Below" if side == "left" else "Above"
+    name = textwrap.fill(style.shortened(bound[1], 64), 24) if bound else "no limit in the range"
+    colour = style.VERMILION if bound else style.GREY
+    axes.set_title(f"{heading}:\n{name}", loc=side, fontsize=8, color=colour)
+    if bound:
+        axes.axvline(bound[0], color=colour, linewidth=1.0)
 
 
 @style.styled()

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from hemsim.model.arrays import Array, runs
 from hemsim.model.mission import Mission
+from hemsim.report import plots_marking
 from hemsim.report.labels import objective_of
 from hemsim.report.plots import style
 from hemsim.report.units import Shown, Units
@@ -25,13 +26,6 @@ from hemsim.wording import in_words, power_unit
 
 Panel = Callable[[Axes], None]
 
-# The plot on which each broken limit is marked.
-_LIMITS = {
-    "profile": ("angle_of_attack", "lift_coefficient"),
-    "power": ("power_shortfall", "battery_empty", "shaft_speed", "min_time"),
-    "soc": ("battery_empty", "final_soc", "power_shortfall"),
-    "fuel": ("fuel_exhausted", "fuel_reserve", "takeoff_mass"),
-}
 _LIMIT: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.2}
 _MOST_SPANS = 200
 _MOST_NAMES = 24
@@ -87,7 +81,7 @@ def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     )
     for axes, (name, draw) in zip(stacked, panels, strict=True):
         draw(axes)
-        mark_broken(axes, result, _LIMITS[name])
+        mark_broken(axes, result, name)
     mark_flight(stacked, result.mission)
     style.add_legend(figure)
     return figure
@@ -115,7 +109,7 @@ def draw_power(axes: Axes, results: Sequence[Result]) -> None:
         ("Dumped", trace.dumped_power_MW, style.GREEN, ":"),
         ("Shortfall", trace.shortfall_MW, style.PURPLE, "-."),
     ):
-        if np.nanmax(values) > 0:
+        if np.nanmax(values) > 1e-9 * np.nanmax(trace.shaft_demand_MW):
             lines.append((label, np.where(values > 0, values, np.nan), colour, dashes, 1.5))
     for label, values, colour, dashes, width in lines:
         draw_steps(axes, result, values * scale, label=label, color=colour, ls=dashes, lw=width)
@@ -256,8 +250,8 @@ def mark_stops(axes: Axes, result: Result) -> None:
         )
 
 
-def mark_broken(axes: Axes, result: Result, limits: Sequence[str]) -> None:
-    broken = (each for each in result.violations if each.limit in limits)
+def mark_broken(axes: Axes, result: Result, plot: str) -> None:
+    broken = (each for each in result.violations if plot in plots_marking(each.limit))
     for violation, hatch in zip(broken, ("///", "\\\\\\", "...", "xx"), strict=False):
         label, spans = f"Broken: {in_words(violation.limit)}", violation.spans
         if not spans:

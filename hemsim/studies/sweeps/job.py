@@ -20,6 +20,7 @@ from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH
 from hemsim.model.mission import Mission
 from hemsim.simulation.dispatch import simulate
+from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
 from hemsim.simulation.result import Result
 from hemsim.simulation.summary import account_figures, block_figures, solver_figures
 from hemsim.stages.building import stages_of
@@ -163,6 +164,16 @@ class Job:
             notes.append("every seed gives the same flight; set disturbance.demand_noise.")
         return notes
 
+    def not_checked(self) -> tuple[str, ...]:
+        """What the first or the last point leaves unchecked, and what varying its keys does."""
+        names: set[str] = set()
+        for index in (0, len(self.points) - 1):
+            with contextlib.suppress(InputError):
+                document = self.document_at(index)
+                names |= {*not_checked(document.build())}
+                names |= {*not_checked_in_study(self.points.keys, document.tree)}
+        return tuple(name for name in CHECKS if name in names)
+
     def run(self, start: int, stop: int) -> str:
         """The lines of sweep.csv for these points."""
         groups = (range(at, min(at + _GROUP, stop)) for at in range(start, stop, _GROUP))
@@ -199,7 +210,7 @@ class Job:
 
         if strategy != REFERENCE:
             return [*map(_run, _each(fly, missions))]
-        fly_once = self.document.sources.remember("reference", partial(LastReference, fly))
+        fly_once = self.document.sources.remember(LastReference, partial(LastReference, fly))
         return [*map(_run, _each(fly_once, missions))]
 
 
