@@ -12,10 +12,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
-from hemsim.errors import InputError
-from hemsim.inputs.documents.compose import Composer, Overrides, split_overrides
+from hemsim.errors import InputError, KeyPath
+from hemsim.inputs.documents.compose import Composer, Overrides, spelt_path, split_overrides
 from hemsim.inputs.documents.sources import Sources
 from hemsim.inputs.documents.tree import Table
+from hemsim.inputs.left_behind import left_behind
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import MissionKeys, build_mission
 from hemsim.inputs.sections.validation import validate
@@ -26,10 +27,15 @@ PathOrMapping: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Document:
-    """A mission's tree and the files behind it, before any of it is checked."""
+    """A mission's tree and the files behind it, before any of it is checked.
+
+    `original` is the tree as the files give it, and `changes` are the keys that were set since.
+    """
 
     def __init__(self, stem: str, tree: Table, sources: Sources) -> None:
         self.stem, self.tree, self.sources = stem, tree, sources
+        self.original = tree
+        self.changes: dict[KeyPath, None] = {}
 
     @classmethod
     def read(
@@ -60,8 +66,13 @@ class Document:
     def changed(self, key: str, value: Any, origin: str = "overrides") -> Document:
         """A copy with one dotted key replaced. It shares the files that are already read."""
         tree = Composer(MissionKeys, self.sources).override(self.tree, key, value, origin)
-        return Document(self.stem, tree, self.sources)
+        other = Document(self.stem, tree, self.sources)
+        other.original = self.original
+        other.changes = self.changes | {spelt_path(key, MissionKeys)[0]: None}
+        return other
 
     def build(self) -> Mission:
         context = Context(self.tree, self.sources)
+        for key, caution in left_behind(self.original, self.tree, self.changes):
+            context.note(key, caution)
         return build_mission(validate(context), self.name, context)

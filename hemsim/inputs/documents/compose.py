@@ -55,7 +55,7 @@ def key_path(key: str) -> KeyPath:
 
 
 @lru_cache(maxsize=256)
-def _respelt(key: str, keys: Any) -> tuple[KeyPath, Keys | None]:
+def spelt_path(key: str, keys: Any) -> tuple[KeyPath, Keys | None]:
     return respell_path(key_path(key), keys)
 
 
@@ -110,7 +110,7 @@ class Composer(NamedTuple):
 
     def override(self, root: Table, key: str, value: Any, origin: str) -> Table:
         """A copy of the tree with one key replaced. Null removes the key."""
-        (path, keys), place = _respelt(key, cast(Hashable, self.keys)), Place(origin)
+        (path, keys), place = spelt_path(key, cast(Hashable, self.keys)), Place(origin)
         if "extends" in path or len(path) > MAX_DEPTH:
             raise InputError("cannot be set here; set the section to a file's path", place, key)
         node = respell(_as_node(value, place, self.sources), keys)

@@ -11,8 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 from hemsim.errors import InputError, KeyPath, Place, dotted, quoted, suggest
-from hemsim.inputs.documents.compose import key_path, split_overrides
-from hemsim.inputs.documents.merging import respell_path
+from hemsim.inputs.documents.compose import key_path, spelt_path, split_overrides
 from hemsim.inputs.documents.tree import Text, locate
 from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.mission import MissionKeys
@@ -91,7 +90,7 @@ class Variable:
 
 def spelt(key: str) -> KeyPath:
     """The same for every way of writing a key."""
-    return respell_path(key_path(key), MissionKeys)[0]
+    return spelt_path(key, MissionKeys)[0]
 
 
 def read_variables(vary: Ranges, origin: str) -> tuple[Variable, ...]:
