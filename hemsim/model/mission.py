@@ -271,7 +271,7 @@ class Mission:
 
         It starts at time 0 with `mass` in kg, and with `energy` in J in each battery that is left.
         Their `temperature` in K is the flight's initial one unless given. Its fuel is what the
-        flight has not burnt by then.
+        flight has not burnt by then, so an automatic load must have been found first.
         """
         flight = failure.flight_from(float(self.steps.edge_altitude[edge]), self.atmosphere)
         return self._after(failure, flight, mass, energy, temperature) if flight else None

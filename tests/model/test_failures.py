@@ -24,6 +24,7 @@ SERIES = {
 }
 SHARED = SERIES | {"powertrain.shared_bus": True}
 ELECTRIC = {"powertrain.topology": "electric", "reserves.contingency": None}
+MOTOR, CELL = "powertrain.motor.rating", "powertrain.battery.cell"
 ROTOR = {"aircraft.rotor": {"disk_area": "210 m^2", "figure_of_merit": "0.72"}}
 
 
@@ -112,6 +113,16 @@ def test_a_branch_burns_what_the_closed_form_says():
     shaft = drive_power(7500) / 0.82 + 2 * 12e3
     flow = 0.31 / 3.6e6 * (2 * 0.22 * 560e3 + 0.78 * shaft)
     assert result.status == "ok" and result.fuel_kg == pytest.approx(60 * flow, rel=1e-6)
+
+
+@pytest.mark.parametrize(("overrides", "status"), [({}, "ok"), ({MOTOR: "200 kW"}, "infeasible")])
+def test_with_no_turbine_left_the_motors_carry_the_whole_demand(overrides, status):
+    mission, failure = failing(overrides | {CELL: None}, lose="turbine", count=2)
+    result = hemsim.simulate(first_branch(mission, failure))
+    assert (result.status, result.fuel_kg) == (status, 0)
+    if status == "ok":
+        drawn = 300 * (drive_power(7500) / 0.82 / 2 + 12e3) / 0.95
+        assert 5e8 - 1e6 * result.trace.battery_energy_MJ[-1] == pytest.approx(drawn, rel=1e-6)
 
 
 def test_a_lost_system_flies_as_a_single_that_is_written_out():

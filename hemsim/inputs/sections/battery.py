@@ -20,8 +20,7 @@ from hemsim.inputs.sections.context import Context
 from hemsim.inputs.tables.cells import joined, read_cell_table
 from hemsim.inputs.tables.discharges import read_discharges
 from hemsim.inputs.values import units
-from hemsim.inputs.values.amounts import Amount, Either, Price, Priced
-from hemsim.inputs.values.fields import Measure, Range
+from hemsim.inputs.values.fields import Amount, Either, Measure, Price, Priced, Range
 from hemsim.model.battery import (
     ROOM_TEMPERATURE,
     ZERO_CELSIUS,

@@ -257,9 +257,11 @@ def _note_unused(mission: Mission, trains: list[Powertrain], context: Context) -
     if "turbine" in lacking and (mission.reserves.fuel or mission.reserves.contingency):
         context.note(("reserves",), "fuel and contingency are unused, since there is no turbine.")
     for name in lacking:
-        for leg in (*mission.legs, *(part for each in mission.failures for part in each.segments)):
-            if getattr(leg.regime, f"{name}_boost") != 1:
-                context.note((*leg.key, "boost", name), f"unused, since there is no {name}.")
+        regimes = [(leg.key, leg.regime) for leg in mission.legs]
+        regimes += [(part.key, part.regime) for each in mission.failures for part in each.segments]
+        for key, regime in regimes:
+            if getattr(regime, f"{name}_boost") != 1:
+                context.note((*key, "boost", name), f"unused, since there is no {name}.")
 
 
 def _note_code_page(spec: MissionKeys, context: Context) -> None:

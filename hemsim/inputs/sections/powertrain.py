@@ -10,7 +10,8 @@ from hemsim.inputs.sections.fan import FanKeys, build_fan
 from hemsim.inputs.sections.machines import GeneratorKeys, MotorKeys, build_generator, build_motor
 from hemsim.inputs.sections.turbine import TurbineKeys, build_stops, build_turbine
 from hemsim.inputs.values.fields import Choice, Switch, Whole
-from hemsim.model.powertrain import Battery, Powertrain
+from hemsim.model.battery import Battery
+from hemsim.model.powertrain import Powertrain
 
 _KEY = ("powertrain",)
 _BEST_PACK = 1000  # Wh/kg

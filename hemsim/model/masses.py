@@ -1,4 +1,0 @@
-# MOVED
-from hemsim.model.aircraft import MassRange
-
-__all__ = ["MassRange"]

@@ -1,4 +1,0 @@
-# MOVED
-from hemsim.model.turbine import Stops, starts
-
-__all__ = ["Stops", "starts"]
