@@ -10,7 +10,7 @@ import hemsim
 from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.report.energy import energy_balance
-from hemsim.report.page.layout import Listing, Page, Section, Table
+from hemsim.report.page.layout import Listing, Page, Remarks, Section, Table, Verdict
 from hemsim.report.tables import rounded_amounts, rounded_column
 from hemsim.simulation.not_checked import CHECKS
 from tests.support import (
@@ -323,3 +323,10 @@ def test_a_design_for_several_missions_shows_each(run, here, monkeypatch):
     )
     hemsim.simulate(PAPER).save(".", plots=False)
     assert not further.parent.exists()
+
+
+def test_the_verdict_points_to_warnings():
+    remarks = Section("Warnings", [Remarks(["a", "b"], ["c"])])
+    lead = Section("", [Verdict("", "It flies.")])
+    assert "Read the 2 warnings below" in Page("", "", [lead, remarks]).fragment()
+    assert "Read the" not in Page("", "", [lead]).fragment()

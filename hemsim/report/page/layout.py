@@ -9,7 +9,7 @@ from __future__ import annotations
 import base64
 import contextlib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
@@ -97,8 +97,9 @@ class Keyed(NamedTuple):
     lines: Sequence[tuple[str, str]]
 
 
-class Bullets(NamedTuple):
-    lines: Sequence[str]
+class Remarks(NamedTuple):
+    warnings: Sequence[str]
+    notes: Sequence[str]
 
 
 class Picture(NamedTuple):
@@ -116,7 +117,7 @@ class Listing(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Verdict | Table | Facts | Keyed | Bullets | Picture | Listing | str
+Block: TypeAlias = Verdict | Table | Facts | Keyed | Remarks | Picture | Listing | str
 
 
 class Section(NamedTuple):
@@ -129,16 +130,21 @@ class Section(NamedTuple):
 class Page(NamedTuple):
     title: str
     subtitle: str
-    sections: Iterable[Section]
+    sections: Sequence[Section]
 
     def file(self, command: str) -> bytes:
         """It ends with the `command` that makes it again, and then the inputs."""
-        sections = [*self.sections]
-        inputs = [each for each in sections if each.heading.lower().endswith("inputs")]
+        inputs = [each for each in self.sections if each.heading.lower().endswith("inputs")]
         made = Section("To make this again", [f"With {_version()}:", Listing(command)])
-        rest = [each for each in sections if each not in inputs]
+        rest = [each for each in self.sections if each not in inputs]
         page = Page(self.title, f"{self.subtitle} · {_version()}", [*rest, made, *inputs])
         return (OPENING + page._html(whole=True)).encode(errors="replace")
+
+    @property
+    def warning_count(self) -> int:
+        """They come late on the page, so the first verdict points to them."""
+        blocks = (block for section in self.sections for block in section.blocks)
+        return sum(len(block.warnings) for block in blocks if isinstance(block, Remarks))
 
     def fragment(self) -> str:
         """For a notebook's cell."""

@@ -13,7 +13,7 @@ from hemsim.model.mission import Mission
 from hemsim.report.energy import energy_balance
 from hemsim.report.flight_text import margin_amount, margin_moment, margin_value, segment_table
 from hemsim.report.labels import c_rate, capitalised, kilowatt_hours
-from hemsim.report.page.layout import Block, Bullets, Keyed, Listing, Picture, Section, Table, Tone
+from hemsim.report.page.layout import Block, Keyed, Listing, Picture, Remarks, Section, Table, Tone
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
 from hemsim.simulation.constraints import LIMITS
@@ -230,10 +230,7 @@ def segments(result: Result, summary: Summary, units: Units, heading: str = "Seg
 
 
 def remarks(warnings: Iterable[str], notes: Iterable[str]) -> Section:
-    warned = [f"Warning: {each}" for each in dict.fromkeys(warnings)]
-    noted = [f"Note: {each}" for each in dict.fromkeys(notes)]
-    blocks: list[Block] = [] if warned else ["There are no warnings."]
-    return Section("Warnings", blocks + [Bullets(warned + noted)] * bool(warned or noted))
+    return Section("Warnings", [Remarks([*dict.fromkeys(warnings)], [*dict.fromkeys(notes)])])
 
 
 def inputs(document: Document) -> Section:

@@ -14,7 +14,7 @@ from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measures_for, objective_of
 from hemsim.report.plots import style
 from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
-from hemsim.report.tables import places_for, signed
+from hemsim.report.tables import four_digits, places_for, rounded_amounts, signed
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared, runs_of, share_saved
 from hemsim.wording import in_words
@@ -103,7 +103,7 @@ def _draw_bars(axes: Axes, results: Sequence[Result], base: Result, shown: Measu
         elif ours is None:
             text = "not known"
         elif each is base:
-            text = f"{theirs:.{places}f} {shown.unit} in all"
+            text = f"{four_digits(theirs)} {shown.unit} in all"
         else:
             ends.append(ours - theirs)
             axes.barh(row, ends[-1], 0.62, color=look["color"])
@@ -114,7 +114,7 @@ def _draw_bars(axes: Axes, results: Sequence[Result], base: Result, shown: Measu
             "xycoords": axes.get_yaxis_transform(),
             "textcoords": "offset points",
         }
-        text = " ".join(text.split())  # money may have no unit
+        text = rounded_amounts(" ".join(text.split()))  # money may have no unit
         axes.annotate(text, (1, row), (5, 0), va="center", color=colour, **beside)
     span = max(max(ends) - min(ends), 10.0**-places)
     axes.axvline(0, color=style.BLACK, linewidth=0.8)
