@@ -96,7 +96,7 @@ class Context:
 
     def last(self, name: str) -> list[Any]:
         """A place for one thing, which a mission leaves for the next built from these files."""
-        return self.sources.remember(name, lambda: [None])
+        return self.sources.remember(("last", name), lambda: [None])
 
     def again(
         self, name: str, inputs: tuple[object, ...], build: Callable[[Context], Value]
