@@ -13,15 +13,7 @@ import hemsim
 from tests.support import ROOT, read_csv
 
 FILES = ROOT / "tests" / "data" / "faults" / "files"
-NOT_YET_MENDED = {}
-CASES = [
-    pytest.param(
-        row,
-        id=row["name"],
-        marks=[pytest.mark.xfail(strict=True)] * (row["name"] in NOT_YET_MENDED),
-    )
-    for row in read_csv(FILES / "cases.csv")
-]
+CASES = read_csv(FILES / "cases.csv")
 
 
 @cache
@@ -31,7 +23,7 @@ def summary_of(arguments):
     return hemsim.simulate(hemsim.load_mission(mission, overrides)).summary()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", CASES, ids=lambda row: row["name"])
 def test_an_awkward_file_gives_its_twins_result_or_names_the_cause(case, monkeypatch):
     monkeypatch.chdir(FILES)
     try:

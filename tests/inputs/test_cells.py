@@ -296,3 +296,20 @@ def test_wear_is_priced_in_the_missions_currency(load):
     assert document.changed("accounting.electricity_price", "0.2 USD/kWh").build()
     with pytest.raises(hemsim.InputError, match=r"life.price: is in '\$', and accounting in 'EUR'"):
         document.changed("accounting.electricity_price", "0.2 EUR/kWh").build()
+
+
+def test_a_row_that_lacks_a_value_is_named_and_shifts_nothing():
+    text = long_layout("t [s],I [A],V [V]", "{t},{i},{v}").replace("\n0.0,", "\n,", 1)
+    cell, notes = fit(text)
+    assert_is_the_true_cell(cell)
+    assert "lack a value: 2." in notes[1]
+
+
+def test_times_may_be_written_as_a_clock_shows_them():
+    lines = ["Time,I [A],V [V]"]
+    for c_rate in (0.2, 1, 3):
+        for time, _, current, voltage, _ in discharge(c_rate):
+            lines.append(
+                f"{time // 3600:.0f}:{time // 60 % 60:02.0f}:{time % 60:06.3f},{current},{voltage}"
+            )
+    assert_is_the_true_cell(fit("\n".join(lines))[0])

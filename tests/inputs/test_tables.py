@@ -197,3 +197,10 @@ def test_points_on_efficiency_contours_give_the_motor_at_any_speed():
     constant, linear, quadratic = losses.coefficients_at(speed)
     loss = constant + (linear - 1) * 700 * speed + quadratic * (700 * speed) ** 2
     assert loss == pytest.approx(parts.motor_loss(speed * 30 / np.pi, 700), rel=0.002)
+
+
+def test_a_trainer_flies_on_a_digitised_contour_map():
+    folder = ROOT / "tests" / "data" / "faults" / "answers"
+    contours = {"powertrain.motor.loss_map": {"table": folder / "motor-contours.csv"}}
+    summary = hemsim.simulate(hemsim.load_mission(folder / "trainer.yaml", contours)).summary()
+    assert summary["battery_energy_MJ"] == pytest.approx(45.6, abs=0.05)

@@ -14,6 +14,7 @@ import numpy as np
 
 from hemsim.errors import Caution, InputError, quoted
 from hemsim.inputs.documents.sources import Source
+from hemsim.inputs.tables import clock
 from hemsim.inputs.tables.cells import DEPTH_NAMES, SOC_NAMES, as_fractions
 from hemsim.inputs.tables.columns import listed
 from hemsim.inputs.tables.header_rows import RATE
@@ -67,7 +68,7 @@ def read_discharges(
         raise log.sheet.error(
             f"found one rate only, {curves[0].rate:.3g} A, from which a voltage cannot be told "
             "from a resistance; expected discharges from full at two or more rates"
-            + "".join(f". It {note[:-1]}" for note in log.notes if note.startswith("left out"))
+            + "".join(f". It {note[:-1]}" for note in log.notes if note.startswith("left out what"))
         )
     measured = float(curves[0].charge[-1])
     if capacity and not 0.5 < measured / capacity < 2:
@@ -75,10 +76,16 @@ def read_discharges(
             f"the slowest discharge gives {measured / 3600:.4g} Ah, and cell.capacity is "
             f"{capacity / 3600:.4g} Ah; check the units, and that both are of one cell, not a pack"
         )
-    if capacity and measured < 0.95 * capacity:
+    if (longest := max(curve.charge[-1] for curve in curves)) > 1.1 * measured and not capacity:
         text = (
-            f"the slowest discharge gives only {measured / 3600:.4g} Ah, so below "
-            f"{1 - measured / capacity:.0%} charge the voltage is held at its last value."
+            f"the slowest discharge gives {measured / 3600:.4g} Ah, and a faster one "
+            f"{longest / 3600:.4g} Ah. If it was stopped early, give cell.capacity."
+        )
+        log.notes.append(Caution(text))
+    if capacity and longest < 0.95 * capacity:
+        text = (
+            f"the longest discharge gives only {longest / 3600:.4g} Ah, so below "
+            f"{1 - longest / capacity:.0%} charge the voltage is held at its last value."
         )
         log.notes.append(Caution(text))
     curves = _at_known_temperatures(curves, activation_energy, log.notes)
@@ -137,7 +144,11 @@ class _Log:
     def _values(self, role: str, columns: dict[str, int]) -> Array:
         """In SI units, and NaN in an empty cell."""
         index, (kind, _, _, usual) = columns[role], _ROLES[role]
-        heading, values = self.headings[index], self.sheet.numbers(index)
+        heading = self.headings[index]
+        if role == "time" and ":" in self.sheet.texts(index)[0]:
+            every_row = np.ones(len(self.sheet.lines), bool)
+            return np.asarray(clock.read(self.sheet, index, heading.unit, every_row).seconds)
+        values = self.sheet.numbers(index)
         values[np.abs(values) > 1e15] = np.nan  # a logger's mark for no reading
         in_volts = role == "voltage" and not (values > 6).any()
         if not heading.unit and (self.is_arbin or in_volts):
@@ -212,6 +223,10 @@ class _Log:
         if "label" not in columns and len(set(labels)) > 20:  # measured C-rates are no labels
             labels[:] = ""
         is_whole = np.isfinite(voltage + current + along)
+        if lines := [
+            str(self.sheet.lines[row]) for row in np.flatnonzero(~is_whole & (voltage > 0))
+        ]:
+            self._note(f"left out the lines that lack a value: {listed(lines, 12)}.")
         if (wrong := is_whole & (voltage <= 0)).any():
             row = int(np.argmax(wrong))
             raise self.sheet.error("expected a voltage above 0", columns["voltage"], row)
@@ -222,34 +237,16 @@ class _Log:
             if time is None and len(set(current[rows])) <= 20:  # digitised, and so in any order
                 rows = rows[np.lexsort((along[rows], current[rows]))]
             drawing = current * _discharge_sign(current[rows], voltage[rows])
+            name = label if "label" in columns or _rate_in(label) else ""
             for before, part in _split(rows, drawing, voltage, along):
                 if charge is None:
-                    drawn = _integrated(along[part], drawing[part])
-                else:  # a cycler's count may run on from the discharge before
-                    start = charge[part[0]] if before is None else charge[[before, part[0]]].min()
-                    is_running = start > 0.2 * charge[part].max() and time is not None
-                    drawn = charge[part] - start * (is_running or before is not None)
-                # Rests go, and so does the tail of a discharge that ends at a constant voltage.
-                spans = np.maximum(np.diff(drawn, prepend=0.0), 0.0)
-                if not spans.any():
-                    continue
-                loaded = drawing[part] > 0.5 * np.average(drawing[part], weights=spans)
-                if loaded.sum() < 4:
-                    continue
-                order = np.argsort(drawn[loaded], kind="stable")
-                kept = part[loaded][order]
-                is_rest = before is not None and abs(drawing[before]) < 0.02 * drawing[kept[0]]
-                name = label if "label" in columns or _rate_in(label) else ""
-                curves.append(
-                    _Curve(
-                        name or f"{np.median(drawing[kept]):.3g} A",
-                        drawn[loaded][order],
-                        drawing[kept],
-                        voltage[kept],
-                        temperature[kept],
-                        float(voltage[before]) if is_rest else np.nan,
-                    )
-                )
+                    drawn = _integrated(along[part], drawing[part], is_first=before is None)
+                else:
+                    drawn = _counted(charge, part, before, has_clock=time is not None)
+                whole = _Curve(name, drawn, drawing[part], voltage[part], temperature[part])
+                if before is not None and abs(drawing[before]) < 0.02 * drawing[part].max():
+                    whole = whole._replace(rested_voltage=float(voltage[before]))
+                curves += _under_load(whole)
         return curves
 
 
@@ -330,8 +327,32 @@ def _split(
     return parts
 
 
-def _integrated(time: Array, current: Array) -> Array:
-    """q = ∫I dt. Where a rest starts or ends between two rows, the load is given a usual step."""
+def _counted(charge: Array, part: Indices, before: int | None, has_clock: bool) -> Array:
+    """The charge that these rows have drawn. A cycler's count may run on from earlier ones."""
+    start = charge[part[0]]
+    if before is not None:
+        return np.asarray(charge[part] - min(start, charge[before]))
+    return np.asarray(charge[part] - start * (has_clock and start > 0.2 * charge[part].max()))
+
+
+def _under_load(curve: _Curve) -> list[_Curve]:
+    """Without its rests, or its tail at a constant voltage. Nothing if too few rows are left."""
+    spans = np.maximum(np.diff(curve.charge, prepend=0.0), 0.0)
+    if not spans.any():
+        return []
+    rows = np.flatnonzero(curve.current > 0.5 * np.average(curve.current, weights=spans))
+    rows = rows[np.argsort(curve.charge[rows], kind="stable")]
+    charge, current, voltage, temperature = (column[rows] for column in curve[1:5])
+    label = curve.label or f"{np.median(current):.3g} A"
+    kept = _Curve(label, charge, current, voltage, temperature, curve.rested_voltage)
+    return [kept] if len(rows) >= 4 else []
+
+
+def _integrated(time: Array, current: Array, is_first: bool) -> Array:
+    """q = ∫I dt. Where a rest starts or ends between two rows, the load is given a usual step.
+
+    With no row before it, a discharge whose first row is about one step after 0 s began at 0 s.
+    """
     steps = np.maximum(np.diff(time), 0.0)
     loaded = current > 0.5 * np.median(current[current > 0.1 * current.max()])
     both = loaded[1:] & loaded[:-1]
@@ -339,7 +360,8 @@ def _integrated(time: Array, current: Array) -> Array:
         steps = np.where(
             loaded[1:] == loaded[:-1], steps, np.minimum(steps, np.median(steps[both]))
         )
-    return np.concatenate(([0.0], np.cumsum(steps * (current[1:] + current[:-1]) / 2)))
+    lead = time[0] if is_first and len(steps) and 0 < time[0] < 1.5 * steps[0] else 0.0
+    return np.cumsum([lead * current[0], *(steps * (current[1:] + current[:-1]) / 2)])
 
 
 def _from_full(log: _Log) -> list[_Curve]:

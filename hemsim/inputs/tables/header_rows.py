@@ -225,7 +225,8 @@ def _rows_under(names: list[str], rows: list[Row], score: Score, numeric: bool) 
     if not rows:
         return []
     cells = rows[0].cells
-    if any(cells[1:]) and all(is_unit(cell) for cell in cells if cell):
+    is_label = cells[:1] in (["a"], ["A"])  # of a first case, and no ampere
+    if any(cells[1:]) and not is_label and all(is_unit(cell) for cell in cells if cell):
         return rows[:1]
     # Values may be words here, so it takes a unit between a known heading and a number.
     columns = zip(names, cells, rows[1].cells if len(rows) > 1 else (), strict=False)

@@ -97,6 +97,7 @@ def is_unit(text: str) -> bool:
 def _unit(text: str) -> units.Unit | None:
     # Headings get lower-cased wholesale, so `mw` says nothing of milli. `mW` does, and is refused.
     text = re.sub(r"\bm(?=w\b|j\b|wh\b)", "M", text)
+    text = text.replace("MOHM", "mohm")  # and upper-cased wholesale
     text = re.sub(r"(?i)\b(us|imp)\.? ?gal(lon)?s?\b", r"\1gal", text)
     try:
         return units.parse_unit(text)
