@@ -53,7 +53,7 @@ def not_checked(mission: Mission) -> tuple[str, ...]:
         given |= {
             "cell_voltage": battery.cell and battery.cell.min_voltage,
             "battery_temperature": battery.thermal and math.isfinite(battery.thermal.max),
-            "battery_health": battery.health != (1.0, 1.0),
+            "battery_health": battery.is_health_given,
             "battery_wear": battery.life,
         }
     return tuple(name for name, value in given.items() if not value)
