@@ -238,15 +238,19 @@ class Mission:
         return min(tanks, self.aircraft.takeoff_mass / 2)
 
     @cached_property
-    def _most_burnt(self) -> Array:
-        """The kg of fuel that turbines at their maximum would have burnt by each edge."""
+    def most_fuel(self) -> Array:
+        """The kg of fuel that turbines at their maximum would burn on each step."""
         steps, train = self.steps, self.powertrain
-        burnt = np.zeros(len(steps) + 1)
-        if train.turbine:
-            _, most = train.turbine.power_limits(steps)
-            flow = quadratic_at(train.turbine.fuel_coefficients(steps), most)
-            burnt[1:] = np.cumsum(train.turbines * steps.durations * flow)
-        return burnt
+        if train.turbine is None:
+            return np.zeros(len(steps))
+        _, most = train.turbine.power_limits(steps)
+        flow = quadratic_at(train.turbine.fuel_coefficients(steps), most)
+        return np.asarray(train.turbines * steps.durations * flow)
+
+    @cached_property
+    def _most_burnt(self) -> Array:
+        """The same up to each edge."""
+        return np.append(0.0, np.cumsum(self.most_fuel))
 
     # Its failures
 

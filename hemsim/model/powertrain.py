@@ -99,6 +99,11 @@ class Powertrain:
         return self.working.turbines if self.working else self.count * (self.turbine is not None)
 
     @property
+    def most_start_fuel(self) -> float:
+        """The kg that starting every turbine burns."""
+        return self.turbines * self.stops.start_fuel if self.stops else 0.0
+
+    @property
     def fans(self) -> int:
         return self.working.fans if self.working else self.count
 

@@ -71,6 +71,7 @@ class Limit(NamedTuple):
     si: float  # that unit in SI
     kind: Kind
     measure: Measure
+    by_mass: bool  # whether a step's mass alone decides it, so that branches can be screened
 
 
 class Constraint(NamedTuple):
@@ -80,6 +81,7 @@ class Constraint(NamedTuple):
     key: str  # as the mission's file spells it
     scale: float
     margin: Array
+    failure: str = ""  # the name of the one in whose branches this is
 
     @property
     def least(self) -> float:
@@ -94,12 +96,17 @@ LIMITS: dict[str, Limit] = {}
 
 
 def limit(
-    name: str, title: str, unit: str = "", si: float = 1.0, kind: Kind = "plain"
+    name: str,
+    title: str,
+    unit: str = "",
+    si: float = 1.0,
+    kind: Kind = "plain",
+    by_mass: bool = False,
 ) -> Callable[[Measure], Measure]:
     """Enter the decorated function in `LIMITS`."""
 
     def enter(measure: Measure) -> Measure:
-        LIMITS[name] = Limit(name, title, unit, si, kind, measure)
+        LIMITS[name] = Limit(name, title, unit, si, kind, measure, by_mass)
         return measure
 
     return enter
@@ -158,10 +165,25 @@ def _energy_not_delivered(flight: Trajectory) -> Array | None:
 def _takeoff_mass(flight: Trajectory) -> Iterator[Row]:
     aircraft = flight.mission.aircraft
     if most := aircraft.max_takeoff_mass:
-        yield _mass_row(flight, "takeoff_mass", aircraft.takeoff_mass, most)
+        yield _mass_row("takeoff_mass", aircraft.takeoff_mass, most)
 
 
-def _mass_row(flight: Trajectory, name: str, mass: float, most: float, time: float = 0.0) -> Row:
+@limit("zero_fuel_mass", "Zero-fuel mass", "kg")
+def _zero_fuel_mass(flight: Trajectory) -> Iterator[Row]:
+    aircraft = flight.mission.aircraft
+    if most := aircraft.max_zero_fuel_mass:
+        yield _mass_row("zero_fuel_mass", aircraft.takeoff_mass - aircraft.fuel_mass, most)
+
+
+@limit("landing_mass", "Landing mass", "kg")
+def _landing_mass(flight: Trajectory) -> Iterator[Row]:
+    """It is checked afterwards: no plan burns fuel to meet it."""
+    if most := flight.mission.aircraft.max_landing_mass:
+        end = flight.mission.flight.duration
+        yield _mass_row("landing_mass", flight.block_end[0], most, end)
+
+
+def _mass_row(name: str, mass: float, most: float, time: float = 0.0) -> Row:
     key = f"aircraft.max_{name}"
 
     def explain() -> Breach:
@@ -169,7 +191,7 @@ def _mass_row(flight: Trajectory, name: str, mass: float, most: float, time: flo
             f"The {LIMITS[name].title.lower()} of {mass:.6g} kg is over its limit at "
             f"{format_time(time)}, by {format_amount(mass - most, 'kg')}."
         )
-        return Breach(name, mass - most, "kg", key, text, time)
+        return Breach(name, mass - most, "kg", key, text, time, in_block=True)
 
     return Row(key, most, np.array([most - mass]), explain, rounding=1e-9)
 
@@ -179,15 +201,19 @@ def most_fuel(aircraft: Aircraft) -> float:
     return min(aircraft.fuel_capacity, math.inf if aircraft.masses else aircraft.takeoff_mass)
 
 
+def usable_fuel(mission: Mission) -> tuple[str, float]:
+    """Its key, and its kg. An automatic load is always just enough, so its limit is the tanks."""
+    if mission.aircraft.auto_fuel and not mission.disturbance.active:
+        return "aircraft.fuel_capacity", most_fuel(mission.aircraft)
+    return "aircraft.fuel_mass", mission.aircraft.fuel_mass
+
+
 @limit("fuel", "Fuel", "kg")
 def _fuel(flight: Trajectory) -> Iterator[Row]:
     """Fuel on board − fuel burnt − fixed reserve − contingency · block fuel."""
-    mission, aircraft, reserves = flight.mission, flight.mission.aircraft, flight.mission.reserves
-    key, most = "aircraft.fuel_mass", aircraft.fuel_mass
-    # An automatic load is always just enough, so its limit is the tanks.
-    if aircraft.auto_fuel and not mission.disturbance.active:
-        key, most = "aircraft.fuel_capacity", most_fuel(aircraft)
-    if mission.powertrain.turbine and math.isfinite(most):
+    mission, reserves = flight.mission, flight.mission.reserves
+    key, most = usable_fuel(mission)
+    if mission.powertrain.turbines and math.isfinite(most):
         burnt, kept = flight.fuel_used.item(-1), reserves.fuel
         if not flight.may_burn_contingency:
             kept += reserves.contingency * flight.block_fuel
@@ -267,17 +293,23 @@ def _battery_power(flight: Trajectory) -> Iterator[Row]:
 
 @limit("battery_energy", "Battery energy", "MJ", 1e6, "capability")
 def _battery_energy(flight: Trajectory) -> Iterator[Row]:
-    """The energy above its floor after each step, under minimum discharge.
-
-    E ← min(E, full) − P_least·δ, so this battery can overflow but never runs out.
-    """
+    """The energy above its floor after each step, under minimum discharge."""
     if battery := flight.mission.powertrain.battery:
-        stages, least = _all_running(flight), flight.least_power
-        if least is None:
-            least = least_powers(stages, flight.log["shaft"][:-1])
-        energy = flight.mission.initial_energy - np.cumsum(least * stages["duration"])
-        energy[1:] -= np.maximum.accumulate(np.maximum(energy - stages["energy_max"], 0.0))[:-1]
-        yield Row(BATTERY, battery.capacity, energy - stages["energy_floor"])
+        energy = energy_under_min_discharge(flight, capped=False)[1:]
+        yield Row(BATTERY, battery.capacity, energy - _all_running(flight)["energy_floor"])
+
+
+def energy_under_min_discharge(flight: Trajectory, capped: bool = True) -> Array:
+    """In J at each edge:  E ← min(E − P_least·δ, full).  It may fall below empty.
+
+    Unless `capped`, an edge shows what its own step spilt too, so that a margin has no corner.
+    """
+    stages, least = _all_running(flight), flight.least_power
+    if least is None:
+        least = least_powers(stages, flight.log["shaft"][:-1])
+    energy = flight.mission.initial_energy - np.append(0.0, np.cumsum(least * stages["duration"]))
+    spilt = np.maximum.accumulate(np.maximum(energy - stages["energy_max"][0], 0.0))
+    return energy - (spilt if capped else np.append(0.0, spilt[:-1]))
 
 
 def _discharge_key(mission: Mission) -> str:
@@ -298,7 +330,7 @@ def lift_limits(mission: Mission) -> Array:
     return limits
 
 
-@limit("lift_coefficient", "Lift coefficient")
+@limit("lift_coefficient", "Lift coefficient", by_mass=True)
 def _lift_coefficient(flight: Trajectory) -> Iterator[Row]:
     mission, steps, wing = flight.mission, flight.mission.steps, flight.mission.aircraft.wing
     own = [part for regime, part in steps.parts if regime.cl_max]
@@ -320,7 +352,7 @@ def _lift_coefficient(flight: Trajectory) -> Iterator[Row]:
     yield Row(key(worst), most.item(worst), margin, explain)
 
 
-@limit("angle_of_attack", "Angle of attack", "deg", math.pi / 180)
+@limit("angle_of_attack", "Angle of attack", "deg", math.pi / 180, by_mass=True)
 def _angle_of_attack(flight: Trajectory) -> Iterator[Row]:
     wing = flight.mission.aircraft.wing
     if wing and (curve := wing.lift_curve) and curve.alpha_range:
@@ -333,7 +365,7 @@ def _angle_of_attack(flight: Trajectory) -> Iterator[Row]:
         )
 
 
-@limit("shaft_speed", "Shaft speed", "rpm", math.pi / 30)
+@limit("shaft_speed", "Shaft speed", "rpm", math.pi / 30, by_mass=True)
 def _shaft_speed(flight: Trajectory) -> Iterator[Row]:
     mission, allowed = flight.mission, flight.mission.powertrain.fan.speed_range
     if allowed and (speeds := mission.shaft_speeds) is not None:
@@ -417,8 +449,8 @@ def _power_delivered(flight: Trajectory) -> Iterator[Row]:
 def _cause(flight: Trajectory, index: int) -> tuple[str, str]:
     """Of a step's shortfall, and the key behind it."""
     why, key = _why_no_help(flight, index)
-    if flight.mission.powertrain.turbine is None:
-        return why, key or BATTERY
+    if not (train := flight.mission.powertrain).turbines:
+        return "no turbine left and " * bool(train.turbine) + why, key or BATTERY
     also = f" and {why}" * bool(why)
     if flight.running[index]:
         return f"the turbine at its maximum{also}", TURBINE

@@ -7,6 +7,9 @@ kept is more fuel burnt, which leaves less mass. So trial flights are repeated, 
 
 until both are just enough. Each trial cuts the error about twentyfold, since a kg of fuel costs
 only some 50 g to carry. Plans come first, because they are quick and `admm` flies as planned.
+
+Failures join the same trials. Their floors are tangents of F at the last trial's masses, which is
+Newton's method, and an automatic load is at least what the hungriest of their branches needs.
 """
 
 from __future__ import annotations
@@ -18,22 +21,28 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from hemsim import strategies
+from hemsim.model.arrays import Array
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import reserves_of
+from hemsim.simulation.branches import floors_around, floors_at, fuel_for_failures, reserves_of
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.loop import Progress, fly
 from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
-from hemsim.stages.building import stages_of
+from hemsim.stages.building import stages_of, turbines_running
 from hemsim.stages.equations import copy_of
+from hemsim.stages.floors import Floors
 from hemsim.strategies.mpc import FLOOR_SHARE, FLOOR_SLACK, Admm
 from hemsim.strategies.protocol import Controller, Strategy
 from hemsim.wording import format_amount
 
 # The violations that a split which needs less fuel on board may cure.
-_OF_THE_LOAD = {"takeoff_mass", "fuel_exhausted", "fuel_reserve"}
+_OF_THE_LOAD = {"takeoff_mass", "landing_mass", "fuel_exhausted", "fuel_reserve"}
+# After so many trials the floors stand as they are, and a branch that lacks charge is reported.
+_MOST_TRIALS = 30
 
 
 def simulate(
@@ -134,69 +143,104 @@ class FixedPoint:
         return False
 
 
-class _Needs(NamedTuple):
-    """What a trial flight turned out to need."""
+class _Trial(NamedTuple):
+    """A trial flight or plan, and what it turned out to need."""
 
+    mission: Mission  # whose branches it must fly
+    states: tuple[Array, Array] | None  # the masses and energies at each edge, if it has failures
     fuel: float  # kg
     floor: float  # J
-    flyable: bool = True  # whether the reserves can be flown at all from the block's final mass
+    flyable: bool  # whether the reserves can be flown at all from the block's final mass
 
 
 class _Loading:
-    """The fuel load and the floor, as trial flights settle them. The floor is at least `raised`."""
+    """The fuel load and the floors, as trials settle them. The last floor is at least `raised`."""
 
-    def __init__(self, mission: Mission, raised: float) -> None:
+    def __init__(self, mission: Mission, raised: float, floors: Floors | None = None) -> None:
         aircraft, full = mission.aircraft, float(stages_of(mission)[-1]["energy_max"])
         slack = mission.solver.tolerance / 100
         self.fuel = FixedPoint(aircraft.fuel_mass, most_fuel(aircraft), slack)
-        self.floor = FixedPoint(raised, full, slack)
+        self.floor = FixedPoint(raised, full, slack)  # for the reserves
+        self.floors, self.floors_slack = floors, slack * full  # for the failures, and theirs in J
         self.raised, self._auto = raised, aircraft.auto_fuel
         # Gives the load a scale where the flight burns only rounding.
         self.least_scale = 1e-6 * aircraft.takeoff_mass
         self.too_low: float | None = None  # a floor known to leave the aircraft too heavy
-        self.needed = 0.0  # kg of fuel, by the last trial
 
-    def settle(self, attempt: Callable[[float, float], _Needs]) -> _Needs:
+    def settle(self, attempt: Callable[[_Loading], _Trial], plans_mass: bool = True) -> _Trial:
         for tries in itertools.count():
-            needs, impatient = attempt(self.fuel.value, self.floor.value), tries > 5
-            if self.too_low is not None and not needs.flyable:
+            trial, impatient = attempt(self), tries > 5
+            if self.too_low is not None and not trial.flyable:
                 # The loop may improve on its first plan, and so end a little heavier.
                 self.raised = min(3 * self.raised - 2 * self.too_low, self.floor.most)
-            charged = self.floor.covers(max(needs.floor, self.raised), self.floor.most, impatient)
-            scale, self.needed = needs.fuel + self.least_scale, needs.fuel
-            fuelled = not self._auto or self.fuel.covers(needs.fuel, scale, impatient)
-            if (charged and fuelled) or not math.isfinite(needs.fuel):
+            charged = self.floor.covers(max(trial.floor, self.raised), self.floor.most, impatient)
+            scale = trial.fuel + self.least_scale
+            fuelled = not self._auto or self.fuel.covers(trial.fuel, scale, impatient)
+            if not math.isfinite(trial.fuel):
                 break
-        return needs
+            safe = self._renew_floors(trial, plans_mass, impatient) or tries > _MOST_TRIALS
+            if charged and fuelled and safe:
+                break
+        return trial
+
+    def _renew_floors(self, trial: _Trial, plans_mass: bool, impatient: bool) -> bool:
+        """Take the failures' tangents at this trial's masses. True if it needs no repeating.
+
+        Tangents shut out no plan, so a planner's trial stands as soon as it can fly its branches.
+        Any other strategy holds a level floor, which must not be too high either. And nothing more
+        can be learnt from a trial whose masses are those of the last.
+        """
+        if trial.states is None:
+            return True
+        (masses, energies), old, slack = trial.states, self.floors, self.floors_slack
+        new = self.floors = floors_at(trial.mission, masses, slack)
+        kept = (energies >= new.energy - slack / 2).all() and new.allow(masses)
+        if kept and plans_mass:
+            return True
+        if old is None:
+            return False
+        if np.abs(masses - old.mass).max() <= 1e-11 * masses[0]:
+            return True
+        if kept and np.abs(new.energy - old.energy).max() <= slack:
+            return True
+        self.floors_slack *= 4 if impatient else 1
+        return False
 
 
 def _dispatch(mission: Mission, controller: Controller, progress: Progress | None) -> Trajectory:
     """Settle the loading on undisturbed flights, and then fly."""
     auto, disturbed = mission.aircraft.auto_fuel, mission.disturbance.active
     # A disturbed flight may burn its contingency, so only a calm one shows that it was loaded.
-    checks_fuel = auto or (disturbed and mission.reserves.contingency > 0)
-    if not (checks_fuel or (mission.reserves.flight and mission.powertrain.battery)):
-        return fly(mission, controller, reserves_of(mission).least, progress)
+    needs_calm = auto or mission.failures or (disturbed and mission.reserves.contingency)
+    if not (needs_calm or (mission.reserves.flight and mission.powertrain.battery)):
+        return fly(mission, controller, reserves_of(mission).least, None, progress)
 
     loading = _plan_loading(mission, controller)
     flights: list[Trajectory] = []
     calm = mission.changed(disturbance=Disturbance()) if disturbed else mission
 
-    def attempt(fuel: float, floor: float) -> _Needs:
-        flight = fly(calm.with_fuel(fuel) if auto else calm, controller, floor, progress)
-        flights[:] = [flight]
-        return _Needs(flight.fuel_needed, *reserves_of(flight.mission).need(flight.block_end[0]))
+    def attempt(loading: _Loading) -> _Trial:
+        loaded = calm.with_fuel(loading.fuel.value) if auto else calm
+        flight = fly(loaded, controller, loading.floor.value, loading.floors, progress)
+        flights[:], fuel, states = [flight], flight.fuel_needed, None
+        if mission.failures:
+            states = flight.log["mass"].copy(), flight.log["energy"]
+            fuel = fuel_for_failures(loaded, states, flight.running, fuel) if auto else fuel
+        reserves = reserves_of(loaded, floors=loading.floors)
+        return _Trial(loaded, states, fuel, *reserves.need(flight.block_end[0]))
 
-    if checks_fuel or not disturbed:
-        loading.settle(attempt)
+    if needs_calm or not disturbed:
+        loading.settle(attempt, controller.plans_mass)
     if disturbed:
         loaded = mission.with_fuel(loading.fuel.value) if auto else mission
-        flight = fly(loaded, controller, loading.raised, progress)
-        flight.may_burn_contingency = loading.needed <= loaded.aircraft.fuel_mass
+        floors = loading.floors and floors_around(loaded, loading.floors.mass, loading.floors_slack)
+        flight = fly(loaded, controller, loading.raised, floors, progress)
+        flight.may_burn_contingency = all(
+            each.fuel_needed <= loaded.aircraft.fuel_mass for each in flights
+        )
     else:
         (flight,) = flights
-        beyond = 0.0 if loading.too_low is None else loading.raised - loading.too_low
-        _count_spare_charge(flight, controller, loading.floor.excess + beyond, bool(beyond))
+        _count_spare_charge(flight, controller, loading)
     if loading.fuel.excess > 1e-4 * (loading.fuel.value + loading.least_scale):
         flight.warnings.append(
             f"aircraft.fuel_mass: auto loads {format_amount(loading.fuel.excess, 'kg')} more than "
@@ -205,36 +249,62 @@ def _dispatch(mission: Mission, controller: Controller, progress: Progress | Non
     return flight
 
 
-def _plan_loading(mission: Mission, controller: Controller) -> _Loading:
-    """As the optimal plan needs it."""
-    aircraft, reserves = mission.aircraft, reserves_of(mission)
-    stages = copy_of(stages_of(mission)[: reserves.edge])
-    planner, floors = Admm().make_planner(stages, mission), stages["energy_floor"]
+class _Planning:
+    """Trials by the optimal plan alone, without flying it."""
 
-    def takeoff_mass(fuel: float) -> float:
-        return aircraft.takeoff_mass + (fuel - aircraft.fuel_mass) * bool(aircraft.masses)
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._reserves = mission, reserves_of(mission)
+        self._plain = stages_of(mission)[: mission.steps.block]
+        self._planner = Admm().make_planner(copy_of(self._plain), mission)
 
-    def attempt(fuel: float, floor: float) -> _Needs:
-        start = takeoff_mass(fuel)
-        floors[-1], planner.warm = floor, False
-        planner.replan(0, start, mission.initial_energy)
+    def takeoff_mass(self, loading: _Loading) -> float:
+        aircraft = self._mission.aircraft
+        more = loading.fuel.value - aircraft.fuel_mass
+        return aircraft.takeoff_mass + more * bool(aircraft.masses)
+
+    def attempt(self, loading: _Loading) -> _Trial:
+        mission, planner, reserves = self._mission, self._planner, self._reserves
+        if loading.floors:
+            planner.stages[:] = self._plain
+            reserves = reserves_of(mission, floors=loading.floors)
+        planner.stages["energy_floor"][-1], planner.warm = loading.floor.value, False
+        if loading.floors:
+            loading.floors.impose(planner.stages)
+        planner.replan(0, start := self.takeoff_mass(loading), mission.initial_energy)
         mass, energy = planner.final_state()
         need, flyable = reserves.need(mass)
-        later = 0.0
-        if aircraft.auto_fuel and len(reserves.stages):
-            reserves.plan(mass, max(energy, need))
-            later = mass - reserves.planner.final_state()[0]
-        return _Needs(mission.reserves.fuel_needed(start - mass, later), need, flyable)
+
+        plans, later, states = [planner], 0.0, None
+        if len(reserves.stages) and (mission.aircraft.auto_fuel or mission.failures):
+            later = reserves.fuel(mass, max(energy, need))
+            plans.append(reserves.planner)
+        fuel = mission.reserves.fuel_needed(start - mass, later)
+        if mission.failures:
+            ends = zip(("mass", "energy"), plans[-1].final_state(), strict=True)
+            masses, energies = (
+                np.concatenate([*(each.plan[name] for each in plans), [end]]) for name, end in ends
+            )
+            states = masses, energies
+            if mission.aircraft.auto_fuel:
+                fuel = fuel_for_failures(mission, states, turbines_running(mission), fuel)
+        return _Trial(mission, states, fuel, need, flyable)
+
+
+def _plan_loading(mission: Mission, controller: Controller) -> _Loading:
+    """As the optimal plan needs it."""
+    planning, least = _Planning(mission), reserves_of(mission).least
+    plain = _Loading(mission, least)
+    flyable = plain.settle(planning.attempt).flyable
+    if wanted := controller.charge_for_reserves(
+        mission, planning.takeoff_mass(plain), plain.floors
+    ):
+        plain = _Loading(mission, max(wanted, least), plain.floors)
+        flyable = plain.settle(planning.attempt).flyable
 
     def settled(raised: float) -> _Loading | None:
-        loading = _Loading(mission, raised)
-        return loading if loading.settle(attempt).flyable else None
+        loading = _Loading(mission, raised, plain.floors)
+        return loading if loading.settle(planning.attempt).flyable else None
 
-    plain = _Loading(mission, reserves.least)
-    flyable = plain.settle(attempt).flyable
-    if wanted := controller.charge_for_reserves(mission, takeoff_mass(plain.fuel.value)):
-        plain = _Loading(mission, max(wanted, reserves.least))
-        flyable = plain.settle(attempt).flyable
     if flyable or not (best := settled(plain.floor.most)):
         return plain
     # Only a lighter aircraft can fly the reserves, so the block must use less of the battery.
@@ -247,26 +317,30 @@ def _plan_loading(mission: Mission, controller: Controller) -> _Loading:
     return best
 
 
-def _count_spare_charge(
-    flight: Trajectory, controller: Controller, excess: float, raised: bool
-) -> None:
-    """The plan is proved against its floor, so charge kept beyond the need widens its duality gap.
+def _count_spare_charge(flight: Trajectory, controller: Controller, loading: _Loading) -> None:
+    """The plan is proved against its floors, so charge kept beyond the need widens its duality gap.
 
-    The optimum is convex in the floor, with the last costate λ as its slope. So `excess` J cost
-    at most n · excess · (λ − b) kg, where b is the objective's own price of energy.
+    The optimum is convex in a floor, and its slope is the fall of the costate λ across that edge.
+    So an excess of x J costs at most n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is the
+    objective's own price of energy.
     """
     mission, record = flight.mission, flight.record
-    if record is None or not excess or record.unplanned:
+    beyond = 0.0 if loading.too_low is None else loading.raised - loading.too_low
+    last, each = loading.floor.excess + beyond, loading.floors_slack * bool(loading.floors)
+    if record is None or not (last or each) or record.unplanned:
         return
     if record.scheduled:
-        if raised or excess > FLOOR_SLACK * flight.stages["energy_max"][0]:
+        if beyond or max(last, each) > FLOOR_SLACK * flight.stages["energy_max"][0]:
             flight.unproved.append(
-                "The schedule is proved only for the charge that it keeps for the reserves, "
-                "which is more than they need. See reserves.segments."
+                "The schedule is proved only for the charge that it keeps for the reserves and "
+                "failures, which is more than they need. See reserves.segments and failures."
             )
         return
     price = controller.energy_price(mission)
-    gap = excess * mission.powertrain.count * max(record.prices[-1] - price, 0.0)
+    cost_per_system = last * max(record.prices[-1] - price, 0.0)
+    if each:
+        cost_per_system += each * np.maximum(-np.diff([*record.prices, price]), 0.0).sum()
+    gap = float(mission.powertrain.count * cost_per_system)
     record.max_gap += gap
     cost = flight.block_fuel + abs(price * flight.block_energy)
     record.unconverged += gap > FLOOR_SHARE * mission.solver.tolerance * cost

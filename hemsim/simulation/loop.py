@@ -22,6 +22,7 @@ from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import ITERATION_LIMIT
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.equations import GAINS, Records, copy_of
+from hemsim.stages.floors import Floors
 from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
 
 Progress = Callable[[int, int], None]
@@ -29,11 +30,18 @@ Rule = Callable[[State], float]
 
 
 def fly(
-    mission: Mission, controller: Controller, floor: float, progress: Progress | None = None
+    mission: Mission,
+    controller: Controller,
+    floor: float,
+    floors: Floors | None = None,
+    progress: Progress | None = None,
 ) -> Trajectory:
-    """Fly the block, which is to leave at least `floor` J, and then the reserves."""
+    """Fly the block and then the reserves.
+
+    The block is to leave at least `floor` J, and both are to keep the failures' `floors`.
+    """
     stages, block = stages_of(mission), mission.steps.block
-    controller.start(_forecast(mission, floor))
+    controller.start(_forecast(mission, floor, floors))
 
     factors, disturbed = [1.0] * block, mission.disturbance.active
     stops = mission.powertrain.stops and controller.stops_turbines
@@ -54,27 +62,28 @@ def fly(
     flight.warnings = controller.warnings()
     if mission.powertrain.stops and not stops:
         flight.notes.append(f"{controller.name} never stops the turbines by choice.")
-    if block < len(stages):
-        flight.unproved += fly_branch(mission, reserves_of(mission, stages), log[block:])
+    if gap := fly_branch(mission, reserves_of(mission, stages, floors), log[block:]):
+        flight.unproved.append(
+            f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
+            "See solver.max_iterations."
+        )
     if not math.isfinite(log["mass"][-1] + log["energy"][-1]):
         raise InputError(f"{mission.name}: the numbers overflow; check the sizes and units given")
     return flight
 
 
-def fly_branch(mission: Mission, branch: Branch, log: Records) -> list[str]:
+def fly_branch(mission: Mission, branch: Branch, log: Records) -> float:
     """From the state in the log's first row, undisturbed and for least fuel.
 
-    Returns a warning if that least is not proved.
+    Returns the duality gap in kg if that least is not proved, and otherwise 0.
     """
-    powers, unproved = [0.0] * len(branch.stages), []
+    if not len(branch.stages):
+        return 0.0
+    powers, unproved = [0.0] * len(branch.stages), 0.0
     if mission.powertrain.battery:
         status, _, _, gap, _, _ = branch.plan(log["mass"].item(0), log["energy"].item(0))
         powers = branch.planner.plan["power"].tolist()
-        if status == ITERATION_LIMIT:
-            unproved.append(
-                f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
-                "See solver.max_iterations."
-            )
+        unproved = gap if status == ITERATION_LIMIT else 0.0
     _loop(mission, branch.stages, log, [1.0] * len(powers), lambda state: powers[state.step])
     return unproved
 
@@ -104,9 +113,11 @@ def _loop(
             progress(step + 1, count)
 
 
-def _forecast(mission: Mission, floor: float) -> Forecast:
+def _forecast(mission: Mission, floor: float, floors: Floors | None) -> Forecast:
     steps = mission.steps
-    reserves = reserves_of(mission) if mission.disturbance.active else None
+    reserves = reserves_of(mission, floors=floors) if mission.disturbance.active else None
+    if reserves and floors:
+        floor = max(floor, floors.highest.item(steps.block))
 
     def final_energy_at(mass: float) -> float:
         # Disturbed, the final mass is not known, but it is no more than the present one.
@@ -122,6 +133,7 @@ def _forecast(mission: Mission, floor: float) -> Forecast:
         steps.durations[: steps.block].copy(),
         final_energy_at,
         partial(_rehearse, mission, final),
+        floors,
     )
 
 

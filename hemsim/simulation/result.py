@@ -10,6 +10,7 @@ from typing import Any, Literal
 from hemsim.model.mission import Mission
 from hemsim.simulation import summary
 from hemsim.simulation.constraints import Constraint, constraints_of, violations_of
+from hemsim.simulation.failures import FailureCheck, checks_of
 from hemsim.simulation.not_checked import not_checked
 from hemsim.simulation.trace import Trace, trace_of
 from hemsim.simulation.trajectory import Trajectory
@@ -28,12 +29,16 @@ class Result:
     violations: tuple[Violation, ...]
     # The rest are not public.
     trajectory: Trajectory = field(repr=False)
+    failures: tuple[FailureCheck, ...] = field(default=(), repr=False, kw_only=True)
     flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
     not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     @classmethod
     def of(cls, flight: Trajectory, strategy: str) -> Result:
-        return cls(flight.mission, strategy, violations_of(flight), flight)
+        found, failures = violations_of(flight), checks_of(flight)
+        if of_failures := [one for each in failures for one in each.violations]:
+            found = tuple(sorted((*found, *of_failures), key=lambda each: each.time))
+        return cls(flight.mission, strategy, found, flight, failures=failures)
 
     @property
     def flown(self) -> Trajectory:  # MOVED: use trajectory
@@ -41,7 +46,9 @@ class Result:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        return constraints_of(self.trajectory)
+        """The flight's own, and then each failure's."""
+        later = (row for each in self.failures for row in each.constraints())
+        return [*constraints_of(self.trajectory), *later]
 
     @property
     def status(self) -> Status:
@@ -78,6 +85,7 @@ class Result:
         found = (
             *table_warnings(flight),
             *model_warnings(flight),
+            *(one for each in self.failures for one in each.warnings()),
             *flight.warnings,
             *self._unproved(),
         )
@@ -100,6 +108,7 @@ class Result:
             "margins": summary.margin_figures(self.mission, self.constraints),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
+            "failures": [summary.failure_figures(each) for each in self.failures],
             **summary.segment_figures(self.trajectory),
             **summary.solver_figures(self.trajectory),
             "not_checked": list(self.not_checked),

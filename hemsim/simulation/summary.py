@@ -8,6 +8,7 @@ import numpy as np
 
 from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import Constraint
+from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import Violation, segment_at, step_middle
 
@@ -58,6 +59,7 @@ def violation_figures(violation: Violation) -> dict[str, Any]:
         "message": violation.message,
         "segment": violation.segment or None,
         "reserve": violation.reserve,
+        "failure": violation.failure or None,
     }
 
 
@@ -65,7 +67,7 @@ def margin_figures(mission: Mission, table: list[Constraint]) -> dict[str, dict[
     """The least of each margin, and where that is. An outcome has none to give."""
     figures = {}
     for row in table:
-        if row.limit.kind == "outcome":
+        if row.limit.kind == "outcome" or row.failure:
             continue
         step, timed = int(row.margin.argmin()), len(row.margin) == len(mission.steps) > 1
         figures[row.limit.name] = {
@@ -78,6 +80,19 @@ def margin_figures(mission: Mission, table: list[Constraint]) -> dict[str, dict[
             "segment": (timed and segment_at(mission, step_middle(mission, step))) or None,
         }
     return figures
+
+
+def failure_figures(check: FailureCheck) -> dict[str, Any]:
+    """Of its critical branch. The times in its margins count from the failure."""
+    branch = check.critical
+    return {
+        "name": check.failure.name,
+        "status": "infeasible" if check.violations else "ok",
+        "time_s": branch.time if branch else None,
+        "margins": margin_figures(branch.trajectory.mission, branch.table) if branch else {},
+        "segment": branch.segment if branch else None,
+        "tightest": branch.tightest.limit.name if branch else None,
+    }
 
 
 def segment_figures(flight: Trajectory) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Violation:
     spans: tuple[tuple[float, float], ...] = ()  # when it is broken, in s
     segment: str = ""  # in which it first is
     reserve: bool = False  # whether that is in the reserves
+    failure: str = ""  # the one whose branch breaks it, which then leaves the flight at `time`
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,15 @@ class Breach:
     time: float = 0.0
     spans: tuple[tuple[float, float], ...] = ()
     inside: float | None = None  # a time within the segment, where `time` is on its edge
+    in_block: bool = False  # though it is at the block's very end
 
     def locate(self, mission: Mission) -> Violation:
         key, time = mission.key(self.key), self.time
         reserve = mission.reserves.flight is not None and time >= mission.flight.duration
+        reserve = reserve and not self.in_block
         message = f"{'The reserves cannot be flown. ' * reserve}{self.text} See {key}."
-        segment = segment_at(mission, time if self.inside is None else self.inside)
+        inside = time if self.inside is None else self.inside
+        segment = segment_at(mission, inside * (1 - 1e-12) if self.in_block else inside)
         where = self.spans, segment, reserve
         return Violation(self.limit, time, self.amount, self.unit, key, message, *where)
 

@@ -48,6 +48,9 @@ def schedule_planner(
     (rules, modes), settings = modes_of(mission), mission.solver
     convex = AdmmPlanner(copy_of(stages), settings.tolerance, settings.max_iterations, price)
     tolerance, slack = settings.schedule_tolerance, _floor_slack(mission, rules, floor_slack)
+    if mission.failures:  # likewise, a start lightens each of their branches
+        lighter = np.abs(stages["floor_slope"]).max() * mission.powertrain.most_start_fuel
+        slack = max(slack, lighter + floor_slack * stages["energy_max"][0])
     return SchedulePlanner(stages, copy_of(modes), rules, convex, tolerance, price, slack)
 
 

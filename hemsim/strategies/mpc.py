@@ -28,13 +28,14 @@ from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import GAINS, STAGE, Records, copy_of, evaluate, invert
+from hemsim.stages.floors import Floors
 from hemsim.strategies.protocol import Controller, Forecast, SolverRecord, State
 from hemsim.wording import format_time
 
 if TYPE_CHECKING:
     from hemsim.solver.schedule.planner import SchedulePlanner
 
-# With reserves, this share of the tolerance is left for the charge that is kept for them.
+# With branches, this share of the tolerance is left for the charge that is kept for them.
 FLOOR_SHARE = 0.5
 # With stops, the bound holds for a floor that is lower by this share of a full battery.
 FLOOR_SLACK = 1e-4
@@ -49,6 +50,7 @@ class Admm(Controller):
     settings_key = "solver.max_iterations"
     record: SolverRecord
     stops_turbines = True
+    plans_mass = True
     _scheduler: SchedulePlanner | None = None
 
     def start(self, forecast: Forecast) -> None:
@@ -57,6 +59,8 @@ class Admm(Controller):
         stages = copy_of(expected)
         self._floors = stages["energy_floor"]
         self._floors[-1] = forecast.final_energy
+        if floors := forecast.floors:
+            (floors if self.plans_mass else floors.level()).impose(stages)
         self._margin = None
         if wanted := mission.solver.demand_margin:
             self._margin = DemandMargin(
@@ -72,6 +76,7 @@ class Admm(Controller):
         if self._measures:
             self._gains = [(stages[name], expected[name].tolist()) for name in GAINS]
             self._final_energy_at = forecast.final_energy_at
+            self._moves_floor = mission.disturbance.active
         self._plan_steps = _plan_steps(forecast)
         self._powers, self._prices = (
             self._planner.plan["power"],
@@ -80,7 +85,9 @@ class Admm(Controller):
         self._flyable = True
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
-        tolerance = mission.solver.tolerance * (1 - FLOOR_SHARE * bool(mission.reserves.flight))
+        tolerance = mission.solver.tolerance * (
+            1 - FLOOR_SHARE * bool(mission.reserves.flight or mission.failures)
+        )
         price = self.energy_price(mission)
         return AdmmPlanner(stages, tolerance, mission.solver.max_iterations, price)
 
@@ -123,7 +130,8 @@ class Admm(Controller):
         """The present step's demand is measured, and later ones are as forecast."""
         for planned, expected in self._gains:
             planned[state.step] = expected[state.step] * state.demand_factor
-        self._floors[-1] = self._final_energy_at(state.mass)
+        if self._moves_floor:
+            self._floors[-1] = self._final_energy_at(state.mass)
         self._planner.revised(state.step)
         return self._replan(state)
 
@@ -185,6 +193,7 @@ class ConstantMass(Admm):
     """The planner holds the mass at its measured value."""
 
     name = "constant-mass"
+    plans_mass = False
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
         stages["mass_loss"] = 0.0
@@ -216,11 +225,15 @@ class LeastLoad(Admm):
     def energy_price(self, mission: Mission) -> float:
         return 0.0
 
-    def charge_for_reserves(self, mission: Mission, takeoff_mass: float) -> float:
+    def charge_for_reserves(
+        self, mission: Mission, takeoff_mass: float, floors: Floors | None
+    ) -> float:
         """From one plan over both, where block fuel counts for more but weighs the same."""
         stages, block = copy_of(stages_of(mission)), mission.steps.block
         if block == len(stages) or not mission.powertrain.hybrid:
             return 0.0
+        if floors:
+            floors.impose(stages)
         weight = 1 + mission.reserves.contingency
         for term in ("constant", "linear", "quadratic"):
             stages["fuel"][term][:block] *= weight

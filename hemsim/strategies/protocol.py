@@ -9,10 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
+
+if TYPE_CHECKING:
+    from hemsim.stages.floors import Floors
 
 
 class State(NamedTuple):
@@ -51,6 +54,12 @@ class Forecast:
     final_energy_at: Callable[[float], float]
     # Flies a rule like `battery_power`, as often as you like.
     rehearse: Callable[[Callable[[State], float]], Rehearsal]
+    floors: Floors | None = None  # not public
+
+    @property
+    def failure_energy(self) -> Array:
+        """The least that the failures need after each step, or 0 where none can happen."""
+        return self.floors.highest[1 : self.steps + 1] if self.floors else 0 * self.durations
 
 
 class Strategy(Protocol):
@@ -93,6 +102,7 @@ class Controller:
     name: str
     record: SolverRecord | None = None
     stops_turbines = False  # whether `turbines_running` is worth asking
+    plans_mass = False  # whether it foresees its masses, and so can follow a floor that slopes
 
     def aircraft_for(self, mission: Mission) -> Mission:
         """The mission as this strategy flies it."""
@@ -102,7 +112,9 @@ class Controller:
         """The kg of fuel that a J from the battery costs, in the objective that it pursues."""
         return mission.accounting.energy_price(mission.powertrain)
 
-    def charge_for_reserves(self, mission: Mission, takeoff_mass: float) -> float:
+    def charge_for_reserves(
+        self, mission: Mission, takeoff_mass: float, floors: Floors | None
+    ) -> float:
         """The J per system that it wants the block to leave, even if the reserves need less."""
         return 0.0
 

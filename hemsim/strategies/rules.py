@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 
 from hemsim.errors import InputError
+from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import drawn_later, stages_of
@@ -31,6 +32,7 @@ from hemsim.stages.equations import (
     invert,
     power_for,
     power_value,
+    shaft_demand,
 )
 from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
 from hemsim.wording import format_amount
@@ -41,6 +43,9 @@ class TerminalConstraint:
 
     After step i it keeps  E_i = E_final + Σ_{j>i} forced_j · δ_j  in J. A draw is forced where a
     parallel motor has a standing loss, and where a segment pins the turbines off.
+
+    It also keeps each failure's floor, and whatever the turbines cannot give on the way there:
+    K_i = max(floor_i, K_{i+1} + least_{i+1} · δ_{i+1}).  Below that it charges, if it can.
     """
 
     def __init__(self, forecast: Forecast) -> None:
@@ -48,6 +53,7 @@ class TerminalConstraint:
         self._final_energy_at = forecast.final_energy_at
         self._durations: list[float] = forecast.durations.tolist()
         self._stopped: list[bool] = (stages["load_max"] == 0).tolist()
+        self.for_failures = _kept_for_failures(forecast, stages)
         forced = np.maximum(stages["power_min"], 0.0)
         self.above_final: list[float] = drawn_later(stages, forced).tolist()
         if any(self._stopped):
@@ -66,7 +72,39 @@ class TerminalConstraint:
         if self._stopped[step]:
             return math.inf
         kept = self._final_energy_at(state.mass) + self.above_final[step]
-        return float((state.energy - kept) / self._durations[step])
+        most = float((state.energy - kept) / self._durations[step])
+        return min(most, self.most_for_failures(state)) if self.for_failures else most
+
+    def most_for_failures(self, state: State) -> float:
+        """No power is ever left unmet for their sake."""
+        if not self.for_failures:
+            return math.inf
+        spare = state.energy - self.for_failures[state.step]
+        return max(spare / self._durations[state.step], state.least_power)
+
+
+def _kept_for_failures(forecast: Forecast, stages: Records) -> list[float]:
+    """K in J after each step, which is −∞ after the last failure. With none it is empty."""
+    if forecast.floors is None:
+        return []
+    draws, full = np.empty(len(stages)), stages["energy_max"].item(0)
+    _least_draws()(stages, forecast.floors.mass, draws)
+    kept, later = [], -math.inf
+    for floor, draw in zip(
+        forecast.failure_energy[::-1].tolist(), draws[::-1].tolist(), strict=True
+    ):
+        kept.append(min(max(floor or -math.inf, later), full))
+        later = kept[-1] + draw
+    return kept[::-1]
+
+
+@kernel(np.empty(0, STAGE), np.empty(0), np.empty(0))
+def _least_draws(stages: Records, masses: Array, draws: Array) -> None:
+    """The J that each step must draw at its mass, with the turbines flat out."""
+    for index in range(len(stages)):
+        stage = stages[index]
+        needed, _ = demand(stage, shaft_demand(stage, masses[index])[0])
+        draws[index] = max(power_for(stage, needed - stage.load_max), 0.0) * stage.duration
 
 
 class Cdcs(Controller):
@@ -97,6 +135,8 @@ class Cdcs(Controller):
             stages[gain][0] *= state.demand_factor
         final = self._forecast.final_energy_at(state.mass)
         stages["energy_floor"] = final + np.array(self._terminal.above_final[ahead])
+        if kept := self._terminal.for_failures:
+            stages["energy_floor"] = np.maximum(stages["energy_floor"], kept[ahead])
         return first_failure()(stages, np.empty(len(stages), PLAN), state.mass, state.energy)[0] < 0
 
 
@@ -115,7 +155,9 @@ class TunedRule(Controller):
         return max(wanted, state.least_power)
 
     def _unconstrained(self, setting: float, state: State) -> float:
-        return max(self._wanted(setting, state), state.least_power)
+        """With no thought for the end of the flight."""
+        wanted = min(self._wanted(setting, state), self._terminal.most_for_failures(state))
+        return max(wanted, state.least_power)
 
     def _tune(self, forecast: Forecast, given: float | None, typical: float) -> None:
         mission, terminal = forecast.mission, TerminalConstraint(forecast)
@@ -149,6 +191,15 @@ class TunedRule(Controller):
         settings = _bisect(runs_short, typical)
         if trial(settings[0]).energy[-1] > final:
             settings += _bisect(lambda setting: trial(setting).energy[-1] <= final, typical)
+        if kept := self._terminal.for_failures:  # or that just reach a failure's floor unaided
+
+            def dips(setting: float) -> bool:
+                def rule(state: State) -> float:
+                    return max(self._wanted(setting, state), state.least_power)
+
+                return bool((forecast.rehearse(rule).energy < kept).any())
+
+            settings += _bisect(dips, typical)
         return settings
 
 
