@@ -20,7 +20,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,9 @@ from hemsim.simulation.violation import (
 from hemsim.stages.building import drawn_later, stages_of
 from hemsim.stages.equations import Records
 from hemsim.wording import format_amount, format_power, format_rpm, format_time
+
+if TYPE_CHECKING:
+    from hemsim.solver.schedule.rules import Rules
 
 TURBINE, MOTOR = "powertrain.turbine.power_range", "powertrain.motor.power_range"
 BATTERY, MIN_TIME = "powertrain.battery.mass", "powertrain.turbine.shutdown.min_time"
@@ -309,7 +312,7 @@ def energy_under_min_discharge(flight: Trajectory, capped: bool = True) -> Array
         least = least_powers(stages, flight.log["shaft"][:-1])
     energy = flight.mission.initial_energy - np.append(0.0, np.cumsum(least * stages["duration"]))
     spilt = np.maximum.accumulate(np.maximum(energy - stages["energy_max"][0], 0.0))
-    return energy - (spilt if capped else np.append(0.0, spilt[:-1]))
+    return np.asarray(energy - (spilt if capped else np.append(0.0, spilt[:-1])))
 
 
 def _discharge_key(mission: Mission) -> str:
@@ -399,28 +402,30 @@ def _range_row(
 # What the flight failed to do
 
 
+def _rules_of(mission: Mission) -> Rules:
+    from hemsim.strategies.commitment import modes_of  # only a mission with stops pays for this
+
+    return modes_of(mission)[0]
+
+
 @limit("min_time", "Time between starts and stops", "s", kind="outcome")
 def _dwell_time(flight: Trajectory) -> Iterator[Row]:
     """Only pinned segments can bring two changes too close, since no strategy is let to."""
-    mission, train = flight.mission, flight.mission.powertrain
-    if train.stops is None:
+    mission, stops = flight.mission, flight.mission.powertrain.stops
+    if stops is None:
         return
-    changed = np.diff(flight.running[: mission.steps.block], prepend=train.count)
-    times = mission.steps.edge_time[np.flatnonzero(changed)]
-    apart = np.diff(times)
-    early = train.stops.least_gap - apart
+    steps, apart = _rules_of(mission).early_changes(flight.running)
+    early = stops.least_gap - apart
 
     def explain() -> Breach:
-        first = int(np.argmax(early > 0))
-        time = float(times[first + 1])
+        time = mission.steps.edge_time.item(steps[0])
         text = (
-            f"The turbines start or stop at {moment(mission, time)}, only "
-            f"{format_time(apart[first])} after they last did, to obey a segment's turbine or "
-            "shutdown.above."
+            f"The turbines start or stop at {moment(mission, time)}, only {format_time(apart[0])} "
+            "after they last did, to obey a segment's turbine or shutdown.above."
         )
         return Breach("min_time", float(early.max()), "s", MIN_TIME, text, time)
 
-    yield Row(MIN_TIME, train.stops.min_time, np.array([-early.max(initial=0.0)]), explain)
+    yield Row(MIN_TIME, stops.min_time, np.array([-early.max(initial=0.0)]), explain)
 
 
 @limit("power_shortfall", "Power delivered", "MW", 1e6, "outcome")
@@ -452,6 +457,8 @@ def _cause(flight: Trajectory, index: int) -> tuple[str, str]:
     if not (train := flight.mission.powertrain).turbines:
         return "no turbine left and " * bool(train.turbine) + why, key or BATTERY
     also = f" and {why}" * bool(why)
+    if train.stops and _rules_of(flight.mission).held_off(flight.running)[index : index + 1].any():
+        return f"turbines held off by min_time{also}", MIN_TIME
     if flight.running[index]:
         return f"the turbine at its maximum{also}", TURBINE
     return f"the turbine off{also}", key or f"{step_key(flight.mission, index)}.turbine"

@@ -294,12 +294,15 @@ def _plan_loading(mission: Mission, controller: Controller) -> _Loading:
     """As the optimal plan needs it."""
     planning, least = _Planning(mission), reserves_of(mission).least
     plain = _Loading(mission, least)
-    flyable = plain.settle(planning.attempt).flyable
+    flyable = (first := plain.settle(planning.attempt)).flyable
     if wanted := controller.charge_for_reserves(
         mission, planning.takeoff_mass(plain), plain.floors
     ):
-        plain = _Loading(mission, max(wanted, least), plain.floors)
-        flyable = plain.settle(planning.attempt).flyable
+        keeping = _Loading(mission, max(wanted, least), plain.floors)
+        trial = keeping.settle(planning.attempt)
+        # It may not pay, where a failure's branch and not the reserves sets the load.
+        if not mission.failures or trial.fuel <= first.fuel:
+            plain, flyable = keeping, trial.flyable
 
     def settled(raised: float) -> _Loading | None:
         loading = _Loading(mission, raised, plain.floors)

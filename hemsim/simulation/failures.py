@@ -191,8 +191,10 @@ class FailureCheck:
         need = self._screen.need[self._screen.edges.searchsorted(edge)]
         if battery and need > energy:
             full = need > battery.energy_at(battery.soc_range[1])
-            needed = "more than a full battery" if full else f"{battery.soc_at(need):.1%} charge"
-            text += f" It needs {needed}, and the flight has {battery.soc_at(energy):.1%} there."
+            needed = "more than a full battery" if full else f"{battery.soc_at(need):.2%} charge"
+            text += f" It needs {needed}, and the flight has {battery.soc_at(energy):.2%} there."
+        if mission.disturbance.active:
+            text += " The fuel load and the charge kept were for an undisturbed flight."
         what = violation.amount, violation.unit, violation.key, text
         where = segment, edge > mission.steps.block, self.failure.name
         return Violation(violation.limit, branch.time, *what, (), *where)

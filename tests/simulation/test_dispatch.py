@@ -57,7 +57,7 @@ def test_no_other_charge_for_the_reserves_needs_less_fuel_on_board():
 
     def needed(soc):
         class Keeping(LeastLoad):
-            def charge_for_reserves(self, mission, takeoff_mass):
+            def charge_for_reserves(self, mission, takeoff_mass, floors):
                 return soc * mission.powertrain.battery.capacity
 
         return hemsim.simulate(mission, Keeping()).trajectory.fuel_needed
@@ -67,3 +67,16 @@ def test_no_other_charge_for_the_reserves_needs_less_fuel_on_board():
         searched.fun, rel=3e-6
     )
     assert searched.fun < needed(0.15) - 1
+
+
+def test_min_time_is_named_where_it_holds_the_turbines_off():
+    assert fly("electric-taxi").status == "ok"
+    segments = [
+        {"taxi": {"duration": "1 min", "power": "90 kW", "turbine": "on"}},
+        {"taxi": {"duration": "8 min", "power": "90 kW", "turbine": "off"}},
+        {"takeoff": {"duration": "40 s", "power": "165 W/kg"}},
+        {"cruise": {"tas": "180 kt"}},
+    ]
+    (first, *_) = fly("electric-taxi", {"flight.segments": segments}).violations
+    assert first.key == "powertrain.turbine.shutdown.min_time"
+    assert "held off by min_time" in first.message
