@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,9 @@ class Dice:
 
     def chance(self, share: float) -> bool:
         return self.even(0, 1) < share
+
+    def pick(self, *choices: Any) -> Any:
+        return choices[int(self.even(0, len(choices)))]
 
     def maybe(self, share: float, low: float, high: float) -> float:
         return self.spread(low, high) if self.chance(share) else 0.0
