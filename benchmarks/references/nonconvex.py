@@ -7,7 +7,6 @@ hold with equality. Only the power balance is an inequality, since a descent dum
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -28,18 +27,16 @@ def solve(case: Case, thrust_lift: bool = True, tolerance: float = 1e-9) -> Answ
     flow_scale = quadratic(train.turbine.fuel_map.coefficients, watts)
     per_step = flow_scale * train.count * step
 
-    problem = Program()
-
-    def variable(low: Any, high: Any, start: Any) -> ca.SX:
-        return problem.variable(np.broadcast_to(start, count), low, high)
-
-    degrees = variable(*np.degrees(curve.alpha_range), start=0.0)
-    turbine = variable(case.turbine_min / watts, case.turbine_max / watts, start=1.0)
-    motor = variable(case.motor_min / watts, train.motor.power_range[1] / watts, start=0.1)
-    power = variable(-battery.max_charge_power / watts, battery.peak_power / watts, 0.1)
-    burnt = variable(0, math.inf, start=np.arange(1, count + 1))
+    problem = Program(count)
+    degrees = problem.variable(*np.degrees(curve.alpha_range), start=0.0)
+    turbine = problem.variable(case.turbine_min / watts, case.turbine_max / watts, start=1.0)
+    motor = problem.variable(case.motor_min / watts, train.motor.power_range[1] / watts, start=0.1)
+    power = problem.variable(-battery.max_charge_power / watts, battery.peak_power / watts, 0.1)
+    burnt = problem.variable(0, math.inf, start=np.arange(1, count + 1))
     floors = np.append(np.full(count - 1, low), final)
-    used = variable(*((case.energy - e) / (watts * step) for e in (high, floors)), start=0.0)
+    used = problem.variable(
+        *((case.energy - e) / (watts * step) for e in (high, floors)), start=0.0
+    )
 
     def before(running: ca.SX) -> ca.SX:
         return ca.vertcat(0, running)[:count]
@@ -60,7 +57,7 @@ def solve(case: Case, thrust_lift: bool = True, tolerance: float = 1e-9) -> Answ
     bus = power - battery.loss_factor * watts * power**2
     drawn = quadratic([ca.DM(term) for term in case.motor], watts * motor) / watts
     if train.generator:
-        generated = variable(-math.inf, math.inf, start=1.0)
+        generated = problem.variable(-math.inf, math.inf, start=1.0)
         problem.require(generated + bus - drawn)
         problem.require(
             turbine - quadratic(train.generator.coefficients, watts * generated) / watts, at_most=0

@@ -37,13 +37,14 @@ class Solved(NamedTuple):
 class Program:
     """Variables and constraints, each given in its own units with the scale that makes it 1."""
 
-    def __init__(self) -> None:
+    def __init__(self, length: int = 1) -> None:
+        self._length = length  # of a variable whose start is one number
         self._symbols: list[ca.SX] = []
         self._constraints: list[ca.SX] = []
         self._data: dict[str, list[Array]] = {"lbx": [], "ubx": [], "x0": [], "ubg": []}
 
-    def variable(self, start: Any, low: Any, high: Any, scale: float = 1.0) -> ca.SX:
-        start = np.atleast_1d(start)
+    def variable(self, low: Any, high: Any, start: Any, scale: float = 1.0) -> ca.SX:
+        start = start if np.ndim(start) else np.full(self._length, start)
         self._symbols.append(ca.SX.sym(f"x{len(self._symbols)}", len(start)))
         for name, value in (("lbx", low), ("ubx", high), ("x0", start)):
             self._data[name].append(np.broadcast_to(value, len(start)) / scale)
@@ -181,7 +182,7 @@ def add_flight(
         load = 1.1 * guess.fuel + reserves.fuel
         first = first._replace(mass=first.mass - aircraft.fuel_mass + load)
         guess = _first_guess(main, first)
-        load = program.variable(load, 0.0, math.inf, load or 1.0)
+        load = program.variable(0.0, math.inf, load, load or 1.0)
     path = _add_phase(program, main, first._replace(mass=dry + load), guess, sizes)
     if pack and reserves.final_soc is not None:
         program.require(path.soc[-1] - reserves.final_soc)
@@ -202,7 +203,7 @@ def add_flight(
         power = drawn = path.battery[:block]
         if rates.wear and pack.max_charge_power:  # charging wins no wear back
             watts = _power_scale(main, first.mass)
-            drawn = program.variable(np.maximum(guess.battery[:block], 0), 0.0, math.inf, watts)
+            drawn = program.variable(0.0, math.inf, np.maximum(guess.battery[:block], 0), watts)
             program.require(drawn - power, watts)
         count = main.parts.batteries * (sizes or Sizes()).battery
         objective += count * ca.dot(ca.DM(durations), rates.energy * power + rates.wear * drawn)
@@ -236,8 +237,8 @@ def _add_phase(
     mass, supply = ca.repmat(ca.SX(start.mass), len(phase) + 1), ca.SX(len(phase), 1)
     if parts.turbines:
         on, per_step = rows.turbines > 0, guess.fuel / len(phase) or 1.0
-        turbine = program.variable(guess.turbine, on * rows.idle, on * rows.most, watts)
-        lighter = program.variable(guessed.mass[0] - guessed.mass[1:], -np.inf, np.inf, per_step)
+        turbine = program.variable(on * rows.idle, on * rows.most, guess.turbine, watts)
+        lighter = program.variable(-np.inf, np.inf, guessed.mass[0] - guessed.mass[1:], per_step)
         if isinstance(start.mass, ca.SX):  # counted from a fixed mass, so only one step sees it
             mass = ca.vertcat(start.mass, guessed.mass[0] - lighter)
         else:
@@ -261,7 +262,7 @@ def _add_phase(
         if near:
             program.require((size.motor * at.motor_max - shaft / parts.motors)[near], watts)
     elif parts.motors:
-        motor = program.variable(guess.motor, phase.motor_min, rows.motor_max, watts)
+        motor = program.variable(phase.motor_min, rows.motor_max, guess.motor, watts)
         program.require(bus - size.motor * quadratic(phase.motor, motor), watts, 0.0)
         supply += parts.motors * size.motor * motor
 
@@ -289,7 +290,7 @@ def _add_battery(
     """One battery's chemical power, charge and temperature, and the power that it delivers."""
     rows, guessed = phase.conditions, State(*np.array(guess.states[1:]).T)
     pack: Pack = phase.pack.smoothed(min(phase.min_soc, phase.pack.soc_range[0]))
-    power = program.variable(guess.battery, -pack.max_charge_power, pack.max_discharge_power, watts)
+    power = program.variable(-pack.max_charge_power, pack.max_discharge_power, guess.battery, watts)
 
     # With no charging the charge only falls, so its end is its lowest.
     low, high = np.full(len(phase), phase.min_soc), pack.soc_range[1]
@@ -298,7 +299,7 @@ def _add_battery(
     elif not pack.max_charge_power:
         low[:-1], high = low[:-1] - 0.01, high + 0.01  # these only keep it where the fit holds
     per_step = min(watts * rows.duration.mean() / pack.energy, 1.0)
-    soc = ca.vertcat(start.soc, program.variable(guessed.soc, low, high, per_step))
+    soc = ca.vertcat(start.soc, program.variable(low, high, guessed.soc, per_step))
     stored = pack.curves.stored(soc)
     program.require(
         stored[:-1] - stored[1:] - ca.DM(rows.duration) * power / pack.energy, per_step, 0
@@ -307,7 +308,7 @@ def _add_battery(
     temperature, warmth = ca.SX(len(phase) + 1, 1), 1.0
     if heat := pack.heat:
         coldest = min(heat.coolant, heat.initial) - _KELVINS
-        later = program.variable(guessed.temperature, coldest, heat.highest, _KELVINS)
+        later = program.variable(coldest, heat.highest, guessed.temperature, _KELVINS)
         temperature = ca.vertcat(start.temperature, later)
         warmth = pack.warmth(temperature[:-1])
     loss = pack.loss_factor((soc[:-1] + soc[1:]) / 2, warmth) * power**2

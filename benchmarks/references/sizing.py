@@ -52,7 +52,7 @@ def prepare(
     battery_mass = dict(missions[0].aircraft.masses)["batteries"] / train.count
     own = np.array([battery_mass, train.turbine.power_range[1], train.motor.power_range[1]])
     low, high = np.transpose(ranges) / own
-    factors = program.variable(np.clip(1.0, low, high), low, high)
+    factors = program.variable(low, high, np.clip(1.0, low, high))
     battery, turbine, motor = ca.vertsplit(factors)
     sizes = Sizes(battery, turbine, motor, turbine**scaling.sfc_exponent)
     growth = {

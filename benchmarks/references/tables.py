@@ -15,8 +15,8 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import lsq_linear
 
 from benchmarks.references.conic import Answer
-from benchmarks.references.nonconvex import _Problem
 from benchmarks.references.physics import quadratic
+from benchmarks.references.program import Program
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 
@@ -27,7 +27,7 @@ def solve(mission: Mission) -> Answer:
     mach = steps.airspeed / np.sqrt(1.4 * 287.05287 * steps.temperature)
     fuel, idle, most = _engine(mission, mach)
 
-    problem = _Problem(count)
+    problem = Program(count)
     turbine = watts * problem.variable(idle / watts, most / watts, start=0.5)
     motor = watts * problem.variable(*np.array(train.motor.power_range) / watts, start=0.1)
     power = watts * problem.variable(
@@ -43,21 +43,23 @@ def solve(mission: Mission) -> Answer:
     drawn = quadratic(train.motor.loss_map.coefficients, motor)
     if train.generator:
         generated = watts * problem.variable(-math.inf, math.inf, start=0.5)
-        problem.require((motor - shaft) / watts, math.inf)
-        problem.require((generated + bus - drawn - train.accessory_power) / watts, math.inf)
-        problem.require((turbine - quadratic(train.generator.coefficients, generated)) / watts, 0)
+        problem.require((motor - shaft) / watts)
+        problem.require((generated + bus - drawn - train.accessory_power) / watts)
+        problem.require(
+            (turbine - quadratic(train.generator.coefficients, generated)) / watts, at_most=0
+        )
     else:
-        problem.require((motor + turbine - shaft - train.accessory_power) / watts, math.inf)
-        problem.require((bus - drawn) / watts, 0)
+        problem.require((motor + turbine - shaft - train.accessory_power) / watts)
+        problem.require((bus - drawn) / watts, at_most=0)
     flow = train.count * quadratic([ca.DM(term) for term in fuel], turbine)
-    problem.require((burnt - ca.vertcat(0, burnt)[:count] - flow * seconds) / kilograms, 0)
+    problem.require((burnt - ca.vertcat(0, burnt)[:count] - flow * seconds) / kilograms, at_most=0)
     before = ca.vertcat(battery.initial_soc, soc)[:count]
-    problem.require(before - soc - power * seconds / battery.capacity, 0)
+    problem.require(before - soc - power * seconds / battery.capacity, at_most=0)
 
-    values, statistics = problem.minimise(burnt[count - 1] / kilograms, 1e-10)
-    if not statistics["success"]:
+    solved = problem.solver(burnt[count - 1] / kilograms, 1e-10)()
+    if solved.status != "optimal":
         return Answer("failed")
-    return Answer("optimal", kilograms * values[3, -1], watts * values[2])
+    return Answer("optimal", solved.value(burnt)[-1], solved.value(power))
 
 
 def _interpolated(rows: Array, values: Array, at: Array) -> Array:
@@ -91,7 +93,7 @@ def _engine(mission: Mission, mach: Array) -> tuple[Array, Array, Array]:
     return fuel, idle * limit, most * limit
 
 
-def _shaft_power(mission: Mission, problem: _Problem, mass: ca.SX) -> ca.SX:
+def _shaft_power(mission: Mission, problem: Program, mass: ca.SX) -> ca.SX:
     """At least what the thrust needs. More is of no use, so the optimum takes none."""
     steps, wing, train = mission.steps, mission.aircraft.wing, mission.powertrain
     propeller, gravity = train.fan.propeller, mission.atmosphere.gravity
@@ -122,5 +124,5 @@ def _shaft_power(mission: Mission, problem: _Problem, mass: ca.SX) -> ca.SX:
         given = coefficient[step] / ca.pw_lin(held, ca.DM(nodes), ca.DM(ratios[step]))
         spare.append(given - thrust / train.count / (density * turns**2 * diameter**4))
         shaft.append(coefficient[step] * density * turns**3 * diameter**5)
-    problem.require(ca.vertcat(*spare), math.inf)
+    problem.require(ca.vertcat(*spare))
     return ca.vertcat(*shaft)
