@@ -199,7 +199,7 @@ class Mission:
         """
         if self.cache.demand is None:
             train = self.powertrain
-            share = train.fans / train.count
+            share = train.fans_per_system
             drive = self.drive_power if share == 1 else self.drive_power / share
             each = train.fan.demand(self.steps, drive, self._propeller_masses)
             whole = each if share == 1 else each._replace(quadratic=each.quadratic * share)
@@ -211,7 +211,7 @@ class Mission:
         """In rad/s, from the drive power at take-off mass, as in the paper's Section IV-A."""
         train = self.powertrain
         mass = self.origin.heaviest if self.origin else self.aircraft.takeoff_mass
-        per_fan = self.drive_power_at(mass) * (train.count / train.fans)
+        per_fan = self.drive_power_at(mass) / train.fans_per_system
         return train.fan.shaft_speeds(self.steps, per_fan)
 
     def mass_range(self) -> MassRange:

@@ -108,6 +108,11 @@ class Powertrain:
         return self.working.fans if self.working else self.count
 
     @property
+    def fans_per_system(self) -> float:
+        """1, unless a failure has left fans and batteries in different numbers."""
+        return self.fans / self.count
+
+    @property
     def series(self) -> bool:
         """Whether the motor alone turns the fan."""
         return self.turbine is None or self.generator is not None

@@ -112,7 +112,7 @@ def table_warnings(flight: Trajectory) -> Iterator[str]:
 
 
 def demand_fit_error(flight: Trajectory) -> float:
-    """At the masses that were flight, as a share of the peak. It is 0 with no propeller."""
+    """At the masses that were flown, as a share of the peak. It is 0 with no propeller."""
     mission, mass = flight.mission, flight.log["mass"][:-1]
     propeller, wing = mission.powertrain.fan.propeller, mission.steps.on_wing
     if not (propeller and wing.any()):
@@ -120,9 +120,9 @@ def demand_fit_error(flight: Trajectory) -> float:
     terms, gain, _ = mission.demand
     fitted = np.maximum(gain * quadratic_at(terms, mass), 0.0)[wing]
     air = Inflow.of(mission.steps)
-    exact = propeller.shaft_power(
-        np.maximum(mission.drive_power_at(mass)[wing], 0) / air.speed, air
-    )
+    fans = mission.powertrain.fans_per_system
+    thrust = np.maximum(mission.drive_power_at(mass)[wing], 0) / (fans * air.speed)
+    exact = fans * propeller.shaft_power(thrust, air)
     return float(np.abs(fitted - exact).max() / (exact.max() or 1.0))
 
 
@@ -172,14 +172,14 @@ def _motor_uses(flight: Trajectory) -> _Uses:
 
 def _fan_uses(flight: Trajectory) -> _Uses:
     mission = flight.mission
-    fan, steps = mission.powertrain.fan, mission.steps
+    fan, steps, fans = mission.powertrain.fan, mission.steps, mission.powertrain.fans_per_system
     if table := fan.speed_map:
         key, ends = "fan.speed_map", table.altitudes[[0, -1]]
         yield key, Use("the altitude", steps.altitude, ends[0], ends[1], "m")
-        estimate = mission.drive_power_at(mission.aircraft.takeoff_mass)
+        estimate = mission.drive_power_at(mission.aircraft.takeoff_mass) / fans
         yield key, Use("the drive power", estimate, *table.measured_at(steps.altitude), "W")
     if isinstance(fan.propeller, MappedPropeller | FixedPitchPropeller) and steps.on_wing.any():
-        shaft = (mission.demand.thrust_gain * flight.log["drive"][:-1])[steps.on_wing]
+        shaft = (mission.demand.thrust_gain * flight.log["drive"][:-1])[steps.on_wing] / fans
         for use in fan.propeller.uses(np.maximum(shaft, 0.0), Inflow.of(steps)):
             spread = np.full((3, len(steps)), np.nan)  # with no thrust the map is not used
             spread[:, steps.on_wing] = np.where(shaft > 0, np.array(use[1:4]), np.nan)

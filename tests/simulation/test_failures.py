@@ -67,19 +67,19 @@ def random_failure(seed):
     draw = random.Random(seed)
     name = draw.choice(["go-around", "turbine-out-shared-bus", "fuel-for-a-diversion"])
     where = draw.choice(["takeoff", "climb", "cruise", "descent", "reserve hold"])
-    speed = f"{draw.uniform(55, 75)} m/s"
+    speed = f"{draw.uniform(60, 85)} m/s"
     failure = {
         "name": "random",
         "lose": draw.choice(["system", "turbine", "battery", "fan"]),
         draw.choice(["after", "during"]): where,
         "segments": [
-            {"climb": {"to": "600 m", "gradient": f"{draw.uniform(1, 4)} %", "tas": speed}},
+            {"climb": {"to": "600 m", "gradient": f"{draw.uniform(2, 12)} %", "tas": speed}},
             {"descent": {"to": "900 m", "rate": "2 m/s", "tas": speed}},
-            {"hold": {"duration": f"{draw.uniform(60, 900)} s", "tas": speed}},
+            {"hold": {"duration": f"{draw.uniform(300, 2400)} s", "tas": speed}},
         ],
     }
     changes = {
-        "powertrain.turbine.rating": f"{draw.uniform(420, 650)} kW",
+        "powertrain.turbine.rating": f"{draw.uniform(380, 560)} kW",
         "powertrain.battery.max_charge_power": draw.choice(["0 C", "1 C"]),
         "simulation.step": "150 s",
     }
@@ -91,6 +91,7 @@ def test_a_failure_never_lowers_the_optimum_and_under_ok_every_branch_flies():
     for seed in range(30):
         result, plain = map(hemsim.simulate, random_failure(seed))
         statuses.append(result.status)
+        assert not any("quadratic in mass" in each for each in result.warnings), seed
         flown = [each.status == "ok" for each in every_branch(result)]
         assert all(flown) == (not any(each.failure for each in result.violations)), seed
         assert any(row.least < 0 for row in result.constraints) == bool(result.violations), seed
