@@ -102,7 +102,7 @@ def topologies(out: Path) -> None:
                 axes.lines[0].set(label="_hidden", color=style.BLACK)
             power.set_title(result.mission.name)
             fuel.set_xlabel("Time (min)")
-            write_files({out / f"trace-{name}.csv": trace_csv(result)})
+            write_files({out / f"trace-{name}.csv": trace_csv(result.trace)})
         save_figure(out / f"{file}.png", figure)
 
 

@@ -84,7 +84,7 @@ class Result(result.Result):
         return common.pandas().DataFrame(vars(self.trace), copy=True)
 
     def plot(self, name: str = "overview", *, units: str = "si") -> Figure:
-        """`overview`, `profile`, `power`, `soc` or `fuel`."""
+        """`overview`, `profile`, `power`, `soc`, `battery` or `fuel`."""
         common.import_matplotlib()
         from hemsim.report.plots.flight import flight_figures, overview
 

@@ -276,4 +276,5 @@ def sweep(
     files = outputs.sweep_files(folder, swept, job, formats, options.command())
     folders.save(folder, files, [document], outdated)
     console.show(text)
+    console.warn_all(job.cautions())
     console.note(f"Wrote {folder}")

@@ -98,6 +98,7 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
             f"{solver['total_solve_s'] * 1e3:.2f} ms; "
             f"each plan within {solver['max_gap_kg']:.2g} kg of its optimum",
         )
+    yield from failure_lines(summary)
     for violation in result.violations:
         yield "Broken limit", violation.message
 
@@ -146,6 +147,26 @@ def margin_moment(margin: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, (margin["segment"], when)))
 
 
+def failure_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """A row for each failure, of the branch that comes closest to a limit."""
+    rows = []
+    for each in summary["failures"]:
+        verdict = "can be flown" if each["status"] == "ok" else "cannot be flown"
+        moment = tightest = "-"
+        if margin := each["margins"].get(each["tightest"]):
+            moment = margin_moment(each)
+            share = "" if margin["share"] is None else f" ({fixed(100 * margin['share'], 1)}%)"
+            tightest = f"{margin['name'].lower()}, {margin_amount(margin)}{share}"
+        rows.append([each["name"], verdict, moment, tightest])
+    return ["Failure", "Verdict", "Worst moment", "Tightest margin"], rows
+
+
+def failure_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
+    for name, verdict, moment, tightest in failure_table(summary)[1]:
+        worst = f"; worst moment: {moment}; tightest margin: {tightest}" * (moment != "-")
+        yield "Failure", f"{name} {verdict}{worst}"
+
+
 def not_checked_lines(names: Sequence[str]) -> Iterator[Line]:
     if names:
         yield "Not checked", ", ".join(CHECKS[name].title for name in names)
@@ -166,6 +187,7 @@ def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
     yield "Peak demand", _peak(result)
     yield from _propeller(result)
     yield from load_lines(result, summary)
+    yield from failure_lines(summary)
     yield from (("Note", note) for note in result.notes)
     yield from (("Warning", warning) for warning in result.warnings)
     yield from (("Broken limit", each.message) for each in result.violations)

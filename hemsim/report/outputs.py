@@ -22,6 +22,7 @@ from hemsim.report.folders import (
     SUMMARY,
     TRACE,
     Contents,
+    failure_files,
     mission_folders,
 )
 from hemsim.report.page import PAGE
@@ -29,18 +30,19 @@ from hemsim.report.page.layout import draw
 from hemsim.report.sweep_text import Swept, spread_csv
 from hemsim.report.units import SI, Units
 from hemsim.simulation.result import Result
+from hemsim.simulation.trace import Trace, trace_of
 from hemsim.studies.comparison import Compared, by_mission
 from hemsim.studies.sweeps.job import Job
 
 _ROWS_AT_ONCE = 4096
 
 
-def trace_csv(result: Result) -> str:
-    columns = vars(result.trace)
+def trace_csv(trace: Trace) -> str:
+    columns = vars(trace)
 
     def rows() -> Iterator[Iterable[object]]:
         yield columns
-        for start in range(0, len(result.trace.time_s), _ROWS_AT_ONCE):
+        for start in range(0, len(trace.time_s), _ROWS_AT_ONCE):
             parts = (column[start : start + _ROWS_AT_ONCE] for column in columns.values())
             yield from zip(*(p if isinstance(p, tuple) else p.tolist() for p in parts), strict=True)
 
@@ -59,11 +61,15 @@ def flight_files(
     """The page's saving is that of `against`."""
     text, tables = resolve(document)
     files: dict[str, str | bytes] = {
-        TRACE: trace_csv(result),
+        TRACE: trace_csv(result.trace),
         SUMMARY: json_text(result.summary()),
         MISSION: HEADING + text,
         **tables,
     }
+    names = failure_files(check.failure.name for check in result.failures)
+    for name, check in zip(names, result.failures, strict=True):
+        if check.critical:
+            files[name] = trace_csv(trace_of(check.critical.trajectory))
     if formats:
         from hemsim.report.page.flight import flight_page
         from hemsim.report.plots.flight import flight_figures

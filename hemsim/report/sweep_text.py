@@ -92,8 +92,10 @@ def broken_limits(row: SweepRow) -> list[str]:
     """Each in the words of the key that sets it, earliest first."""
     if row.status != "infeasible":
         return [] if row.flown else ["invalid input"]
-    keys = (re.sub(r"\.\d+", "", key) for key in _GOVERNED.findall(row.reason))
-    names = (in_words(key).replace("battery mass", "battery energy") for key in keys)
+    names, parts = [], _GOVERNED.split(row.reason)
+    for message, key in zip(parts[::2], parts[1::2], strict=False):
+        name = in_words(re.sub(r"\.\d+", "", key)).replace("battery mass", "battery energy")
+        names.append(name + " after a failure" * ("The failure " in message))
     return list(dict.fromkeys(names)) or ["a limit"]
 
 

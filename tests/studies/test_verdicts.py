@@ -133,7 +133,7 @@ def test_one_that_leaves_none_does_not(path, changes):
 
 @pytest.mark.parametrize(
     ("command", "option", "span"),
-    [("compare", "--set", "{0}"), ("size", "--vary", "{0}:{1}")],
+    [("compare", "--set", "{0}"), ("size", "--vary", "{0}:{1}"), ("sweep", "--vary", "{0},{1}")],
 )
 @pytest.mark.parametrize(
     ("path", "key", "values", "words"),

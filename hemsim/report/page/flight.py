@@ -31,7 +31,7 @@ from hemsim.wording import format_amount
 
 TONES: dict[str, Tone] = {"ok": "", "not_converged": "doubt", "infeasible": "bad", "invalid": "bad"}
 # Lines of the printed text that the verdict has already given.
-_SAID = ("Mission", "Strategy", "Status", "Fuel", "Battery", "Broken limit")
+_SAID = ("Mission", "Strategy", "Status", "Fuel", "Battery", "Failure", "Broken limit")
 
 
 def flight_page(
@@ -56,8 +56,10 @@ def flight_page(
 
 
 def telling_plot(result: Result) -> str:
-    """Where the first broken limit is marked, or else how the demand is met."""
-    return plots_marking(result.violations[0].limit)[0] if result.violations else "power"
+    """Where the first broken limit is marked, or what the failures cost, or else the powers."""
+    if result.violations and not result.violations[0].failure:
+        return plots_marking(result.violations[0].limit)[0]
+    return "soc" if result.failures and result.mission.powertrain.battery else "power"
 
 
 def flight_details(result: Result, against: Compared | None, units: Units) -> list[Section]:
@@ -71,6 +73,7 @@ def flight_details(result: Result, against: Compared | None, units: Units) -> li
     ]
     return [
         sections.limits(result, summary),
+        sections.failures(result, summary),
         Section("The flight", [Facts(facts)]),
         sections.powertrain(result),
         sections.masses([result, other] if other else [result]),
@@ -92,6 +95,7 @@ def flight_glance(result: Result) -> Page:
         Section("", [verdict(result, summary, None)]),
         sections.not_checked(result.not_checked),
         sections.limits(result, summary),
+        sections.failures(result, summary),
         *[sections.remarks(result.warnings, ())] * bool(result.warnings),
     ]
     return Page(result.mission.name, describe(result), parts)
@@ -116,6 +120,8 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
     if result.violations:
         messages = [each.message for each in result.violations]
         said = "The figures below are of the attempt, and are not those of a whole mission."
+        if all(each.failure for each in result.violations):
+            said = "The flight itself keeps its limits, but a failure does not."
         other = f", but {result.flown_by} flies it" * bool(result.flown_by)
         return Verdict(
             "bad", f"It cannot be flown with {result.strategy}{other}.", [*messages, said]
@@ -253,6 +259,7 @@ def _details(
     results, shown = runs_of(rows), _shown_run(rows)
     summaries = {each: each.summary() for each in results}
     yield sections.limits_side_by_side(summaries)
+    yield sections.failures(shown, summaries[shown], f"Failures, with {shown.strategy}")
     yield sections.powertrain(shown, f"Powertrain, with {shown.strategy}")
     yield sections.masses(results)
     yield sections.segments(shown, summaries[shown], units, f"Segments, with {shown.strategy}")

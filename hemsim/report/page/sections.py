@@ -11,7 +11,13 @@ from hemsim.inputs.resolved import resolve
 from hemsim.model.battery import Battery
 from hemsim.model.mission import Mission
 from hemsim.report.energy import energy_balance
-from hemsim.report.flight_text import margin_amount, margin_moment, margin_value, segment_table
+from hemsim.report.flight_text import (
+    failure_table,
+    margin_amount,
+    margin_moment,
+    margin_value,
+    segment_table,
+)
 from hemsim.report.labels import c_rate, capitalised, kilowatt_hours
 from hemsim.report.page.layout import Block, Keyed, Listing, Picture, Remarks, Section, Table, Tone
 from hemsim.report.tables import fixed, places_for
@@ -29,6 +35,11 @@ _SPARE = (
     "Those of the motor and the battery are what the design has to spare, and not what this flight "
     "left unused. They are measured with the turbines flat out, and the battery giving only what "
     "those cannot. A good plan draws much more from the battery than that, to save fuel"
+)
+_FAILURES = (
+    "Each row is of the branch that comes closest to a limit, whose trace is saved beside the "
+    "flight's. Powers and energies are per working system. A plan keeps just the charge that a "
+    "failure needs, so an energy margin of 0 is expected. Trim and field length are not modelled."
 )
 # Whose each limit is, by its unit.
 _WHOSE = {
@@ -85,10 +96,19 @@ def limits(result: Result, summary: Summary) -> Section:
     ]
     header = ("Limit", "Margin", "That is", "% of limit", "Tightest at", "Set by")
     table = Table(header, rows, [*map(_tone, margins.values())])
-    said = _MARGINS
+    said = _MARGINS + " These are with nothing failed." * bool(result.failures)
     if result.mission.powertrain.hybrid:
         said += f" {_SPARE}: this block ends at {result.final_soc:.1%} charge."
     return Section("Limits and margins", [table, said] if rows else ["No limit is set."])
+
+
+def failures(result: Result, summary: Summary, heading: str = "Failures") -> Section:
+    header, rows = failure_table(summary)
+    lost = (f"{each.failure.count} × {each.failure.lose}" for each in result.failures)
+    rows = [[name, what, *rest] for what, (name, *rest) in zip(lost, rows, strict=True)]
+    tones: list[Tone] = ["" if each["status"] == "ok" else "bad" for each in summary["failures"]]
+    table = Table([header[0], "Lost", *header[1:]], rows, tones, exact=(0, 3))
+    return Section(heading, [table, _FAILURES] if rows else [])
 
 
 def _limit_title(name: str, result: Result) -> str:

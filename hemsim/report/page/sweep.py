@@ -82,6 +82,7 @@ def sweep_glance(swept: Swept, job: Job, most: int = 20) -> Page:
         sections.not_checked(job.not_checked()),
         Section("", lead),
         Section("Limits that are broken", [table] * bool(broken)),
+        *([sections.remarks(cautions, ())] if most and (cautions := job.cautions()) else []),
     ]
     return Page(swept.title, f"A sweep of {keys}", parts)
 

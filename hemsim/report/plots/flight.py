@@ -7,6 +7,7 @@ limits.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -16,16 +17,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hemsim.model.arrays import Array, runs
+from hemsim.model.battery import Battery
 from hemsim.model.mission import Mission
 from hemsim.report import plots_marking
 from hemsim.report.labels import objective_of
 from hemsim.report.plots import style
 from hemsim.report.units import Shown, Units
+from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.result import Result
 from hemsim.wording import in_words, power_unit
 
 Panel = Callable[[Axes], None]
 
+_HEIGHTS = {"power": 2.5, "fuel": 1.9, "battery": 1.2}  # of a panel, in inches
+_FAILURE_COLOURS = (style.VERMILION, style.ORANGE, style.PURPLE, style.SKY, style.BLACK)
 _LIMIT: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.2}
 _MOST_SPANS = 200
 _MOST_NAMES = 24
@@ -60,7 +65,7 @@ def _panels(result: Result, units: Units) -> dict[str, list[Panel]]:
             if values.any() or not given
         ],
         "power": [partial(draw_power, results=[result])],
-        "soc": [partial(draw_soc, results=[result])] if train.battery else [],
+        "soc": [partial(draw_charge, result=result)] if train.battery else [],
         "fuel": [partial(draw_fuel, results=[result])] if train.turbine else [],
     }
     if has_price(result):
@@ -71,7 +76,9 @@ def _panels(result: Result, units: Units) -> dict[str, list[Panel]]:
 @style.styled()
 def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     title = f"{style.shortened(result.mission.name, 40)}: {style.shortened(result.strategy, 15)}"
-    heights = [{"power": 2.5, "fuel": 1.9}.get(name, 1.5) for name, _ in panels]
+    heights = [_HEIGHTS.get(name, 1.5) for name, _ in panels]
+    if result.failures and panels[0][0] == "soc":
+        heights[0] = _HEIGHTS["power"]
     figure, stacked = style.new_figure(
         title + " (infeasible)" * bool(result.violations),
         len(panels),
@@ -82,7 +89,8 @@ def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     for axes, (name, draw) in zip(stacked, panels, strict=True):
         draw(axes)
         mark_broken(axes, result, name)
-    mark_flight(stacked, result.mission)
+    until = _last_branch_end(result) if any(name == "soc" for name, _ in panels) else 0.0
+    mark_flight(stacked, result.mission, until)
     style.add_legend(figure)
     return figure
 
@@ -139,6 +147,54 @@ def draw_soc(axes: Axes, results: Sequence[Result], looks: Sequence[dict[str, An
     axes.set(ylabel="State of charge (%)", ylim=(-3, 103))
 
 
+def draw_charge(axes: Axes, result: Result) -> None:
+    """One flight's charge, above the floor that each failure sets, and its critical branch."""
+    draw_soc(axes, [result], [{"color": style.BLUE, "label": "The flight" * bool(result.failures)}])
+    battery = result.mission.powertrain.battery
+    assert battery
+    for check, colour in zip(result.failures, itertools.cycle(_FAILURE_COLOURS)):
+        _draw_failure(axes, check, battery, result.trace.time_s, colour)
+
+
+def _draw_failure(
+    axes: Axes, check: FailureCheck, battery: Battery, time: Array, colour: str
+) -> None:
+    if (branch := check.critical) is None:
+        return
+    name = style.shortened(check.failure.name, 24)
+    start, energy = branch.time / 60, branch.trajectory.log["energy"]
+    if branch.trajectory.mission.powertrain.battery is None:
+        axes.axvline(start, color=colour, ls="--", lw=1.2, label=f"Worst moment: {name}")
+    else:
+        # The floor is known only at the edges where the failure may happen.
+        edges, need = check.floor
+        floor = np.full(len(time), np.nan)
+        floor[np.searchsorted(time, edges)] = 100 * battery.soc_at(
+            np.minimum(need, battery.capacity)
+        )
+        look: dict[str, Any] = {"color": colour, "label": f"Charge needed: {name}"}
+        if len(edges) == 1:
+            axes.plot(time / 60, floor, "_", ms=14, mew=2.5, **look)
+        else:
+            axes.plot(time / 60, floor, lw=1.0, **look)
+            axes.fill_between(time / 60, 0, floor, color=colour, alpha=0.12, linewidth=0)
+        minutes = start + branch.trajectory.mission.steps.edge_time / 60
+        look["label"] = f"Critical branch: {name}"
+        axes.plot(minutes, 100 * battery.soc_at(energy), "o--", markevery=[0], ms=4, **look)
+    if branch.violations:
+        broken = branch.violations[0].time
+        left = np.interp(broken, branch.trajectory.mission.steps.edge_time, energy)
+        cross: dict[str, Any] = {"ms": 9, "color": colour, "mec": style.BLACK, "zorder": 5}
+        charge = 100 * battery.soc_at(float(left))
+        axes.plot(start + broken / 60, charge, "X", label="The branch breaks a limit", **cross)
+
+
+def _last_branch_end(result: Result) -> float:
+    branches = filter(None, (each.critical for each in result.failures))
+    ends = (each.time + each.trajectory.mission.steps.edge_time.item(-1) for each in branches)
+    return max(ends, default=0.0)
+
+
 def has_price(result: Result) -> bool:
     return bool(np.isfinite(result.trace.energy_price_kg_MJ).any())
 
@@ -185,11 +241,11 @@ def _from_zero(axes: Axes, values: Array) -> None:
     axes.set_ylim(low - 0.04 * span, low + 1.12 * span)
 
 
-def mark_flight(panels: Sequence[Axes], mission: Mission) -> None:
-    """Of panels that stand above one another."""
+def mark_flight(panels: Sequence[Axes], mission: Mission, until: float = 0.0) -> None:
+    """Of panels that stand above one another. Their time axis reaches at least `until`, in s."""
     end, block = mission.steps.edge_time[-1] / 60, mission.flight.duration / 60
     for axes in panels:
-        axes.set_xlim(-0.01 * end, 1.01 * end)
+        axes.set_xlim(-0.01 * end, 1.01 * max(end, until / 60))
         if 1 < len(mission.legs) <= _MOST_SPANS:
             axes.grid(False, axis="x")
             starts = [leg.start / 60 for leg in mission.legs[1:]]
@@ -251,7 +307,9 @@ def mark_stops(axes: Axes, result: Result) -> None:
 
 
 def mark_broken(axes: Axes, result: Result, plot: str) -> None:
-    broken = (each for each in result.violations if plot in plots_marking(each.limit))
+    broken = (
+        each for each in result.violations if plot in plots_marking(each.limit) and not each.failure
+    )
     for violation, hatch in zip(broken, ("///", "\\\\\\", "...", "xx"), strict=False):
         label, spans = f"Broken: {in_words(violation.limit)}", violation.spans
         if not spans:

@@ -164,15 +164,23 @@ class Job:
             notes.append("every seed gives the same flight; set disturbance.demand_noise.")
         return notes
 
+    def cautions(self) -> list[str]:
+        """The loader's warnings at both ends, since one may be the mission as it is."""
+        return [*dict.fromkeys(text for _, mission in self._ends() for text in mission.cautions)]
+
     def not_checked(self) -> tuple[str, ...]:
         """What the first or the last point leaves unchecked, and what varying its keys does."""
         names: set[str] = set()
+        for document, mission in self._ends():
+            names |= {*not_checked(mission), *not_checked_in_study(self.points.keys, document.tree)}
+        return tuple(name for name in CHECKS if name in names)
+
+    def _ends(self) -> Iterator[tuple[Document, Mission]]:
+        """The first point and the last, if they are valid."""
         for index in (0, len(self.points) - 1):
             with contextlib.suppress(InputError):
                 document = self.document_at(index)
-                names |= {*not_checked(document.build())}
-                names |= {*not_checked_in_study(self.points.keys, document.tree)}
-        return tuple(name for name in CHECKS if name in names)
+                yield document, document.build()
 
     def run(self, start: int, stop: int) -> str:
         """The lines of sweep.csv for these points."""
