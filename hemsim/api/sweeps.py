@@ -1,4 +1,4 @@
-"""Many variants of a mission."""
+"""Flying many variants of a mission, from Python."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Results go to stdout. Notes and progress go to stderr."""
+"""The terminal: results go to stdout, and notes, warnings and progress to stderr.
+
+A stream that is closed or full never gives a traceback, and a lost note never loses a run.
+"""
 
 from __future__ import annotations
 

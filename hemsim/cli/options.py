@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The options that several commands share, so that each has one spelling and one help text."""
 
 from __future__ import annotations
 

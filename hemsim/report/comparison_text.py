@@ -1,4 +1,4 @@
-"""What `hemsim compare` prints."""
+"""A comparison as a table: for the terminal and the page, and as Markdown, CSV or JSON."""
 
 from __future__ import annotations
 

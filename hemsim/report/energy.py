@@ -1,4 +1,8 @@
-"""Where a block's energy came from, and where it went."""
+"""Where a block's energy came from, and where it went.
+
+Each loss is the difference between two powers that the plant logged, summed over the steps. So the
+sources and the uses balance by construction, and a negative loss would show a fault in a map.
+"""
 
 from __future__ import annotations
 

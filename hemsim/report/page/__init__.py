@@ -1,4 +1,9 @@
-"""`report.html`: one file that needs no network. `layout` is its form, and the rest its content."""
+"""`report.html`, a study's result as one file that needs no network.
+
+Every page has the same order: the verdict, what was not checked, the picture that explains the
+result, and then the tables. `layout` holds the form, `sections` the parts that pages share, and the
+other modules one kind of page each.
+"""
 
 PAGE = "report.html"
 # How a page that hemsim wrote begins.
