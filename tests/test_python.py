@@ -186,3 +186,11 @@ def test_one_unit_serves_both_ends_of_a_sweep(key, text, expected):
 def test_an_end_that_could_be_a_share_or_a_percentage_is_refused():
     with pytest.raises(hemsim.InputError, match="1 alone means 100 %"):
         grid_axis("powertrain.motor.efficiency", "1:90 %:3", "")
+
+
+def test_settings_may_be_a_row_of_a_table_but_not_just_anything():
+    row = pd.DataFrame({MASS: ["1 t"], "powertrain.count": [4]}).iloc[0]
+    assert hemsim.simulate(PAPER, overrides=row).fuel_kg == fuel(PAPER, {MASS: "1 t"})
+    for bad in (3, [(MASS, "1 t")], pd.DataFrame({MASS: ["1 t"]})):
+        with pytest.raises(hemsim.InputError, match="vary: expected a mapping"):
+            hemsim.sweep(PAPER, bad)

@@ -40,6 +40,24 @@ def plain(value: Any) -> Any:
     return value
 
 
+def keyed(value: Any, name: str) -> dict[str, Any] | list[str]:
+    """An argument that gives keys their values: a mapping, a pandas row, or 'KEY=VALUE' texts."""
+    if hasattr(value, "to_dict") and np.ndim(value) == 1 and value.index.inferred_type == "string":
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return dict(plain(value))
+    if value is None or isinstance(value, str):
+        return [value] if value is not None else []
+    texts = (
+        plain([*value])
+        if isinstance(value, Iterable) and not hasattr(value, "columns")
+        else [value]
+    )
+    if not all(isinstance(each, str) for each in texts):
+        raise InputError("expected a mapping of keys to values, or 'KEY=VALUE' texts", key=name)
+    return list(texts)
+
+
 def whole(value: Any, name: str) -> int:
     """A count, however it was computed."""
     number = plain(value)
@@ -71,7 +89,9 @@ def _formats(plots: Plots) -> tuple[str, ...]:
     if not (plots := plain(plots)):
         return ()
     import_matplotlib()
-    return plot_formats(["png"] if plots is True else [plots] if isinstance(plots, str) else plots)
+    if not isinstance(plots, Iterable):
+        return ("png",)
+    return plot_formats([plots] if isinstance(plots, str) else plots)
 
 
 def save_arguments(folder: Folder, plots: Plots, units: str) -> tuple[Path, tuple[str, ...], Units]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -120,14 +120,15 @@ def size(
     `vary` maps keys to pairs, or to texts such as '100 kg:900 kg'. `minimize` and `maximize` name
     a varied key or a figure of the summary, and `require` holds texts such as 'fuel_kg<=90 kg'.
     """
-    given: Sequence[Any] = mission if isinstance(mission, list | tuple) else [mission]
+    given = mission if isinstance(mission, Mapping) else common.plain(mission)
+    changes = common.keyed(overrides, "overrides")
     found = sizing.find_design(
-        [Document.read(each, common.plain(overrides)) for each in given],
-        common.plain(vary),
+        [Document.read(each, changes) for each in (given if isinstance(given, list) else [given])],
+        common.keyed(vary, "vary"),
         weights=common.plain(weights),
         minimize=minimize,
         maximize=maximize,
-        require=require,
+        require=common.plain(require),
         baseline=baseline,
         progress=progress,
     )
@@ -150,5 +151,7 @@ def payload_range(
 ) -> PayloadRange:
     """The longest range at `points` payloads, as `hemsim payload-range` gives."""
     points = common.whole(points, "points")
-    found = ranging.find_ranges(Document.read(mission, common.plain(overrides)), points, progress)
+    found = ranging.find_ranges(
+        Document.read(mission, common.keyed(overrides, "overrides")), points, progress
+    )
     return PayloadRange(**vars(found), _asked=points)

@@ -38,7 +38,7 @@ def load_mission(path: PathOrMapping, overrides: Overrides | None = None) -> Mis
     `overrides` maps dotted keys to values, or lists 'KEY=VALUE' texts as `--set` takes them.
     Raises `InputError`, with a line for each fault and its key.
     """
-    return built(Document.read(path, common.plain(overrides)))
+    return built(Document.read(path, common.keyed(overrides, "overrides")))
 
 
 def built(document: Document) -> Mission:
@@ -50,7 +50,7 @@ def built(document: Document) -> Mission:
 def loaded(mission: MissionLike, overrides: Overrides | None) -> Mission:
     if not isinstance(mission, Mission):
         return load_mission(mission, overrides)
-    if not (changes := split_overrides(common.plain(overrides))):
+    if not (changes := split_overrides(common.keyed(overrides, "overrides"))):
         return mission
     document = document_of(mission)
     for key, value in changes:
@@ -198,7 +198,7 @@ def compare(
     several = (
         [missions] if isinstance(missions, Mission | Mapping | str | os.PathLike) else missions
     )
-    changes = split_overrides(common.plain(overrides))
+    changes = split_overrides(common.keyed(overrides, "overrides"))
     given, rows = [loaded(each, dict(changes)) for each in several], Comparison()
     if strategies is not None and not isinstance(strategies, Iterable):
         strategies = [strategies]

@@ -134,9 +134,9 @@ def sweep(
     `vary` maps keys to lists of values, to one value, or to texts such as '1000 kg:3000 kg:21'.
     With `out`, the rows are kept in that folder, and a stopped sweep carries on there.
     """
-    document = Document.read(mission, common.plain(overrides))
+    document = Document.read(mission, common.keyed(overrides, "overrides"))
     jobs = None if jobs is None else common.whole(jobs, "jobs")
-    job = sweeping.prepare(document, common.plain(vary), strategies, cases, baseline, _VARY)
+    job = sweeping.prepare(document, common.keyed(vary, "vary"), strategies, cases, baseline, _VARY)
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         rows = Sweep(sweeping.run(job, Path(folder), jobs, scheduler, progress))
         rows._files = {name: Path(folder, name).read_bytes() for name in (TABLE, MANIFEST)}

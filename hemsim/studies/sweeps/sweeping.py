@@ -85,7 +85,7 @@ def prepare(
     if not axes:
         flags = "--vary 'KEY=VALUES' or --cases FILE.csv"
         raise InputError(f"expected {flags if origin == '--vary' else 'vary or cases'}")
-    names = strategy_list(strategies)
+    names = strategy_list(strategies if isinstance(strategies, Iterable) else [strategies])
     if not all(isinstance(name, str) for name in names):
         raise InputError("a sweep takes strategies by name; fly your own with simulate")
     if baseline is None and document.tree.get(REFERENCE):
