@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +21,8 @@ from hemsim.strategies.mpc import Admm, AdmmPaper
 Item = TypeVar("Item")
 
 RESULTS = Path("results")
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 
 
 def paper(name: str = "parallel", **changes: Any) -> hemsim.Mission:
@@ -32,6 +34,13 @@ def paper(name: str = "parallel", **changes: Any) -> hemsim.Mission:
 def whole_hour(name: str, steps: int, **changes: Any) -> hemsim.Mission:
     changes = {"simulation__step": f"{3600 / steps!r} s", **changes}
     return paper(name, flight__duration=None, simulation__sampling="average", **changes)
+
+
+def with_steps(path: Path, count: int, changes: Mapping[str, Any] | None = None) -> hemsim.Mission:
+    """A mission of segments in about this many steps, with those of its reserves."""
+    mission = hemsim.load_mission(path, changes)
+    step = mission.steps.edge_time[-1] / (count - len(mission.legs) / 2)
+    return hemsim.load_mission(path, {**(changes or {}), "simulation.step": f"{step} s"})
 
 
 def planner_for(mission: hemsim.Mission, strategy: str = "admm") -> Planner:

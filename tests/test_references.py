@@ -19,6 +19,7 @@ def answers(table):
 
 
 FLIGHTS = answers("failures.csv") | answers("cells.csv")
+DESIGNS = answers("designs.csv")
 
 
 def load(name, **changes):
@@ -34,8 +35,9 @@ def test_ipopt_finds_the_known_optimum(name):
         assert answer.takeoff_mass == pytest.approx(float(known["takeoff_mass_kg"]), abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "known"), answers("designs.csv").items())
-def test_ipopt_finds_the_known_design(name, known):
+@pytest.mark.parametrize("name", DESIGNS)
+def test_ipopt_finds_the_known_design(name):
+    known = DESIGNS[name]
     missions = [hemsim.load_mission(CASES / each) for each in known["missions"].split(";")]
     weights = [float(each) for each in known["weights"].split(",")]
     scaling = sizing.Scaling(-0.12, 0.8) if name == "size-everything" else sizing.Scaling()
@@ -62,7 +64,7 @@ def test_the_plant_passes_the_best_plan_and_catches_one_blind_to_a_limit(name, l
 
 
 def test_the_plant_loads_fuel_for_the_hungriest_branch():
-    mission = load("fuel-for-a-diversion")
+    mission = load("fuel-for-a-diversion", **{"simulation.step": "400 s"})
     best = program.solve(mission, margin=1e-6)
     loaded = mission.with_fuel(best.takeoff_mass - sum(dict(mission.aircraft.masses).values()))
     needed = audit(loaded, None, best.powers).fuel_needed

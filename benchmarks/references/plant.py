@@ -87,7 +87,7 @@ def _discharge(
     beyond = max(power - pack.max_discharge_power, -pack.max_charge_power - power)
     volts = pack.curves.mean_voltage
     excess = {
-        "charge": max(phase.min_soc - soc, soc - pack.soc_range[1]),
+        "charge": max(phase.min_soc - min(state.soc, soc), soc - pack.soc_range[1]),
         "battery power": beyond / scale,
         "voltage": max(pack.min_voltage - min(voltages), max(voltages) - pack.max_voltage) / volts,
         "current": max(currents) / pack.max_current - 1,

@@ -191,6 +191,8 @@ def add_flight(
     spare = [path.mass[-1] - dry - reserves.contingency * fuel - reserves.fuel]
     for branch in phases[1:]:
         start = State(*(states[branch.edge] for states in path[:3]))
+        if branch.pack and branch.min_soc > main.min_soc:  # it may not start below its floor
+            program.require(start.soc - branch.min_soc)
         own_guess = _first_guess(branch, guess.states[branch.edge])
         spare.append(_add_phase(program, branch, start, own_guess, sizes).mass[-1] - dry)
     if main.parts.turbines and (aircraft.auto_fuel or sizes):

@@ -1,1 +1,1 @@
-"""`make bench`: every speed target, each as a ratio measured in one run."""
+"""`make bench`: every speed target, with each ratio measured in interleaved pairs."""

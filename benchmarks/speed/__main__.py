@@ -1,45 +1,103 @@
+"""Measures the groups of rows, and prints them all and then the table of docs/performance.md."""
+
 from __future__ import annotations
+
+from time import perf_counter
 
 import click
 
-from benchmarks.common import RESULTS
-from benchmarks.speed import design, page, parts, processes, release, solves, stops
+from benchmarks.common import RESULTS, announce
+from benchmarks.speed import commands, design, releases, solves
+from benchmarks.speed.timing import Figure, WrongAnswerError
 from hemsim.files import write_files
 from hemsim.report.tables import markdown_table
 
-PARTS = {
+GROUPS = {
+    "cold": solves.cold_solves,
     "scaling": solves.scaling,
     "loops": solves.closed_loops,
-    "memory": processes.memory,
-    "start-up": processes.start_up,
-    "sweeps": processes.sweeps,
+    "stops": solves.schedules,
+    "parts": solves.stage_building,
+    "starter": design.starter,
+    "reserves": design.reserves,
+    "failures": design.failures,
+    "cells": design.cells,
     "sizing": design.sizings,
-    "reserves": design.dispatches,
-    "parts": parts.stage_building,
-    "stops": stops.schedules,
-    "page": page.page,
-    "release": release.against_release,
+    "start-up": commands.start_up,
+    "memory": commands.memory,
+    "sweeps": commands.sweeps,
+    "page": commands.page,
+    "release-flights": releases.flights,
+    "release-start-up": releases.start_up,
+    "release-studies": releases.studies_with_stops,
+}
+
+# The rows that docs/performance.md shows: what it calls each, and how it words the ratio.
+HEADLINES = {
+    "Cold solve, parallel, N = 360": ("One solve, 360 steps", "{} as fast as a conic solver"),
+    "N = 36000 over 3600, parallel": ("One solve, 36,000 steps", "{} the time of 3600 steps"),
+    "Perturbed loop, parallel, N = 360": (
+        "A disturbed closed loop, 360 steps",
+        "{} as fast as a conic solver",
+    ),
+    "Schedule, stops-series": ("A schedule of turbine stops", "{} as fast as SCIP"),
+    "Failures against IPOPT, go-around": ("A flight with one branch", "{} as fast as IPOPT"),
+    "Failures against IPOPT, both-turbines-out": (
+        "A flight with a branch at each cruising step",
+        "{} as fast as IPOPT",
+    ),
+    "A real cell against IPOPT, cell-hot": ("A flight with a real cell", "{} as fast as IPOPT"),
+    "Sizing for failures against IPOPT, engine-out": (
+        "Sizing three keys for an engine failure",
+        "{} as fast as IPOPT",
+    ),
+    "payload-range with stops, against release 2": (
+        "`payload-range` with turbine stops",
+        "{} as fast as release 2",
+    ),
+    "Two jobs against one, 40,000 runs": (
+        "A sweep of 40,000 flights on two jobs",
+        "{} as fast as on one",
+    ),
+    "hemsim compare, over importing Numba": ("`hemsim compare`", "{} the time to import Numba"),
+    "The first hemsim compare, over release 2": (
+        "The first `hemsim compare`, which compiles",
+        "{} the time of release 2",
+    ),
 }
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(["cold", *PARTS]))
+@click.argument("names", nargs=-1, type=click.Choice(list(GROUPS)))
 def main(names: tuple[str, ...]) -> None:
-    """Measure the named parts, or all of them. Exits 1 if a target is missed."""
-    figures, text = [], ""
-    if not names or "cold" in names:
-        times, rows = solves.cold_solves()
-        solves.plot(times, RESULTS / "bench" / "solve-time.png")
-        figures += solves.cold_figures(times)
-        text = "\n" + markdown_table(("Topology", "N", *solves.SOLVERS), rows)
-    for name, measure in PARTS.items():
-        if not names or name in names:
-            figures += measure()
-    header = ("Measure", "From", "Result", "Must reach", "Aim", "Verdict")
-    text = markdown_table(header, [figure.row() for figure in figures]) + text
+    """Measure the named groups, or all. Exits 1 if a target is missed or an answer is wrong."""
+    figures: dict[str, Figure] = {}
+    wrong = []
+    for name in names or GROUPS:
+        began = perf_counter()
+        try:
+            for figure in GROUPS[name]():
+                figures[figure.name] = figure
+                announce(f"{figure.name}: {figure.result} {figure.verdict}")
+        except WrongAnswerError as error:
+            wrong.append(f"NOT MEASURED, the rest of {name}: {error}\n")
+        announce(f"[{name} took {perf_counter() - began:.0f} s]")
+
+    header = "Measure", "From", "Median (quartiles)", "Must reach", "Aim", "Verdict"
+    parts = [markdown_table(header, [figure.row() for figure in figures.values()])]
+    if headlines := [_headline(figures[name]) for name in HEADLINES if name in figures]:
+        parts.append(markdown_table(("Task", "Time", "Ratio"), headlines))
+    text = "\n".join((*parts, *wrong))
     write_files({RESULTS / "bench" / "tables.md": text})
     print(text)
-    raise SystemExit(not all(figure.meets(figure.must) for figure in figures))
+    raise SystemExit(bool(wrong) or any(each.verdict == "MISSED" for each in figures.values()))
 
 
-main()
+def _headline(figure: Figure) -> tuple[str, str, str]:
+    task, wording = HEADLINES[figure.name]
+    ratio, bracket, spread = figure.result.partition(" (")
+    return task, figure.detail.partition(" against ")[0], wording.format(ratio) + bracket + spread
+
+
+if __name__ == "__main__":
+    main()

@@ -1,73 +1,156 @@
-"""Sizing beside IPOPT, and what settling the fuel load and the reserves adds to a flight."""
+"""What a design study adds to a flight: reserves, failures, real cells, and sizing.
+
+IPOPT is timed on its solve alone, at a tolerance of 1e-6, and hemsim on the whole of `simulate` or
+`size`. Their answers must agree before either is timed.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import tracemalloc
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from time import process_time
-
-import numpy as np
 
 import hemsim
-from benchmarks.common import announce
-from benchmarks.references import sizing
-from benchmarks.speed.targets import Figure, duration
+from benchmarks.common import DATA, with_steps
+from benchmarks.references import program, sizing
+from benchmarks.speed.timing import Figure, Timer, expect, in_turns, slow_down, speed_up, timer
 from hemsim.inputs.examples import example_mission
 
-OPERATIONS = Path(__file__).parents[2] / "tests" / "data" / "operations"
-RANGES = (30, 1500), (200e3, 1000e3), (50e3, 1000e3)
-_UNITS = "kg", "W", "W"
+_CASES = DATA / "design-cases"
+_TOLERANCE = 1e-6
+_RANGES = (30, 1500), (200e3, 1000e3), (50e3, 1100e3)
+_VARY = {
+    key: f"{low} {unit}:{high} {unit}"
+    for key, (low, high), unit in zip(sizing.KEYS, _RANGES, ("kg", "W", "W"), strict=True)
+}
 
 
-def _alternate(rounds: int, repeats: int, *actions: Callable[[], object]) -> tuple[float, str]:
-    """The first one's processor time over the second's. A round that is left out warms both up."""
+def _flight(mission: hemsim.Mission) -> Timer:
+    """Each copy keeps the sampled steps, which IPOPT is given too, and works out all else again."""
 
-    def spell(action: Callable[[], object]) -> float:
-        began = process_time()
-        for _ in range(repeats):
-            action()
-        return (process_time() - began) / repeats
+    def fly() -> None:
+        status = hemsim.simulate(mission.changed()).status
+        expect(status == "ok", f"{mission.name} ended {status}")
 
-    times = np.array([[*map(spell, actions)] for _ in range(rounds + 1)])[1:]
-    detail = " against ".join(map(duration, np.median(times, axis=0)))
-    return float(np.median(times[:, 0] / times[:, 1])), detail
+    return timer(fly)
+
+
+def _beside_ipopt(
+    label: str, name: str, agreement: float, rounds: int = 7, **target: float
+) -> Figure:
+    mission = with_steps(_CASES / f"{name}.yaml", 360)
+    ipopt = program.prepare(mission, tolerance=_TOLERANCE)
+    answer, ours = ipopt(), hemsim.simulate(mission).objective_value
+    agrees = answer.status == "optimal" and abs(ours / answer.objective - 1) < agreement
+    expect(agrees, f"{name} gave {ours:.6g}, and IPOPT {answer.objective:.6g} ({answer.status})")
+    times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds)
+    return speed_up(f"{label} against IPOPT, {name}", times, **target)
+
+
+def reserves() -> Iterator[Figure]:
+    for path in (
+        DATA / "operations" / "auto-fuel.yaml",
+        DATA / "release-2" / "inputs" / "commuter.yaml",
+    ):
+        whole = hemsim.load_mission(path)
+        load = f"{hemsim.simulate(whole).mission.aircraft.fuel_mass} kg"
+        block = hemsim.load_mission(path, {"reserves": None, "aircraft.fuel_mass": load})
+        # A copy of a mission has not yet been divided into steps, so that is timed too.
+        flights = (timer(lambda x=x: hemsim.simulate(replace(x)).fuel_kg) for x in (whole, block))
+        name = f"Reserves and an automatic load, over the block alone, {path.stem}"
+        yield slow_down(name, in_turns(31, *flights), at_most=5)
+
+
+def failures() -> Iterator[Figure]:
+    for name, rounds in (("go-around", 7), ("battery-out", 7), ("both-turbines-out", 3)):
+        yield _beside_ipopt("Failures", name, 3e-4, rounds, at_least=100)
+
+    small, large = _failing_throughout(360), _failing_throughout(1440)
+    times = in_turns(9, _flight(small), _flight(small.changed(failures=())), _flight(large))
+    yield slow_down("A 60-step branch at each of 360 edges, over none", times[:2], at_most=50)
+    yield slow_down("Four times the edges and the branch's steps", times[[2, 0]], at_most=16)
+    peaks = _peak_megabytes(large), _peak_megabytes(small)
+    detail = " against ".join(f"{each:.3g} MB" for each in peaks)
+    yield Figure("Memory, likewise", [peaks[0] / peaks[1]], detail=detail, at_most=4)
+
+
+def _failing_throughout(count: int) -> hemsim.Mission:
+    """A system may be lost at any of `count` steps, and a hold a sixth as long must follow."""
+    path, speed = _CASES / "go-around.yaml", {"tas": "92 m/s"}
+    segments = [
+        {"climb": {"to": "3000 m", "rate": "5 m/s", **speed}},
+        {"cruise": {"duration": "2400 s", **speed}},
+        {"descent": {"to": "0 m", "rate": "5 m/s", **speed}},
+    ]
+    failure = {
+        "name": "engine out",
+        "lose": "system",
+        "during": ["climb", "cruise", "descent"],
+        "segments": [{"hold": {"duration": "600 s", "tas": "70 m/s"}}],
+    }
+    changes = {"flight.segments": segments, "reserves": None, "failures": [failure]}
+    return hemsim.load_mission(path, {**changes, "simulation.step": f"{3600 / count} s"})
+
+
+def _peak_megabytes(mission: hemsim.Mission) -> float:
+    """Of all that one flight allocates. Copies of its failures have not been sampled before."""
+    fresh = replace(mission, failures=tuple(map(replace, mission.failures)))
+    tracemalloc.start()
+    try:
+        hemsim.simulate(fresh)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def cells() -> Iterator[Figure]:
+    constant = {
+        "powertrain.battery.cell": {
+            "voltage": "3.6 V",
+            "capacity": "3 Ah",
+            "resistance": "35 mohm",
+        },
+        "powertrain.battery.thermal": None,
+    }
+    for name, agreement in (("cell-hot", 1e-3), ("cell-cold", 5e-3)):
+        yield _beside_ipopt("A real cell", name, agreement, at_least=30, aim=100)
+        path = _CASES / f"{name}.yaml"
+        times = in_turns(15, *(_flight(with_steps(path, 360, each)) for each in ({}, constant)))
+        yield slow_down(f"A real cell over a constant one, {name}", times, at_most=10)
+        times = in_turns(5, *(_flight(with_steps(path, count)) for count in (36000, 3600)))
+        yield slow_down(f"A real cell, N = 36000 over 3600, {name}", times, at_most=12, aim=10)
 
 
 def sizings() -> Iterator[Figure]:
     for name in ("parallel", "series", "poor-cells"):
-        announce(f"Sizing: {name}")
-        yield _sizing(name, OPERATIONS / f"size-{name}.yaml")
+        path = DATA / "operations" / f"size-{name}.yaml"
+        yield _sizing(f"Sizing three keys against IPOPT, {name}", [path], [1], {})
+    for name, weights in (("engine-out", [1]), ("series-out", [1]), ("two-routes", [4, 1])):
+        paths = sorted(_CASES.glob(f"size-{name}*.yaml"), key=lambda path: path.stem)
+        step = {"simulation.step": f"{with_steps(paths[0], 360).simulation.step} s"}
+        label = f"Sizing for failures against IPOPT, {name}"
+        yield _sizing(label, paths, weights, step, at_least=1)
 
 
-def _sizing(name: str, path: Path) -> Figure:
-    ends = zip(sizing.KEYS, RANGES, _UNITS, strict=True)
-    vary = {key: f"{low} {unit}:{high} {unit}" for key, (low, high), unit in ends}
-
-    def ours() -> float:
-        return hemsim.size(path, vary).summary()["summary"]["fuel_kg"]
-
-    def theirs() -> float:
-        return sizing.solve(hemsim.load_mission(path), RANGES, 1e-6).fuel
-
-    if not abs(ours() / theirs() - 1) < 1e-3:
-        raise SystemExit(f"{path.name} was not sized as IPOPT sizes it, so its time means nothing")
-    ratio, detail = _alternate(21, 1, ours, theirs)
-    return Figure(f"Sizing three keys against IPOPT, {name}", 1 / ratio, "×", 1, 5, detail=detail)
-
-
-def dispatches() -> Iterator[Figure]:
-    for path in (OPERATIONS / "auto-fuel.yaml", example_mission("starter")):
-        announce(f"Reserves and an automatic load: {path.name}")
-        yield _dispatch(path)
+def _sizing(
+    name: str,
+    paths: Sequence[Path],
+    weights: Sequence[float],
+    changes: dict[str, str],
+    **target: float,
+) -> Figure:
+    missions = [hemsim.load_mission(path, changes) for path in paths]
+    ipopt = sizing.prepare(missions, weights, _RANGES, sizing.Scaling(), _TOLERANCE)
+    size = partial(hemsim.size, paths, _VARY, weights=weights, overrides=changes)
+    design, best = size(), ipopt().fuel
+    agrees = design.status == "ok" and abs(design.objective_value / best - 1) < 1e-3
+    expect(agrees, f"{paths[0].stem} gave {design.objective_value}, and IPOPT {best}")
+    return speed_up(name, in_turns(5, timer(size), lambda: ipopt().seconds), **target)
 
 
-def _dispatch(path: Path) -> Figure:
-    whole = hemsim.load_mission(path)
-    load = f"{hemsim.simulate(whole).mission.aircraft.fuel_mass} kg"
-    block = hemsim.load_mission(path, {"reserves": None, "aircraft.fuel_mass": load})
-    # A copy of a mission has not yet been divided into steps, so that is timed too.
-    flights = (lambda each=each: hemsim.simulate(replace(each)).fuel_kg for each in (whole, block))
-    ratio, detail = _alternate(60, 5, *flights)
-    name = f"Reserves and an automatic load, over the block alone, {path.stem}"
-    return Figure(name, ratio, "×", 5, None, True, detail)
+def starter() -> Iterator[Figure]:
+    mission = hemsim.load_mission(example_mission("starter"))
+    flight = timer(lambda: hemsim.simulate(replace(mission)).summary())
+    yield Figure("One flight of the starter", 1e3 * in_turns(15, flight)[0], " ms")

@@ -1,78 +1,90 @@
-"""Cold solves and closed loops, beside the general solvers."""
+"""Cold solves, closed loops and schedules of stops, beside the general solvers."""
 
 from __future__ import annotations
 
-import statistics
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
+from typing import Any
 
 import numpy as np
 
 import hemsim
-from benchmarks.common import announce, paper, plan, planner_for, save_figure, whole_hour
-from benchmarks.references import conic, nonconvex
+from benchmarks.common import (
+    DATA,
+    RESULTS,
+    paper,
+    plan,
+    planner_for,
+    save_figure,
+    save_table,
+    whole_hour,
+    with_steps,
+)
+from benchmarks.references import conic, mixed_integer, nonconvex
 from benchmarks.references.physics import Case
-from benchmarks.speed.targets import Figure, duration, median_time
+from benchmarks.speed.timing import (
+    Figure,
+    Timer,
+    against,
+    expect,
+    in_turns,
+    slow_down,
+    speed_up,
+    timer,
+)
+from hemsim.inputs.examples import example_mission
 from hemsim.report.plots import style
+from hemsim.stages.building import build_stages, turbines_running
 
 TOLERANCE = 1e-6
 TOPOLOGIES = ("parallel", "series")
 PEERS = {"ECOS": "ECOS", "Clarabel": "CLARABEL"}
-SOLVERS = ("admm", *PEERS, "IPOPT", "admm-paper")
 
 Times = dict[tuple[str, int], dict[str, float]]
 
 
-def cold_solve(mission: hemsim.Mission) -> Callable[[], object]:
+def _cold_solve(mission: hemsim.Mission) -> Timer:
     planner = planner_for(mission)
-    if plan(mission, planner).status != "optimal":
-        raise SystemExit(f"{mission.name} was not certified, so its time means nothing")
-    return partial(plan, mission, planner)
+    expect(plan(mission, planner).status == "optimal", f"{mission.name} was not certified")
+    return timer(partial(plan, mission, planner))
 
 
-def cold_solves() -> tuple[Times, list[list[str]]]:
-    """The times, and a table of them with each solver's error in fuel."""
-    times: Times = {}
-    rows = []
+def _solver_seconds(solve: Callable[[], Any]) -> float:
+    """A solver reports its own time by the wall clock, so only the share that it ran counts."""
+    wall, processor = perf_counter(), process_time()
+    return solve().seconds * min((process_time() - processor) / (perf_counter() - wall), 1.0)
+
+
+def _conic_seconds(case: Case, solver: str) -> float:
+    return _solver_seconds(partial(conic.solve, case, solver, TOLERANCE))
+
+
+def cold_solves() -> Iterator[Figure]:
+    """Against the faster conic solver. IPOPT and the paper's iteration are only for the plot."""
+    medians: Times = {}
     for topology in TOPOLOGIES:
         for steps in (60, 360, 3600):
-            announce(f"Cold solves: {topology}, {steps} steps")
             mission = whole_hour(topology, steps)
-            case, optimum = Case.of(mission), plan(mission).fuel
-            found = {"admm": median_time(cold_solve(mission))}
-            remarks = dict.fromkeys(SOLVERS, "")
-            solvers = {name: partial(conic.solve, case, code) for name, code in PEERS.items()}
-            for name, solve in {**solvers, "IPOPT": partial(nonconvex.solve, case)}.items():
-                answers = [solve(tolerance=TOLERANCE) for _ in range(3 if steps > 360 else 9)]
-                found[name] = statistics.median(each.seconds for each in answers)
-                if answers[0].status != "optimal":
-                    remarks[name] = " (inaccurate)"
-            planner = planner_for(mission, "admm-paper")
-            began = perf_counter()
-            own = plan(mission, planner)
-            found["admm-paper"] = perf_counter() - began
-            unfinished = ", unconverged" * (own.status != "optimal")
-            remarks["admm-paper"] = f" (+{own.fuel / optimum - 1:.4%}{unfinished})"
-            times[topology, steps] = found
-            rows.append([topology, str(steps), *(duration(found[n]) + remarks[n] for n in SOLVERS)])
-    return times, rows
+            case = Case.of(mission)
+            peers = (partial(_conic_seconds, case, code) for code in PEERS.values())
+            times = in_turns(3 if steps > 360 else 9, _cold_solve(mission), *peers)
+            found = dict(zip(("admm", *PEERS), np.median(times, axis=1), strict=True))
+            faster = 1 + int(np.median(times[1:], axis=1).argmin())
+            name = f"Cold solve, {topology}, N = {steps}"
+            yield speed_up(name, times[[0, faster]], at_least=30, aim=100)
 
-
-def cold_figures(times: Times) -> Iterator[Figure]:
-    for (topology, steps), found in times.items():
-        peer = min(found[name] for name in PEERS)
-        detail = f"{duration(found['admm'])} against {duration(peer)}"
-        yield Figure(
-            f"Cold solve, {topology}, N = {steps}",
-            peer / found["admm"],
-            "×",
-            30,
-            100,
-            detail=detail,
-        )
+            found["IPOPT"] = nonconvex.solve(case, tolerance=TOLERANCE).seconds
+            planner, began = planner_for(mission, "admm-paper"), process_time()
+            plan(mission, planner)
+            medians[topology, steps] = found | {"admm-paper": process_time() - began}
+    rows = [(*key, *found.values()) for key, found in medians.items()]
+    header = "topology", "steps", *(f"{name}_s" for name in medians["series", 60])
+    save_table(RESULTS / "bench" / "solve-time.csv", header, rows)
+    _plot(medians, RESULTS / "bench" / "solve-time.png")
 
 
 def scaling() -> Iterator[Figure]:
@@ -86,59 +98,88 @@ def scaling() -> Iterator[Figure]:
         *((topology, topology, {}) for topology in TOPOLOGIES),
         ("a 1% energy window", "parallel", narrow),
     ):
-        announce(f"Scaling: {name}")
-        solves = [cold_solve(whole_hour(topology, steps, **changes)) for steps in (3600, 36000)]
-        # In short alternating spells, so that a busy machine slows both sizes alike.
-        small, large = np.array([[median_time(each, 0.03) for each in solves] for _ in range(60)]).T
-        detail = f"{duration(np.median(small))} to {duration(np.median(large))}"
-        ratio = float(np.median(large / small))
-        yield Figure(f"N = 3600 to 36000, {name}", ratio, "×", 12, 10, True, detail)
+        solves = (_cold_solve(whole_hour(topology, steps, **changes)) for steps in (36000, 3600))
+        yield slow_down(f"N = 36000 over 3600, {name}", in_turns(31, *solves), at_most=12, aim=10)
 
 
 def closed_loops() -> Iterator[Figure]:
     noise = {"disturbance__demand_noise": "3 %", "disturbance__correlation_time": "0 s"}
-    for label, changes, must, aim in (
+    for label, changes, least, aim in (
         ("Closed loop", {}, 50, 300),
         ("Perturbed loop", noise, 30, 100),
     ):
         for topology in TOPOLOGIES:
             for steps in (60, 360):
-                announce(f"{label}: {topology}, {steps} steps")
                 mission = whole_hour(topology, steps, **changes)
-                peer = min(_peer_loop(mission, code) for code in PEERS.values())
                 # A copy of the mission has not yet been divided into steps, so that is timed too.
-                ours = median_time(
-                    lambda mission=mission: hemsim.simulate(replace(mission)).fuel_kg
-                )
-                name, detail = (
-                    f"{label}, {topology}, N = {steps}",
-                    f"{duration(ours)} against {duration(peer)}",
-                )
-                yield Figure(name, peer / ours, "×", must, aim, detail=detail)
-    spent = [hemsim.simulate(paper()).summary()["solver"]["total_solve_s"] for _ in range(9)]
-    yield Figure(
-        "Time in the solver, the paper's loop", 1e3 * statistics.median(spent), " ms", 5, None, True
-    )
+                ours = timer(lambda mission=mission: hemsim.simulate(replace(mission)).fuel_kg)
+                times = in_turns(5, ours, _peer_loop(mission))
+                yield speed_up(f"{label}, {topology}, N = {steps}", times, at_least=least, aim=aim)
+    spent = [1e3 * hemsim.simulate(paper()).summary()["solver"]["total_solve_s"] for _ in range(9)]
+    yield Figure("Time in the solver, the paper's loop", spent, " ms", at_most=5)
 
 
-def _peer_loop(mission: hemsim.Mission, solver: str) -> float:
-    """The peer's solver time on the very problems that hemsim's loop met."""
+def _peer_loop(mission: hemsim.Mission) -> Timer:
+    """The faster peer's solver time on the very problems that hemsim's loop met.
+
+    They shrink steadily, so each call solves only twelve, evenly spread, and scales their time up.
+    """
     result, whole = hemsim.simulate(mission), Case.of(mission)
-    if result.status != "ok":
-        raise SystemExit(f"{mission.name} ended {result.status}, so its time means nothing")
-    factors = mission.disturbance.demand_factors(whole.durations)
-    total = 0.0
-    for step, factor in enumerate(factors):
-        case = whole.rest(
-            step, result.trace.mass_kg[step], result.trace.battery_energy_MJ[step] * 1e6
-        )
+    expect(result.status == "ok", f"{mission.name} ended {result.status}")
+    factors, trace = mission.disturbance.demand_factors(whole.durations), result.trace
+    stride, cases = whole.count // 12, []
+    for step in range(stride // 2, whole.count, stride):
+        case = whole.rest(step, trace.mass_kg[step], trace.battery_energy_MJ[step] * 1e6)
         drive = case.drive.copy()
-        drive[:, 0] *= factor
-        total += np.nan_to_num(conic.solve(replace(case, drive=drive), solver, TOLERANCE).seconds)
-    return total
+        drive[:, 0] *= factors[step]
+        cases.append(replace(case, drive=drive))
+
+    def seconds(solver: str) -> float:
+        return stride * np.nansum([_conic_seconds(case, solver) for case in cases])
+
+    return partial(seconds, min(PEERS.values(), key=seconds))
 
 
-def plot(times: Times, path: Path) -> None:
+def _first_schedule(mission: hemsim.Mission) -> Timer:
+    def seconds() -> float:
+        result = hemsim.simulate(mission)
+        expect(result.status == "ok", f"{mission.name} ended {result.status}")
+        return result.summary()["solver"]["first_solve_s"]
+
+    seconds()
+    return seconds
+
+
+def schedules() -> Iterator[Figure]:
+    """SCIP stops at the same gap as hemsim may. The limit on growth is N log N."""
+    growth = {}
+    for path in sorted((DATA / "operations").glob("stops-*.yaml")):
+        mission = hemsim.load_mission(path)
+        scip = partial(mixed_integer.solve, mission, mission.solver.schedule_tolerance)
+        times = in_turns(3, _first_schedule(mission), partial(_solver_seconds, scip))
+        yield speed_up(f"Schedule, {path.stem}", times, at_least=100, aim=1000)
+        longer = (_first_schedule(with_steps(path, count)) for count in (14400, 3600))
+        growth[path.stem] = in_turns(3, *longer)
+    slowest = max(growth, key=lambda name: np.median(growth[name][1]))
+    yield Figure("Schedule, N = 3600, the slowest", growth[slowest][1], " s", slowest, at_most=1)
+    most = 4 * math.log(14400) / math.log(3600)
+    name = "Schedule, N = 14400 over 3600, the steepest"
+    ratios = (slow_down(name, times, at_most=most) for times in growth.values())
+    yield max(ratios, key=lambda figure: figure.value)
+
+
+def stage_building() -> Iterator[Figure]:
+    """Each copy of the mission keeps its steps and tables, and works out all else again."""
+    no_tables = {"powertrain.fan.efficiency": 0.8, "powertrain.turbine.sfc": "0.1 kg/MJ"}
+    missions = [hemsim.load_mission(example_mission("king-air-deck"), x) for x in ({}, no_tables)]
+    running = turbines_running(missions[0])
+    builds = (timer(lambda each=each: build_stages(each.changed(), running)) for each in missions)
+    times = in_turns(15, *builds)
+    name = f"Stages from a deck and a propeller map, N = {len(running)}"
+    yield Figure(name, 1e3 * times[0], " ms", f"{against(times)} with neither", at_most=5)
+
+
+def _plot(times: Times, path: Path) -> None:
     looks = {
         "admm": (style.BLUE, "o-"),
         "ECOS": (style.VERMILION, "s--"),
