@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import yaml
 
 import hemsim
 from benchmarks.limits import audit
@@ -40,7 +41,9 @@ def test_ipopt_finds_the_known_design(name):
     known = DESIGNS[name]
     missions = [hemsim.load_mission(CASES / each) for each in known["missions"].split(";")]
     weights = [float(each) for each in known["weights"].split(",")]
-    scaling = sizing.Scaling(-0.12, 0.8) if name == "size-everything" else sizing.Scaling()
+    turbine = yaml.safe_load((CASES / f"{name}.yaml").read_text())["powertrain"]["turbine"]
+    exponents = {key: value for key, value in turbine.get("scaling", {}).items() if key != "from"}
+    scaling = sizing.Scaling(**exponents)
     sized = sizing.prepare(missions, weights, [(30, 1500), (2e5, 1e6), (5e4, 1.1e6)], scaling)()
     assert sized.fuel == pytest.approx(float(known["objective"]), rel=1e-4)
 

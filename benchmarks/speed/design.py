@@ -11,11 +11,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from time import process_time
 
 import hemsim
 from benchmarks.common import DATA, with_steps
 from benchmarks.references import program, sizing
-from benchmarks.speed.timing import Figure, Timer, expect, in_turns, slow_down, speed_up, timer
+from benchmarks.speed.timing import (
+    Figure,
+    Timer,
+    duration,
+    expect,
+    in_turns,
+    slow_down,
+    speed_up,
+    timer,
+)
 from hemsim.inputs.examples import example_mission
 
 _CASES = DATA / "design-cases"
@@ -41,12 +51,18 @@ def _beside_ipopt(
     label: str, name: str, agreement: float, rounds: int = 7, **target: float
 ) -> Figure:
     mission = with_steps(_CASES / f"{name}.yaml", 360)
+    began = process_time()
     ipopt = program.prepare(mission, tolerance=_TOLERANCE)
+    building = process_time() - began
     answer, ours = ipopt(), hemsim.simulate(mission).objective_value
     agrees = answer.status == "optimal" and abs(ours / answer.objective - 1) < agreement
     expect(agrees, f"{name} gave {ours:.6g}, and IPOPT {answer.objective:.6g} ({answer.status})")
     times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds)
-    return speed_up(f"{label} against IPOPT, {name}", times, **target)
+    return _with_building(speed_up(f"{label} against IPOPT, {name}", times, **target), building)
+
+
+def _with_building(figure: Figure, seconds: float) -> Figure:
+    return replace(figure, detail=f"{figure.detail}, after {duration(seconds)} of modelling")
 
 
 def reserves() -> Iterator[Figure]:
@@ -142,12 +158,15 @@ def _sizing(
     **target: float,
 ) -> Figure:
     missions = [hemsim.load_mission(path, changes) for path in paths]
+    began = process_time()
     ipopt = sizing.prepare(missions, weights, _RANGES, sizing.Scaling(), _TOLERANCE)
+    building = process_time() - began
     size = partial(hemsim.size, paths, _VARY, weights=weights, overrides=changes)
     design, best = size(), ipopt().fuel
     agrees = design.status == "ok" and abs(design.objective_value / best - 1) < 1e-3
     expect(agrees, f"{paths[0].stem} gave {design.objective_value}, and IPOPT {best}")
-    return speed_up(name, in_turns(5, timer(size), lambda: ipopt().seconds), **target)
+    times = in_turns(5, timer(size), lambda: ipopt().seconds)
+    return _with_building(speed_up(name, times, **target), building)
 
 
 def starter() -> Iterator[Figure]:
