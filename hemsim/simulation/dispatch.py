@@ -199,9 +199,9 @@ class _Loading:
             return True
         if old is None:
             return False
-        if np.abs(masses - old.mass).max() <= 1e-11 * masses[0]:
-            return True
-        if kept and np.abs(new.energy - old.energy).max() <= slack:
+        # A branch's propeller is fitted to the load, so its floor can move while the masses stay.
+        same_masses = np.abs(masses - old.mass).max() <= 1e-11 * masses[0]
+        if (kept or same_masses) and np.abs(new.energy - old.energy).max() <= slack:
             return True
         self.floors_slack *= 4 if impatient else 1
         return False

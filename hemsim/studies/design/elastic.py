@@ -11,12 +11,16 @@ own fuel curve, and e at the costate of energy. Inside the limits both are 0, an
 flight. Beyond them the objective carries on smoothly. The margins are always those of the aircraft
 without slack, so they pass through 0 where the real flight stops being flyable.
 
+A failure's branches add floors of their own, E ≥ F(m), which e eases too. Where a branch lacks
+power, its floor carries on along its tangent, and only its margin shows it.
+
 The slacks, the floors and the fuel load depend on the masses, and the masses on the plan, so all
 are iterated together. Elastic mode knows of no disturbance, and stops no turbine by choice.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,31 +28,40 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Indices
 from hemsim.model.disturbance import Disturbance
+from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import reserves_of
-from hemsim.simulation.constraints import Constraint, margins_of
+from hemsim.simulation.branches import batches, floors_at, fuel_for_failures, hungriest, reserves_of
+from hemsim.simulation.constraints import (
+    Constraint,
+    energy_under_min_discharge,
+    margins_of,
+    usable_fuel,
+)
 from hemsim.simulation.dispatch import FixedPoint
 from hemsim.simulation.plant import LOG
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN, final_state
 from hemsim.stages.building import stages_of, turbines_running
-from hemsim.stages.compiling import kernel
+from hemsim.stages.compiling import inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
+    Record,
     Records,
+    clip,
     copy_of,
     demand,
+    fuel_flow,
     power_for,
     power_value,
     shaft_demand,
 )
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
-# would gain. It is by the name of a failure, or None for the flight itself.
-Relief: TypeAlias = Mapping[str | None, float]
+# would gain. It is by the name of a failure, or '' for the flight itself.
+Relief: TypeAlias = Mapping[str, float]
 ENERGY_LIMIT = "battery_energy"  # the row of the table that this relieves
 
 # Slack starts this share of the demand short of a limit, so that there is no corner on the limit.
@@ -77,6 +90,8 @@ def plan_elastic(
     mission: Mission, near: Plan | None = None, relief: Relief | None = None
 ) -> Plan | None:
     """None if it overflows. `near` is the plan of nearly the same mission, for a warm start."""
+    if mission.failures:
+        mission = _with_relaxed_failures(mission, relief or {})
     fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
     if fitted is not mission:
         mission = mission.with_demand_of(fitted)
@@ -122,8 +137,8 @@ class _RelaxedFlight:
 
     def __init__(self, mission: Mission, relief: Relief) -> None:
         self._mission, self._stages = mission, stages_of(mission)
-        if (battery := mission.powertrain.battery) and None in relief:
-            self._stages = _lowered(self._stages, relief[None] * battery.capacity)
+        if (battery := mission.powertrain.battery) and "" in relief:
+            self._stages = _lowered(self._stages, relief[""] * battery.capacity)
         self._relaxed = copy_of(self._stages)
         self._relaxed["motor_max"] = math.inf  # a series motor's slack, which costs nothing more
         self._reserves = reserves_of(mission, self._relaxed)
@@ -131,6 +146,8 @@ class _RelaxedFlight:
         block, later = np.split(self._relaxed, [self._reserves.edge])
         self._block = AdmmPlanner(block, _TOLERANCE, _ITERATIONS, self._price)
         self._later = AdmmPlanner(later, _TOLERANCE, _ITERATIONS) if len(later) else None
+        self._running = turbines_running(mission)
+        self._floors = np.full(len(self._stages) + 1, -math.inf)  # the failures', at each edge
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
@@ -140,11 +157,19 @@ class _RelaxedFlight:
         """
         mission, stages, log, edge = self._mission, self._stages, self.log, self._reserves.edge
         paid = self._price if mission.powertrain.hybrid else math.inf
-        slack = _add_slack()(stages, self._relaxed, log, error, mission.initial_energy, edge, paid)
+        floors = floors_at(mission, log["mass"].copy()) if mission.failures else None
+        failures = floors.energy if floors else self._floors
+        initial = mission.initial_energy
+        slack = _add_slack()(stages, self._relaxed, log, failures, error, initial, edge, paid)
+        if floors:
+            floors = replace(floors, mass_max=np.full(len(log), math.inf))
+            floors.impose(self._relaxed[edge:], edge)
         if self._later:
             self._relaxed["energy_floor"][edge - 1] = self._reserves.need(log["mass"][edge])[0]
+        if floors:
+            floors.impose(self._relaxed[:edge])
         self._block.revised(0)
-        self._block.replan(0, start, mission.initial_energy + slack)
+        self._block.replan(0, start, initial + slack)
         moved, landed, energy = _log_plan()(self._block.plan, stages, log, self._least, slack)
         end = landed
         if self._later:
@@ -153,14 +178,66 @@ class _RelaxedFlight:
             rest = stages[edge:], log[edge:], self._least[edge:]
             also, end, _ = _log_plan()(self._later.plan, *rest, slack)
             moved = max(moved, also)
-        return mission.reserves.fuel_needed(start - landed, landed - end), moved / (start or 1.0)
+        fuel = mission.reserves.fuel_needed(start - landed, landed - end)
+        if mission.aircraft.auto_fuel and math.isfinite(fuel):
+            fuel = fuel_for_failures(mission, (log["mass"], log["energy"]), self._running, fuel)
+        return fuel, moved / (start or 1.0)
 
     def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
         """The latest plan, and its table of constraints."""
         floor = self._relaxed["energy_floor"].item(self._reserves.edge - 1)
-        running = turbines_running(loaded)
-        flight = Trajectory(loaded, self._stages, self.log, running, floor, least_power=self._least)
-        return flight, margins_of(flight)
+        flight = Trajectory(
+            loaded, self._stages, self.log, self._running, floor, least_power=self._least
+        )
+        failures = (_failure_margins(self._mission, flight, each) for each in loaded.failures)
+        return flight, [*margins_of(flight), *itertools.chain.from_iterable(failures)]
+
+
+def _failure_margins(mission: Mission, flight: Trajectory, failure: Failure) -> list[Constraint]:
+    """A row for each limit, with its least margin in any branch of this failure.
+
+    Both the flight and its branches are under minimum discharge, since charge that is used by
+    choice is no limit. Branches share steps, so each step is measured at its heaviest.
+    """
+    log, least = flight.log, dict[str, Constraint]()
+    masses, energies = log["mass"].copy(), energy_under_min_discharge(flight)
+    for batch in batches(mission, failure):
+        after, rows, offsets = batch.steps
+        if after is None:
+            continue
+        steps = stages_of(after)
+        heaviest, starts = (
+            np.zeros(len(steps) + 1, LOG),
+            (masses[batch.edges], energies[batch.edges]),
+        )
+        energy = _fly_branches()(steps, rows, offsets, *starts, heaviest)
+        unused = np.zeros(len(steps))  # these steps are no one flight, so have no energy to follow
+        shared = Trajectory(
+            after, steps, heaviest, turbines_running(after), 0.0, least_power=unused
+        )
+        for row in margins_of(shared):
+            name, margin = row.limit.name, energy if row.limit.name == ENERGY_LIMIT else row.least
+            if name not in least or margin < least[name].least:
+                least[name] = row._replace(margin=np.array([margin]), failure=failure.name)
+    if fuel := least.get("fuel"):
+        key, usable = usable_fuel(flight.mission)
+        # Planning branches is costly, so those that leave a tenth of the fuel count as one.
+        burnt, _ = hungriest(
+            mission, failure, (masses, log["energy"]), flight.running, 0.9 * usable
+        )
+        least["fuel"] = fuel._replace(key=key, scale=usable, margin=np.array([usable - burnt]))
+    return list(least.values())
+
+
+def _with_relaxed_failures(mission: Mission, relief: Relief) -> Mission:
+    """Its branches are planned as closely as its flight, and any `relief` lowers their charge."""
+    failures, battery = list(mission.failures), mission.powertrain.battery
+    for index, failure in enumerate(failures):
+        if battery and failure.name in relief:
+            least = battery.soc_range[0] if failure.min_soc is None else failure.min_soc
+            failures[index] = replace(failure, min_soc=least - relief[failure.name])
+    solver = replace(mission.solver, tolerance=_TOLERANCE, max_iterations=_ITERATIONS)
+    return mission.changed(failures=tuple(failures), solver=solver)
 
 
 def _lowered(stages: Records, energy: float) -> Records:
@@ -181,11 +258,12 @@ def _shares_demand(mission: Mission, other: Mission) -> bool:
     )
 
 
-@kernel(np.empty(0, STAGE), np.empty(0, STAGE), np.empty(0, LOG), 0.0, 0.0, 0, 0.0)
+@kernel(np.empty(0, STAGE), np.empty(0, STAGE), np.empty(0, LOG), np.empty(0), 0.0, 0.0, 0, 0.0)
 def _add_slack(
     stages: Records,
     relaxed: Records,
     log: Records,
+    failures: Array,
     error: float,
     energy: float,
     block: int,
@@ -193,10 +271,11 @@ def _add_slack(
 ) -> float:
     """Write the power slack s into `relaxed`, and return the energy slack e in J.
 
-    `error` is the share by which the logged masses may still be too low. Minimum discharge is
-    lighter than any plan, so that matters only for s. e is charged to the block at the most fuel
-    that a joule saves there, less the `paid` kg/J that the objective already counts. If it were
-    free, the search would be drawn on to this limit.
+    `failures` holds their floor at each edge, in J. `error` is the share by which the logged masses
+    may still be too low. Minimum discharge is lighter than any plan, so that matters only for s.
+
+    e is charged to the block at the most fuel that a joule saves there, less the `paid` kg/J that
+    the objective already counts. If it were free, the search would be drawn on to this limit.
     """
     missing, worth, duration = 0.0, 0.0, 0.0
     for index in range(len(stages)):
@@ -212,7 +291,10 @@ def _add_slack(
         energy -= least * stage.duration
         missing = max(missing, stage.energy_floor - energy)
         energy = min(energy, stage.energy_max)
+        floor = failures[index + 1]
+        missing = max(missing, floor + _EARLY * (floor - stage.energy_min) - energy)
     for index in range(len(stages)):
+        relaxed[index].energy_floor, relaxed[index].floor_slope = stages[index].energy_floor, 0.0
         relaxed[index].energy_max = stages[index].energy_max + missing
         repaid = missing * worth / duration if index < block else 0.0
         relaxed[index].fuel.constant = stages[index].fuel.constant + repaid
@@ -233,11 +315,43 @@ def _log_plan(
         moved = max(moved, abs(row.mass - step.mass))
         row.mass, row.energy, row.flow = step.mass, step.energy - slack, step.flow
         row.shaft, _ = shaft_demand(stage, step.mass)
-        beyond = step.demand - stage.load_max
-        least[index] = power_for(stage, beyond) + max(beyond - stage.supply_max, 0.0)
+        least[index] = _least_power(stage, step.demand)
     last, row = plan[-1], log[len(plan)]
     mass, _ = final_state(stages[: len(plan)], plan)
     moved = max(moved, abs(row.mass - mass))
     row.mass = mass
     row.energy = min(last.energy - last.power * stage.duration - slack, stage.energy_max)
     return moved, mass, row.energy + slack
+
+
+@kernel(np.empty(0, STAGE), *[np.empty(0, np.intp)] * 2, np.empty(0), np.empty(0), np.empty(0, LOG))
+def _fly_branches(
+    steps: Records, rows: Indices, offsets: Indices, masses: Array, energies: Array, log: Records
+) -> float:
+    """Fly each branch under minimum discharge, on a battery that never runs out.
+
+    Branch i is `steps[rows[offsets[i]:offsets[i + 1]]]`. The log gets each step's greatest mass and
+    its shaft power there. Returns the least J by which any branch stays above its floor.
+    """
+    margin = math.inf
+    for branch in range(len(masses)):
+        mass, energy = masses[branch], energies[branch]
+        for row in rows[offsets[branch] : offsets[branch + 1]]:
+            stage = steps[row]
+            shaft, _ = shaft_demand(stage, mass)
+            needed, _ = demand(stage, shaft)
+            if mass >= log[row].mass:
+                log[row].mass, log[row].shaft = mass, shaft
+            load = clip(needed - stage.supply_min, stage.load_min, stage.load_max)
+            mass -= stage.mass_loss * fuel_flow(stage, load)
+            left = energy - _least_power(stage, needed) * stage.duration
+            margin = min(margin, min(energy, left) - stage.energy_min)
+            energy = min(left, stage.energy_max)
+    return margin
+
+
+@inlined
+def _least_power(stage: Record, needed: float) -> float:
+    """The battery's power in W with the turbine flat out, carried on beyond its own limit."""
+    beyond = needed - stage.load_max
+    return float(power_for(stage, beyond) + max(beyond - stage.supply_max, 0.0))

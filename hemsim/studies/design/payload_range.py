@@ -22,6 +22,7 @@ import numpy as np
 from hemsim.errors import InputError
 from hemsim.inputs.loader import Document
 from hemsim.model.mission import Mission
+from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.dispatch import simulate
 from hemsim.simulation.loop import Progress
 from hemsim.strategies import LEAST_LOAD
@@ -49,6 +50,7 @@ class Reach:
     fuel_kg: float | None = None
     battery_energy_MJ: float | None = None
     block_time_s: float | None = None
+    failure: str | None = None  # in whose branches the limit is
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +176,12 @@ class _Limit(NamedTuple):
     limit: str
     limit_name: str
     key: str
+    failure: str | None
+
+    @classmethod
+    def of(cls, row: Constraint) -> _Limit:
+        name = row.limit.title + f" ({row.failure})" * bool(row.failure)
+        return cls(row.limit.name, name, row.key, row.failure or None)
 
 
 class _Trial(NamedTuple):
@@ -357,11 +365,13 @@ class _RangeSearch:
         table = [row for row in result.constraints if row.limit.kind != "outcome"]
         if result.violations and all(row.least >= 0 for row in table):
             table += [row for row in result.constraints if row.least < 0]
-        shares = {_Limit(row.limit.name, row.limit.title, row.key): row.share for row in table}
+        shares = {_Limit.of(row): row.share for row in table}
         if result.violations:
             return _Trial(distance, shares, Reach(payload, None, "", "", "", result.status), ())
         aircraft, flight = result.mission.aircraft, result.trajectory
         loads = aircraft.takeoff_mass, aircraft.fuel_mass, result.fuel_kg
         rest = flight.block_energy / 1e6, mission.flight.duration
-        row = Reach(payload, distance / 1e3, "", "", "", result.status, *loads, *rest)
+        row = Reach(
+            payload, float(f"{distance / 1e3:.7g}"), "", "", "", result.status, *loads, *rest
+        )
         return _Trial(distance, shares, row, result.warnings)

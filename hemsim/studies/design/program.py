@@ -180,6 +180,7 @@ class Row(NamedTuple):
     limit: str
     part: int = 0
     baseline: bool = False  # whether it is the baseline's flight that has this limit
+    failure: str = ""  # the name of the one in whose branches it is
     requirement: Requirement | None = None
 
 
@@ -191,6 +192,9 @@ class Case:
     ) -> None:
         self.name, self.weight, self.baseline, self.saves = name, weight, baseline, saves
         self.parts = len(mission.legs) or _PARTS
+        # A failure has one row for each limit, with the least margin of all its branches.
+        aircraft = filter(None, (mission, mission.reference))
+        self.failures = dict.fromkeys(each.name for one in aircraft for each in one.failures)
         self._part_starts: tuple[object, Any] = None, None
         # Most designs leave the reference aircraft as it is.
         self._planned_reference = LastReference(self._plan_reference)
@@ -254,12 +258,13 @@ class Program:
         self.objective, self.maximize = goal
         self.evaluations = 0
         self.rows = [
-            Row(index, limit.name, part, baseline)
+            Row(index, limit.name, part, baseline, failure)
             for index, case in enumerate(cases)
             for baseline in (False, True)[: 1 + case.saves]
+            for failure in ("", *case.failures)
             for limit in LIMITS.values()
             if limit.kind != "outcome"
-            for part in range(case.parts)
+            for part in range(1 if failure else case.parts)
         ]
         # A requirement on a varied key is the same in every mission.
         self.rows += [
@@ -334,7 +339,9 @@ class Program:
             for baseline, flight in enumerate(filter(None, both)):
                 for row in flight.constraints:
                     if row.limit.kind != "outcome":
-                        first = self._places[Row(index, row.limit.name, 0, bool(baseline))]
+                        first = self._places[
+                            Row(index, row.limit.name, 0, bool(baseline), row.failure)
+                        ]
                         least = case.by_part(row, flight.trajectory.mission)
                         margins[first : first + len(least)] = least
                         sizes[first : first + len(least)] = row.scale or 1.0

@@ -17,7 +17,7 @@ from hemsim.optimize.cutting_planes import Multipliers, multipliers_at
 from hemsim.optimize.multistart import Solution
 from hemsim.optimize.problem import Problem
 from hemsim.simulation.constraints import LIMITS
-from hemsim.studies.design.elastic import ENERGY_LIMIT, Relief
+from hemsim.studies.design.elastic import ENERGY_LIMIT
 from hemsim.studies.design.program import Candidate, Program, Row
 from hemsim.studies.design.question import Quantity, read_quantity
 from hemsim.studies.design.verification import BINDS, defect
@@ -88,7 +88,7 @@ def _gain_of_energy(
 
     More energy also saves fuel by itself, and that eases other limits, so μ alone is not enough.
     """
-    relief: dict[int, Relief] = {row.case: {None: _RELAXED / 10}}
+    relief = {row.case: {row.failure: _RELAXED / 10}}
     eased, rows = (
         program.planned(planned.x, planned, relief) or planned,
         multipliers.constraints > 0,
@@ -113,10 +113,15 @@ def _binding(program: Program, flown: Candidate, place: int) -> Binding:
         return Binding(row.limit, name, wanted.name, None, relaxed, wanted.unit, mission=owner)
     flight = flown.flights[row.case][row.baseline]
     assert flight
-    found = next(each for each in flight.constraints if each.limit.name == row.limit)
+    found = next(
+        each
+        for each in flight.constraints
+        if (each.limit.name, each.failure) == (row.limit, row.failure)
+    )
     legs, limit = flight.trajectory.mission.legs, found.limit
     segment = legs[row.part].name if legs and len(found.margin) > 1 else None
-    return Binding(row.limit, name, found.key, segment, relaxed / limit.si, limit.unit, None, whose)
+    amount, owners = (relaxed / limit.si, limit.unit), (whose, row.failure or None)
+    return Binding(row.limit, name, found.key, segment, *amount, None, *owners)
 
 
 def _bounds(
@@ -233,4 +238,6 @@ def _worst(program: Program, design: Candidate, binding: Sequence[str]) -> str:
     broken = sorted(np.flatnonzero(design.shares < 0), key=lambda place: design.shares[place])
     rows = [program.rows[place] for place in broken]
     row = next((row for name in binding for row in rows if row_name(program, row) == name), rows[0])
-    return row_name(program, row) + f" ({program.cases[row.case].name})" * (len(program.cases) > 1)
+    owners = program.cases[row.case].name * (len(program.cases) > 1), row.failure
+    whose = ", ".join(filter(None, owners))
+    return row_name(program, row) + f" ({whose})" * bool(whose)

@@ -284,12 +284,12 @@ def _split_notes(
         )
     # No split sees the tanks or the mass limits, which are the limits in kg.
     keys = {each.key for each in binding if each.mission == flown.name and each.unit == "kg"}
-    own = {row.key: row for row in flown.result.constraints if row.key in keys}
+    own = {(row.key, row.failure): row for row in flown.result.constraints if row.key in keys}
     if not own or (other := simulate(flown.document.build(), LEAST_LOAD)).violations:
         return
     noise = mission.solver.schedule_tolerance if mission.powertrain.stops else 1e-3
     for row in other.constraints:
-        spare = row.least - own[row.key].least if row.key in own else 0.0
+        spare = row.least - own.get((row.key, row.failure), row).least
         if spare > noise * flown.result.trajectory.fuel_needed:
             yield (
                 f"{row.key} binds with the power split for least {planned}. The strategy "
