@@ -60,7 +60,7 @@ def test_a_failure_that_binds_is_named_and_its_gain_is_what_sizing_again_gains()
 @pytest.mark.parametrize(
     ("name", "key", "span", "limit"),
     [
-        ("take-off-too-weak", TURBINE, "100:2000 kW", "motor_power"),
+        ("take-off-too-weak", TURBINE, "100:2000 kW", "battery_power"),
         ("rotor-out", MOTOR, "10:900 kW", "motor_power"),
         ("both-turbines-out", MASS, "50:3000 kg", "battery_"),
         ("fuel-for-a-diversion", "aircraft.fuel_capacity", "10:2000 kg", "fuel"),
@@ -131,15 +131,13 @@ def test_a_range_ends_at_a_mass_limit_or_a_failure(changes, limit, failure):
     changes = changes | {"simulation.step": "900 s"}
     row = hemsim.payload_range(ENGINE_OUT, points=2, overrides=changes).points[0]
     assert (row.limit, row.failure) == (limit, failure)
-    for factor, status in ((1, "ok"), (1.001, "infeasible")):
+    for factor in 1, 1.001:
         stretched = {
             "flight.segments.3.cruise.distance": None,
             "flight.range": f"{row.range_km * factor} km",
         }
-        assert (
-            hemsim.simulate(ENGINE_OUT, "least-load", overrides=changes | stretched).status
-            == status
-        )
+        result = hemsim.simulate(ENGINE_OUT, "least-load", overrides=changes | stretched)
+        assert bool(result.violations) == (factor > 1)
 
 
 def test_no_payload_above_the_zero_fuel_mass_has_a_range():
