@@ -1,7 +1,8 @@
 """What a flight's fuel and electricity come to, in energy, CO2 and money.
 
-Each measure is a·F + b·E, where F is the fuel burnt in kg and E the energy drawn from the batteries
-in J. So to minimise any of them is to minimise F + (b/a)·E: fuel, and a price on battery energy.
+Each measure is a·F + b·E + c·E⁺. F is the fuel burnt in kg, E the net energy drawn from the
+batteries in J, and E⁺ all that leaves them, which wears them out. So to minimise any of them is to
+minimise F + (b/a)·E + (c/a)·E⁺: fuel, a price on battery energy, and a price on discharge.
 See docs/model.md#objectives.
 """
 
@@ -54,11 +55,17 @@ class Accounting:
         fuel, grid = fuel if train.turbine else 0.0, grid if train.battery else 0.0
         return None if fuel is None or grid is None else (fuel, grid / self.charging_efficiency)
 
+    def wear_rate(self, measure: Objective, train: Powertrain) -> float:
+        """c, for each J that leaves a battery."""
+        life = train.battery.life if train.battery else None
+        return {"cost": life.wear_price, "co2": life.wear_co2}.get(measure, 0.0) if life else 0.0
+
     def total(
-        self, measure: Objective, train: Powertrain, fuel: float, energy: float
+        self, measure: Objective, train: Powertrain, fuel: float, energy: float, discharged: float
     ) -> float | None:
-        rates = self.rates(measure, train)
-        return rates and rates[0] * fuel + rates[1] * energy
+        """From F, E and E⁺."""
+        rates, wear = self.rates(measure, train), self.wear_rate(measure, train)
+        return rates and rates[0] * fuel + rates[1] * energy + wear * discharged
 
     def energy_price(self, train: Powertrain) -> float:
         """b/a: the kg of fuel that count as much in the objective as one J from a battery."""
@@ -67,3 +74,11 @@ class Accounting:
         rates = self.rates(self.objective, train)
         assert rates  # the loader asks for whatever the objective needs
         return rates[1] / rates[0]
+
+    def wear_price(self, train: Powertrain) -> float:
+        """c/a: the kg of fuel that count as much as the wear of one J that leaves a battery."""
+        if not (train.hybrid and (wear := self.wear_rate(self.objective, train))):
+            return 0.0
+        rates = self.rates(self.objective, train)
+        assert rates
+        return wear / rates[0]

@@ -304,10 +304,24 @@ class Battery:
         return not cell or (cell.table.is_flat and not (self.thermal and cell.activation_energy))
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is constant and has no temperature, so that its limits only cap its power."""
+        return self.is_constant and not self.thermal
+
+    @property
     def peak_power(self) -> float:
-        """The discharge limit, or 1/(2·k), past which more current delivers less."""
+        """The discharge limit, a plain cell's, or 1/(2·k), past which more current gives less."""
         matched = 1 / (2 * self.loss_factor) if self.loss_factor else math.inf
+        if self.cell and self.cell.has_limits and self.is_plain:
+            matched = min(matched, max(float(self.most_power(0.5)), 0.0))
         return min(self.max_discharge_power, matched)
+
+    @property
+    def peak_charge_power(self) -> float:
+        """The charge limit, or a plain cell's."""
+        if self.cell and self.cell.has_limits and self.is_plain:
+            return min(self.max_charge_power, max(-float(self.least_power(0.5)), 0.0))
+        return self.max_charge_power
 
     def energy_at(self, soc: Value) -> Value:
         """The stored energy in J: E(s) = capacity · ∫₀ˢU ds / ∫₀¹U ds."""

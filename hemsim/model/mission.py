@@ -21,6 +21,7 @@ from hemsim.model.accounting import Accounting
 from hemsim.model.aircraft import Aircraft, MassRange
 from hemsim.model.arrays import Array, Indices, quadratic_at
 from hemsim.model.atmosphere import Atmosphere
+from hemsim.model.battery import ROOM_TEMPERATURE
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure, sample_branches
 from hemsim.model.fan import Demand
@@ -172,6 +173,17 @@ class Mission:
         if self.reserves.flight and time[-1] > end:
             return block + self.reserves.flight.distance(wind, time - end)
         return block
+
+    @property
+    def initial_temperature(self) -> float:
+        """The batteries', in K."""
+        battery = self.powertrain.battery
+        return battery.initial_temperature if battery else ROOM_TEMPERATURE
+
+    @property
+    def has_real_cell(self) -> bool:
+        """Whether the batteries' loss or limits depend on their charge or temperature."""
+        return self.powertrain.battery is not None and not self.powertrain.battery.is_plain
 
     @property
     def initial_energy(self) -> float:

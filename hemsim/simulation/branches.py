@@ -9,11 +9,15 @@ branch draws with its turbines flat out (solver/least_energy.py). So it is a flo
 The reserves are the one branch that leaves the block's last edge. A failure has a branch at each
 of its edges, flown by the parts that are left. There may be thousands, so they are handled in
 batches, and `floors_at` turns them all into one floor for each edge.
+
+With a real cell F depends on its temperature too, which a branch may also cap. The planner must
+then know the slopes of the reserves' F as well, so they join those floors.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -21,50 +25,96 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hemsim.model.arrays import Array, Indices
+from hemsim.model.battery import ROOM_TEMPERATURE, Battery
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Branches, Mission, Solver
 from hemsim.solver import Outcome
+from hemsim.solver.cells.needs import CELL_NEED, cell_needs
+from hemsim.solver.cells.planner import CellPlanner
 from hemsim.solver.least_energy import NEED, branch_needs, least_energy
-from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver.planner import AdmmPlanner, Planner
 from hemsim.solver.rollout import PLAN
 from hemsim.stages.building import add_start_fuel, branch_stages, stages_of
+from hemsim.stages.cells import Pack, pack_of
 from hemsim.stages.equations import Records, copy_of
-from hemsim.stages.floors import MASS_SLACK, Floors
+from hemsim.stages.floors import MASS_SLACK, TEMPERATURE_SLACK, Floors, States
 
 # About how many steps of branches are held at once, which is some 20 MB.
 _BATCH_STEPS = 60_000
+# Under a disturbance, a real cell's floors are raised by this share of a full battery, since their
+# chords allow for the bend of F in mass but not in temperature.
+_BEND_IN_TEMPERATURE = 1e-3
 
 
+@dataclass(eq=False)
 class Branch:
     """`least` is the energy in J that it needs at any mass. With no stages, it needs only that."""
 
-    def __init__(self, edge: int, stages: Records, least: float, settings: Solver) -> None:
-        self.edge, self.stages, self.least = edge, stages, least
-        self._settings = settings
+    edge: int
+    stages: Records
+    least: float
+    settings: Solver
+    battery: Battery | None
+    floors: Floors | None = None  # of the failures that leave it, as imposed on its stages
 
-    def need(self, mass: float) -> tuple[float, bool]:
+    def need(self, mass: float, temperature: float = ROOM_TEMPERATURE) -> tuple[float, bool]:
         """F(m), and whether the branch can be flown from this mass with that energy."""
         if not len(self.stages):
             return self.least, True
-        return least_energy()(self.stages, self._rollout, mass)
+        if self.pack is None:
+            return least_energy()(self.stages, self._rollout, mass)
+        (need,) = self.cell_need((mass, 0.0, temperature))
+        return min(float(need["energy"]), self.stages["energy_max"].item(0)), bool(need["flyable"])
 
-    def plan(self, mass: float, energy: float) -> Outcome:
+    def cell_need(self, state: tuple[float, float, float]) -> Records:
+        """The one `CELL_NEED` of a real cell's branch, around this mass, energy and temperature."""
+        assert self.pack
+        offsets = np.array([0, len(self.stages)], np.int64)
+        return _needs_of_cells(self.pack, self.stages, offsets, np.array([state]))
+
+    def plan(self, mass: float, energy: float, temperature: float) -> Outcome:
         """For least fuel, and always from cold, so that the same start gives the same plan."""
         self.planner.warm = False
+        if isinstance(self.planner, CellPlanner):
+            self.planner.measure(0, temperature)
         return self.planner.replan(0, mass, energy)
 
-    def fuel(self, mass: float, energy: float) -> float:
+    def fuel(self, mass: float, energy: float, temperature: float) -> float:
         """The kg that this plan burns."""
-        self.plan(mass, energy)
+        self.plan(mass, energy, temperature)
         return mass - self.planner.final_state()[0]
 
     @cached_property
-    def planner(self) -> AdmmPlanner:
-        return AdmmPlanner(self.stages, self._settings.tolerance, self._settings.max_iterations)
+    def pack(self) -> Pack | None:
+        return pack_of(self.battery)
+
+    @cached_property
+    def planner(self) -> Planner:
+        settings = self.settings.tolerance, self.settings.max_iterations
+        if self.pack is None:
+            return AdmmPlanner(self.stages, *settings)
+        planner = CellPlanner(self.stages, self.pack, ROOM_TEMPERATURE, *settings)
+        if self.floors:
+            self.floors.impose_on_cells(planner.cells, self.stages, self.edge)
+        return planner
 
     @cached_property
     def _rollout(self) -> Records:
         return np.empty(len(self.stages), PLAN)
+
+
+def planned_states(planner: Planner) -> States:
+    """At each edge of its latest plan."""
+    plan, (mass, energy) = planner.plan, planner.final_state()
+    temperature = np.full(len(plan) + 1, ROOM_TEMPERATURE)
+    if isinstance(planner, CellPlanner):
+        temperature = np.append(planner.cells["temperature"], planner.final_temperature())
+    return States(np.append(plan["mass"], mass), np.append(plan["energy"], energy), temperature)
+
+
+def has_floors(mission: Mission) -> bool:
+    """Whether any branch's need takes the form of `Floors`."""
+    return bool(mission.failures or (mission.has_real_cell and mission.reserves.flight))
 
 
 def reserves_of(
@@ -79,7 +129,7 @@ def reserves_of(
     own = stages[block:]
     if floors and len(own):
         floors.impose(own := copy_of(own), block)
-    return Branch(block, own, least, mission.solver)
+    return Branch(block, own, least, mission.solver, mission.powertrain.battery, floors)
 
 
 class Batch(NamedTuple):
@@ -95,7 +145,7 @@ class Batch(NamedTuple):
         stages, after = self.stages[first:last], self.steps.mission
         if after and len(stages) and (fuel := restart_fuel(mission, after, edge, running)):
             add_start_fuel((stages := copy_of(stages))[:1], fuel)
-        return Branch(edge, stages, 0.0, mission.solver)
+        return Branch(edge, stages, 0.0, mission.solver, after and after.powertrain.battery)
 
     def most_fuel(self) -> Array:
         """The kg that each branch would burn with its turbines flat out."""
@@ -136,59 +186,97 @@ def _build(mission: Mission, failure: Failure, groups: list[Indices]) -> Iterato
         yield Batch(edges, steps, branch_stages(steps))
 
 
-def needs_of(batch: Batch, masses: Array) -> Records:
-    """What each branch needs, given the flight's mass at every edge. See `NEED`."""
-    offsets, needs = batch.steps.offsets.astype(np.int64), np.empty(len(batch.edges), NEED)
-    scratch = np.empty(np.diff(offsets).max(), PLAN)
-    branch_needs()(batch.stages, offsets[:-1], offsets[1:], masses[batch.edges], scratch, needs)
+def needs_of(batch: Batch, states: States) -> Records:
+    """What each branch needs, given the flight's state at every edge. See `NEED`."""
+    offsets, after = batch.steps.offsets.astype(np.int64), batch.steps.mission
+    if pack := pack_of(after and after.powertrain.battery):
+        return _needs_of_cells(pack, batch.stages, offsets, np.column_stack(states)[batch.edges])
+    needs, scratch = np.empty(len(batch.edges), NEED), np.empty(np.diff(offsets).max(), PLAN)
+    masses = states.mass[batch.edges]
+    branch_needs()(batch.stages, offsets[:-1], offsets[1:], masses, scratch, needs)
     return needs
 
 
-def floors_at(mission: Mission, masses: Array, slack: float = 0.0) -> Floors:
-    """The tangents at these masses, of whichever failure needs the most at each edge.
+def _needs_of_cells(pack: Pack, stages: Records, offsets: Indices, states: Array) -> Records:
+    needs = np.empty(len(states), CELL_NEED)
+    cell_needs()(pack, stages, offsets[:-1], offsets[1:], states, needs)
+    return needs
+
+
+def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
+    """The tangents at these states, of whichever branch needs the most at each edge.
 
     Each is raised by `slack` J. A start of stopped turbines only lightens the aircraft, which is
     left out where that helps, and allowed for where it does not.
     """
-    train, count = mission.powertrain, len(masses)
-    energy, slope, most = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-    lighter = train.most_start_fuel
+    energy, slope, per_kelvin = np.zeros((3, len(states.mass)))
+    heaviest, hottest = np.full((2, len(states.mass)), np.inf)
+    floors = Floors(energy, slope, per_kelvin, states, heaviest, hottest)
+
+    def include(edges: Indices, needs: Records) -> None:
+        lighter = np.maximum(-needs["slope"], 0.0) * mission.powertrain.most_start_fuel
+        needed = needs["energy"] + lighter
+        higher = needed > energy[edges]
+        raised = edges[higher]
+        energy[raised], slope[raised], per_kelvin[raised] = (
+            needed[higher],
+            needs["slope"][higher],
+            0,
+        )
+        heaviest[edges] = np.minimum(heaviest[edges], needs["mass_max"] * (1 - MASS_SLACK))
+        if needs.dtype == CELL_NEED:
+            per_kelvin[raised] = needs["per_kelvin"][higher]
+            hottest[edges] = np.minimum(
+                hottest[edges], needs["temperature_max"] - TEMPERATURE_SLACK
+            )
+
     for failure in mission.failures:
         for batch in batches(mission, failure):
-            needs, edges = needs_of(batch, masses), batch.edges
-            needed = needs["energy"] + np.maximum(-needs["slope"], 0.0) * lighter
-            higher = needed > energy[edges]
-            energy[edges[higher]], slope[edges[higher]] = needed[higher], needs["slope"][higher]
-            most[edges] = np.minimum(most[edges], needs["mass_max"] * (1 - MASS_SLACK))
+            include(batch.edges, needs_of(batch, states))
+    if mission.has_real_cell and mission.reserves.flight:
+        reserves = reserves_of(mission, floors=replace(floors, energy=energy + slack))
+        include(np.array([reserves.edge]), reserves.cell_need(states.at(reserves.edge)))
     # A need that the battery's own limits already meet gets no slack, which might shut them out.
     stage = stages_of(mission)[0]
     inside = (energy > stage["energy_min"]) & (energy + slack < stage["energy_max"])
-    return Floors(energy + slack * inside, slope, masses, most)
+    return replace(floors, energy=energy + slack * inside)
 
 
-def floors_around(mission: Mission, masses: Array, slack: float) -> Floors:
+def floors_around(mission: Mission, states: States, slack: float) -> Floors:
     """The chords across every mass that the mission's disturbance is likely to give.
 
     A demand that is x higher burns no more than x times the fuel of turbines flat out. That is
-    taken at the bias and three standard deviations, and at 5% or more.
+    taken at the bias and three standard deviations, and at 5% or more. Heat goes as the square of
+    power, so the temperature is taken to stray by 2x of its own change.
     """
-    disturbance = mission.disturbance
+    disturbance, masses = mission.disturbance, states.mass
     share = max(abs(disturbance.demand_bias) + 3 * disturbance.demand_noise, 0.05)
     spread = share * np.append(0.0, np.cumsum(mission.most_fuel)) + 1e-6 * masses[0]
-    light, heavy = (floors_at(mission, masses + side * spread, slack) for side in (-1, 1))
-    slope = (heavy.energy - light.energy) / np.maximum(2 * spread, 1e-300)
-    return Floors((heavy.energy + light.energy) / 2, slope, masses, heavy.mass_max, spread)
+    travel = np.append(0.0, np.cumsum(np.abs(np.diff(states.temperature))))
+    if mission.has_real_cell:
+        slack += _BEND_IN_TEMPERATURE * stages_of(mission)["energy_max"].item(0)
+    light, heavy = (
+        floors_at(mission, states._replace(mass=masses + side * spread), slack) for side in (-1, 1)
+    )
+    return replace(
+        heavy,
+        energy=(heavy.energy + light.energy) / 2,
+        slope=(heavy.energy - light.energy) / np.maximum(2 * spread, 1e-300),
+        around=states,
+        spread=spread,
+        temperature_spread=2 * share * travel,
+    )
 
 
 def hungriest(
-    mission: Mission, failure: Failure, states: tuple[Array, Array], running: Array, least: float
+    mission: Mission, failure: Failure, states: States, running: Array, least: float
 ) -> tuple[float, int]:
     """The most kg that the flight and a branch burn together, and that branch's edge.
 
-    `states` are the flight's masses and energies. Only a total above `least` is of interest, and
-    without one the edge is −1. So a branch is planned only if, flat out, it could be the hungriest.
+    Only a total above `least` is of interest, and without one the edge is −1. So a branch is
+    planned only if, flat out, it could be the hungriest.
     """
-    (masses, energies), most, where = states, least, -1
+    masses, most, where = states.mass, least, -1
     train = mission.powertrain
     starts = train.most_start_fuel
     for batch in batches(mission, failure):
@@ -199,14 +287,12 @@ def hungriest(
                 break
             branch = batch.branch(index, running, mission)
             if len(branch.stages):
-                total = used[index] + branch.fuel(masses[branch.edge], energies[branch.edge])
+                total = used[index] + branch.fuel(*states.at(branch.edge))
                 most, where = max((most, where), (float(total), branch.edge))
     return most, where
 
 
-def fuel_for_failures(
-    mission: Mission, states: tuple[Array, Array], running: Array, otherwise: float
-) -> float:
+def fuel_for_failures(mission: Mission, states: States, running: Array, otherwise: float) -> float:
     """The kg to load: what is needed `otherwise`, or what the hungriest branch needs if more."""
     for failure in mission.failures:
         otherwise, _ = hungriest(mission, failure, states, running, otherwise)

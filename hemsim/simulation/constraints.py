@@ -25,8 +25,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from hemsim.model.aircraft import Aircraft
-from hemsim.model.arrays import Array, quadratic_at
+from hemsim.model.arrays import Array, PerStep, quadratic_at
+from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
+from hemsim.simulation.cell_limits import temperature_margins
 from hemsim.simulation.plant import final_deficit, least_powers
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import (
@@ -38,6 +40,7 @@ from hemsim.simulation.violation import (
     step_moment,
 )
 from hemsim.stages.building import drawn_later, stages_of
+from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE
 from hemsim.stages.equations import Records
 from hemsim.wording import format_amount, format_power, format_rpm, format_time
 
@@ -290,8 +293,19 @@ def _battery_power(flight: Trajectory) -> Iterator[Row]:
     """At the bus, where the most chemical power P gives P − (R/U²)·P²."""
     battery = flight.mission.powertrain.battery
     if battery and math.isfinite(peak := battery.peak_power):
-        most = peak * (1 - battery.loss_factor * peak)
-        yield Row(_discharge_key(flight.mission), most, most - _beyond_turbines(flight))
+        scale, (peaks, factors) = peak * (1 - battery.loss_factor * peak), _peak_powers(flight)
+        margin = peaks * (1 - factors * peaks) - _beyond_turbines(flight)
+        yield Row(_discharge_key(flight), scale, margin)
+
+
+def _peak_powers(flight: Trajectory) -> tuple[PerStep, PerStep]:
+    """The battery's most chemical power in W, and its R/U². A real cell's are those flown."""
+    battery = flight.mission.powertrain.battery
+    assert battery
+    if battery.is_plain:
+        return battery.peak_power, battery.loss_factor
+    factors = flight.stages["battery_loss"]
+    return np.minimum(battery.max_discharge_power, 0.5 / np.maximum(factors, 1e-300)), factors
 
 
 @limit("battery_energy", "Battery energy", "MJ", 1e6, "capability")
@@ -315,10 +329,87 @@ def energy_under_min_discharge(flight: Trajectory, capped: bool = True) -> Array
     return np.asarray(energy - (spilt if capped else np.append(0.0, spilt[:-1])))
 
 
-def _discharge_key(mission: Mission) -> str:
-    battery = mission.powertrain.battery
-    rated = battery is not None and battery.peak_power == battery.max_discharge_power
-    return "powertrain.battery." + ("max_discharge_power" if rated else "resistance")
+def _discharge_key(flight: Trajectory) -> str:
+    """The key that sets the battery's most power."""
+    battery = flight.mission.powertrain.battery
+    assert battery
+    peak, cell, key = np.min(_peak_powers(flight)[0]), battery.cell, "resistance"
+    if peak == battery.max_discharge_power:
+        key = "max_discharge_power"
+    elif cell and battery.is_plain and battery.most_power(0.5) <= peak:
+        by_current = battery.cell_current(peak, 0.5) >= cell.max_current * (1 - ROUNDING)
+        key = "cell.max_current" if by_current else "cell.min_voltage"
+    elif cell:
+        key = "cell"
+    return f"powertrain.battery.{key}"
+
+
+# The cell. The plant keeps these limits unless the turbines cannot then meet the demand.
+
+
+@limit("cell_voltage", "Cell voltage", "V")
+def _cell_voltage(flight: Trajectory) -> Iterator[Row]:
+    """At the terminals, at both ends of each step, from whichever limit is the nearer."""
+    if not (readings := flight.cell_readings):
+        return
+    cell, (above_min, below_max) = readings.cell, readings.voltage_margins
+    low = above_min.min() <= below_max.min()
+    if math.isfinite(min(above_min.min(), below_max.min())):
+        bound, margin = (cell.min_voltage, above_min) if low else (cell.max_voltage, below_max)
+        what = f"A cell's voltage is {'below' if low else 'above'} {format_amount(bound, 'V')}"
+        names = "cell_voltage", f"powertrain.battery.cell.{'min' if low else 'max'}_voltage"
+        yield _cell_row(flight, names, what, bound, margin, ROUNDING * bound)
+
+
+@limit("cell_current", "Cell current", "A")
+def _cell_current(flight: Trajectory) -> Iterator[Row]:
+    if (readings := flight.cell_readings) and math.isfinite(most := readings.cell.max_current):
+        what = f"A cell's current is above {format_amount(most, 'A')}"
+        names = "cell_current", "powertrain.battery.cell.max_current"
+        yield _cell_row(flight, names, what, most, readings.current_margin, ROUNDING * most)
+
+
+@limit("battery_temperature", "Battery temperature", "K")
+def _battery_temperature(flight: Trajectory) -> Iterator[Row]:
+    """At the end of each step. Its scale is the rise that the limit allows, or at least 10 K."""
+    battery = flight.mission.powertrain.battery
+    if battery and (heat := battery.thermal) and math.isfinite(heat.max):
+        what = f"The battery is hotter than {heat.max - ZERO_CELSIUS:.6g} °C"
+        names = "battery_temperature", "powertrain.battery.thermal.max"
+        scale = max(heat.max - heat.coolant, TEMPERATURE_SCALE)
+        margin = temperature_margins(battery, flight.log)
+        yield _cell_row(flight, names, what, scale, margin, ROUNDING * TEMPERATURE_SCALE)
+
+
+def _cell_row(
+    flight: Trajectory,
+    names: tuple[str, str],
+    what: str,
+    scale: float,
+    margin: Array,
+    rounding: float,
+) -> Row:
+    """`names` are its limit's and its key's, and `what` says that it is broken."""
+    (name, key), mission = names, flight.mission
+
+    def explain() -> Breach:
+        excess, unit = np.where(margin < -rounding, -margin, 0.0), LIMITS[name].unit
+        found = over_steps(
+            mission, name, excess, unit, key, what, format_amount(excess.max(), unit)
+        )
+        first, battery = int(np.argmax(excess > 0)), mission.powertrain.battery
+        assert battery
+        row = flight.log[first]
+        if row["battery"] <= 0:
+            return found
+        why = "the turbines are flat out" if flight.running[first] else "no turbine runs"
+        text = (
+            f" At first {why}, and each battery has to give {format_power(row['battery'])} from "
+            f"{battery.soc_at(row['energy']):.1%} charge."
+        )
+        return replace(found, text=found.text + text)
+
+    return Row(key, scale, margin, explain, rounding)
 
 
 # The wing and the fan
@@ -471,8 +562,9 @@ def _why_no_help(flight: Trajectory, index: int) -> tuple[str, str]:
     if battery is None:
         return "", ""
     if log["battery"][index] >= stage["power_max"] * (1 - 1e-9):
-        motor_bound = stage["power_max"] < battery.peak_power * (1 - 1e-9)
-        part, key = ("motor", MOTOR) if motor_bound else ("battery", _discharge_key(mission))
+        peak = np.broadcast_to(_peak_powers(flight)[0], len(stages))[index]
+        motor_bound = stage["power_max"] < peak * (1 - 1e-9)
+        part, key = ("motor", MOTOR) if motor_bound else ("battery", _discharge_key(flight))
         most = "its own" if flight.running[index] else "its maximum"
         return f"the {part} at {most} ({mission.key(key)})", key
     # What the motor's standing loss still needs is not free to use.
@@ -492,7 +584,7 @@ def _standing_loss(flight: Trajectory) -> Iterator[Row]:
     if not np.count_nonzero(unpaid):
         return
     too_weak = np.any(stages["power_min"] > stages["power_max"])
-    key = _discharge_key(mission) if too_weak else BATTERY
+    key = _discharge_key(flight) if too_weak else BATTERY
 
     def explain() -> Breach:
         what = "The battery cannot pay the motor's standing loss (powertrain.motor.loss_map)"
@@ -509,9 +601,10 @@ def _final_charge(flight: Trajectory) -> Iterator[Row]:
     battery, key = mission.powertrain.battery, "reserves.final_soc"
     if not (battery and (deficit := final_deficit(stages, log, stages["energy_floor"].item(-1)))):
         return
-    end, share = float(mission.steps.edge_time[-1]), deficit / battery.capacity
+    end, left = float(mission.steps.edge_time[-1]), log["energy"].item(-1)
+    share = float(battery.soc_at(left + deficit) - battery.soc_at(left))
     text = (
-        f"The state of charge ends at {log['energy'][-1] / battery.capacity:.2%} "
+        f"The state of charge ends at {battery.soc_at(left):.2%} "
         f"at {moment(mission, end)}, short by {format_amount(100 * share, 'points')}."
     )
     breach = Breach("final_soc", share, "", key, text, end)

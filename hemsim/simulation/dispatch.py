@@ -24,17 +24,25 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim import strategies
-from hemsim.model.arrays import Array
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import floors_around, floors_at, fuel_for_failures, reserves_of
+from hemsim.simulation.branches import (
+    Branch,
+    floors_around,
+    floors_at,
+    fuel_for_failures,
+    has_floors,
+    planned_states,
+    reserves_of,
+)
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.loop import Progress, fly
 from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver.cells.planner import CellPlanner
 from hemsim.stages.building import stages_of, turbines_running
 from hemsim.stages.equations import copy_of
-from hemsim.stages.floors import Floors
+from hemsim.stages.floors import Floors, States
 from hemsim.strategies.mpc import FLOOR_SHARE, FLOOR_SLACK, Admm
 from hemsim.strategies.protocol import Controller, Strategy
 from hemsim.wording import format_amount
@@ -94,7 +102,10 @@ def _with_another_split(result: Result, mission: Mission) -> Result:
         f" Another power split keeps every limit: the strategy {other.strategy} flies it, "
         f"and needs {format_amount(other.trajectory.fuel_needed, 'kg')} of fuel on board."
     )
-    if result.trajectory.record and mission.accounting.energy_price(mission.powertrain):
+    accounting, train = mission.accounting, mission.powertrain
+    if result.trajectory.record and (
+        accounting.energy_price(train) or accounting.wear_price(train)
+    ):
         words += f" This plan is for least {mission.accounting.objective}, not objective: fuel."
     violations = (replace(each, message=each.message + words) for each in result.violations)
     return replace(result, violations=tuple(violations), flown_by=other.strategy)
@@ -147,7 +158,7 @@ class _Trial(NamedTuple):
     """A trial flight or plan, and what it turned out to need."""
 
     mission: Mission  # whose branches it must fly
-    states: tuple[Array, Array] | None  # the masses and energies at each edge, if it has failures
+    states: States | None  # if it has floors
     fuel: float  # kg
     floor: float  # J
     flyable: bool  # whether the reserves can be flown at all from the block's final mass
@@ -192,26 +203,42 @@ class _Loading:
         """
         if trial.states is None:
             return True
-        (masses, energies), old, slack = trial.states, self.floors, self.floors_slack
-        new = self.floors = floors_at(trial.mission, masses, slack)
-        kept = (energies >= new.energy - slack / 2).all() and new.allow(masses)
-        if kept and plans_mass:
+        states, old, slack = trial.states, self.floors, self.floors_slack
+        new = self.floors = floors_at(trial.mission, states, slack)
+        kept = (states.energy >= new.energy - slack / 2).all() and new.allow(states)
+        real = trial.mission.has_real_cell
+        if kept and plans_mass and not (real and old and _held_back(states, old, new, slack)):
             return True
         if old is None:
             return False
         # A branch's propeller is fitted to the load, so its floor can move while the masses stay.
-        same_masses = np.abs(masses - old.mass).max() <= 1e-11 * masses[0]
-        if (kept or same_masses) and np.abs(new.energy - old.energy).max() <= slack:
+        moved = np.abs(np.subtract(states, old.around)).max(axis=1)
+        same = moved[0] <= 1e-11 * states.mass[0] and moved[2] <= 1e-9
+        if (kept or same) and np.abs(new.energy - old.energy).max() <= slack:
             return True
         self.floors_slack *= 4 if impatient else 1
         return False
+
+
+def _held_back(states: States, old: Floors, new: Floors, slack: float) -> bool:
+    """Whether a plan lay on a line that has since eased, as a real cell's may: F is not convex."""
+    floor = old.at(states)
+    too_high = (states.energy <= floor + 100 * slack) & (new.energy < floor - 100 * slack)
+    cap = old.temperature_max
+    too_low = (states.temperature >= cap - 1e-3) & (new.temperature_max > cap + 1e-3)
+    return bool(too_high.any() or too_low.any())
+
+
+def _level_floor(reserves: Branch, mass: float) -> tuple[float, bool]:
+    """The reserves' need, and whether they fly. A real cell's is among the sloping floors."""
+    return (reserves.least, True) if reserves.pack else reserves.need(mass)
 
 
 def _dispatch(mission: Mission, controller: Controller, progress: Progress | None) -> Trajectory:
     """Settle the loading on undisturbed flights, and then fly."""
     auto, disturbed = mission.aircraft.auto_fuel, mission.disturbance.active
     # A disturbed flight may burn its contingency, so only a calm one shows that it was loaded.
-    needs_calm = auto or mission.failures or (disturbed and mission.reserves.contingency)
+    needs_calm = auto or has_floors(mission) or (disturbed and mission.reserves.contingency)
     if not (needs_calm or (mission.reserves.flight and mission.powertrain.battery)):
         return fly(mission, controller, reserves_of(mission).least, None, progress)
 
@@ -223,17 +250,19 @@ def _dispatch(mission: Mission, controller: Controller, progress: Progress | Non
         loaded = calm.with_fuel(loading.fuel.value) if auto else calm
         flight = fly(loaded, controller, loading.floor.value, loading.floors, progress)
         flights[:], fuel, states = [flight], flight.fuel_needed, None
-        if mission.failures:
-            states = flight.log["mass"].copy(), flight.log["energy"]
+        if has_floors(mission):
+            states = States.of(flight.log)
             fuel = fuel_for_failures(loaded, states, flight.running, fuel) if auto else fuel
         reserves = reserves_of(loaded, floors=loading.floors)
-        return _Trial(loaded, states, fuel, *reserves.need(flight.block_end[0]))
+        return _Trial(loaded, states, fuel, *_level_floor(reserves, flight.block_end[0]))
 
     if needs_calm or not disturbed:
         loading.settle(attempt, controller.plans_mass)
     if disturbed:
         loaded = mission.with_fuel(loading.fuel.value) if auto else mission
-        floors = loading.floors and floors_around(loaded, loading.floors.mass, loading.floors_slack)
+        floors = (near := loading.floors) and floors_around(
+            loaded, near.around, loading.floors_slack
+        )
         flight = fly(loaded, controller, loading.raised, floors, progress)
         flight.may_burn_contingency = all(
             each.fuel_needed <= loaded.aircraft.fuel_mass for each in flights
@@ -267,26 +296,27 @@ class _Planning:
         if loading.floors:
             planner.stages[:] = self._plain
             reserves = reserves_of(mission, floors=loading.floors)
-        planner.stages["energy_floor"][-1], planner.warm = loading.floor.value, False
+        planner.stages["energy_floor"][-1] = loading.floor.value
+        cells = planner.cells if isinstance(planner, CellPlanner) else None
+        planner.warm = planner.warm and cells is not None
+        planner.revised(0)
         if loading.floors:
             loading.floors.impose(planner.stages)
+            if cells is not None:
+                loading.floors.impose_on_cells(cells, planner.stages)
         planner.replan(0, start := self.takeoff_mass(loading), mission.initial_energy)
         mass, energy = planner.final_state()
-        need, flyable = reserves.need(mass)
+        need, flyable = _level_floor(reserves, mass)
 
-        plans, later, states = [planner], 0.0, None
-        if len(reserves.stages) and (mission.aircraft.auto_fuel or mission.failures):
-            later = reserves.fuel(mass, max(energy, need))
-            plans.append(reserves.planner)
+        later, auto = 0.0, mission.aircraft.auto_fuel
+        states = planned_states(planner) if has_floors(mission) else None
+        if len(reserves.stages) and (auto or states):
+            temperature = states.temperature.item(-1) if states else mission.initial_temperature
+            later = reserves.fuel(mass, max(energy, need), temperature)
+            states = states and states.then(planned_states(reserves.planner))
         fuel = mission.reserves.fuel_needed(start - mass, later)
-        if mission.failures:
-            ends = zip(("mass", "energy"), plans[-1].final_state(), strict=True)
-            masses, energies = (
-                np.concatenate([*(each.plan[name] for each in plans), [end]]) for name, end in ends
-            )
-            states = masses, energies
-            if mission.aircraft.auto_fuel:
-                fuel = fuel_for_failures(mission, states, turbines_running(mission), fuel)
+        if auto and states:
+            fuel = fuel_for_failures(mission, states, turbines_running(mission), fuel)
         return _Trial(mission, states, fuel, need, flyable)
 
 

@@ -4,7 +4,8 @@ Flying thousands of branches on the plant would be slow, so they are screened fi
 
     power and charge   the branch is flyable from its mass, and the flight has its F(m)
     fuel               the hungriest branch has enough
-    any other limit    it holds on every step of the branch, at the heaviest and lightest mass
+    any other limit    it holds on every step of the branch, at the heaviest and lightest mass,
+                       and a real cell starts no hotter than the branch allows
 
 A branch that passes all three keeps its limits. The others are flown, worst first, until one
 breaks. For a report, the tightest branch by each screen is flown too, and the one that comes
@@ -39,8 +40,10 @@ from hemsim.simulation.plant import new_log
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import model_warnings, table_warnings
 from hemsim.simulation.violation import Violation, segment_at, step_middle
+from hemsim.solver.cells.needs import CELL_NEED
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.equations import copy_of
+from hemsim.stages.floors import States
 from hemsim.wording import format_time
 
 
@@ -74,7 +77,7 @@ class FailureCheck:
 
     def __init__(self, flight: Trajectory, failure: Failure) -> None:
         self.failure, self._flight = failure, flight
-        self._states = flight.log["mass"], flight.log["energy"]
+        self._states = States.of(flight.log)
         self._flown: dict[int, FlownBranch | None] = {}
         parts = [self._screen_batch(each) for each in batches(flight.mission, failure)]
         self._screen = _Screen(*map(np.concatenate, zip(*parts, strict=True)))
@@ -140,8 +143,8 @@ class FailureCheck:
         return float((most - self._screen.need).min())
 
     def _screen_batch(self, batch: Batch) -> _Screen:
-        masses, energies = (each[batch.edges] for each in self._states)
-        needs, after = needs_of(batch, self._states[0]), batch.steps.mission
+        masses, energies, temperatures = (each[batch.edges] for each in self._states)
+        needs, after = needs_of(batch, self._states), batch.steps.mission
         battery = after.powertrain.battery if after else None
         charge = np.full(len(needs), np.inf)
         if battery:
@@ -149,6 +152,8 @@ class FailureCheck:
         heavier = np.minimum(needs["mass_max"] / np.maximum(masses, 1e-9) - 1, 1e9)
         mass = np.where(needs["flyable"], np.maximum(heavier, 0.0), np.minimum(heavier, -1e-15))
         other = _other_limits(batch, masses)
+        if needs.dtype == CELL_NEED:
+            other = np.minimum(other, (needs["temperature_max"] - temperatures) / temperatures)
         empty = np.diff(batch.steps.offsets) == 0
         charge[empty] = mass[empty] = other[empty] = np.inf
         return _Screen(batch.edges, needs["energy"], charge, mass, other)
@@ -187,7 +192,7 @@ class FailureCheck:
             f"{format_time(branch.time)} in {quoted(segment)}, and the times that follow count "
             f"from there. {violation.message}"
         )
-        battery, energy = branch.trajectory.mission.powertrain.battery, self._states[1][edge]
+        battery, energy = branch.trajectory.mission.powertrain.battery, self._states.energy[edge]
         need = self._screen.need[self._screen.edges.searchsorted(edge)]
         if battery and need > energy:
             full = need > battery.energy_at(battery.soc_range[1])
@@ -206,8 +211,8 @@ def checks_of(flight: Trajectory) -> tuple[FailureCheck, ...]:
 
 def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch | None:
     """Fly one branch on the plant, for least fuel. None if it has no steps from this edge."""
-    whole, mass, energy = flight.mission, flight.log["mass"].item(edge), flight.log["energy"][edge]
-    if (mission := whole.branch(failure, edge, mass, float(energy))) is None:
+    whole, (mass, energy, temperature) = flight.mission, States.of(flight.log[edge:][:1]).at(0)
+    if (mission := whole.branch(failure, edge, mass, energy, temperature)) is None:
         return None
     # Like the flight's own, its fuel is measured against the tanks if the load is automatic.
     key, usable = usable_fuel(whole)
@@ -217,8 +222,9 @@ def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch 
 
     stages = copy_of(stages_of(mission))
     add_start_fuel(stages[:1], restart_fuel(whole, mission, edge, flight.running))
-    log = new_log(len(stages), mass, float(energy) if mission.powertrain.battery else 0.0)
-    fly_branch(mission, Branch(edge, stages, 0.0, mission.solver), log)
+    battery = mission.powertrain.battery
+    log = new_log(len(stages), mass, energy if battery else 0.0, temperature)
+    fly_branch(mission, Branch(edge, stages, 0.0, mission.solver, battery), log, stages)
     flown = Trajectory(mission, stages, log, turbines_running(mission), 0.0)
     time = whole.steps.edge_time.item(edge)
     # An edge between two segments belongs to the one that the failure names.

@@ -17,12 +17,13 @@ from hemsim.errors import InputError
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.simulation.branches import Branch, reserves_of
-from hemsim.simulation.plant import falls_short, final_deficit, new_log, step_and_measure
+from hemsim.simulation.cell_limits import breaks_cell_limit
+from hemsim.simulation.plant import falls_short, final_deficit, new_log, plant_for
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import ITERATION_LIMIT
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.equations import GAINS, Records, copy_of
-from hemsim.stages.floors import Floors
+from hemsim.stages.floors import Floors, States
 from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
 
 Progress = Callable[[int, int], None]
@@ -41,17 +42,19 @@ def fly(
     The block is to leave at least `floor` J, and both are to keep the failures' `floors`.
     """
     stages, block = stages_of(mission), mission.steps.block
-    controller.start(_forecast(mission, floor, floors))
+    log, real = _first_log(mission, len(stages)), mission.has_real_cell
+    if real and floors:  # which hold the reserves' need too
+        floor = max(floor, floors.highest.item(block))
+    controller.start(_forecast(mission, floor, floors, log))
 
     factors, disturbed = [1.0] * block, mission.disturbance.active
     stops = mission.powertrain.stops and controller.stops_turbines
-    if disturbed or stops:
+    if disturbed or stops or real:
         stages = copy_of(stages)
     if disturbed:
         factors = mission.disturbance.demand_factors(mission.steps.durations[:block]).tolist()
         for gain in GAINS:
             stages[gain][:block] *= factors
-    log = new_log(len(stages), mission.aircraft.takeoff_mass, mission.initial_energy)
     flight = Trajectory(mission, stages, log, turbines_running(mission), floor)
     commit = _TurbineCommitment(flight, controller).commit if stops else None
 
@@ -62,7 +65,8 @@ def fly(
     flight.warnings = controller.warnings()
     if mission.powertrain.stops and not stops:
         flight.notes.append(f"{controller.name} never stops the turbines by choice.")
-    if gap := fly_branch(mission, reserves_of(mission, stages, floors), log[block:]):
+    reserves = reserves_of(mission, stages, floors)
+    if gap := fly_branch(mission, reserves, log[block:], stages[block:]):
         flight.unproved.append(
             f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
             "See solver.max_iterations."
@@ -72,8 +76,8 @@ def fly(
     return flight
 
 
-def fly_branch(mission: Mission, branch: Branch, log: Records) -> float:
-    """From the state in the log's first row, undisturbed and for least fuel.
+def fly_branch(mission: Mission, branch: Branch, log: Records, stages: Records) -> float:
+    """Fly its `stages` from the state in the log's first row, undisturbed and for least fuel.
 
     Returns the duality gap in kg if that least is not proved, and otherwise 0.
     """
@@ -81,10 +85,10 @@ def fly_branch(mission: Mission, branch: Branch, log: Records) -> float:
         return 0.0
     powers, unproved = [0.0] * len(branch.stages), 0.0
     if mission.powertrain.battery:
-        status, _, _, gap, _, _ = branch.plan(log["mass"].item(0), log["energy"].item(0))
+        status, _, _, gap, _, _ = branch.plan(*States.of(log[:1]).at(0))
         powers = branch.planner.plan["power"].tolist()
         unproved = gap if status == ITERATION_LIMIT else 0.0
-    _loop(mission, branch.stages, log, [1.0] * len(powers), lambda state: powers[state.step])
+    _loop(mission, stages, log, [1.0] * len(powers), lambda state: powers[state.step])
     return unproved
 
 
@@ -98,7 +102,8 @@ def _loop(
     progress: Progress | None = None,
 ) -> None:
     """`log` holds the starting state in its first row. `factors` are the disturbance's."""
-    plant, count, times = step_and_measure(), len(stages), mission.steps.edge_time.tolist()
+    plant = plant_for(mission.powertrain.battery)
+    count, times = len(stages), mission.steps.edge_time.tolist()
     mass, energy, shaft, least, idle = plant(stages, log, -1, 0.0)
     new = tuple.__new__  # skips the named tuple's own constructor, which costs as much as a step
     for step, factor in enumerate(factors):
@@ -113,9 +118,15 @@ def _loop(
             progress(step + 1, count)
 
 
-def _forecast(mission: Mission, floor: float, floors: Floors | None) -> Forecast:
-    steps = mission.steps
-    reserves = reserves_of(mission, floors=floors) if mission.disturbance.active else None
+def _first_log(mission: Mission, steps: int) -> Records:
+    mass = mission.aircraft.takeoff_mass
+    return new_log(steps, mass, mission.initial_energy, mission.initial_temperature)
+
+
+def _forecast(mission: Mission, floor: float, floors: Floors | None, log: Records) -> Forecast:
+    steps, temperatures = mission.steps, log["temperature"]
+    moves = mission.disturbance.active and not mission.has_real_cell
+    reserves = reserves_of(mission, floors=floors) if moves else None
     if reserves and floors:
         floor = max(floor, floors.highest.item(steps.block))
 
@@ -134,18 +145,24 @@ def _forecast(mission: Mission, floor: float, floors: Floors | None) -> Forecast
         final_energy_at,
         partial(_rehearse, mission, final),
         floors,
+        lambda state: temperatures.item(state.step),
     )
 
 
 def _rehearse(mission: Mission, final: float, rule: Rule) -> Rehearsal:
     stages = stages_of(mission)[: mission.steps.block]
-    log = new_log(len(stages), mission.aircraft.takeoff_mass, mission.initial_energy)
+    log, real = _first_log(mission, len(stages)), mission.has_real_cell
+    if real:
+        stages = copy_of(stages)
     _loop(mission, stages, log, [1.0] * len(stages), rule)
+    harmful = real and breaks_cell_limit(mission, log)
     return Rehearsal(
-        flyable=not (falls_short(log) or final_deficit(stages, log, final)),
+        flyable=not (harmful or falls_short(log) or final_deficit(stages, log, final)),
         fuel=float(log["mass"][0] - log["mass"][-1]),
         energy=log["energy"][1:],
         denied=float(log["denied"][:-1] @ stages["duration"]),
+        discharged=float(np.maximum(log["battery"][:-1], 0.0) @ stages["duration"]),
+        breaks_cell_limit=harmful,
     )
 
 
@@ -157,6 +174,7 @@ class _TurbineCommitment:
 
         self._flight, self._controller, self._assemble = flight, controller, assemble()
         self._rules, modes = modes_of(flight.mission)
+        self._plant = plant_for(flight.mission.powertrain.battery)
         self._modes, self._position = copy_of(modes), self._rules.start
         for name in GAINS:  # as disturbed
             self._modes[name] = flight.stages[name][: len(modes), None]
@@ -179,7 +197,7 @@ class _TurbineCommitment:
         if step + 1 == len(self._modes) < len(flight.stages):
             self._start_for_reserves(stages[1:2], flight.running[step : step + 2], count)
         flight.running[step] = count
-        measured = step_and_measure()(stages, flight.log[step:], -1, 0.0)
+        measured = self._plant(stages, flight.log[step:], -1, 0.0)
         return State(step, state.time, *measured, state.demand_factor)
 
     def _start_for_reserves(self, first: Records, usual: Array, count: int) -> None:

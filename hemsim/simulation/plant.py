@@ -8,6 +8,9 @@ in W that is asked of each battery, and the turbine makes up the rest of the dem
 with n systems, steps of δ s, the battery's supply B and the fuel flow Φ of stages/equations.py.
 These are the paper's dynamics by forward Euler, and the solver plans with the same functions.
 
+A real cell adds its temperature to the state. Before each step stages/cells.py gives the stage
+that cell's loss and limits, and the same equations then fly it.
+
 The plant never refuses a request. It holds it within the limits, flies on, and logs whatever
 power was missing, which constraints.py then turns into a violation.
 """
@@ -15,10 +18,14 @@ power was missing, which constraints.py then turns into a violation.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import ROOM_TEMPERATURE, Battery
+from hemsim.stages.cells import ANY_PACK, Pack, pack_of, settle, temperature_after_step
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -38,13 +45,14 @@ from hemsim.stages.equations import (
     share,
 )
 
-# One row a step, and a last one for the final mass and energy. SI units, per system.
+# One row a step, and a last one for the final state. SI units, per system.
 LOG = np.dtype(
     [
         (name, "f8")
         for name in (
             "mass",
             "energy",
+            "temperature",  # the battery's, in K
             "drive",  # before any disturbance
             "shaft",
             "turbine",
@@ -63,6 +71,16 @@ LOG = np.dtype(
 )
 
 Measurement = tuple[float, float, float, float, float]
+Plant = Callable[[Records, Records, int, float], Measurement]
+
+# NumPy's booleans, because Numba compiles a function again for each literal True or False.
+_COVERS, _AS_ASKED = np.True_, np.False_
+
+
+def plant_for(battery: Battery | None) -> Plant:
+    """`step_and_measure` for this battery. With a real cell it changes the stages that it flies."""
+    pack = pack_of(battery)
+    return partial(_step_and_measure_cell(), pack) if pack else step_and_measure()
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, LOG), 0, 0.0)
@@ -83,10 +101,36 @@ def step_and_measure(stages: Records, log: Records, index: int, request: float) 
     return row.mass, row.energy, row.shaft, least, power_for(stage, needed - stage.load_min)
 
 
-def new_log(steps: int, mass: float, energy: float) -> Records:
+@kernel(ANY_PACK, np.empty(0, STAGE), np.empty(0, LOG), 0, 0.0)
+def _step_and_measure_cell(
+    pack: Pack, stages: Records, log: Records, index: int, request: float
+) -> Measurement:
+    """The idle power that it measures is held within the cell's limits, and the least is not."""
+    row = log[index + 1]
+    if index >= 0:
+        stage, now = stages[index], log[index]
+        needed = _demand_within_rating(stage, now.shaft)
+        request = settle(pack, stage, needed, now.energy, now.temperature, request, _AS_ASKED)
+        _fly_step(stage, now, row, request)
+        row.temperature = temperature_after_step(pack, stage, now.temperature, now.battery)
+    if index + 1 == len(stages):
+        return row.mass, row.energy, math.nan, math.nan, math.nan
+    stage = stages[index + 1]
+    row.shaft, _ = shaft_demand(stage, row.mass)
+    needed = _demand_within_rating(stage, row.shaft)
+    most = settle(pack, stage, needed, row.energy, row.temperature, math.inf, _AS_ASKED)
+    idle = min(power_for(stage, needed - stage.load_min), most)
+    settle(pack, stage, needed, row.energy, row.temperature, -math.inf, _COVERS)
+    least = power_for(stage, needed - stage.load_max)
+    return row.mass, row.energy, row.shaft, least, max(idle, least)
+
+
+def new_log(
+    steps: int, mass: float, energy: float, temperature: float = ROOM_TEMPERATURE
+) -> Records:
     """An empty log that starts from this state."""
     log = np.zeros(steps + 1, LOG)
-    log["mass"][0], log["energy"][0] = mass, energy
+    log["mass"][0], log["energy"][0], log["temperature"] = mass, energy, temperature
     return log
 
 

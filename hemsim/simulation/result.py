@@ -67,7 +67,7 @@ class Result:
     @property
     def objective_value(self) -> float:
         """In kg of fuel, MJ, kg of CO2 or money, as `accounting.objective` says."""
-        accounting, used = self.mission.accounting, (self.fuel_kg, self.trajectory.block_energy)
+        accounting, used = self.mission.accounting, self.trajectory.block_use
         return accounting.total(accounting.objective, self.mission.powertrain, *used) or 0.0
 
     @property
@@ -88,6 +88,7 @@ class Result:
             *(one for each in self.failures for one in each.warnings()),
             *flight.warnings,
             *self._unproved(),
+            *self._not_proved_infeasible(),
         )
         return (*self.mission.cautions, *found)
 
@@ -112,7 +113,17 @@ class Result:
             **summary.segment_figures(self.trajectory),
             **summary.solver_figures(self.trajectory),
             "not_checked": list(self.not_checked),
+            **summary.cell_figures(self.trajectory),
         }
+
+    def _not_proved_infeasible(self) -> Iterator[str]:
+        record, hybrid = self.trajectory.record, self.mission.powertrain.hybrid
+        if self.violations and hybrid and record and record.proof == "local" and record.unplanned:
+            yield (
+                "The planner found no split that keeps every limit, and flew the one that breaks "
+                "them least. With a real cell its search is local, so that is not a proof that "
+                "none exists."
+            )
 
     def _unproved(self) -> Iterator[str]:
         yield from self.trajectory.unproved
@@ -125,6 +136,6 @@ class Result:
         if record and record.unplanned and not self.violations:
             yield (
                 f"{record.unplanned} of {record.solves} solves found no plan that could be flown, "
-                "so those steps used as little of the battery as they could. The flight kept its "
+                "so those steps flew the plan that fails by the least. The flight kept its "
                 "limits, but is not proved to be the best."
             )

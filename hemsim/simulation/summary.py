@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.failures import FailureCheck
@@ -31,7 +32,7 @@ def block_figures(flight: Trajectory) -> dict[str, Any]:
 
 def account_figures(flight: Trajectory) -> dict[str, Any]:
     mission, train = flight.mission, flight.mission.powertrain
-    accounting, used = mission.accounting, (flight.block_fuel, flight.block_energy)
+    accounting, used = mission.accounting, flight.block_use
     energies = flight.log["energy"]
     later = (energies.item(mission.steps.block) - energies.item(-1)) * train.count
     return {
@@ -46,6 +47,28 @@ def account_figures(flight: Trajectory) -> dict[str, Any]:
         "fuel_loaded_kg": mission.aircraft.fuel_mass if mission.aircraft.takeoff_mass else None,
         "block_time_s": mission.flight.duration,
         "turbine_starts": flight.turbine_starts,
+    }
+
+
+def cell_figures(flight: Trajectory) -> dict[str, Any]:
+    """Of the block. Each is None where the mission does not give what it needs."""
+    train, block, cell = flight.mission.powertrain, flight.mission.steps.block, flight.cell_readings
+    rate = hottest = wear = flights = None
+    if battery := train.battery:
+        rate = max(float(flight.log["battery"][:block].max()), 0.0) * 3600 / battery.new_capacity
+        if battery.thermal:
+            hottest = float(flight.log["temperature"][: block + 1].max()) - ZERO_CELSIUS
+        if life := battery.life:
+            discharged = flight.discharged.item(block)
+            wear = life.wear_price * discharged
+            if discharged > 1e-9 * battery.capacity:
+                flights = life.cycles * battery.new_capacity * train.count / discharged
+    return {
+        "min_cell_voltage_V": float(cell.voltage[:, :block].min()) if cell else None,
+        "max_c_rate": rate,
+        "max_temperature_C": hottest,
+        "wear_cost": wear,
+        "flights_per_pack": flights,
     }
 
 
@@ -134,5 +157,6 @@ def solver_figures(flight: Trajectory) -> dict[str, Any]:
             "first_solve_s": record.first_solve_time,
             "total_solve_s": record.total_solve_time,
             "max_gap_kg": record.max_gap,
+            "proof": record.proof,
         },
     }

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
 from hemsim.simulation.trajectory import Trajectory
 
@@ -48,6 +49,9 @@ class Trace:
     fan_efficiency: Array
     turbine_sfc_kg_kWh: Array
     turbine_available_MW: Array
+    cell_voltage_V: Array
+    cell_current_A: Array
+    battery_temperature_C: Array
 
 
 def trace_of(flight: Trajectory) -> Trace:
@@ -67,7 +71,7 @@ def trace_of(flight: Trajectory) -> Trace:
         return column(log[name][:-1] if applies else None, 1e-6)
 
     lift, (drive, efficiency) = flight.lift_coefficients, _drive_and_efficiency(flight)
-    available = None
+    available, cell = None, flight.cell_readings
     if train.turbine:
         available = train.turbine.power_limits(steps)[1] * flight.running / train.count
     turbine = np.where(log["turbine"] > 0, log["turbine"], math.nan)
@@ -77,7 +81,7 @@ def trace_of(flight: Trajectory) -> Trace:
         tas_m_s=column(steps.edge_airspeed),
         mass_kg=column(log["mass"] if mission.aircraft.takeoff_mass else None),
         fuel_used_kg=column(flight.fuel_used),
-        soc=column(log["energy"] / battery.capacity if battery else None),
+        soc=column(battery.soc_at(log["energy"]) if battery else None),
         battery_energy_MJ=column(log["energy"] / 1e6 if battery else None),
         drive_power_MW=column(drive, 1e-6),
         turbine_power_MW=megawatts("turbine", train.turbine),
@@ -102,6 +106,11 @@ def trace_of(flight: Trajectory) -> Trace:
         fan_efficiency=column(efficiency),
         turbine_sfc_kg_kWh=column(log["flow"] / turbine, 3.6e6),
         turbine_available_MW=column(available, 1e-6),
+        cell_voltage_V=column(cell.voltage[0] if cell else None),
+        cell_current_A=column(cell.current[0] if cell else None),
+        battery_temperature_C=column(
+            log["temperature"] - ZERO_CELSIUS if battery and battery.thermal else None
+        ),
     )
 
 

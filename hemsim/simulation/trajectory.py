@@ -10,6 +10,7 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.model.turbine import starts
+from hemsim.simulation.cell_limits import CellReadings
 from hemsim.stages.equations import Records
 from hemsim.strategies.protocol import SolverRecord
 
@@ -62,12 +63,31 @@ class Trajectory:
     def final_soc(self) -> float | None:
         """At the block's end."""
         battery = self.mission.powertrain.battery
-        return self.block_end[1] / battery.capacity if battery else None
+        return float(battery.soc_at(self.block_end[1])) if battery else None
 
     @property
     def block_energy(self) -> float:
         """Net, in J from all the batteries."""
         return (self.mission.initial_energy - self.block_end[1]) * self.mission.powertrain.count
+
+    @cached_property
+    def discharged(self) -> Array:
+        """The J that have left all the batteries by each edge. Charging wins none of it back."""
+        drawn = np.maximum(self.log["battery"][:-1], 0.0) * self.stages["duration"]
+        return np.append(0.0, np.cumsum(drawn)) * self.mission.powertrain.count
+
+    @property
+    def block_use(self) -> tuple[float, float, float]:
+        """What the accounts are made of: kg of fuel, net J, and J of discharge that wear a pack."""
+        battery = self.mission.powertrain.battery
+        worn = self.discharged.item(self.mission.steps.block) if battery and battery.life else 0.0
+        return self.block_fuel, self.block_energy, worn
+
+    @cached_property
+    def cell_readings(self) -> CellReadings | None:
+        """None unless the batteries' cell is known."""
+        battery = self.mission.powertrain.battery
+        return CellReadings.of(battery, self.log) if battery and battery.cell else None
 
     @property
     def turbine_starts(self) -> int:

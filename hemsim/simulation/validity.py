@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from hemsim.model.arrays import Array, PerStep, quadratic_at
+from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.deck import Condition
 from hemsim.model.maps import Map, SpeedMaps, Use
 from hemsim.model.propeller import FixedPitchPropeller, Inflow, MappedPropeller
@@ -24,6 +26,7 @@ _HIGHEST_LIFT = 3.0
 # A drag polar with no wave drag holds to the cruise of an airliner, and no further.
 _HIGHEST_MACH = 0.9
 _HIGHEST_ACCELERATION = 10.0  # m/s²
+_HIGHEST_C_RATE = 20.0
 
 _SHOWN = {"W": format_power, "rad/s": format_rpm}
 _POOR_FIT = 0.005
@@ -35,6 +38,7 @@ def model_warnings(flight: Trajectory) -> Iterator[str]:
     """Where the flight is beyond the physics, though no limit that was given says so."""
     mission, steps, wing = flight.mission, flight.mission.steps, flight.mission.aircraft.wing
     yield from _hidden_peaks(flight)
+    yield from _unlimited_discharge(flight)
     if wing is None:
         return
 
@@ -64,6 +68,26 @@ def model_warnings(flight: Trajectory) -> Iterator[str]:
         yield f"The speed changes at {rate:.3g} m/s² at {when}, over 1 g. Check {key}."
 
 
+def _unlimited_discharge(flight: Trajectory) -> Iterator[str]:
+    """A plan takes whatever power it is not denied."""
+    mission, battery, power = (
+        flight.mission,
+        flight.mission.powertrain.battery,
+        flight.log["battery"],
+    )
+    if battery is None or math.isfinite(battery.max_discharge_power):
+        return
+    if (cell := battery.cell) and (cell.min_voltage or math.isfinite(cell.max_current)):
+        return
+    worst = int(power.argmax())
+    if (rate := power.item(worst) * 3600 / battery.new_capacity) > _HIGHEST_C_RATE:
+        yield (
+            f"The battery reaches {rate:.3g} C at {step_moment(mission, worst)}, which few cells "
+            f"can give, and nothing limits it. Give {mission.key('powertrain')}.battery."
+            "max_discharge_power, or the cell's min_voltage or max_current."
+        )
+
+
 def _hidden_peaks(flight: Trajectory) -> Iterator[str]:
     """A step flies a power profile's mean, which can hide a peak that is beyond the machines."""
     mission, block = flight.mission, flight.mission.steps.block
@@ -90,7 +114,8 @@ def _hidden_peaks(flight: Trajectory) -> Iterator[str]:
 def table_warnings(flight: Trajectory) -> Iterator[str]:
     """Where a measured table is used outside its range, or is poorly fitted."""
     mission = flight.mission
-    for key, use in (*_turbine_uses(flight), *_motor_uses(flight), *_fan_uses(flight)):
+    parts = _turbine_uses, _motor_uses, _fan_uses, _cell_uses
+    for key, use in (each for uses in parts for each in uses(flight)):
         used = use.values
         low, high = (np.broadcast_to(limit, used.shape) for limit in (use.lowest, use.highest))
         excess = np.maximum(low - used, used - high)
@@ -168,6 +193,16 @@ def _motor_uses(flight: Trajectory) -> _Uses:
         speeds = mission.shaft_speeds * motor.gear_ratio
         yield key, Use("the shaft speed", speeds, losses.speeds[0], losses.speeds[-1], "rad/s")
         yield key, _power(power, losses.measured_at(speeds))
+
+
+def _cell_uses(flight: Trajectory) -> _Uses:
+    battery = flight.mission.powertrain.battery
+    if battery and battery.cell and len(known := battery.cell.table.temperatures) > 1:
+        used, (low, high) = (
+            flight.log["temperature"][:-1] - ZERO_CELSIUS,
+            known[[0, -1]] - ZERO_CELSIUS,
+        )
+        yield "battery.cell", Use("the temperature", used - ZERO_CELSIUS, low, high, "°C")
 
 
 def _fan_uses(flight: Trajectory) -> _Uses:

@@ -80,11 +80,13 @@ def build_stages(mission: Mission, running: Array) -> Records:
     if battery := train.battery:
         low, high = battery.soc_range
         stages["battery_loss"] = battery.loss_factor
-        stages["power_min"] = 0.0 - battery.max_charge_power
+        stages["power_min"] = 0.0 - battery.peak_charge_power
         stages["power_max"] = battery.peak_power
         stages["energy_min"] = stages["energy_floor"] = battery.energy_at(low)
         stages["energy_max"] = battery.energy_at(high)
         stages["energy_floor"][-1] = battery.energy_at(max(mission.reserves.final_soc or low, low))
+        if wear := mission.accounting.wear_price(train):  # the reserves are flown for least fuel
+            stages["battery_cost"]["wear"][: steps.block] = wear
     derive_limits()(stages)
     return stages
 

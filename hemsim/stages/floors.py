@@ -1,4 +1,4 @@
-"""What the failures ask of the flight: a floor on charge and a cap on mass, at each edge.
+"""What the branches ask of the flight: a floor on charge and a cap on mass, at each edge.
 
 A branch needs at least F(m) J of charge from a mass of m kg, and F is convex. So a straight line
 stands in for it, and the optimal control problem stays convex:
@@ -7,11 +7,15 @@ stands in for it, and the optimal control problem stays convex:
 
 A tangent of F shuts out no plan that can fly the branch, so a lower bound stays a true one. A
 chord lets in none that cannot, which suits a disturbed flight, whose masses are not known.
+
+With a real cell F depends on its temperature T too. The line then gains per_kelvin · (T − T̄), where
+T̄ is the temperature at which it was drawn, and there is a cap on T as well.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +24,28 @@ from hemsim.stages.equations import Records
 
 # A cap on mass is lowered by this share, so that a plan on it is clear of rounding.
 MASS_SLACK = 1e-9
+# And a cap on temperature by this many K, since it moves a little with the charge.
+TEMPERATURE_SLACK = 1e-4
+
+
+class States(NamedTuple):
+    """A flight's state at each of its edges."""
+
+    mass: Array  # kg
+    energy: Array  # J per system
+    temperature: Array  # K
+
+    @classmethod
+    def of(cls, log: Records) -> States:
+        return cls(log["mass"].copy(), log["energy"].copy(), log["temperature"].copy())
+
+    def then(self, later: States) -> States:
+        """This flight, and one that starts from its last edge."""
+        pairs = zip(self, later, strict=True)
+        return States(*(np.concatenate((first[:-1], second)) for first, second in pairs))
+
+    def at(self, edge: int) -> tuple[float, float, float]:
+        return self.mass.item(edge), self.energy.item(edge), self.temperature.item(edge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,28 +54,50 @@ class Floors:
 
     energy: Array  # J per system
     slope: Array  # J/kg
-    mass: Array  # kg
+    per_kelvin: Array  # J/K
+    around: States  # at which the lines were drawn
     mass_max: Array  # kg
+    temperature_max: Array  # K
     spread: PerStep = 0.0  # kg by which a disturbance may move the mass
+    temperature_spread: PerStep = 0.0  # and K by which it may move the temperature
 
-    def allow(self, masses: Array) -> bool:
-        """Whether no mass is over its cap by more than rounding."""
-        return bool((masses <= self.mass_max * (1 + MASS_SLACK / 2)).all())
+    def at(self, states: States) -> Array:
+        """The J that the lines ask of a flight with these states."""
+        by_mass = self.slope * (states.mass - self.around.mass)
+        by_temperature = self.per_kelvin * (states.temperature - self.around.temperature)
+        return self.energy + by_mass + by_temperature
+
+    def allow(self, states: States) -> bool:
+        """Whether no mass or temperature is over its cap by more than half of its slack."""
+        light = states.mass <= self.mass_max * (1 + MASS_SLACK / 2)
+        cool = states.temperature <= self.temperature_max + TEMPERATURE_SLACK / 2
+        return bool((light & cool).all())
 
     @property
     def highest(self) -> Array:
-        """Over the masses that the flight may have, for a strategy that does not predict them."""
-        return self.energy + np.abs(self.slope) * self.spread
+        """Over the states that the flight may have, for a strategy that does not predict them."""
+        by_temperature = np.abs(self.per_kelvin) * self.temperature_spread
+        return self.energy + np.abs(self.slope) * self.spread + by_temperature
 
     def level(self) -> Floors:
-        """The same with no dependence on mass."""
-        return Floors(self.highest, 0 * self.slope, self.mass, np.full(len(self.mass), np.inf))
+        """The same with no dependence on mass, and so none on temperature either."""
+        flat, any_mass = 0 * self.slope, np.full(len(self.slope), np.inf)
+        return replace(self, energy=self.highest, slope=flat, per_kelvin=flat, mass_max=any_mass)
 
     def impose(self, stages: Records, first: int = 0) -> None:
         """Write them into stages that start at step `first`, wherever they are the higher."""
         ends = slice(first + 1, first + 1 + len(stages))
-        higher = self.energy[ends] > stages["energy_floor"]
+        higher = self.energy[ends] >= stages["energy_floor"]
         np.copyto(stages["energy_floor"], self.energy[ends], where=higher)
         np.copyto(stages["floor_slope"], self.slope[ends], where=higher)
-        np.copyto(stages["floor_mass"], self.mass[ends], where=higher)
+        np.copyto(stages["floor_mass"], self.around.mass[ends], where=higher)
         stages["mass_max"] = self.mass_max[ends]
+
+    def impose_on_cells(self, cells: Records, stages: Records, first: int = 0) -> None:
+        """Write what depends on temperature into a real cell's plan of the `stages` imposed on."""
+        ends = slice(first + 1, first + 1 + len(stages))
+        cells["floor_per_kelvin"] = self.per_kelvin[ends] * (
+            self.energy[ends] == stages["energy_floor"]
+        )
+        cells["floor_temperature"] = self.around.temperature[ends]
+        cells["temperature_max"] = self.temperature_max[ends]

@@ -12,6 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hemsim.model.mission import Mission
+from hemsim.solver.cells.planner import CellPlanner
+from hemsim.solver.cells.stops import SCHEDULER_SHARE, CellSchedulePlanner
 from hemsim.solver.least_energy import least_energy
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN
@@ -21,7 +23,9 @@ from hemsim.solver.schedule.rules import Rules
 from hemsim.stages.building import build_stages, stages_of, turbines_running
 from hemsim.stages.equations import Records, copy_of
 
-__all__ = ["assemble", "modes_of", "schedule_planner"]
+__all__ = ["Scheduler", "assemble", "modes_of", "schedule_planner"]
+
+Scheduler = SchedulePlanner | CellSchedulePlanner
 
 _BUILT: WeakKeyDictionary[Mission, tuple[Rules, Records]] = WeakKeyDictionary()
 
@@ -42,16 +46,25 @@ def modes_of(mission: Mission) -> tuple[Rules, Records]:
 
 
 def schedule_planner(
-    stages: Records, mission: Mission, price: float, floor_slack: float
-) -> SchedulePlanner:
-    """`price` is the objective's, in kg/J. `floor_slack` is a share of a full battery."""
+    stages: Records, mission: Mission, price: float, floor_slack: float, split: CellPlanner | None
+) -> Scheduler:
+    """`price` is the objective's, in kg/J. `floor_slack` is a share of a full battery.
+
+    With a real cell, `split` is its planner, which is taken over to plan each schedule.
+    """
     (rules, modes), settings = modes_of(mission), mission.solver
     convex = AdmmPlanner(copy_of(stages), settings.tolerance, settings.max_iterations, price)
     tolerance, slack = settings.schedule_tolerance, _floor_slack(mission, rules, floor_slack)
     if mission.failures:  # likewise, a start lightens each of their branches
         lighter = np.abs(stages["floor_slope"]).max() * mission.powertrain.most_start_fuel
         slack = max(slack, lighter + floor_slack * stages["energy_max"][0])
-    return SchedulePlanner(stages, copy_of(modes), rules, convex, tolerance, price, slack)
+    if split is None:
+        return SchedulePlanner(stages, copy_of(modes), rules, convex, tolerance, price, slack)
+    on_model = SchedulePlanner(
+        copy_of(stages), copy_of(modes), rules, convex, SCHEDULER_SHARE * tolerance, price, slack
+    )
+    split.stages = copy_of(stages)
+    return CellSchedulePlanner(stages, modes, split, on_model, tolerance)
 
 
 def _floor_slack(mission: Mission, rules: Rules, share: float) -> float:

@@ -3,7 +3,7 @@
 At every step the controller solves the optimal control problem of solver/ for the rest of the
 block, from the measured mass and energy, and applies the first move (the paper's Section III).
 While the flight goes to plan, the tail of the last plan is still optimal, and a solve costs one
-comparison.
+comparison. With a real cell the planner is that of solver/cells/, and measures its temperature too.
 
     admm            the controller itself
     admm-paper      the same, with the paper's own iteration as its solver
@@ -23,9 +23,11 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT
+from hemsim.solver.cells.needs import can_fly
+from hemsim.solver.cells.planner import CellPlanner
 from hemsim.solver.planner import AdmmPlanner, Planner
-from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
+from hemsim.stages.cells import Pack, pack_of
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import GAINS, STAGE, Records, copy_of, evaluate, invert
 from hemsim.stages.floors import Floors
@@ -33,7 +35,7 @@ from hemsim.strategies.protocol import Controller, Forecast, SolverRecord, State
 from hemsim.wording import format_time
 
 if TYPE_CHECKING:
-    from hemsim.solver.schedule.planner import SchedulePlanner
+    from hemsim.strategies.commitment import Scheduler
 
 # With branches, this share of the tolerance is left for the charge that is kept for them.
 FLOOR_SHARE = 0.5
@@ -51,7 +53,7 @@ class Admm(Controller):
     record: SolverRecord
     stops_turbines = True
     plans_mass = True
-    _scheduler: SchedulePlanner | None = None
+    _scheduler: Scheduler | None = None
 
     def start(self, forecast: Forecast) -> None:
         mission = forecast.mission
@@ -60,18 +62,23 @@ class Admm(Controller):
         self._floors = stages["energy_floor"]
         self._floors[-1] = forecast.final_energy
         if floors := forecast.floors:
-            (floors if self.plans_mass else floors.level()).impose(stages)
+            (floors := floors if self.plans_mass else floors.level()).impose(stages)
         self._margin = None
         if wanted := mission.solver.demand_margin:
-            self._margin = DemandMargin(
-                expected, stages, wanted, float(mission.mass_range().lightest[-1])
-            )
+            lightest, pack = mission.mass_range().lightest[-1], pack_of(mission.powertrain.battery)
+            self._margin = DemandMargin(expected, stages, wanted, float(lightest), pack)
         self._planner = self.make_planner(stages, mission)
+        # With a real cell, the planner that has to be told its temperature.
+        self._split = self._planner if isinstance(self._planner, CellPlanner) else None
+        self._temperature = forecast.battery_temperature
+        if self._split and floors:
+            floors.impose_on_cells(self._split.cells, stages)
         self._decided: float | None = None  # with the count of turbines, before it is asked for
         self.record = SolverRecord(self.settings_key)
         if mission.powertrain.stops and self.stops_turbines:
             self._planner = self._scheduler = self._make_scheduler(stages, mission)
             self.record = SolverRecord("solver.schedule_tolerance", scheduled=True)
+        self.record.proof = self.proof(mission)
         self._measures = bool(wanted) or mission.disturbance.active
         if self._measures:
             self._gains = [(stages[name], expected[name].tolist()) for name in GAINS]
@@ -88,13 +95,25 @@ class Admm(Controller):
         tolerance = mission.solver.tolerance * (
             1 - FLOOR_SHARE * bool(mission.reserves.flight or mission.failures)
         )
-        price = self.energy_price(mission)
-        return AdmmPlanner(stages, tolerance, mission.solver.max_iterations, price)
+        settings = tolerance, mission.solver.max_iterations, self.energy_price(mission)
+        if pack := pack_of(mission.powertrain.battery):
+            return CellPlanner(stages, pack, mission.initial_temperature, *settings)
+        return AdmmPlanner(stages, *settings)
 
-    def _make_scheduler(self, stages: Records, mission: Mission) -> SchedulePlanner:
+    def proof(self, mission: Mission) -> str | None:
+        """With constant U and R a limit on temperature is convex, but a branch's need is not."""
+        battery, has_branches = (
+            mission.powertrain.battery,
+            mission.failures or mission.reserves.flight,
+        )
+        convex = battery is None or battery.is_plain or (battery.is_constant and not has_branches)
+        return "global" if convex else "local"
+
+    def _make_scheduler(self, stages: Records, mission: Mission) -> Scheduler:
         from hemsim.strategies.commitment import schedule_planner
 
-        scheduler = schedule_planner(stages, mission, self.energy_price(mission), FLOOR_SLACK)
+        price = self.energy_price(mission)
+        scheduler = schedule_planner(stages, mission, price, FLOOR_SLACK, self._split)
         # Trial flights differ little, and would never settle if they chose among equal schedules.
         if self._scheduler and len(self._scheduler.schedule) == len(stages):
             scheduler.schedule, scheduler.share = self._scheduler.schedule, self._scheduler.share
@@ -144,13 +163,15 @@ class Admm(Controller):
         return float(self._powers[step])
 
     def _replan(self, state: State) -> float:
-        """With no flyable plan, the first move is minimum discharge, which fails by the least."""
+        """With no flyable plan, the first move is that of the plan which fails by the least."""
         began = perf_counter()
         margin, (step, _, mass, energy, _, _, _, _) = self._margin, state
+        if self._split:
+            self._split.measure(step, self._temperature(state))
         if margin is None or not margin.eased:
             outcome = self._planner.replan(step, mass, energy)
         if margin is not None and (margin.eased or outcome[0] == INFEASIBLE):
-            margin.ease(state)
+            margin.ease(state, self._temperature(state))
             self._planner.revised(step)
             outcome = self._planner.replan(step, mass, energy)
         elapsed = perf_counter() - began
@@ -225,6 +246,10 @@ class LeastLoad(Admm):
     def energy_price(self, mission: Mission) -> float:
         return 0.0
 
+    def make_planner(self, stages: Records, mission: Mission) -> Planner:
+        stages["battery_cost"]["wear"] = 0.0
+        return super().make_planner(stages, mission)
+
     def charge_for_reserves(
         self, mission: Mission, takeoff_mass: float, floors: Floors | None
     ) -> float:
@@ -239,16 +264,36 @@ class LeastLoad(Admm):
             stages["fuel"][term][:block] *= weight
         stages["mass_loss"][:block] /= weight
         planner = self.make_planner(stages, mission)
+        if floors and isinstance(planner, CellPlanner):
+            floors.impose_on_cells(planner.cells, stages)
         status = planner.replan(0, takeoff_mass, mission.initial_energy)[0]
         return 0.0 if status == INFEASIBLE else float(planner.plan["energy"][block])
 
 
 class AdmmPaper(Admm):
-    """See solver/paper/ and docs/paper-admm.md."""
+    """See solver/paper/ and docs/paper-admm.md. The paper knows only of a constant cell."""
 
     name = "admm-paper"
     settings_key = "solver.paper.max_iterations"
     stops_turbines = False
+
+    def start(self, forecast: Forecast) -> None:
+        super().start(forecast)
+        self._real = forecast.mission.has_real_cell
+
+    def proof(self, mission: Mission) -> str | None:
+        return None if mission.has_real_cell else "global"
+
+    def battery_power(self, state: State) -> float:
+        power = super().battery_power(state)
+        return max(power, state.least_power) if self._real else power
+
+    def notes(self) -> list[str]:
+        note = (
+            f"{self.name} plans for a constant cell, with the loss of this one at half charge and "
+            "25 °C. It does not foresee the cell's limits, so its flight is not an optimum."
+        )
+        return [note] if self._real else []
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
         from hemsim.solver.paper.iteration import Settings
@@ -273,25 +318,26 @@ class DemandMargin:
     be flown. `lightest` is the least mass in kg that the flight can reach.
     """
 
-    def __init__(self, forecast: Records, planned: Records, wanted: float, lightest: float) -> None:
-        self._forecast, self._planned = forecast, planned
+    def __init__(
+        self, forecast: Records, planned: Records, wanted: float, lightest: float, pack: Pack | None
+    ) -> None:
+        self._forecast, self._planned, self._pack = forecast, planned, pack
         self._wanted, self._lightest = wanted, lightest
         self.eased = 0  # solves with less than the margin wanted
         self._least, self._tightest = wanted, 0
         planned["thrust_gain"] *= 1 + wanted
 
-    def ease(self, state: State) -> None:
+    def ease(self, state: State, temperature: float) -> None:
         """No step gets more than it can fly, and all get the share that the battery allows."""
         later = slice(state.step + 1, None)
         forecast, gains = self._forecast[later], self._planned["thrust_gain"][later]
         margins = np.full(len(forecast), self._wanted)
         _cap_margins()(forecast, margins, state.mass, min(self._lightest, state.mass))
         rest = self._planned[state.step :]
-        plan = np.empty(len(rest), PLAN)
 
         def flies(share: float) -> bool:
             gains[:] = forecast["thrust_gain"] * (1 + share * margins)
-            return first_failure()(rest, plan, state.mass, state.energy)[0] < 0
+            return can_fly(self._pack, rest, state.mass, state.energy, temperature)
 
         share = 1.0
         if not flies(share):

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import ROOM_TEMPERATURE
 from hemsim.model.mission import Mission
 
 if TYPE_CHECKING:
@@ -34,10 +35,12 @@ class State(NamedTuple):
 class Rehearsal(NamedTuple):
     """An undisturbed trial flight of the block."""
 
-    flyable: bool  # no power fell short, and the final energy was left
+    flyable: bool  # no power fell short, the cell's limits were kept, and so was the final energy
     fuel: float  # kg
     energy: Array  # J per system, after each step
     denied: float  # J that were asked for when the battery was empty
+    discharged: float = 0.0  # J per system that left the battery, which is what wears it
+    breaks_cell_limit: bool = False  # on voltage, current or temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ class Forecast:
     # Flies a rule like `battery_power`, as often as you like.
     rehearse: Callable[[Callable[[State], float]], Rehearsal]
     floors: Floors | None = None  # not public
+    # Measures the batteries' temperature in K at a state of the flight itself.
+    battery_temperature: Callable[[State], float] = lambda state: ROOM_TEMPERATURE
 
     @property
     def failure_energy(self) -> Array:
@@ -85,6 +90,8 @@ class SolverRecord:
 
     settings_key: str
     scheduled: bool = False  # whether turbine stops were planned too
+    # "global", "local" where the bound is a convex model's around the plan, or None for no bound.
+    proof: str | None = "global"
     solves: int = 0
     iterations: int = 0
     first_solve_time: float = 0.0

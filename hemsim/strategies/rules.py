@@ -20,8 +20,9 @@ import numpy as np
 from hemsim.errors import InputError
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.solver.rollout import PLAN, first_failure
+from hemsim.solver.cells.needs import can_fly
 from hemsim.stages.building import drawn_later, stages_of
+from hemsim.stages.cells import pack_of
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import (
     GAINS,
@@ -88,7 +89,7 @@ def _kept_for_failures(forecast: Forecast, stages: Records) -> list[float]:
     if forecast.floors is None:
         return []
     draws, full = np.empty(len(stages)), stages["energy_max"].item(0)
-    _least_draws()(stages, forecast.floors.mass, draws)
+    _least_draws()(stages, forecast.floors.around.mass, draws)
     kept, later = [], -math.inf
     for floor, draw in zip(
         forecast.failure_energy[::-1].tolist(), draws[::-1].tolist(), strict=True
@@ -108,21 +109,42 @@ def _least_draws(stages: Records, masses: Array, draws: Array) -> None:
 
 
 class Cdcs(Controller):
-    """The paper's baseline. It stops the turbines, where it may, while the battery lasts."""
+    """The paper's baseline. It stops the turbines, where it may, while the battery lasts.
+
+    Where a real cell would then fail, as in a landing that sags, it stops depleting at
+    the least charge that a rehearsal shows to be enough.
+    """
 
     name = "cdcs"
     stops_turbines = True
 
     def start(self, forecast: Forecast) -> None:
         self._forecast, self._terminal = forecast, TerminalConstraint(forecast)
-        self._stopped = False
+        self._stopped, self._pack = False, pack_of(forecast.mission.powertrain.battery)
+        self._durations: list[float] = forecast.durations.tolist()
+        self._sustained = 0.0  # J
+        if self._pack and forecast.mission.powertrain.hybrid:
+            full = self._pack.capacity
+
+            def too_low(sustained: float) -> bool:
+                self._sustained = sustained
+                return sustained < full and not forecast.rehearse(self.battery_power).flyable
+
+            enough = _bisect(too_low, full)[-1]
+            self._sustained = enough if enough < full else 0.0
 
     def turbines_running(self, state: State, choices: tuple[int, ...]) -> int:
         self._stopped = choices[0] == 0 and (len(choices) == 1 or self._battery_carries(state))
         return 0 if self._stopped else choices[-1]
 
     def battery_power(self, state: State) -> float:
-        return math.inf if self._stopped else self._terminal.most_power(state)
+        if self._stopped:
+            return math.inf
+        most = self._terminal.most_power(state)
+        if not self._sustained:
+            return most
+        spare = (state.energy - self._sustained) / self._durations[state.step]
+        return min(most, max(spare, state.least_power))
 
     def _battery_carries(self, state: State) -> bool:
         """Whether it can fly alone for as long as a stop has to last, and keep what it must."""
@@ -137,7 +159,9 @@ class Cdcs(Controller):
         stages["energy_floor"] = final + np.array(self._terminal.above_final[ahead])
         if kept := self._terminal.for_failures:
             stages["energy_floor"] = np.maximum(stages["energy_floor"], kept[ahead])
-        return first_failure()(stages, np.empty(len(stages), PLAN), state.mass, state.energy)[0] < 0
+        stages["energy_floor"] = np.maximum(stages["energy_floor"], self._sustained)
+        temperature = self._forecast.battery_temperature(state)
+        return can_fly(self._pack, stages, state.mass, state.energy, temperature)
 
 
 class TunedRule(Controller):
@@ -162,6 +186,7 @@ class TunedRule(Controller):
     def _tune(self, forecast: Forecast, given: float | None, typical: float) -> None:
         mission, terminal = forecast.mission, TerminalConstraint(forecast)
         worth = self.energy_price(mission) * mission.powertrain.count
+        wear = mission.accounting.wear_price(mission.powertrain) * mission.powertrain.count
         self._terminal, usual = terminal, terminal.above_final
         if not mission.powertrain.hybrid:
             given = typical  # nothing is left to choose
@@ -173,12 +198,12 @@ class TunedRule(Controller):
             kept = np.minimum(usual, np.where(dips < 0, dips, np.inf)).tolist()
             self._setting, terminal.above_final = setting, kept if dips[-1] >= 0 else usual
             flown = forecast.rehearse(self.battery_power)
-            cost = flown.fuel - worth * flown.energy[-1]
+            cost = flown.fuel - worth * flown.energy[-1] + wear * flown.discharged
             trials.append((not flown.flyable, cost, setting, terminal.above_final))
         _, _, self._setting, terminal.above_final = min(trials)
 
     def _candidates(self, forecast: Forecast, typical: float) -> list[float]:
-        """The settings that just empty the battery on the way, or just by the end."""
+        """The settings that just empty the battery or meet a cell's limit, early or at last."""
         final = forecast.final_energy
 
         def trial(setting: float) -> Rehearsal:
@@ -186,7 +211,7 @@ class TunedRule(Controller):
 
         def runs_short(setting: float) -> bool:
             flown = trial(setting)
-            return flown.denied > 0 or flown.energy[-1] < final
+            return flown.denied > 0 or flown.energy[-1] < final or flown.breaks_cell_limit
 
         settings = _bisect(runs_short, typical)
         if trial(settings[0]).energy[-1] > final:
@@ -251,6 +276,7 @@ class Ecms(TunedRule):
     The setting is the equivalence factor s in kg/J. Each step minimises  Φ(D − B(P)) + s·P.  That
     is Pontryagin's Hamiltonian with a constant costate of energy and none of mass, so it is
     optimal where the mass hardly matters and the battery meets its limits only at the end.
+    Where the objective prices wear, that is added to s for a discharge.
     """
 
     name = "ecms"
@@ -276,6 +302,12 @@ def _minimise_hamiltonian(
     """The P in [low, high] W at which Φ′·B′ = s, by bisection. The left side falls with P."""
     stage = stages[index]
     needed, _ = demand(stage, shaft)
+    wear = stage.battery_cost.wear
+    if wear > 0 and high > 0:  # a kink at P = 0: which side is it on?
+        if low >= 0 or power_value(stage, needed, 0.0)[0] > factor:
+            low, factor = max(low, 0.0), factor + wear
+        else:
+            high = 0.0
     if power_value(stage, needed, high)[0] >= factor:
         return high
     for _ in range(45):

@@ -58,6 +58,7 @@ from hemsim.stages.equations import (
     power_value,
     shaft_demand,
 )
+from hemsim.stages.floors import States
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
 # would gain. It is by the name of a failure, or '' for the flight itself.
@@ -149,6 +150,7 @@ class _RelaxedFlight:
         self._running = turbines_running(mission)
         self._floors = np.full(len(self._stages) + 1, -math.inf)  # the failures', at each edge
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
+        self.log["temperature"] = mission.initial_temperature
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
         """One pass from a take-off mass in kg. `error` is the share by which `log` may be wrong.
@@ -157,7 +159,7 @@ class _RelaxedFlight:
         """
         mission, stages, log, edge = self._mission, self._stages, self.log, self._reserves.edge
         paid = self._price if mission.powertrain.hybrid else math.inf
-        floors = floors_at(mission, log["mass"].copy()) if mission.failures else None
+        floors = floors_at(mission, States.of(log)) if mission.failures else None
         failures = floors.energy if floors else self._floors
         initial = mission.initial_energy
         slack = _add_slack()(stages, self._relaxed, log, failures, error, initial, edge, paid)
@@ -180,7 +182,7 @@ class _RelaxedFlight:
             moved = max(moved, also)
         fuel = mission.reserves.fuel_needed(start - landed, landed - end)
         if mission.aircraft.auto_fuel and math.isfinite(fuel):
-            fuel = fuel_for_failures(mission, (log["mass"], log["energy"]), self._running, fuel)
+            fuel = fuel_for_failures(mission, States.of(log), self._running, fuel)
         return fuel, moved / (start or 1.0)
 
     def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
@@ -222,9 +224,7 @@ def _failure_margins(mission: Mission, flight: Trajectory, failure: Failure) -> 
     if fuel := least.get("fuel"):
         key, usable = usable_fuel(flight.mission)
         # Planning branches is costly, so those that leave a tenth of the fuel count as one.
-        burnt, _ = hungriest(
-            mission, failure, (masses, log["energy"]), flight.running, 0.9 * usable
-        )
+        burnt, _ = hungriest(mission, failure, States.of(log), flight.running, 0.9 * usable)
         least["fuel"] = fuel._replace(key=key, scale=usable, margin=np.array([usable - burnt]))
     return list(least.values())
 

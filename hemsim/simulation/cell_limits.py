@@ -1,0 +1,60 @@
+"""What a cell went through in a flight, and how far that was from its limits.
+
+The readings are worked out from the log with the equations of model/battery.py. So every verdict on
+a cell is a check of the plant, and never only a planner's word.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+from hemsim.model.battery import Battery, Cell
+from hemsim.model.mission import Mission
+from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE
+from hemsim.stages.equations import Records
+
+
+class CellReadings(NamedTuple):
+    """In V and A. Row 0 is at the start of each step, and row 1 at its end."""
+
+    cell: Cell
+    voltage: Array
+    current: Array
+
+    @classmethod
+    def of(cls, battery: Battery, log: Records) -> CellReadings:
+        assert battery.cell
+        soc, power = battery.soc_at(log["energy"]), log["battery"][:-1]
+        ends = np.stack((soc[:-1], soc[1:]))
+        voltage = battery.cell_voltage(power, ends, log["temperature"][:-1])
+        return cls(battery.cell, voltage, battery.cell_current(power, ends))
+
+    @property
+    def voltage_margins(self) -> tuple[Array, Array]:
+        """Of each step, above `min_voltage` and below `max_voltage`. Infinite with no limit."""
+        least, most = self.cell.min_voltage or -np.inf, self.cell.max_voltage
+        return self.voltage.min(axis=0) - least, most - self.voltage.max(axis=0)
+
+    @property
+    def current_margin(self) -> Array:
+        return np.asarray(self.cell.max_current - self.current.max(axis=0))
+
+
+def temperature_margins(battery: Battery, log: Records) -> Array:
+    """In K, at the end of each step."""
+    return np.asarray((battery.thermal.max if battery.thermal else np.inf) - log["temperature"][1:])
+
+
+def breaks_cell_limit(mission: Mission, log: Records) -> bool:
+    """Whether any limit on voltage, current or temperature is broken by more than rounding."""
+    battery = mission.powertrain.battery
+    assert battery
+    shares = [temperature_margins(battery, log).min() / TEMPERATURE_SCALE]
+    if (cell := battery.cell) and cell.has_limits:
+        readings = CellReadings.of(battery, log)
+        shares.append(np.min(readings.voltage_margins) / cell.table.mean_voltage)
+        shares.append(1 - readings.current.max() / cell.max_current)
+    return bool(min(shares) < -ROUNDING / 2)

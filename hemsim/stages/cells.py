@@ -1,0 +1,239 @@
+"""One step of a real cell, compiled. The plant and the planner share it.
+
+A real cell is flown as a constant one whose coefficients are right for this one step. `settle`
+writes them into the stage, from the energy E and the temperature T at which the step starts:
+
+    k = R / (cells·U²) at the step's mean state of charge,    bus power = P − k·P²,
+
+and holds the request within the cell's limits, at both ends of the step. The equations of
+`equations.py` then fly it, and `temperature_after_step` adds the third state. The physics is that
+of model/battery.py. Only the look-up in the table is written again here, for one point at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hemsim.model import battery as physics
+from hemsim.model.arrays import Array
+from hemsim.model.battery import Battery, Cell, CellTable, Thermal
+from hemsim.stages.compiling import helper, inlined
+from hemsim.stages.equations import Record, clip, limit_battery, power_for, share
+
+arrhenius_factor = inlined(physics.arrhenius_factor)
+cell_current = inlined(physics.cell_current)
+loss_factor = inlined(physics.loss_factor)
+power_at_voltage = inlined(physics.power_at_voltage)
+soc_of_integral = inlined(physics.soc_of_integral)
+temperature_after = inlined(physics.temperature_after)
+terminal_voltage = inlined(physics.terminal_voltage)
+
+# A limit is broken only by more than this share of its scale. The rest is rounding.
+ROUNDING = 1e-9
+TEMPERATURE_SCALE = 10.0  # K
+
+
+class Pack(NamedTuple):
+    """One system's battery, as compiled code reads it. See model/battery.py for each name."""
+
+    socs: Array
+    voltages: Array
+    integrals: Array
+    temperatures: Array
+    resistances: Array  # at the pack's age
+    capacity: float
+    cells: float
+    activation_energy: float
+    min_voltage: float
+    max_voltage: float
+    max_current: float
+    max_charge_power: float
+    max_discharge_power: float
+    heat_capacity: float
+    conductance: float
+    coolant: float
+    max_temperature: float
+
+    @classmethod
+    def of(cls, battery: Battery) -> Pack:
+        """Without a cell it is one of 1 V that has the same loss. Without heat it never warms."""
+        cell, cells, age = battery.cell, battery.cells, battery.health.resistance
+        if cell is None:
+            cell, cells, age = Cell(CellTable.constant(1.0, battery.loss_factor), 1.0), 1.0, 1.0
+        room, table = physics.ROOM_TEMPERATURE, cell.table
+        heat = battery.thermal or Thermal(math.inf, 0.0, room, room)
+        columns = table.socs, table.voltages, table.integrals, table.temperatures
+        arrays = (*columns, age * table.resistances)
+        numbers = (
+            (battery.capacity, cells, cell.activation_energy),
+            (cell.min_voltage, cell.max_voltage, cell.max_current),
+            (battery.max_charge_power, battery.max_discharge_power),
+            (heat.heat_capacity, heat.conductance, heat.coolant, heat.max),
+        )
+        return cls._make(
+            [np.array(each, float, order="C") for each in arrays]
+            + [float(each) for group in numbers for each in group]
+        )
+
+
+# Tells a kernel the type of its argument.
+ANY_PACK = Pack.of(Battery(1.0, (0.0, 1.0), 1.0))
+
+
+def pack_of(battery: Battery | None) -> Pack | None:
+    """None where the stages say all that there is to say, as they do of a plain battery."""
+    return None if battery is None or battery.is_plain else Pack.of(battery)
+
+
+@inlined
+def soc_at(pack: Pack, energy: float) -> float:
+    """The share of charge that is left with `energy` J."""
+    integral = energy / pack.capacity * pack.integrals[-1]
+    return float(soc_of_integral(pack.socs, pack.voltages, pack.integrals, integral))
+
+
+@inlined
+def _between(points: Array, value: float) -> tuple[int, int, float]:
+    """The two points around a value, and its share of the way between them. The ends are held."""
+    last = len(points) - 1
+    if not points[0] < value < points[last]:
+        end = 0 if value <= points[0] else last
+        return end, end, 0.0
+    # Most tables are evenly spaced, and then the first guess is right.
+    low = min(int(last * (value - points[0]) / (points[last] - points[0])), last - 1)
+    if not points[low] <= value <= points[low + 1]:
+        low = int(np.searchsorted(points, value)) - 1
+    return low, low + 1, (value - points[low]) / (points[low + 1] - points[low])
+
+
+@inlined
+def circuit(pack: Pack, soc: float, temperature: float) -> tuple[float, float]:
+    """A cell's U in V and R in ohm."""
+    low, high, along = _between(pack.socs, soc)
+    cold, hot, warmth = _between(pack.temperatures, temperature)
+    ohms = pack.resistances
+    colder = ohms[cold, low] + along * (ohms[cold, high] - ohms[cold, low])
+    hotter = ohms[hot, low] + along * (ohms[hot, high] - ohms[hot, low])
+    resistance = colder + warmth * (hotter - colder)
+    if pack.activation_energy:
+        resistance *= arrhenius_factor(pack.activation_energy, temperature)
+    return pack.voltages[low] + along * (pack.voltages[high] - pack.voltages[low]), resistance
+
+
+@inlined
+def loss_factor_at(pack: Pack, soc: float, temperature: float) -> float:
+    """k in 1/W."""
+    voltage, resistance = circuit(pack, soc, temperature)
+    return float(loss_factor(voltage, resistance, pack.cells))
+
+
+@inlined
+def has_limits(pack: Pack) -> bool:
+    """Whether it has any on voltage or current."""
+    return pack.min_voltage > 0 or min(pack.max_voltage, pack.max_current) < math.inf
+
+
+@helper
+def excesses(pack: Pack, soc: float, temperature: float, power: float) -> tuple[float, float]:
+    """By what share a cell is beyond its limits in discharge, and in charge. Within them it is < 0.
+
+    The first is the larger of 1 − V/V_min and I/I_max − 1, and the second is V/V_max − 1.
+    """
+    voltage, resistance = circuit(pack, soc, temperature)
+    terminal = float(terminal_voltage(voltage, resistance, power / pack.cells))
+    discharge = float(cell_current(voltage, power / pack.cells)) / pack.max_current - 1
+    if pack.min_voltage > 0:
+        discharge = max(discharge, 1 - terminal / pack.min_voltage)
+    return discharge, terminal / pack.max_voltage - 1
+
+
+@helper
+def power_range(pack: Pack, soc: float, temperature: float) -> tuple[float, float]:
+    """The pack's least and most power in W that keep a cell's voltage and current in limits."""
+    voltage, resistance = circuit(pack, soc, temperature)
+    most = voltage * pack.max_current
+    if pack.min_voltage > 0:
+        most = min(most, float(power_at_voltage(voltage, resistance, pack.min_voltage)))
+    least = float(power_at_voltage(voltage, resistance, pack.max_voltage))
+    return pack.cells * least, pack.cells * most
+
+
+@inlined
+def heating(pack: Pack, duration: float) -> float:
+    """g in K/W: how much warmer a step ends for each watt that it loses."""
+    return float(temperature_after(0.0, 1.0, duration, pack.heat_capacity, pack.conductance, 0.0))
+
+
+@inlined
+def temperature_after_step(pack: Pack, stage: Record, temperature: float, power: float) -> float:
+    """In K, after a settled step at this power in W."""
+    loss, capacity = stage.battery_loss * power * power, pack.heat_capacity
+    return float(
+        temperature_after(
+            temperature, loss, stage.duration, capacity, pack.conductance, pack.coolant
+        )
+    )
+
+
+@inlined
+def put_battery(pack: Pack, stage: Record, factor: float, least: float) -> None:
+    """Give a stage the loss factor k, and the power limits that follow from it and from `least`."""
+    stage.battery_loss = factor
+    stage.power_min = max(least, 0.0 - pack.max_charge_power)
+    stage.power_max = min(pack.max_discharge_power, 0.5 / factor)  # more would deliver less
+    limit_battery(stage)
+
+
+@helper
+def settle(
+    pack: Pack,
+    stage: Record,
+    needed: float,
+    energy: float,
+    temperature: float,
+    request: float,
+    covers: np.bool_,
+) -> float:
+    """Make `stage` that of the true cell under this request, and return the request as held.
+
+    It is held within the limits on voltage, current and temperature, but never below what the
+    turbine leaves of the demand `needed`: the flight goes on, and the broken limit is reported.
+    If `covers`, a request below that is raised to it.
+
+    The power P sets the charge at the end of the step, on which k and the limits depend, and they
+    set P. That fixed point is found by the secant method, inside a bracket.
+    """
+    first = soc_at(pack, energy)
+    limited = has_limits(pack)
+    first_range = power_range(pack, first, temperature) if limited else (-math.inf, math.inf)
+    most_loss = math.inf
+    if pack.max_temperature < math.inf:
+        room = pack.max_temperature - temperature_after_step(pack, stage, temperature, 0.0)
+        most_loss = max(room, 0.0) / heating(pack, stage.duration)
+
+    power, _ = share(stage, needed, request, energy)
+    below, above, before, missed = -math.inf, math.inf, power, math.nan
+    for _ in range(100):
+        last = soc_at(pack, energy - power * stage.duration)
+        factor = loss_factor_at(pack, (first + last) / 2, temperature)
+        last_range = power_range(pack, last, temperature) if limited else first_range
+        coolest = math.sqrt(most_loss / factor) if factor > 0 else math.inf
+        put_battery(pack, stage, factor, min(max(first_range[0], last_range[0], -coolest), 0.0))
+        least = power_for(stage, needed - stage.load_max)
+        most = max(min(first_range[1], last_range[1], coolest), least)
+        held = clip(request, least if covers else -math.inf, most)
+
+        miss = share(stage, needed, held, energy)[0] - power
+        if abs(miss) <= 1e-12 * abs(power):
+            return held
+        below, above = (power, above) if miss > 0 else (below, power)
+        if above - below <= 1e-13 * (abs(power) + abs(needed)):
+            break
+        guess = power - miss * (power - before) / (miss - missed)
+        if not below < guess < above:
+            guess = power + miss if math.isinf(above - below) else (below + above) / 2
+        before, missed, power = power, miss, guess
+    return float(power)  # a cell with next to no resistance meets its voltage limit in a jump
