@@ -27,10 +27,15 @@ def stages_of(mission: Mission) -> Records:
     """The undisturbed flight, built once and shared. Copy it before any change."""
     stages = _BUILT.get(mission)
     if stages is None:
-        running, train = turbines_running(mission), mission.powertrain
-        stages = _BUILT[mission] = build_stages(mission, running)
-        if train.stops:
-            add_start_fuel(stages, starts(running, train.count) * train.stops.start_fuel)
+        stages = _BUILT[mission] = stages_with_starts(mission, turbines_running(mission))
+    return stages
+
+
+def stages_with_starts(mission: Mission, running: Array) -> Records:
+    """With `running` turbines at each step, and the fuel that starting them takes."""
+    stages, train = build_stages(mission, running), mission.powertrain
+    if train.stops:
+        add_start_fuel(stages, starts(running, train.count) * train.stops.start_fuel)
     return stages
 
 

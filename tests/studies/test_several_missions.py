@@ -137,7 +137,7 @@ def test_a_range_ends_at_a_mass_limit_or_a_failure(changes, limit, failure):
             "flight.range": f"{row.range_km * factor} km",
         }
         result = hemsim.simulate(ENGINE_OUT, "least-load", overrides=changes | stretched)
-        assert bool(result.violations) == (factor > 1)
+        assert result.status == ("ok" if factor == 1 else "infeasible")
 
 
 def test_no_payload_above_the_zero_fuel_mass_has_a_range():

@@ -15,7 +15,8 @@ A failure's branches add floors of their own, E ≥ F(m), which e eases too. Whe
 power, its floor carries on along its tangent, and only its margin shows it.
 
 The slacks, the floors and the fuel load depend on the masses, and the masses on the plan, so all
-are iterated together. Elastic mode knows of no disturbance, and stops no turbine by choice.
+are iterated together. Elastic mode knows of no disturbance. It stops no turbine by choice, except
+in `plan_with_stops`, which is no longer smooth.
 """
 
 from __future__ import annotations
@@ -42,9 +43,10 @@ from hemsim.simulation.constraints import (
 from hemsim.simulation.dispatch import FixedPoint
 from hemsim.simulation.plant import LOG
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver import INFEASIBLE
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN, final_state
-from hemsim.stages.building import stages_of, turbines_running
+from hemsim.stages.building import stages_of, stages_with_starts, turbines_running
 from hemsim.stages.compiling import inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -71,6 +73,7 @@ _EARLY = 6e-5
 _TOLERANCE, _ITERATIONS, _SETTLED, _PASSES = 1e-10, 40, 1e-8, 14
 # Times the dry mass. On too long a flight, the fuel needed to carry fuel would grow without end.
 _MOST_FUEL = 3.0
+ROUGH = 0.1  # a tolerance at which the first good schedule stands
 
 
 class Plan(NamedTuple):
@@ -78,6 +81,7 @@ class Plan(NamedTuple):
     constraints: list[Constraint]
     growth: float  # kg of fuel needed for each further kg loaded
     fitted: Mission  # the one whose demand this has
+    block: Records  # its stages as they were planned, with their floors and slack
 
 
 def is_exact(mission: Mission) -> bool:
@@ -88,15 +92,21 @@ def is_exact(mission: Mission) -> bool:
 
 
 def plan_elastic(
-    mission: Mission, near: Plan | None = None, relief: Relief | None = None
+    mission: Mission,
+    near: Plan | None = None,
+    relief: Relief | None = None,
+    running: Array | None = None,
 ) -> Plan | None:
-    """None if it overflows. `near` is the plan of nearly the same mission, for a warm start."""
+    """None if it overflows. `near` is the plan of nearly the same mission, for a warm start.
+
+    `running` counts the turbines at each step, where not all run that may.
+    """
     if mission.failures:
         mission = _with_relaxed_failures(mission, relief or {})
     fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
     if fitted is not mission:
         mission = mission.with_demand_of(fitted)
-    aircraft, flight = mission.aircraft, _RelaxedFlight(mission, relief or {})
+    aircraft, flight = mission.aircraft, _RelaxedFlight(mission, relief or {}, running)
     carried = aircraft.auto_fuel and bool(aircraft.masses)  # whether the load changes the mass
     dry = aircraft.takeoff_mass - (aircraft.fuel_mass if carried else 0.0)
     load = FixedPoint(0.0, _MOST_FUEL * dry)
@@ -130,24 +140,51 @@ def plan_elastic(
         mission = mission.changed(aircraft=loaded)
     if mission.disturbance.active:
         mission = mission.changed(disturbance=Disturbance())
-    return Plan(*flight.measure(mission), load.growth, fitted)
+    return Plan(*flight.measure(mission), load.growth, fitted, flight.block)
+
+
+def plan_with_stops(mission: Mission, plan: Plan) -> Plan | None:
+    """From its elastic `plan`: search once for a schedule of stops, and settle the rest on that.
+
+    A real flight searches again at each trial of its fuel load, and proves what it finds.
+    """
+    from hemsim.strategies.commitment import schedule_planner
+
+    flight, price = plan.trajectory, mission.accounting.energy_price(mission.powertrain)
+    stages = copy_of(flight.stages[: len(plan.block)])
+    for name in "energy_floor", "floor_slope", "floor_mass":
+        stages[name] = plan.block[name]
+    unproved = mission.changed(solver=replace(mission.solver, schedule_tolerance=ROUGH))
+    unproved = unproved.with_demand_of(plan.fitted)
+    # Stops save fuel, so an aircraft that is too heavy without them may fly with them.
+    for saved in 0.0, 0.05, 0.4:
+        planner = schedule_planner(stages, unproved, price, 0.0)
+        mass = flight.log["mass"].item(0) - saved * flight.block_fuel
+        if planner.replan(0, mass, mission.initial_energy)[0] != INFEASIBLE:
+            running = flight.running.copy()
+            running[: len(stages)] = planner.rules.counts[planner.schedule]
+            return plan_elastic(mission, plan, running=running)
+    return plan
 
 
 class _RelaxedFlight:
     """The block and the reserves with slack. `log` holds the masses at which that is sized."""
 
-    def __init__(self, mission: Mission, relief: Relief) -> None:
+    def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
         self._mission, self._stages = mission, stages_of(mission)
+        self._scheduled = running is not None
+        if running is not None:
+            self._stages = stages_with_starts(mission, running)
         if (battery := mission.powertrain.battery) and "" in relief:
             self._stages = _lowered(self._stages, relief[""] * battery.capacity)
         self._relaxed = copy_of(self._stages)
         self._relaxed["motor_max"] = math.inf  # a series motor's slack, which costs nothing more
         self._reserves = reserves_of(mission, self._relaxed)
         self._price = mission.accounting.energy_price(mission.powertrain)
-        block, later = np.split(self._relaxed, [self._reserves.edge])
-        self._block = AdmmPlanner(block, _TOLERANCE, _ITERATIONS, self._price)
+        self.block, later = self._relaxed[: self._reserves.edge], self._reserves.stages
+        self._block = AdmmPlanner(self.block, _TOLERANCE, _ITERATIONS, self._price)
         self._later = AdmmPlanner(later, _TOLERANCE, _ITERATIONS) if len(later) else None
-        self._running = turbines_running(mission)
+        self._running = turbines_running(mission) if running is None else running
         self._floors = np.full(len(self._stages) + 1, -math.inf)  # the failures', at each edge
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
         self.log["temperature"] = mission.initial_temperature
@@ -188,9 +225,8 @@ class _RelaxedFlight:
     def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
         """The latest plan, and its table of constraints."""
         floor = self._relaxed["energy_floor"].item(self._reserves.edge - 1)
-        flight = Trajectory(
-            loaded, self._stages, self.log, self._running, floor, least_power=self._least
-        )
+        least = None if self._scheduled else self._least  # margins are with all turbines running
+        flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
         failures = (_failure_margins(self._mission, flight, each) for each in loaded.failures)
         return flight, [*margins_of(flight), *itertools.chain.from_iterable(failures)]
 

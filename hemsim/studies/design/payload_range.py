@@ -30,6 +30,7 @@ from hemsim.strategies import LEAST_LOAD
 FORMAT = 1
 POINTS, MOST_POINTS = 11, 1000
 _TOLERANCE = 3e-6  # of a range, unless turbine stops make it the schedule's
+_CLEAR = 1e-4  # of a range: how far it retreats from one whose plan is not proved
 _CORNER = 2e-4  # of the full payload: how closely a corner of the diagram is placed
 _FURTHEST = 1e8  # m, or more than twice round the world
 _ORIGIN = "payload-range"
@@ -211,7 +212,7 @@ class _RangeSearch:
         self._of_reference, wind = of_reference, mission.atmosphere.headwind
         # Where the planner chooses the stops, fuel is only as sharp as the schedule's tolerance.
         self._rough = bool(self._aircraft(mission).powertrain.stops)
-        self.tolerance = max(_TOLERANCE, self._rough * mission.solver.schedule_tolerance / 2)
+        self.tolerance = max(_TOLERANCE, 0.8 * self._rough * mission.solver.schedule_tolerance)
         self.warnings: tuple[str, ...] = ()  # of the first longest flight that has any
         cruises = [leg for leg in mission.flight.legs if leg.key[-1:] == ("cruise",)]
         if not cruises:
@@ -254,6 +255,10 @@ class _RangeSearch:
         best, limit = self._extend(fly, trials)
         root = self._root(best)[0]
         self._roots[payload] = min(max(root, best.distance), best.distance * (1 + self.tolerance))
+        if best.row.status != "ok" and not self._rough:
+            # Right on a limit of energy only one split is left, which the solver cannot prove.
+            clear = fly(best.distance * (1 - _CLEAR))
+            best = clear if clear.row.status == "ok" else best
         self.warnings = self.warnings or best.warnings
         return best.limited_by(limit)
 
@@ -309,12 +314,14 @@ class _RangeSearch:
         return False
 
     def _predicted(self, payload: float) -> float:
-        """The range in m, by a polynomial through those of the nearest payloads."""
-        near = sorted(self._roots, key=lambda each: abs(each - payload))[:3]
+        """The range in m, by a quadratic fit to those of the nearest payloads."""
+        near = sorted(self._roots, key=lambda each: abs(each - payload))[: 3 + 2 * self._rough]
         if not near:
             return self._own
         ranges = [self._roots[each] for each in near]
-        through = np.linalg.lstsq(np.vander(np.array(near) - payload), ranges, rcond=None)[0][-1]
+        through = np.linalg.lstsq(
+            np.vander(np.array(near) - payload, min(len(near), 3)), ranges, rcond=None
+        )[0][-1]
         return float(np.clip(through, min(ranges) / 2, 2 * max(ranges)))
 
     def _learn_slopes(self, trials: list[_Trial]) -> None:

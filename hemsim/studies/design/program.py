@@ -32,7 +32,14 @@ from hemsim.simulation.result import Result
 from hemsim.simulation.summary import account_figures, block_figures
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.studies.comparison import share_saved
-from hemsim.studies.design.elastic import Plan, Relief, is_exact, plan_elastic
+from hemsim.studies.design.elastic import (
+    ROUGH,
+    Plan,
+    Relief,
+    is_exact,
+    plan_elastic,
+    plan_with_stops,
+)
 from hemsim.studies.design.question import MARGIN, SAVING, Quantity, Requirement, Variable
 from hemsim.studies.reference import LastReference
 
@@ -40,7 +47,6 @@ MOST_COMBINATIONS = 32
 # The least of several margins has corners. So a limit has a row for each segment, or else for each
 # of this many parts of the flight.
 _PARTS = 8
-_ROUGH = 0.1  # the tolerance of a rough flight's schedule
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -165,7 +171,7 @@ class Candidate(Point):
 
     @property
     def results(self) -> list[Result]:
-        """None, if it was only planned."""
+        """Of those missions that were flown, and not only planned."""
         return [each.own for each in self.flights if isinstance(each.own, Result)]
 
     @property
@@ -217,11 +223,19 @@ class Case:
         baseline = self._planned_reference(mission)
         return baseline and Flights(plan, baseline)
 
-    def flown(self, mission: Mission, rough: bool) -> Flights:
-        if rough and mission.powertrain.stops:
-            loose = max(mission.solver.schedule_tolerance, _ROUGH)
-            mission = mission.changed(solver=replace(mission.solver, schedule_tolerance=loose))
-        return Flights(simulate(mission), self.fly_baseline(mission) if self.saves else None)
+    def flown(self, mission: Mission, rough: bool) -> Flights | None:
+        own: Plan | Result | None
+        if not (rough and mission.powertrain.stops):
+            own = simulate(mission)
+        elif mission.disturbance.active or mission.solver.demand_margin:
+            loose = max(mission.solver.schedule_tolerance, ROUGH)
+            own = simulate(
+                mission.changed(solver=replace(mission.solver, schedule_tolerance=loose))
+            )
+        else:
+            with np.errstate(all="ignore"):
+                own = (plan := plan_elastic(mission)) and plan_with_stops(mission, plan)
+        return own and Flights(own, self.fly_baseline(mission) if self.saves else None)
 
     def fly_baseline(self, mission: Mission) -> Result:
         if self.baseline == strategies.REFERENCE:
@@ -297,7 +311,7 @@ class Program:
     def flown(self, x: Array, rough: bool = False) -> Candidate | None:
         """In closed loop, with the values rounded as they are shown.
 
-        A `rough` flight spends little on proving its schedule of stops.
+        If `rough`, a schedule of stops is not proved, and is only planned where that will do.
         """
         self.evaluations += 1
         if (missions := self.space.missions_at(x := self.space.box.rounded(x))) is None:
@@ -305,7 +319,9 @@ class Program:
         flights: list[Flights] = []
         try:
             for case, mission in zip(self.cases, missions, strict=True):
-                flights.append(case.flown(mission, rough))
+                if (flown := case.flown(mission, rough)) is None:
+                    return None
+                flights.append(flown)
         except InputError as error:
             self.space.fault = self.space.located(error, len(flights))
             return None

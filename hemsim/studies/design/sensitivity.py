@@ -202,8 +202,7 @@ def slices_through(program: Program, best: Candidate, binding: Sequence[str]) ->
         for value in values:
             x = best.x.copy()
             x[index] = value
-            design = best if value == own else _judged(program, x)
-            known = design and (design.results or exact)
+            design, known = (best, True) if value == own else _judged(program, x)
             figures.append(program.figure(figure, design) if design and known else math.nan)
             broken.append(_worst(program, design, binding) if design else UNLOADABLE)
         about = figure, np.array(figures), tuple(broken), (own, program.figure(figure, best))
@@ -221,15 +220,19 @@ def _shown(program: Program, best: Candidate) -> Quantity:
     return read_quantity("objective" if alike else "fuel_kg", (), counted, "")
 
 
-def _judged(program: Program, x: Array) -> Candidate | None:
-    """As flown, unless that falls short: such a flight burns less, and its figures mislead."""
-    planned = program.planned(x)
-    if planned is None or (planned.violation > 0.1 and program.is_exact(planned)):
-        return planned
-    flown = program.flown(x, rough=True)
-    rows = (row for result in (flown.results if flown else ()) for row in result.constraints)
-    falls_short = any(row.limit.kind == "capability" and row.least < 0 for row in rows)
-    return planned if falls_short and planned.violation else flown
+def _judged(program: Program, x: Array) -> tuple[Candidate | None, bool]:
+    """The design, and whether its figures are known.
+
+    It is as flown, unless that falls short: such a flight burns less, and its figures mislead.
+    """
+    if (planned := program.planned(x)) is None:
+        return None, False
+    broken = (program.rows[place].limit for place in np.flatnonzero(planned.shares < -BINDS))
+    falls_short = any(limit in LIMITS and LIMITS[limit].kind == "capability" for limit in broken)
+    exact = program.is_exact(planned)
+    if falls_short or (exact and planned.violation > 0.1):
+        return planned, exact
+    return program.flown(x, rough=True), True
 
 
 def _worst(program: Program, design: Candidate, binding: Sequence[str]) -> str:

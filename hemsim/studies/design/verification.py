@@ -11,7 +11,6 @@ search can slide along a limit.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -40,12 +39,12 @@ def verify(
     if not program.space.box.free.any():
         return program.flown(planned.x)
     if _schedule_tolerance(planned):
-        flown = program.flown(planned.x)
-    else:
-        flown = _correct(program, Problem(program.model), planned)
+        return _search_with_stops(program, solution, report)
+    flown = _correct(program, Problem(program.model), planned)
     if flown is None or (program.is_exact(flown) and (solution.converged or not flown.ok)):
         return flown
-    return _pattern_search(program, flown, solution.others, report)
+    found = _pattern_search(program, [flown, *solution.others], _STEPS, report)
+    return min(flown, found or flown, key=program.rank)
 
 
 def defect(planned: Candidate, flown: Candidate) -> Array:
@@ -85,7 +84,11 @@ def _correct(program: Program, problem: Problem[Candidate], planned: Candidate) 
             break
         if problem.violation(planned) and program.is_exact(planned):
             return best
-        if flown.shares[powers].min() < 0 or not (flown.ok or flown.violation):
+        if flown.violation and _schedule_tolerance(flown):
+            # Each flight has a schedule of its own, so the defect is noisy and may only tighten.
+            clearance *= 4
+            offsets = np.minimum(problem.offsets, defect(planned, flown)) - clearance * binding
+        elif flown.shares[powers].min() < 0 or not (flown.ok or flown.violation):
             # The margins of a flight that falls short say little of how near it came.
             clearance *= 4
             offsets = problem.offsets - clearance * (powers if flown.violation else binding)
@@ -130,51 +133,77 @@ def _bisect(program: Program, good: Candidate, bolder: Candidate) -> Candidate:
     return good
 
 
+def _search_with_stops(
+    program: Program, solution: Solution[Candidate], report: Callable[[float], None]
+) -> Candidate | None:
+    """Proving a schedule of stops takes far longer than finding it, so that is left to the end.
+
+    Fuel is known only to the schedule's tolerance, so steps far shorter than that are left out.
+    """
+    steps = [size for size in _STEPS if size >= _schedule_tolerance(solution.point)] or _STEPS[:1]
+    rough = _pattern_search(program, solution.others, steps, report)
+    flown = None
+    if rough and (planned := program.planned(rough.x)):
+        flown = _correct(program, Problem(program.model, defect(planned, rough)), planned)
+    if flown and flown.ok:
+        return flown
+    found = filter(None, (flown, program.flown(solution.point.x)))
+    return min(found, key=program.rank, default=None)
+
+
 def _pattern_search(
-    program: Program, best: Candidate, others: Sequence[Candidate], report: Callable[[float], None]
-) -> Candidate:
-    """Proving a schedule of stops takes far longer than finding it, so that is left to the end."""
-    rough = bool(_schedule_tolerance(best))
-    starts = (program.flown(each.x, rough) for each in (best, *others))
-    point = min(filter(None, starts), key=program.rank, default=best)
-    for level, size in enumerate(_STEPS, 1):
+    program: Program,
+    starts: Sequence[Candidate],
+    steps: Sequence[float],
+    report: Callable[[float], None],
+) -> Candidate | None:
+    """From the best of these starts. Its flights are rough where turbines stop."""
+    box, distinct = program.space.box, list[Candidate]()
+    for start in starts:
+        distinct += [start] * all(box.distance(start.x, each.x) > 1e-4 for each in distinct)
+    flown = filter(None, (program.flown(each.x, rough=True) for each in distinct))
+    if (point := min(flown, key=program.rank, default=None)) is None:
+        return None
+    for level, size in enumerate(steps, 1):
+        worthwhile = max(1e-4 * size, _schedule_tolerance(point) / 5)
         for _ in range(_ROUNDS):
-            before, point = point, _poll(program, point, size, rough)
-            if point.ok == before.ok and point.cost >= before.cost - 1e-4 * size * abs(before.cost):
+            before, point = point, _poll(program, point, size)
+            if point.ok == before.ok and point.cost >= before.cost - worthwhile * abs(before.cost):
                 break
-        report(level / (len(_STEPS) + 2 * rough))
-    if not rough:
-        return min(best, point, key=program.rank)
-    if planned := program.planned(point.x):
-        corrected = Problem(program.model, defect(planned, point))
-        best = min(best, _correct(program, corrected, planned) or best, key=program.rank)
-    report((len(_STEPS) + 1) / (len(_STEPS) + 2))
-    return _poll(program, best, _STEPS[-3], False)
+        report(level / (len(steps) + 1))
+    return point
 
 
-def _poll(program: Program, best: Candidate, size: float, rough: bool) -> Candidate:
-    """A step each way along each key, which the other keys bring back within the limits."""
-    box = program.space.box
-    for index, sign in itertools.product(np.flatnonzero(box.free), (1, -1)):
-        target: Array = best.x.copy()
-        target[index] += sign * size * box.scales(target)[index]
-        target, weights = box.clip(target), np.ones(len(target))
-        if target[index] == best.x[index]:
-            continue
-        planned, near = program.planned(best.x), program.planned(target)
-        if planned is None or near is None:
-            continue
-        falls_short = any(each.violations for each in best.results)
-        problem = Problem(program.model, 0.0 if falls_short else defect(planned, best))
-        weights[index] = 30.0
-        if problem.violation(near) and not best.violation:
-            near = project(problem, near, target, weights)
-        hopeless = program.objective.index is not None and best.ok and near.cost >= best.cost
-        if hopeless or box.distance(near.x, best.x) < 1e-5:
-            continue
-        trial = program.flown(near.x, rough)
-        if trial and trial.violation and not best.violation and trial.cost < best.cost:
-            problem = Problem(program.model, np.minimum(problem.offsets, defect(near, trial)))
-            trial = program.flown(project(problem, near, target, weights).x, rough)
-        best = min(best, trial or best, key=program.rank)
+def _poll(program: Program, best: Candidate, size: float) -> Candidate:
+    """A step along each key, and the other way if that fails."""
+    box, planned = program.space.box, program.planned(best.x)
+    for index in np.flatnonzero(box.free).tolist():
+        for step in size, -size:
+            trial = _step(program, best, planned, index, step) if planned else None
+            if trial and program.rank(trial) < program.rank(best):
+                best, planned = trial, program.planned(trial.x)
+                break
     return best
+
+
+def _step(
+    program: Program, flown: Candidate, planned: Candidate, index: int, step: float
+) -> Candidate | None:
+    """Fly a design with one key moved, and the others moved to keep within the limits."""
+    box, target, weights = program.space.box, flown.x.copy(), np.ones(len(flown.x))
+    target[index] += step * box.scales(target)[index]
+    target, weights[index] = box.clip(target), 30.0
+    if target[index] == flown.x[index] or (near := program.planned(target, planned)) is None:
+        return None
+    falls_short = any(each.violations for each in flown.results)
+    problem = Problem(program.model, 0.0 if falls_short else defect(planned, flown))
+    if problem.violation(near) and not flown.violation:
+        near = project(problem, near, target, weights)
+    hopeless = program.objective.index is not None and flown.ok and near.cost >= flown.cost
+    if hopeless or box.distance(near.x, flown.x) < 1e-5:
+        return None
+    trial = program.flown(near.x, rough=True)
+    if trial and trial.violation and not flown.violation and trial.cost < flown.cost:
+        problem = Problem(program.model, np.minimum(problem.offsets, defect(near, trial)))
+        trial = program.flown(project(problem, near, target, weights).x, rough=True)
+    return trial
