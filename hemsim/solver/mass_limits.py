@@ -59,8 +59,7 @@ def hold_floors(
             equivalence = max((step.price + offset) / step.fuel_weight, stage.fuel.linear / 2)
             floor = min(energy - margin / (stage.count * equivalence), stage.energy_max)
             binds = step.price > (plan[index + 1].price if index + 1 < count else final_price)
-            # Of two neighbouring limits only the tighter binds.
-            released = margin > 0 and (not binds or (worst >= 0 and abs(worst - index) == 1))
+            released = margin > 0 and not binds
             covered = floor <= max(stage.energy_min, floor_at(stage, mass))
             step.held_floor = 0.0 if released or covered else floor
             holding = holding or step.held_floor > 0

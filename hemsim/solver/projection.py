@@ -80,9 +80,10 @@ def _find_price(
     """The price, from `lowest` up, at which Σ δ·z = `budget`, and the J to spill if that is 0.
 
     The sum is piecewise linear and falls with the price. This is Newton's method inside a bracket,
-    which falls back on bisection between the sum's breakpoints.
+    which falls back on bisection between the sum's breakpoints. Where many prices would do, as when
+    wear keeps the battery idle, only the nearest to the first `price` fits the neighbouring arcs.
     """
-    below, above = -math.inf, math.inf
+    below, above, first_price = -math.inf, math.inf, price
     last_excess = math.inf
     for _ in range(200):
         total, steepness = 0.0, 0.0
@@ -92,9 +93,13 @@ def _find_price(
             if term.low < power < term.high and (power != 0 or term.threshold == 0):
                 steepness += term.compliance * term.duration
         excess = total - budget
+        met = abs(excess) <= 10 * noise + 4e-16 * price * steepness
+        if met and steepness == 0 and price != first_price:
+            first, last = _breakpoints(arc, min(price, first_price), max(price, first_price))
+            return (price if first > last else last if price > first_price else first), 0.0
         if price == lowest and excess <= 0:
             return price, 0.0 if price > 0 else -excess
-        if abs(excess) <= 10 * noise + 4e-16 * price * steepness:
+        if met:
             break
         if excess > 0:
             below = price

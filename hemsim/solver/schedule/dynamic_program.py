@@ -20,6 +20,7 @@ import numpy as np
 from hemsim.solver.schedule.candidates import Problem, Ranked
 from hemsim.solver.schedule.relaxation import (
     choose_prices,
+    fuel_to_burn,
     lighten,
     rule_out,
     split_battery_costs,
@@ -67,7 +68,6 @@ EDGE = np.dtype(
         ("corner", "i8"),  # the next edge whose limits must not be stepped over
         ("floor", "f8"),  # x + floor_tilt·g ≥ floor, in J
         ("floor_tilt", "f8"),  # J/kg
-        ("least_cost", "f8"),  # g ≥ least_cost in kg, which a cap on the mass asks for
     ]
 )
 _LABEL = np.dtype(
@@ -113,7 +113,7 @@ class DynamicProgram:
         sweep["energy"] = last["count"] * (problem.energy - last["energy_min"])
         sweep["window"] = last["count"] * (last["energy_max"] - last["energy_min"])
         sweep["energy_price"], sweep["start_fuel"] = final_price, rules.start_fuel
-        self._edges = self._limits()
+        self._edges, self._least_costs = self._limits()
         # The fuel is below g, and the final cost below a label's g, by at most this many kg.
         overstated = np.maximum(self._costs["most"], 0.0) * (1 / self._costs["weight"] - 1)
         self._cost_slack = max(float(overstated.max()), 0.0) - float(self._costs["least"].min())
@@ -167,8 +167,8 @@ class DynamicProgram:
         ranked = self._run(edges, points, until, ceiling, quanta, _WORK if quanta else _AMPLE)
         return None if ranked is None else (min([ceiling, *(cost for cost, _ in ranked)]), ranked)
 
-    def _limits(self) -> Records:
-        """The edges, with each floor and cap as a half-plane in (g, x).
+    def _limits(self) -> tuple[Records, Floats]:
+        """The edges with each floor as a half-plane in (g, x), and the least g by step and mode.
 
         The mass is m₀ − f and f = g − C/ω, with C at whichever end of its range loses no plan.
         """
@@ -181,17 +181,17 @@ class DynamicProgram:
         tilt = slope * lightens
         edges["time"], edges["floor_tilt"][1:] = self._times, tilt
         edges["floor"][1:] = floor + np.minimum(tilt * least, tilt * most)
-        to_burn = np.where(lightens, mass - stages["mass_max"], -math.inf)
-        edges["least_cost"][0], edges["least_cost"][1:] = -math.inf, to_burn + least
+        to_burn = np.empty(self._problem.modes.shape)
+        fuel_to_burn()(self._problem.modes, self._reference, to_burn)
 
         # A plan can touch a floor only where that is smooth or concave, and a cap where it falls.
         burnt = mass - self._reference["mass"]
         heights = np.concatenate(([0.0], np.maximum(floor - tilt * burnt, 0.0), [0.0]))
         corners = np.diff(heights, 2) < -1e-3 * self._sweep["window"]
-        corners |= np.diff(np.maximum.accumulate(np.maximum(to_burn, 0.0)), prepend=0.0) > 0
+        corners |= np.diff(np.minimum.accumulate(np.append(mass, stages["mass_max"]))) < 0
         corners[-1] = True
         edges["corner"][:-1] = _first_from(1 + np.flatnonzero(corners), np.arange(1, len(edges)))
-        return edges
+        return edges, to_burn + least[:, None]
 
     def _likely_price(self) -> float:
         """The λ of the best bound from a single line, with no starts and only the final floor."""
@@ -236,7 +236,7 @@ class DynamicProgram:
         sweep["time_quantum"] = counts[-1] * self._times[-1] / quanta if quanta > 1 else math.inf
         sweep["ceiling"], sweep["work"] = ceiling + self._cost_slack, work
         costs, schedules = np.full(_SCHEDULES, math.inf), np.empty((_SCHEDULES, count), np.int64)
-        tables = self._factors, self._weights, self._totals
+        tables = self._factors, self._weights, self._totals, self._least_costs
         finished = sweep_labels()(*tables, edges, until, counts, self._sweeps, costs, schedules)
         self.work_done += work - int(sweep["work"])
         if not finished:
@@ -255,6 +255,7 @@ def _advance(
     prices: Floats,
     weights: Floats,
     totals: Floats,
+    least_costs: Floats,
     edges: Records,
     mode: int,
     first: int,
@@ -278,8 +279,8 @@ def _advance(
         slopes, edge = prices[stop, mode], edges[stop]
         if edge.floor > 0 or edge.floor_tilt != 0:
             _intersect(values, slopes, 1.0, edge.floor_tilt, edge.floor)
-        if edge.least_cost > values[0]:
-            _intersect(values, slopes, 0.0, 1.0, edge.least_cost)
+        if least_costs[stop - 1, mode] > values[0]:
+            _intersect(values, slopes, 0.0, 1.0, least_costs[stop - 1, mode])
         # The window: a steeper line holds for x ≥ 0, and a flatter one for x ≤ window.
         for line in range(lines - 2, -1, -1):
             values[line] = max(values[line], _tilted(values, slopes, line + 1, slopes[line], sweep))
@@ -430,6 +431,7 @@ _TABLE, _BY_STEP = np.empty((0, 0, 0)), np.empty((0, 0), np.int64)
     _TABLE,
     _TABLE,
     _TABLE,
+    np.empty((0, 0)),
     np.empty(0, EDGE),
     _BY_STEP,
     np.empty(0),
@@ -441,6 +443,7 @@ def sweep_labels(
     prices: Floats,
     weights: Floats,
     totals: Floats,
+    least_costs: Floats,
     edges: Records,
     until: Steps,
     counts: Floats,
@@ -465,7 +468,17 @@ def sweep_labels(
     for line in range(lines):
         values[0, line] = -prices[0, sweep.mode, line] * sweep.energy
     if until[0, sweep.mode] >= sweep.free and _advance(
-        values[0], prices, weights, totals, edges, sweep.mode, 0, sweep.free, sweep, 0.0
+        values[0],
+        prices,
+        weights,
+        totals,
+        least_costs,
+        edges,
+        sweep.mode,
+        0,
+        sweep.free,
+        sweep,
+        0.0,
     ):
         heads[sweep.free, sweep.mode] = 0
 
@@ -495,7 +508,17 @@ def sweep_labels(
                     child.stopped = label.stopped + added * edges[edge].time
                     _set_keys(child, sweep)
                 if until[edge, mode] >= stop and _advance(
-                    values[new], prices, weights, totals, edges, mode, edge, stop, sweep, burnt
+                    values[new],
+                    prices,
+                    weights,
+                    totals,
+                    least_costs,
+                    edges,
+                    mode,
+                    edge,
+                    stop,
+                    sweep,
+                    burnt,
                 ):
                     labels[new].next, heads[stop, mode] = heads[stop, mode], new
                 else:

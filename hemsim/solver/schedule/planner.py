@@ -27,7 +27,13 @@ from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
 from hemsim.solver.rollout import first_failure
 from hemsim.solver.schedule.candidates import Candidates, Problem, Ranked, assemble
 from hemsim.solver.schedule.dynamic_program import FINEST, ZOOM, DynamicProgram, sweep_labels
-from hemsim.solver.schedule.relaxation import choose_prices, lighten, rule_out, trace_lines
+from hemsim.solver.schedule.relaxation import (
+    choose_prices,
+    fuel_to_burn,
+    lighten,
+    rule_out,
+    trace_lines,
+)
 from hemsim.solver.schedule.rules import Mask, Rules, Steps
 from hemsim.stages.equations import STAGE, Records
 
@@ -51,6 +57,7 @@ _KERNELS = (
     assemble,
     choose_prices,
     trace_lines,
+    fuel_to_burn,
     rule_out,
     lighten,
     sweep_labels,

@@ -23,7 +23,7 @@ import math
 import numpy as np
 
 from hemsim.solver.certificate import Tariff, marginal_cost, newton_power, step_gap, tariff
-from hemsim.solver.rollout import PLAN
+from hemsim.solver.rollout import PLAN, mass_margin_of_power
 from hemsim.solver.schedule.rules import Floats, Mask, Steps
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import (
@@ -197,6 +197,24 @@ def trace_lines(
                 gained += min(drift * cost.least, drift * cost.most)
                 weights[index, kind, line] = earlier
                 totals[index, kind, line] = totals[index + 1, kind, line] - gained
+
+
+@kernel(np.empty((0, 0), STAGE), np.empty(0, PLAN), np.empty((0, 0)))
+def fuel_to_burn(modes: Records, reference: Records, fuel: Floats) -> None:
+    """Fill `fuel`, by step and mode, with the kg that must have been burnt by the step's end.
+
+    The aircraft must be light enough for the step's cap, and for the machines of the mode. A line
+    cannot tell that, since its step would rather be a little short of power than pay for it.
+    """
+    mass = reference[0].mass
+    for index in range(len(modes)):
+        flown = reference[index]
+        for kind in range(modes.shape[1]):
+            stage = modes[index, kind]
+            forgiven = 2 * rounding(stage, flown.demand) / max(flown.demand_slope, 1e-300)
+            heaviest = flown.mass + mass_margin_of_power(stage, flown) + forgiven
+            heaviest = min(heaviest, stage.mass_max)
+            fuel[index, kind] = mass - heaviest if stage.mass_loss > 0 else -math.inf
 
 
 @kernel(np.empty((0, 0), STAGE), np.empty((0, 2)), np.empty((0, 0), np.bool_))
