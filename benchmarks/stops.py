@@ -120,7 +120,12 @@ def _schedules(mission: hemsim.Mission) -> Iterator[tuple[int, ...]]:
             if count == last or now - changed >= wait:
                 yield from after((*so_far, count), count, changed if count == last else now)
 
-    return after((), mission.powertrain.count, -math.inf)
+    return after((), _count_before(mission), -math.inf)
+
+
+def _count_before(mission: hemsim.Mission) -> int:
+    """All run before the first step, unless that step pins them off."""
+    return max(mixed_integer.choices(mission)[0])
 
 
 def _by_enumeration(mission: hemsim.Mission) -> tuple[bool, Array | None]:
@@ -178,7 +183,8 @@ def examine(result: hemsim.Result, best: Array | None) -> tuple[float, float, st
     case, train = _case(mission, running), mission.powertrain
     ours = fly(case, result.trajectory.log["battery"][:-1])
     size = max(ours.fuel + abs(ours.cost - ours.fuel), 1e-2 * case.fuel_scale)
-    changes = mission.steps.edge_time[np.flatnonzero(np.diff(running, prepend=train.count))]
+    before = _count_before(mission)
+    changes = mission.steps.edge_time[np.flatnonzero(np.diff(running, prepend=before))]
     faults = {
         "plan breaks a limit": ours.breach > BREACH,
         "fuel misreported": abs(ours.fuel - result.fuel_kg) > 1e-9 * size,

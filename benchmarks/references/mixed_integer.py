@@ -98,7 +98,8 @@ def solve(mission: Mission, gap: float = 1e-6, seconds: float = 300) -> Answer:
         )
         for count, on in pick.items():
             model.addCons(change >= on - before.get(count, 0))
-        changes.append(change)
+        # Turbines that are pinned off from the first step have not been stopped.
+        changes.append(change if index or train.count in pick else 0)
         since = mission.steps.edge_time[index] - mission.steps.edge_time[: index + 1]
         recent = np.flatnonzero(since < stops.min_time * (1 - 1e-9))
         if len(recent) > 1:

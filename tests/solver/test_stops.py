@@ -10,7 +10,7 @@ import pytest
 import hemsim
 from benchmarks.references import mixed_integer
 from benchmarks.stops import CLOSE, examine, judge, random_stops
-from tests.support import MISSIONS, OPERATIONS, operation, read_csv
+from tests.support import MISSIONS, OPERATIONS, ROOT, operation, read_csv
 
 ANSWERS = {row["case"]: row for row in read_csv(OPERATIONS / "schedules.csv")}
 KEY = "powertrain.turbine.shutdown"
@@ -243,3 +243,21 @@ def test_a_pinned_stop_shorter_than_min_time_is_begun_early():
     result = hemsim.simulate(mission)
     assert result.status == "ok"
     assert np.diff(changes_of(result)).min() >= mission.powertrain.stops.min_time
+
+
+FAULTS = ROOT / "tests" / "data" / "faults" / "answers"
+
+
+def test_turbines_that_are_pinned_off_from_the_start_may_start_at_once():
+    changes = {"reserves": None, "aircraft.fuel_mass": "300 kg", "simulation.step": "900 s"}
+    mission = hemsim.load_mission(FAULTS / "electric-taxi.yaml", changes)
+    result, answer = hemsim.simulate(mission), mixed_integer.solve(mission)
+    assert result.status == "ok" and changes_of(result)[:2].tolist() == [0, 480]
+    assert result.fuel_kg == pytest.approx(answer.cost, rel=1e-5)
+
+
+@pytest.mark.parametrize("motor", [297, 300, 301, 304])
+def test_a_motor_that_is_a_little_too_weak_to_cruise_alone_leaves_no_gap(motor):
+    changes = {"powertrain.motor.power_range": f"[-300 kW, {motor} kW]"}
+    result = hemsim.simulate(hemsim.load_mission(FAULTS / "stops-gap.yaml", changes))
+    assert (result.status, result.warnings) == ("ok", ())

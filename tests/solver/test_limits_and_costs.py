@@ -1,0 +1,187 @@
+"""Floors on any step, caps on the mass and battery costs, against independent solutions."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.stops import random_stops
+from hemsim.solver import INFEASIBLE, OPTIMAL
+from hemsim.solver.paper.iteration import Settings
+from hemsim.solver.paper.planner import PaperPlanner
+from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver.schedule.planner import SchedulePlanner
+from hemsim.solver.schedule.rules import Rules
+from hemsim.stages.building import build_stages, stages_of
+from hemsim.stages.equations import copy_of
+from tests.solver.stage_problems import (
+    Problem,
+    add_costs,
+    add_limits,
+    floors_at,
+    optimum,
+    random_problem,
+    states_after,
+)
+from tests.support import case
+
+
+def paper_problem(name="paper-parallel", changes=None):
+    mission = case(name, changes or {})
+    stages = copy_of(stages_of(mission))
+    return Problem(stages, mission.aircraft.takeoff_mass, mission.initial_energy)
+
+
+def assert_keeps_limits(stages, plan):
+    masses, energies = states_after(stages, plan)
+    assert (energies >= floors_at(stages, masses) - 1e-8 * stages["energy_max"]).all()
+    assert (masses <= stages["mass_max"] * (1 + 1e-10)).all()
+
+
+@pytest.mark.parametrize(
+    ("kinds", "least_proved"),
+    [("floors", 0.95), ("caps", 0.9), ("wear", 1), ("smooth", 0.85), ("floors caps wear", 0.8)],
+)
+def test_random_problems_match_an_interior_point(kinds, least_proved):
+    proved = []
+    for problem in filter(None, (random_problem(seed, kinds, 25) for seed in range(24))):
+        (planner, solution), best = problem.solved(), optimum(problem)
+        if not math.isfinite(best):
+            continue
+        assert solution.status != "infeasible"
+        assert_keeps_limits(problem.stages, planner.plan)
+        slack = 2e-6 * (sum(map(abs, planner.cost_parts(0))) + 1e-6 * problem.mass)
+        assert planner.cost(0) - solution.gap - slack <= best <= planner.cost(0) + slack
+        proved.append(solution.status == "optimal")
+    assert len(proved) > 12 and np.mean(proved) >= least_proved
+
+
+@pytest.mark.parametrize("slope", [0.0, 0.05e6, -0.05e6, 2e6])
+def test_a_floor_above_the_present_charge_is_recharged_for(slope):
+    changes = {"powertrain.battery.max_charge_power": "1 C"}
+    problem = paper_problem(changes={**changes, "powertrain.motor.power_range": "[-1 MW, 2 MW]"})
+    stages = problem.stages
+    problem = problem._replace(energy=0.5 * stages["energy_max"][0])
+    stages["energy_floor"][25], stages["floor_slope"][25] = 0.7 * stages["energy_max"][0], slope
+    stages["floor_mass"][25] = problem.mass - 1500
+    planner, solution = problem.solved()
+    assert solution.status == "optimal" and solution.iterations <= 6
+    masses, energies = states_after(stages, planner.plan)
+    assert energies[25] == pytest.approx(floors_at(stages, masses)[25], rel=1e-4)
+    assert energies[25] > problem.energy
+    assert solution.fuel == pytest.approx(optimum(problem), rel=2e-6)
+
+
+def test_the_costates_before_a_sloping_floor_are_the_optimums_slopes():
+    problem = paper_problem()
+    stages = problem.stages
+    stages["energy_floor"][20], stages["floor_slope"][20] = 0.9 * problem.energy, 0.5e6
+    stages["floor_mass"][20] = problem.mass - 1000
+    problem = problem._replace(energy=0.99 * problem.energy)
+    planner, _ = problem.solved(1e-11)
+    less, more = (
+        problem._replace(energy=problem.energy + change).solved(1e-11)[1].fuel
+        for change in (-1e6, 1e6)
+    )
+    assert planner.plan["energy_costate"][0] == pytest.approx((less - more) / 8e6, rel=1e-4)
+    # One more kg/s of flow on a step costs w times the fuel that it burns.
+    for step in (20, 21):
+        dearer = copy_of(stages)
+        dearer["fuel"]["constant"][step] += 1e-3
+        extra = problem._replace(stages=dearer).solved(1e-11)[1].fuel - planner.cost(0)
+        burnt = 1e-3 * stages["mass_loss"][step]
+        assert planner.plan["mass_costate"][step] == pytest.approx(extra / burnt, rel=1e-5)
+    assert planner.plan["energy_costate"][20] > planner.plan["energy_costate"][21]
+
+
+@pytest.mark.parametrize("field", ["energy_floor", "mass_max"])
+def test_a_limit_that_no_plan_can_keep_is_found_before_iterating(field):
+    problem = paper_problem()
+    beyond = {"energy_floor": 1.01 * problem.stages["energy_max"][0], "mass_max": 30_000.0}
+    problem.stages[field][17] = beyond[field]
+    solution = problem.solved()[1]
+    assert (solution.status, solution.iterations, solution.failed_step) == ("infeasible", 0, 17)
+
+
+def test_wear_dearer_than_fuel_leaves_the_battery_alone():
+    problem = paper_problem("lossless-battery")
+    problem.stages["battery_cost"]["wear"] = 2 * problem.stages["fuel"]["linear"]
+    planner, solution = problem.solved()
+    assert solution.status == "optimal"
+    assert solution.powers == pytest.approx(planner.plan["low"], abs=1e-3)
+
+
+@pytest.mark.parametrize("kinds", ["floors", "wear", "smooth"])
+def test_the_papers_iteration_honours_them(kinds):
+    problem = paper_problem()
+    stages, plain = problem.stages, problem.solved()[0].plan["power"]
+    if kinds == "floors":
+        stages["energy_floor"][20], stages["floor_slope"][20] = 0.9 * problem.energy, 0.05e6
+        stages["floor_mass"][20] = problem.mass - 1000
+    elif kinds == "wear":
+        stages["battery_cost"]["wear"] = 0.95 * stages["fuel"]["linear"]
+    else:
+        stages["battery_cost"]["linear"] = np.linspace(5e-9, -5e-9, len(stages))
+        stages["battery_cost"]["quadratic"] = 2e-15
+    settings = Settings(5e-6, 0.0, 500, 100_000, True, 0.0)
+    planner = PaperPlanner(stages, settings, [50, 3.69e-7, 6.96e-7, 20.29, 0.83])
+    solution, best = planner.solve(problem.mass, problem.energy), optimum(problem)
+    assert solution.status == "optimal" and np.abs(solution.powers - plain).max() > 3e4
+    assert_keeps_limits(stages, planner.plan)
+    assert planner.cost(0) == pytest.approx(best, rel=1e-4)
+    assert planner.cost(0) - solution.gap == pytest.approx(best, rel=1e-6)
+
+
+def scheduled_problem(seed, kinds, most_steps=6):
+    """A planner whose limits bind on the schedule that is best without them, and its problem."""
+    mission, dice = random_stops(seed, most_steps), np.random.default_rng(seed)
+    train, count = mission.powertrain, len(mission.steps)
+    counts, stages = np.array([0.0, train.count]), copy_of(stages_of(mission))
+    modes = np.stack([build_stages(mission, np.full(count, each)) for each in counts], axis=1)
+    allowed, times = np.ones((count, 2), bool), mission.steps.edge_time
+    rules = Rules(counts, allowed, times, train.stops.min_time, train.stops.start_fuel)
+    price = mission.accounting.energy_price(train)
+    problem = Problem(stages, mission.aircraft.takeoff_mass, mission.initial_energy, price)
+
+    def planner():
+        convex = AdmmPlanner(copy_of(stages), 1e-6, 200, price)
+        return SchedulePlanner(stages, modes, rules, convex, 5e-3, price)
+
+    add_costs(stages, dice, kinds)
+    free = planner()
+    if free.replan(0, problem.mass, problem.energy)[0] == INFEASIBLE:
+        return None
+    add_limits(problem, free.plan, dice, kinds)
+    return planner(), problem, modes
+
+
+def least_by_enumeration(problem, modes, rules):
+    """The convex solver is checked apart."""
+    least, steps = math.inf, np.arange(len(modes))
+    for schedule in map(np.array, itertools.product((0, 1), repeat=len(modes))):
+        changes = np.diff(schedule, prepend=1)
+        if (np.diff(rules.times[np.flatnonzero(changes)]) < rules.dwell_time).any():
+            continue
+        stages = copy_of(problem.stages)
+        for name in ("fuel", "generator", "load_min", "load_max"):
+            stages[name] = modes[name][steps, schedule]
+        stages["fuel"]["constant"] += (changes > 0) * rules.start_fuel / stages["duration"]
+        planner, solution = problem._replace(stages=stages).solved()
+        least = least if solution.status == "infeasible" else min(least, planner.cost(0))
+    return least
+
+
+@pytest.mark.parametrize("kinds", ["floors", "caps", "wear", "smooth", "floors wear"])
+def test_the_schedule_search_matches_enumeration(kinds):
+    proved = []
+    for planner, problem, modes in filter(None, (scheduled_problem(s, kinds) for s in range(20))):
+        least = least_by_enumeration(problem, modes, planner.rules)
+        status, _, _, gap, _, _ = planner.replan(0, problem.mass, problem.energy)
+        assert (status == INFEASIBLE) == (least == math.inf)
+        if status != INFEASIBLE:
+            assert_keeps_limits(problem.stages, planner.plan)
+            slack = 1e-5 * sum(map(abs, planner.cost_parts(0))) + 1e-9
+            assert planner.cost(0) - gap - slack <= least <= planner.cost(0) + slack
+            proved.append(status == OPTIMAL)
+    assert len(proved) > 10 and np.mean(proved) >= 0.9
