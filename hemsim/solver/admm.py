@@ -26,7 +26,12 @@ import numpy as np
 
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.certificate import LEAST_SCALE, certify, tariff
-from hemsim.solver.mass_limits import backtrack, equivalent_floor, hold_floors
+from hemsim.solver.mass_limits import (
+    backtrack,
+    equivalent_floor,
+    hold_floors,
+    make_earlier_fuel_free,
+)
 from hemsim.solver.projection import TERM, project
 from hemsim.solver.rollout import (
     AS_REQUESTED,
@@ -54,6 +59,7 @@ PROGRESS = np.dtype(
         # The problem.
         ("mass", "f8"),  # m_0
         ("energy", "f8"),  # E_0
+        ("has_costs", "?"),  # whether any step has a battery cost
         ("charge_reward", "f8"),  # the largest c₁, or 0. No price is below minus this.
         ("offset", "f8"),  # the largest c₁ + wear, or 0; see `certify`
         # The latest rollout.
@@ -69,6 +75,7 @@ PROGRESS = np.dtype(
         ("damping", "f8"),  # multiplies the least penalty, and rises while the gap stalls
         ("holding", "?"),  # whether any floor may be held for a limit on mass
         ("restart", "?"),  # the next iteration starts from the rollout, and not from z and y
+        ("stuck", "?"),  # iterating has not mended a plan that fails
     ],
     align=True,
 )
@@ -107,25 +114,33 @@ def solve(
 ) -> Outcome:
     """Plan the steps from `start` on. If `warm`, `plan` and `terms` hold an earlier solution."""
     stages, plan, terms, progress = stages[start:], plan[start:], terms[start:], progresses[0]
-    first = plan[0]
-    # The gap is a sum over steps, so while the flight goes to plan its tail certifies the rest.
-    as_planned = warm and first.mass == mass and first.energy == energy
-    if as_planned and _is_proved(stages, plan, progress, first.fuel_to_go, first.gap_to_go):
+    progress.mass, progress.energy = mass, energy
+    if warm and _last_plan_stands(stages, plan, progress):
+        first = plan[0]
         gap = max(first.gap_to_go, 0.0)
         return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.energy_costate
-
-    progress.mass, progress.energy = mass, energy
     if _begin(stages, plan, terms, progress, warm):
-        while _goes_on(stages, plan, terms, progress):
-            _update_x_and_relax(stages, plan, terms, progress)  # steps 1 and 2, in one pass
-            _update_z(stages, terms, progress)  # 3
-            _update_multipliers(stages, plan, terms, progress)  # 4
-            _roll_out(stages, plan, progress)  # 5
-            _certify(stages, plan, progress)  # 6
+        while _goes_on(stages, plan, progress):
+            if progress.stuck:
+                _recover(stages, plan, terms, progress)
+            else:
+                _iterate(stages, plan, terms, progress)
     return _conclude(stages, plan, terms, progress)
 
 
-# The steps of an iteration.
+@helper
+def _iterate(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
+    """One iteration, after a Newton step on the floors that stand in for limits on mass."""
+    if progress.holding or progress.failed >= 0:
+        clearance = 0.1 * progress.tolerance * progress.fuel
+        progress.holding = hold_floors(
+            stages, plan, progress.energy_price, progress.offset, clearance
+        )
+    _update_x_and_relax(stages, plan, terms, progress)  # steps 1 and 2, in one pass
+    _update_z(stages, terms, progress)  # 3
+    _update_multipliers(stages, plan, terms, progress)  # 4
+    _roll_out(stages, plan, progress)  # 5
+    _certify(stages, plan, progress)  # 6
 
 
 @helper
@@ -211,13 +226,30 @@ def _roll_out(stages: Records, plan: Records, progress: Record) -> None:
             return
 
 
-# Numba compiles a function again if a kernel calls it as well as a helper, so this stands between.
 @helper
 def _certify(stages: Records, plan: Records, progress: Record) -> None:
     progress.gap = certify(stages, plan, progress.energy_price, progress.offset)
 
 
+@helper
+def _recover(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
+    """In place of an iteration, go back toward the best flyable plan until this one just flies."""
+    progress.fuel, progress.failed, limit = backtrack(stages, plan, terms, progress.failed)
+    if progress.failed < 0:
+        make_earlier_fuel_free(stages, plan, limit, progress.energy_price, progress.offset)
+    progress.holding = True
+    _certify(stages, plan, progress)
+
+
 # The start, the stopping rule and the verdict.
+
+
+@helper
+def _last_plan_stands(stages: Records, plan: Records, progress: Record) -> bool:
+    """The gap is a sum over steps, so while the flight goes to plan its tail certifies the rest."""
+    first = plan[0]
+    as_planned = first.mass == progress.mass and first.energy == progress.energy
+    return as_planned and _is_proved(stages, plan, progress, first.fuel_to_go, first.gap_to_go)
 
 
 @helper
@@ -225,20 +257,21 @@ def _begin(stages: Records, plan: Records, terms: Records, progress: Record, war
     """Roll out and certify a first plan: the last one, if it still flies. False if no plan can."""
     progress.iterations, progress.upper, progress.lower = 0, math.inf, -math.inf
     progress.damping, progress.last_gap, progress.holding = 1.0, math.inf, warm
-    reward, offset = 0.0, 0.0
-    for stage in stages:
-        cost = stage.battery_cost
-        if cost.linear > 0 or cost.wear > 0:
-            reward, offset = max(reward, cost.linear), max(offset, cost.linear + cost.wear)
-    progress.charge_reward, progress.offset = reward, offset
+    progress.has_costs, progress.charge_reward, progress.offset = False, 0.0, 0.0
+    for index in range(len(stages)):
+        cost = stages[index].battery_cost
+        if cost.linear != 0 or cost.quadratic != 0 or cost.wear != 0:
+            progress.has_costs = True
+            progress.charge_reward = max(progress.charge_reward, cost.linear)
+            progress.offset = max(progress.offset, cost.linear + cost.wear)
 
     if warm:
         _roll_out(stages, plan, progress)
     if not warm or progress.failed >= 0:
         fuel, failed, _ = roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
         if failed < 0:
-            electricity = _electricity(stages, plan, progress)
-            progress.upper = fuel + total_battery_cost(stages, plan) + electricity
+            battery = total_battery_cost(stages, plan) if progress.has_costs else 0.0
+            progress.upper = fuel + battery + _electricity(stages, plan, progress)
         elif not _more_mass_could_help(stages, plan, failed):
             return False
         _start_evenly(stages, plan, terms, progress)
@@ -285,39 +318,27 @@ def _start_evenly(stages: Records, plan: Records, terms: Records, progress: Reco
 
 
 @helper
-def _goes_on(stages: Records, plan: Records, terms: Records, progress: Record) -> bool:
-    """Take in the latest bounds, and make ready for another iteration if one is due."""
-    energy_price, offset = progress.energy_price, progress.offset
-    while True:
-        cost = progress.fuel + plan[0].battery_cost_to_go + _electricity(stages, plan, progress)
-        flyable = progress.failed < 0
-        progress.lower = max(progress.lower, cost - progress.gap)
-        proved = flyable and _is_proved(
-            stages, plan, progress, progress.fuel, cost - progress.lower
-        )
-        progress.improved = proved or (flyable and cost < progress.upper)
-        if progress.improved:
-            progress.upper = cost
-        found = progress.upper < math.inf
-        limit = progress.max_iterations if found else _FEASIBILITY_ITERATIONS
-        if proved or progress.iterations >= limit:
-            return False
+def _goes_on(stages: Records, plan: Records, progress: Record) -> bool:
+    """Take in the latest bounds, and say whether another iteration is due."""
+    cost = progress.fuel + plan[0].battery_cost_to_go + _electricity(stages, plan, progress)
+    flyable = progress.failed < 0
+    progress.lower = max(progress.lower, cost - progress.gap)
+    proved = flyable and _is_proved(stages, plan, progress, progress.fuel, cost - progress.lower)
+    progress.improved = proved or (flyable and cost < progress.upper)
+    if progress.improved:
+        progress.upper = cost
+    found = progress.upper < math.inf
+    limit = progress.max_iterations if found else _FEASIBILITY_ITERATIONS
+    if proved or progress.iterations >= limit:
+        return False
 
-        if progress.iterations > 2 and flyable and progress.gap > progress.last_gap / 2:
-            progress.damping = min(progress.damping * 2, 1e3)
-        progress.last_gap = progress.gap
-        progress.iterations += 1
-        progress.restart = progress.iterations % _PATIENCE == 1
-        if flyable or progress.iterations % _PATIENCE or not found:
-            if progress.holding or not flyable:
-                clearance = 0.1 * progress.tolerance * progress.fuel
-                progress.holding = hold_floors(stages, plan, energy_price, offset, clearance)
-            return True
-        progress.fuel, progress.failed = backtrack(
-            stages, plan, terms, progress.failed, energy_price, offset
-        )
-        progress.holding = True
-        _certify(stages, plan, progress)
+    if progress.iterations > 2 and flyable and progress.gap > progress.last_gap / 2:
+        progress.damping = min(progress.damping * 2, 1e3)
+    progress.last_gap = progress.gap
+    progress.iterations += 1
+    progress.restart = progress.iterations % _PATIENCE == 1
+    progress.stuck = found and not flyable and progress.iterations % _PATIENCE == 0
+    return True
 
 
 @helper

@@ -80,14 +80,14 @@ def _is_overweight(stages: Records, plan: Records, index: int, margin: float) ->
 
 @helper
 def backtrack(
-    stages: Records, plan: Records, terms: Records, failed: int, energy_price: float, offset: float
-) -> tuple[float, int]:
+    stages: Records, plan: Records, terms: Records, failed: int
+) -> tuple[float, int, int]:
     """Blend a plan that fails with the flyable `terms.best`, by bisection, until it just flies.
 
     This is for an aircraft that must arrive somewhere both light and full, as before a long climb
     on which the turbine alone is too weak. Every plan that arrives with that mass has burnt the
     same fuel, so the blend is optimal, and costates that make the earlier fuel free prove it.
-    Returns the blend's fuel in kg and the step at which it fails (or -1).
+    Returns the blend's fuel in kg, the step at which it fails (or -1), and the limit's step.
     """
     mass, energy = plan[0].mass, plan[0].energy
     for index in range(len(plan)):
@@ -107,13 +107,11 @@ def backtrack(
             failed, unsafe, safe = outcome, 0.0, 1.0
         else:
             unsafe = share
-    if outcome < 0:
-        _make_earlier_fuel_free(stages, plan, failed, energy_price, offset)
-    return fuel, outcome
+    return fuel, outcome, failed
 
 
 @helper
-def _make_earlier_fuel_free(
+def make_earlier_fuel_free(
     stages: Records, plan: Records, last: int, energy_price: float, offset: float
 ) -> None:
     """Set the prices up to the limit at step `last` so that w = 0 until the battery was last full.

@@ -9,6 +9,7 @@ that folder each kernel is filed under a digest of the code and constants that w
 from __future__ import annotations
 
 import contextlib
+import gc
 import logging
 import os
 import tempfile
@@ -38,18 +39,20 @@ PACKAGE_DIGEST = source_digest()
 _DISPATCHERS: list[Any] = []  # they own the machine code
 # Nothing is called from C, and those wrappers take a seventh of the compiling.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Counting references to the arrays that they are lent would take another seventh.
+_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False}
 
 
 def helper(function: Function) -> Function:
-    """A function that is compiled into the kernels that call it."""
+    """A function that is compiled into the kernels that call it. Only they may allocate arrays."""
     _check_home(function)
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper that runs at every step, where a call would cost as much as its body."""
     _check_home(function)
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
@@ -92,7 +95,7 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = previous
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Announcer()), _no_garbage_collection():
         try:
             dispatcher.compile(signature)
         except Exception:
@@ -103,6 +106,18 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
     # Matching record types on every call would cost more than most calls do.
     _DISPATCHERS.append(dispatcher)
     return dispatcher.get_overload(signature)
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Compiling makes very many objects, and searching them for cycles takes a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

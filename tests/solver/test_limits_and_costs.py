@@ -120,7 +120,9 @@ def test_the_papers_iteration_honours_them(kinds):
         stages["energy_floor"][20], stages["floor_slope"][20] = 0.9 * problem.energy, 0.05e6
         stages["floor_mass"][20] = problem.mass - 1000
     elif kinds == "wear":
-        stages["battery_cost"]["wear"] = 0.95 * stages["fuel"]["linear"]
+        stages["battery_cost"]["wear"] = (
+            0.7 * np.linspace(0, 1, len(stages)) * stages["fuel"]["linear"]
+        )
     else:
         stages["battery_cost"]["linear"] = np.linspace(5e-9, -5e-9, len(stages))
         stages["battery_cost"]["quadratic"] = 2e-15
