@@ -39,20 +39,18 @@ PACKAGE_DIGEST = source_digest()
 _DISPATCHERS: list[Any] = []  # they own the machine code
 # Nothing is called from C, and those wrappers take a seventh of the compiling.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Counting references to the arrays that they are lent would take another seventh.
-_HELPER_OPTIONS = {**_OPTIONS, "_nrt": False}
 
 
 def helper(function: Function) -> Function:
-    """A function that is compiled into the kernels that call it. Only they may allocate arrays."""
+    """A function that is compiled into the kernels that call it."""
     _check_home(function)
-    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(**_helper_options(function))(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper that runs at every step, where a call would cost as much as its body."""
     _check_home(function)
-    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_helper_options(function))(function))
 
 
 def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
@@ -73,6 +71,11 @@ def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
         return load
 
     return decorate
+
+
+def _helper_options(function: Callable[..., Any]) -> dict[str, object]:
+    """Only a helper that calls `np` may allocate. The rest save time by counting no references."""
+    return {**_OPTIONS, "_nrt": "np" in function.__code__.co_names}
 
 
 def _check_home(function: Callable[..., Any]) -> None:
@@ -110,7 +113,7 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
 
 @contextlib.contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """Compiling makes very many objects, and searching them for cycles takes a fifth of its time."""
+    """Compiling makes very many objects, and searching them for cycles only slows it."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -36,7 +36,7 @@ _SCHEDULES = 12  # that one sweep returns
 # In about a nanosecond each: for a bound whose labels could multiply, and for any other sweep.
 _WORK, _AMPLE = 150_000_000, 2**50
 _MOST_LABELS, _MOST_CHANGES = 40_000, 10_000_000
-# Steps that a label crosses at once, as in a dwell time, are cut to the limits this many times.
+# The most times that a label is cut to the limits while it crosses many steps at once.
 _CHECKS = 4
 
 # One sweep over the flight. Energies are those of all batteries, above the bottom of their window.
@@ -51,6 +51,7 @@ SWEEP = np.dtype(
         ("ceiling", "f8"),  # a label whose g + b·(x₀ − window) is above this is dropped
         ("width", "i8"),  # for a plan, the most labels that a mode keeps at an edge
         ("hull", "i8"),  # whether this is a bound
+        ("check_interval", "f8"),  # s; a shorter time is cut to the limits only at its end
         ("fuel_quantum", "f8"),  # kg
         ("most_start_fuel", "f8"),  # labels that have burnt more have one key for it
         ("time_quantum", "f8"),  # turbine-seconds
@@ -121,6 +122,9 @@ class DynamicProgram:
         sweep["judges"] = np.searchsorted(prices, judges)
         fuel = float(reference["flow"] @ np.diff(self._times)) * rules.counts[-1]
         self._fuel_quantum = max(rules.start_fuel, 2e-4 * fuel, 1e-12)
+        # The time in which the mean demand would drain a quarter of the battery.
+        draw = max(float(np.abs(reference["demand"]).mean()) * last["count"], 1e-9)
+        self._check_interval = max(sweep["window"] / (4 * draw), 1e-9)
 
     def schedules(
         self, stride: int, quanta: int, width: int, around: Steps | None = None
@@ -145,6 +149,7 @@ class DynamicProgram:
         may_change[1:count] |= (allowed[1:] != allowed[:-1]).any(axis=1)
         may_change[[0, self._first_free, count]] = True
         sweep["hull"], sweep["most_start_fuel"] = False, math.inf
+        sweep["check_interval"] = self._check_interval
         sweep["width"] = max(2 * width // kinds, 4)
         points, until = np.flatnonzero(may_change), allowed_until(allowed)
         return self._run(self._edges, points, until, math.inf, quanta, _AMPLE) or []
@@ -163,6 +168,7 @@ class DynamicProgram:
         counts = rules.counts
         starts = np.maximum(np.diff(counts[best], prepend=counts[sweep["mode"]]), 0).sum()
         sweep["hull"], sweep["most_start_fuel"] = True, (starts + counts[1]) * rules.start_fuel
+        sweep["check_interval"] = 1e-9
         points, until = np.arange(len(edges)), self._until(self._masses(ceiling), allowed)
         ranked = self._run(edges, points, until, ceiling, quanta, _WORK if quanta else _AMPLE)
         return None if ranked is None else (min([ceiling, *(cost for cost, _ in ranked)]), ranked)
@@ -264,7 +270,8 @@ def _advance(
     start_fuel: float,
 ) -> bool:
     """Carry a label from the edge `first` to `last`. False if it can no longer beat the ceiling."""
-    lines, parts = len(values), min(last - first, _CHECKS)
+    intervals = (edges[last].time - edges[first].time) / sweep.check_interval
+    lines, parts = len(values), min(last - first, int(min(1 + intervals, _CHECKS)))
     start, part = first, 1
     while start < last:
         check = first + (last - first) * part // parts
@@ -281,14 +288,22 @@ def _advance(
             _intersect(values, slopes, 1.0, edge.floor_tilt, edge.floor)
         if least_costs[stop - 1, mode] > values[0]:
             _intersect(values, slopes, 0.0, 1.0, least_costs[stop - 1, mode])
-        # The window: a steeper line holds for x ≥ 0, and a flatter one for x ≤ window.
-        for line in range(lines - 2, -1, -1):
-            values[line] = max(values[line], _tilted(values, slopes, line + 1, slopes[line], sweep))
-        for line in range(1, lines):
-            values[line] = max(values[line], _tilted(values, slopes, line - 1, slopes[line], sweep))
+        _cut_to_window(values, slopes, sweep.window)
         sweep.work -= 8 * lines
         start, part = stop, part + (stop == check)
     return bool(values[0] + sweep.energy_price * (sweep.energy - sweep.window) < sweep.ceiling)
+
+
+@inlined
+def _cut_to_window(values: Floats, slopes: Floats, window: float) -> None:
+    """Cut a label to 0 ≤ x ≤ window, by `_tilted` from each line to the next, down and then up."""
+    bound, slope = values[-1], slopes[-1]
+    for line in range(len(values) - 2, -1, -1):
+        bound, slope = _tilted(bound, slope, slopes[line], window), slopes[line]
+        bound = values[line] = bound if bound > values[line] else values[line]
+    for line in range(1, len(values)):
+        bound, slope = _tilted(bound, slope, slopes[line], window), slopes[line]
+        bound = values[line] = bound if bound > values[line] else values[line]
 
 
 @helper
@@ -308,9 +323,9 @@ def _intersect(values: Floats, slopes: Floats, a: float, b: float, level: float)
 
 
 @inlined
-def _tilted(values: Floats, slopes: Floats, line: int, slope: float, sweep: Record) -> float:
-    """The bound on g − slope·x that one line gives, with 0 ≤ x ≤ window."""
-    return float(values[line] - max(slope - slopes[line], 0.0) * sweep.window)
+def _tilted(bound: float, slope: float, new_slope: float, window: float) -> float:
+    """The bound on g − new_slope·x that one on g − slope·x gives, with 0 ≤ x ≤ window."""
+    return bound - (new_slope - slope) * window if new_slope > slope else bound
 
 
 @helper
@@ -324,7 +339,7 @@ def _convert(values: Floats, old: Floats, into: Floats, new: Floats, sweep: Reco
             share = (new[line] - old[low]) / (old[low + 1] - old[low])
             into[line] = values[low] + share * (values[low + 1] - values[low])
         else:
-            into[line] = _tilted(values, old, low + 1, new[line], sweep)
+            into[line] = _tilted(values[low + 1], old[low + 1], new[line], sweep.window)
 
 
 @inlined

@@ -87,6 +87,8 @@ class SchedulePlanner(Planner):
         self.rules, self.position = rules, rules.start
         self.schedule: Steps = np.full(len(stages), rules.start.mode)
         self._modes, self._convex = modes, convex
+        names = "mass", "energy", "fuel_to_go", "power", "energy_costate"
+        self._columns = [self.plan[name] for name in names]
         self._tolerance, self._slack = tolerance, floor_slack
         self._proof, self._gave_up = (OPTIMAL, 0.0), False
         self.share = 0.0  # the first plan's gap, as a share of its cost
@@ -98,11 +100,11 @@ class SchedulePlanner(Planner):
         return self._convex.final_state()
 
     def replan(self, start: int, mass: float, energy: float) -> Outcome:
-        step = self.plan[start]
-        if self.warm and step["mass"] == mass and step["energy"] == energy:
+        masses, energies, fuels, powers, costates = self._columns
+        if self.warm and masses.item(start) == mass and energies.item(start) == energy:
             # Any better end to the flight would make a better whole, so the gap still holds.
             status, gap = self._proof
-            return status, 0, step["fuel_to_go"], gap, float(step["power"]), step["energy_costate"]
+            return status, 0, fuels.item(start), gap, powers.item(start), costates.item(start)
 
         stages, modes, rules = self.stages[start:], self._modes[start:], self.rules
         words = modes.view(np.int64).reshape(*modes.shape, -1)
