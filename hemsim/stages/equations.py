@@ -1,9 +1,17 @@
 """One step of the flight, for one propulsion system. The plant and the solvers share it.
 
-Every topology has the form  fuel flow = Φ(load),  load = max(D(mass) − B(power), load_min),
-with load ≤ load_max, where D is convex, B concave, and Φ convex and rising. `power` is always the
-battery's chemical power. Parallel: D is shaft demand, B motor output and load turbine power.
-Series: D is motor input, B bus power and load generator output. All units are SI.
+Every topology has the same form, in which P is the battery's chemical power and m the mass:
+
+    fuel flow = Φ(u),    u = max(D(m) − B(P), load_min) ≤ load_max.
+
+                     parallel                  series
+    D, the demand    shaft power               the motor's input
+    B, the supply    the motor's output        the battery's power at the bus
+    u, the load      the turbine's output      the generator's output
+
+D is convex, B concave, and Φ convex and rising. Each machine is a quadratic map from its output to
+its input, and the battery is a constant voltage behind a resistance. These are the models of
+Doff-Sotta, Cannon and Bacic; see docs/model.md. Powers are in W, flows in kg/s, energies in J.
 """
 
 from __future__ import annotations
@@ -23,18 +31,18 @@ _QUADRATIC = np.dtype([("constant", "f8"), ("linear", "f8"), ("quadratic", "f8")
 
 STAGE = np.dtype(
     [
-        ("duration", "f8"),
-        ("count", "f8"),  # propulsion systems
+        ("duration", "f8"),  # δ in s
+        ("count", "f8"),  # n, the propulsion systems
         ("mass_loss", "f8"),  # kg lost per kg/s of one system's flow; 0 holds the mass
         ("series", "i8"),
         ("drive", _QUADRATIC),  # drive power against mass
         ("thrust_gain", "f8"),  # shaft power per unit of positive drive power
         ("recovery_gain", "f8"),  # and of negative drive power
         ("accessories", "f8"),  # on the shaft; those on a bus are in the motor's constant
-        ("motor", _QUADRATIC),
+        ("motor", _QUADRATIC),  # electrical input against shaft output
         ("generator", _QUADRATIC),  # the identity unless series
-        ("fuel", _QUADRATIC),
-        ("battery_loss", "f8"),  # R/U²
+        ("fuel", _QUADRATIC),  # kg/s against the turbine's power
+        ("battery_loss", "f8"),  # R/U² in 1/W
         ("motor_min", "f8"),
         ("motor_max", "f8"),
         ("load_min", "f8"),
@@ -50,6 +58,7 @@ STAGE = np.dtype(
         ("floor_slope", "f8"),  # J/kg
         ("floor_mass", "f8"),
         ("mass_max", "f8"),
+        # See `battery_cost`. In kg/J, kg/J per W and kg/J; only the first may be negative.
         ("battery_cost", [("linear", "f8"), ("quadratic", "f8"), ("wear", "f8")]),
     ]
 )
@@ -68,11 +77,13 @@ def copy_of(records: Records) -> Records:
 
 @inlined
 def evaluate(curve: Record, x: float) -> float:
+    """constant + linear·x + quadratic·x²."""
     return float(curve.constant + x * (curve.linear + x * curve.quadratic))
 
 
 @inlined
 def slope(curve: Record, x: float) -> float:
+    """The derivative of `evaluate`."""
     return float(curve.linear + 2 * x * curve.quadratic)
 
 
@@ -113,18 +124,19 @@ def battery_cost(stage: Record, power: float) -> float:
 
 @inlined
 def bus_power(stage: Record, power: float) -> float:
-    """P_c = P_b − (R/U²)·P_b²."""
+    """The battery's power at its terminals, P − (R/U²)·P², since its current is P/U."""
     return float(power * (1 - stage.battery_loss * power))
 
 
 @inlined
 def _chemical_power(stage: Record, bus: float) -> float:
+    """The inverse of `bus_power`, on the side of the smaller current."""
     return float(2 * bus / (1 + math.sqrt(max(1 - 4 * stage.battery_loss * bus, 0.0))))
 
 
 @inlined
 def shaft_demand(stage: Record, mass: float) -> tuple[float, float]:
-    """S and dS/dm."""
+    """S = gain·drive(m) + accessories in W, and dS/dm. The gain is the fan's, by direction."""
     drive = evaluate(stage.drive, mass)
     gain = stage.thrust_gain if drive > 0 else stage.recovery_gain
     return gain * drive + stage.accessories, gain * slope(stage.drive, mass)
@@ -132,7 +144,7 @@ def shaft_demand(stage: Record, mass: float) -> tuple[float, float]:
 
 @inlined
 def demand(stage: Record, shaft: float) -> tuple[float, float]:
-    """D and dD/dS."""
+    """D in W and dD/dS. A series motor takes no less than at its least shaft power."""
     if not stage.series:
         return shaft, 1.0
     if shaft < stage.motor_min:
@@ -142,14 +154,14 @@ def demand(stage: Record, shaft: float) -> tuple[float, float]:
 
 @inlined
 def supply(stage: Record, power: float) -> float:
-    """B."""
+    """B(P) in W: the bus power, or what a parallel motor makes of it."""
     bus = bus_power(stage, power)
     return bus if stage.series else invert(stage.motor, bus)
 
 
 @inlined
 def supply_slopes(stage: Record, power: float, supplied: float) -> tuple[float, float]:
-    """B' and −B'', given B."""
+    """B′ and −B″ in 1/W, given B. In parallel, B′ = (1 − 2·(R/U²)·P) / motor′(B)."""
     bus_slope = 1 - 2 * stage.battery_loss * power
     if stage.series:
         return bus_slope, 2 * stage.battery_loss
@@ -170,13 +182,13 @@ def power_for(stage: Record, supplied: float) -> float:
 
 @inlined
 def fuel_flow(stage: Record, load: float) -> float:
-    """Φ."""
+    """Φ(u) in kg/s: the fuel map, which in series follows the generator's."""
     return evaluate(stage.fuel, evaluate(stage.generator, load) if stage.series else load)
 
 
 @inlined
 def fuel_slopes(stage: Record, load: float) -> tuple[float, float]:
-    """Φ' and Φ''."""
+    """Φ′ in kg/J and Φ″, by the chain rule."""
     if not stage.series:
         return slope(stage.fuel, load), 2 * stage.fuel.quadratic
     inner = slope(stage.generator, load)
@@ -187,7 +199,7 @@ def fuel_slopes(stage: Record, load: float) -> tuple[float, float]:
 
 @inlined
 def power_value(stage: Record, needed: float, power: float) -> tuple[float, float]:
-    """The fuel flow that one more watt of battery power saves, and how fast that falls."""
+    """−dφ/dP = Φ′·B′ in kg/J, the fuel that battery energy saves, and d²φ/dP² = Φ″·B′² − Φ′·B″."""
     supplied = supply(stage, power)
     gain, droop = supply_slopes(stage, power, supplied)
     marginal, bend = fuel_slopes(stage, clip(needed - supplied, stage.load_min, stage.load_max))
@@ -196,6 +208,7 @@ def power_value(stage: Record, needed: float, power: float) -> tuple[float, floa
 
 @inlined
 def _hold(stage: Record, power: float, energy: float) -> float:
+    """The nearest power that keeps the battery's limits of power and energy over the step."""
     lowest = max(stage.power_min, (energy - stage.energy_max) / stage.duration)
     return clip(power, lowest, min(stage.power_max, (energy - stage.energy_min) / stage.duration))
 
@@ -225,7 +238,7 @@ def share(stage: Record, needed: float, request: float, energy: float) -> tuple[
 def advance(
     stage: Record, mass: float, energy: float, flow: float, power: float
 ) -> tuple[float, float]:
-    """Mass and energy after the step, by forward Euler."""
+    """Mass and energy after the step, by forward Euler: m − n·δ·φ and E − δ·P."""
     left = clip(energy - power * stage.duration, stage.energy_min, stage.energy_max)
     return mass - stage.mass_loss * flow, left
 
@@ -244,6 +257,7 @@ def rounding(stage: Record, needed: float) -> float:
 
 @inlined
 def _rising_from(curve: Record) -> float:
+    """The output from which a map rises: just past its vertex."""
     if curve.quadratic == 0:
         return -math.inf
     return float(-(1 - _FLATTEST) * curve.linear / (2 * curve.quadratic))

@@ -62,10 +62,10 @@ def add_costs(stages, dice, kinds):
 def add_limits(problem, free_plan, dice, kinds):
     """Limits between the free optimum and the minimum-discharge plan, so that they bind."""
     stages, count = problem.stages, len(problem.stages)
-    sparing = np.empty(count, PLAN)
-    first_failure()(stages, sparing, problem.mass, problem.energy)
+    lightest = np.empty(count, PLAN)
+    first_failure()(stages, lightest, problem.mass, problem.energy)
     heavy, low = states_after(stages, free_plan)
-    light, high = states_after(stages, sparing)
+    light, high = states_after(stages, lightest)
     share = dice.uniform(0.05, 0.98)
     masses = heavy + share * (light - heavy)
     if "floors" in kinds:

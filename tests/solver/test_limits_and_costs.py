@@ -11,6 +11,9 @@ from hemsim.solver import INFEASIBLE, OPTIMAL
 from hemsim.solver.paper.iteration import Settings
 from hemsim.solver.paper.planner import PaperPlanner
 from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver.schedule.candidates import Candidates
+from hemsim.solver.schedule.candidates import Problem as ScheduleProblem
+from hemsim.solver.schedule.dynamic_program import FINEST, DynamicProgram
 from hemsim.solver.schedule.planner import SchedulePlanner
 from hemsim.solver.schedule.rules import Rules
 from hemsim.stages.building import build_stages, stages_of
@@ -177,7 +180,7 @@ def least_by_enumeration(problem, modes, rules):
 @pytest.mark.parametrize("kinds", ["floors", "caps", "wear", "smooth", "floors wear"])
 def test_the_schedule_search_matches_enumeration(kinds):
     proved = []
-    for planner, problem, modes in filter(None, (scheduled_problem(s, kinds) for s in range(20))):
+    for planner, problem, modes in filter(None, (scheduled_problem(s, kinds) for s in range(60))):
         least = least_by_enumeration(problem, modes, planner.rules)
         status, _, _, gap, _, _ = planner.replan(0, problem.mass, problem.energy)
         assert (status == INFEASIBLE) == (least == math.inf)
@@ -186,4 +189,10 @@ def test_the_schedule_search_matches_enumeration(kinds):
             slack = 1e-5 * sum(map(abs, planner.cost_parts(0))) + 1e-9
             assert planner.cost(0) - gap - slack <= least <= planner.cost(0) + slack
             proved.append(status == OPTIMAL)
-    assert len(proved) > 10 and np.mean(proved) >= 0.9
+            # With no known cost to cap it, and with its tangents at a poor plan.
+            rules, state = planner.rules, (problem.mass, problem.energy, problem.price, 0.0)
+            whole = ScheduleProblem(modes, rules, 0, rules.start, *state)
+            poor = Candidates(whole, AdmmPlanner(copy_of(problem.stages), 1e-6, 200, problem.price))
+            bound, _ = DynamicProgram(whole, poor.flown(), 40).bound(math.inf, poor.best, FINEST)
+            assert bound <= least + slack
+    assert len(proved) > 40 and np.mean(proved) >= 0.9

@@ -38,7 +38,7 @@ from hemsim.solver.schedule.rules import Mask, Rules, Steps
 from hemsim.stages.equations import STAGE, Records
 
 # Each round's lines, the points at which its first schedules may change, and its bounds' quanta.
-_ROUNDS = ((40, 48, (0, 1, 256)), (96, 144, (0, 1, 16, 128, FINEST)))
+_ROUNDS = ((40, 48, (0, 1, 64, 256)), (96, 144, (0, 1, 16, 128, FINEST)))
 _SHAPES, _MANY_CHANGES = 4, 24
 # Schedules are polished while their gap is above this share of the tolerance.
 _AIM = 0.2
