@@ -158,7 +158,7 @@ def plan_with_stops(mission: Mission, plan: Plan) -> Plan | None:
     unproved = unproved.with_demand_of(plan.fitted)
     # Stops save fuel, so an aircraft that is too heavy without them may fly with them.
     for saved in 0.0, 0.05, 0.4:
-        planner = schedule_planner(stages, unproved, price, 0.0)
+        planner = schedule_planner(stages, unproved, price, 0.0, None)
         mass = flight.log["mass"].item(0) - saved * flight.block_fuel
         if planner.replan(0, mass, mission.initial_energy)[0] != INFEASIBLE:
             running = flight.running.copy()

@@ -235,7 +235,7 @@ class Case:
         else:
             with np.errstate(all="ignore"):
                 own = (plan := plan_elastic(mission)) and plan_with_stops(mission, plan)
-        return own and Flights(own, self.fly_baseline(mission) if self.saves else None)
+        return Flights(own, self.fly_baseline(mission) if self.saves else None) if own else None
 
     def fly_baseline(self, mission: Mission) -> Result:
         if self.baseline == strategies.REFERENCE:
