@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hemsim.files import csv_text, json_text
+from hemsim.report.flight_text import PROOFS, is_local
 from hemsim.report.labels import measure, measures_for
 from hemsim.report.tables import (
     fixed,
@@ -104,6 +105,8 @@ def comparison_remarks(rows: Sequence[Compared]) -> Iterator[str]:
     """Why savings are missing, and how admm, or else the best run, stands against its reference."""
     beside_reference: dict[int, list[Compared]] = {}
     for row in rows:
+        if is_local(row.result):
+            yield f"{row.result.mission.name}: a planner's proof is {PROOFS['local']}."
         if row.no_saving_reason:
             yield f"{row.result.mission.name}: no saving is shown, since {row.no_saving_reason}"
         elif row.baseline == REFERENCE != row.result.strategy and row.saving_percent is not None:

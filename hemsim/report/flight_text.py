@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from hemsim.model.battery import Battery
 from hemsim.report.labels import measure, measures_for
-from hemsim.report.tables import fixed, places_for, terminal_table
+from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
 from hemsim.report.units import SI, Units
 from hemsim.simulation.branches import reserves_of
 from hemsim.simulation.not_checked import CHECKS
@@ -21,6 +22,12 @@ from hemsim.simulation.violation import step_moment
 from hemsim.wording import format_amount, format_power
 
 Line = tuple[str, str]
+
+PROOFS = {
+    "global": "global: no other plan, however different, does better on the planner's model",
+    "local": "local: a real cell makes the problem nonconvex, so a very different plan could "
+    "still do better",
+}
 
 
 def labelled(lines: Iterable[Line]) -> str:
@@ -80,6 +87,7 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
     if result.final_soc is not None:
         used = battery_energy(result, summary["battery_energy_MJ"])
         yield "Battery", f"{used} used, ending at {result.final_soc:.1%} charge"
+    yield from cell_lines(result, summary)
     for each in measures_for([mission]):
         if each.figure != "fuel_kg" and (total := summary[each.figure]) is not None:
             yield (
@@ -98,9 +106,47 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
             f"{solver['total_solve_s'] * 1e3:.2f} ms; "
             f"each plan within {solver['max_gap_kg']:.2g} kg of its optimum",
         )
+        yield from _proof_lines(summary)
     yield from failure_lines(summary)
     for violation in result.violations:
         yield "Broken limit", violation.message
+
+
+def _proof_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
+    """Only `ok` claims one."""
+    if summary["status"] == "ok" and (proof := summary["solver"]["proof"]):
+        yield "Proof", PROOFS[proof]
+
+
+def is_local(result: Result) -> bool:
+    """Whether it is `ok`, with a power split that is proved best only among those near it."""
+    record, splits = result.trajectory.record, result.mission.powertrain.hybrid
+    return bool(record and splits and record.proof == "local" and result.status == "ok")
+
+
+def cell_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
+    """What the block asks of the cells, where the mission models or limits them, and its wear."""
+    battery = result.mission.powertrain.battery
+    if battery and has_real_cells(battery):
+        figures = (
+            (summary["min_cell_voltage_V"], "at least {:.3f} V"),
+            (summary["max_c_rate"], "at most {:.3g} C"),
+            (summary["max_temperature_C"], "no hotter than {:.1f} °C"),
+        )
+        yield "Cells", ", ".join(form.format(each) for each, form in figures if each is not None)
+    wear = []
+    if cost := summary["wear_cost"]:
+        wear.append(f"{format_amount(cost, summary['currency'] or '').strip()} a flight")
+    if flights := summary["flights_per_pack"]:
+        wear.append(f"a pack lasts {four_digits(round(flights))} flights")
+    if wear:
+        yield "Battery wear", ", and ".join(wear)
+
+
+def has_real_cells(battery: Battery) -> bool:
+    """Whether its cells change in flight, or have limits of their own."""
+    limited = battery.cell and battery.cell.has_limits
+    return bool(limited or battery.thermal or not battery.is_constant)
 
 
 def battery_energy(result: Result, megajoules: float) -> str:
@@ -184,6 +230,7 @@ def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
         listed = ", ".join(f"{name} {each:.5g}" for name, each in parts if each)
         yield "Take-off mass", f"{mass:.6g} kg" + f": {listed}" * bool(mission.aircraft.masses)
     yield from _battery(result)
+    yield from cell_lines(result, summary)
     yield "Peak demand", _peak(result)
     yield from _propeller(result)
     yield from load_lines(result, summary)
@@ -194,6 +241,8 @@ def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
     if reference:
         why = "".join(f" {each.message}" for each in reference.violations[:1])
         yield "Reference", f"It {_verdict(reference)}.{why}"
+    if is_local(result):
+        yield "Proof", PROOFS["local"]
     yield from not_checked_lines(result.not_checked)
     how = f" with {result.strategy}" * (not result.violations)
     yield "Verdict", f"{mission.name} {_verdict(result)}{how}."
@@ -203,7 +252,8 @@ def _battery(result: Result) -> Iterator[Line]:
     mission, battery = result.mission, result.mission.powertrain.battery
     if battery is None:
         return
-    kept, _ = reserves_of(mission).need(result.trajectory.block_end[0])
+    end = result.trajectory.log[mission.steps.block]
+    kept, _ = reserves_of(mission).need(float(end["mass"]), float(end["temperature"]))
     available = max(battery.initial_energy - kept, 0.0)
     yield (
         "Battery",

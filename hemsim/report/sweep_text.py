@@ -78,8 +78,13 @@ class Swept:
     @cached_property
     def best(self) -> SweepRow | None:
         """None unless all the runs have one task and one objective."""
+        return self.least[0] if self.least and not task_keys(self.rows) else None
+
+    @cached_property
+    def least(self) -> list[SweepRow]:
+        """The run that uses least for each task, unless the objective varies too."""
         found = best_runs(self.rows)
-        return found[0] if len(found) == 1 and not task_keys(self.rows) else None
+        return found if len({row.objective for row in found}) == 1 else []
 
 
 def values_of(rows: Iterable[SweepRow], shown: Measure) -> Array:

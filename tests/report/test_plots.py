@@ -120,7 +120,8 @@ def test_three_keys_get_small_multiples():
     figure = hemsim.sweep(STARTER, vary, jobs=1).plot(units="aviation")
     titles = [each.get_title().split("\n")[0] for each in figure.axes[:-1]]
     assert titles == ["Flight range: 100 NM", "Flight range: 200 NM"]
-    assert "Infeasible: turbine rating" in words(figure) and words(figure).count("Best") == 1
+    assert "Infeasible: turbine rating" in words(figure) and "Best" not in words(figure)
+    assert [len(line(axes, "Least for its").get_xdata()) for axes in figure.axes[:-1]] == [1, 1]
 
 
 SEED, NOISE = "disturbance.seed", "disturbance.demand_noise"

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from hemsim.inputs.loader import Document
 from hemsim.report import plots_marking
 from hemsim.report.comparison_text import comparison_table
-from hemsim.report.flight_text import battery_energy, flight_lines
+from hemsim.report.flight_text import PROOFS, battery_energy, flight_lines, is_local
 from hemsim.report.labels import kilowatt_hours, measures_for, objective_of
 from hemsim.report.page import sections
 from hemsim.report.page.layout import (
@@ -30,6 +30,7 @@ from hemsim.studies.comparison import Compared, best_of, by_mission, runs_of, sh
 from hemsim.wording import format_amount
 
 TONES: dict[str, Tone] = {"ok": "", "not_converged": "doubt", "infeasible": "bad", "invalid": "bad"}
+_LOCAL = f"Its power split has a proof that is {PROOFS['local']}."
 # Lines of the printed text that the verdict has already given.
 _SAID = ("Mission", "Strategy", "Status", "Fuel", "Battery", "Failure", "Broken limit")
 
@@ -134,6 +135,7 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
         sentences.append(f"No saving is shown, since {against.no_saving_reason}")
     if result.status == "not_converged":
         sentences.append("It keeps every limit, but its plan is not proved: see the warnings.")
+    sentences += [_LOCAL] * is_local(result)
     return Verdict(TONES[result.status], f"{headline}.", sentences, tiles(result, summary, against))
 
 
@@ -242,6 +244,7 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
         said.append(f"No other strategy here does better in {word}, to the solver's tolerance.")
     if result.status == "not_converged":
         said.append("Its plan is not proved: see the warnings.")
+    said += [_LOCAL] * is_local(result)
     figures = tiles(result, result.summary(), best if differs else None)
     return Verdict(TONES[result.status], f"{headline}.", said + failures, figures)
 

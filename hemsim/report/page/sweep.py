@@ -21,7 +21,6 @@ from hemsim.report.page.layout import (
 )
 from hemsim.report.sweep_text import (
     Swept,
-    best_runs,
     broken_limits,
     by_limit,
     spread_table,
@@ -122,9 +121,7 @@ def _why_no_best(swept: Swept) -> list[str]:
     tasks = " and ".join(key_title(key, capital=False) for key in task_keys(swept.rows))
     if swept.spreads or not tasks:
         return []
-    marked = f" The table marks the least {swept.measure.word} at each." * bool(
-        best_runs(swept.rows)
-    )
+    marked = f" The table marks the least {swept.measure.word} at each." * bool(swept.least)
     return [f"No run is singled out, since the task itself changes with the {tasks}.{marked}"]
 
 
@@ -139,7 +136,7 @@ def _best_in_full(swept: Swept, job: Job) -> list[Section]:
 
 def _run_table(swept: Swept, job: Job, most: int) -> list[Block]:
     """Every run, or else the best of them, or else an even sample."""
-    rows, shown, marked = swept.rows, swept.measure, best_runs(swept.rows)
+    rows, shown, marked = swept.rows, swept.measure, swept.least
     said: list[Block] = []
     if len(rows) > most and swept.best:
         ours = [row for row in rows if row.flown and row.strategy != REFERENCE]

@@ -73,7 +73,9 @@ def _objective_so_far(result: Result) -> Array:
     mission, train = result.mission, result.mission.powertrain
     fuel, energy = mission.accounting.rates(mission.accounting.objective, train) or (0.0, 0.0)
     drawn = train.count * (mission.initial_energy - result.trajectory.log["energy"])
-    return np.asarray(fuel * result.trajectory.fuel_used + energy * drawn)[
+    wear = mission.accounting.wear_rate(mission.accounting.objective, train)
+    flight = result.trajectory
+    return np.asarray(fuel * flight.fuel_used + energy * drawn + wear * flight.discharged)[
         : mission.steps.block + 1
     ]
 

@@ -32,7 +32,8 @@ def design_figure(design: Design, units: Units) -> Figure:
     columns = 3 if len(slices) > 6 else min(len(slices), 2)
     rows = math.ceil(len(slices) / columns)
     mission = design.result.mission
-    title = f"{style.shortened(mission.name, 16)}: each key, with the others held"
+    name = f"{len(design.missions)} missions" if design.missions[1:] else mission.name
+    title = f"{style.shortened(name, 16)}: each key, with the others held"
     if mission.powertrain.count > 1 and any("powertrain." in each.key for each in slices):
         title += " (parts per system)"
     figure, panels = style.new_figure(title, rows, columns, height=1.0 + 2.6 * rows)
@@ -77,7 +78,7 @@ def _draw_slice(axes: Axes, along: Slice, best: str) -> None:
     left, right = max(ends[0] - spare, values[0]), min(ends[1] + spare, values[-1])
     figures = np.where((values >= left) & (values <= right), along.figures, np.nan)
     marker = "." if along.whole else ""
-    if flies.any():
+    if flies.sum() > 1:
         flown, label = np.where(flies, figures, np.nan), "Keeps every limit"
         axes.plot(values, flown, color=style.BLUE, lw=2.2, marker=marker, label=label, zorder=3)
     if not flies.all():
@@ -116,7 +117,8 @@ def _name_bound(
 ) -> None:
     """Above that side of the panel. `bound` is where a limit first breaks, and its name."""
     heading = "Below" if side == "left" else "Above"
-    name = textwrap.fill(style.shortened(bound[1], 64), 24) if bound else "no limit in the range"
+    name = style.shortened(bound[1], 72) if bound else "no limit in the range"
+    name = textwrap.fill(name, 24, break_on_hyphens=False)
     colour = style.VERMILION if bound else style.GREY
     axes.set_title(f"{heading}:\n{name}", loc=side, fontsize=8, color=colour)
     if bound:

@@ -8,6 +8,7 @@ limits.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -17,9 +18,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hemsim.model.arrays import Array, runs
-from hemsim.model.battery import Battery
+from hemsim.model.battery import ZERO_CELSIUS, Battery
 from hemsim.model.mission import Mission
 from hemsim.report import plots_marking
+from hemsim.report.flight_text import has_real_cells
 from hemsim.report.labels import objective_of
 from hemsim.report.plots import style
 from hemsim.report.units import Shown, Units
@@ -66,11 +68,26 @@ def _panels(result: Result, units: Units) -> dict[str, list[Panel]]:
         ],
         "power": [partial(draw_power, results=[result])],
         "soc": [partial(draw_charge, result=result)] if train.battery else [],
+        "battery": _battery_panels(result),
         "fuel": [partial(draw_fuel, results=[result])] if train.turbine else [],
     }
     if has_price(result):
         panels["soc"].append(partial(draw_price, result=result))
     return {name: each for name, each in panels.items() if each}
+
+
+def _battery_panels(result: Result) -> list[Panel]:
+    battery = result.mission.powertrain.battery
+    if not (battery and has_real_cells(battery)):
+        return []
+    cell = battery.cell
+    wanted = (
+        (draw_voltage, cell),
+        (draw_c_rate, True),
+        (draw_current, cell and math.isfinite(cell.max_current)),
+        (draw_temperature, battery.thermal),
+    )
+    return [partial(draw, result=result, battery=battery) for draw, applies in wanted if applies]
 
 
 @style.styled()
@@ -193,6 +210,54 @@ def _last_branch_end(result: Result) -> float:
     branches = filter(None, (each.critical for each in result.failures))
     ends = (each.time + each.trajectory.mission.steps.edge_time.item(-1) for each in branches)
     return max(ends, default=0.0)
+
+
+def draw_voltage(axes: Axes, result: Result, battery: Battery) -> None:
+    """At both ends of each step, since the limits hold at both."""
+    readings, time = result.trajectory.cell_readings, result.trace.time_s / 60
+    assert battery.cell and readings
+    _draw_step_ends(axes, result, readings.voltage)
+    resting = battery.cell.open_circuit_voltage(result.trace.soc)
+    axes.plot(time, resting, color=style.GREY, linewidth=0.8, label="Open-circuit voltage")
+    _draw_limits(axes, battery.cell.min_voltage, battery.cell.max_voltage)
+    axes.set_ylabel("Cell\nvoltage (V)")
+
+
+def draw_c_rate(axes: Axes, result: Result, battery: Battery) -> None:
+    """Chemical power over the new pack's energy, and below 0 while it charges."""
+    per_watt = 3600 / battery.new_capacity
+    draw_steps(axes, result, result.trajectory.log["battery"] * per_watt, color=style.BLUE)
+    _draw_limits(axes, battery.max_discharge_power * per_watt, -battery.max_charge_power * per_watt)
+    axes.set_ylabel("C-rate (1/h)")
+
+
+def draw_current(axes: Axes, result: Result, battery: Battery) -> None:
+    readings = result.trajectory.cell_readings
+    assert battery.cell and readings
+    _draw_step_ends(axes, result, readings.current)
+    _draw_limits(axes, battery.cell.max_current)
+    axes.set_ylabel("Cell\ncurrent (A)")
+
+
+def draw_temperature(axes: Axes, result: Result, battery: Battery) -> None:
+    assert battery.thermal
+    axes.plot(result.trace.time_s / 60, result.trace.battery_temperature_C, color=style.BLUE)
+    coolant = battery.thermal.coolant - ZERO_CELSIUS
+    axes.axhline(coolant, color=style.GREEN, linewidth=0.8, linestyle="-.", label="Coolant")
+    _draw_limits(axes, battery.thermal.max - ZERO_CELSIUS)
+    axes.set_ylabel("Temperature\n(°C)")
+
+
+def _draw_step_ends(axes: Axes, result: Result, values: Array) -> None:
+    """`values` has a row for the steps' starts, and one for their ends."""
+    axes.plot(np.repeat(result.trace.time_s / 60, 2)[1:-1], values.T.ravel(), color=style.BLUE)
+
+
+def _draw_limits(axes: Axes, *limits: float) -> None:
+    """One that was not given is 0 or infinite."""
+    for each in limits:
+        if each and math.isfinite(each):
+            axes.axhline(each, color=style.VERMILION, linestyle="--", linewidth=1.1, label="Limit")
 
 
 def has_price(result: Result) -> bool:

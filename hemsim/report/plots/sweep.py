@@ -226,8 +226,12 @@ def _draw_map(
         shade = (style.BLACK, style.VERMILION, style.PURPLE)[[*marks].index(limit) % 3]
         label = f"Infeasible: {style.shortened(limit, 30)}"
         axes.plot(across.at(group), up.at(group), marks[limit], ms=size, color=shade, label=label)
-    if (best := swept.best) and any(row is best for row in rows):
-        axes.plot(across.at([best]), up.at([best]), **style.BEST)
+    marked = {(row.point, row.strategy) for row in swept.least}
+    if least := [row for row in rows if (row.point, row.strategy) in marked]:
+        star: dict[str, Any] = style.BEST | {
+            "label": "Best" if swept.best else "Least for its task"
+        }
+        axes.plot(across.at(least), up.at(least), **star)
     axes.grid(False)
 
 
