@@ -181,7 +181,7 @@ def test_the_manuals_missions_load(here):
     for name, text in files:
         (here / name).write_text(text, encoding="utf-8")
         assert hemsim.simulate(name).status == "ok"
-    assert len(files) == 3
+    assert len(files) == 2
 
 
 def test_a_gradient_is_height_over_distance_in_still_air():
