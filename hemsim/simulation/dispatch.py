@@ -173,6 +173,7 @@ class _Loading:
         self.fuel = FixedPoint(aircraft.fuel_mass, most_fuel(aircraft), slack)
         self.floor = FixedPoint(raised, full, slack)  # for the reserves
         self.floors, self.floors_slack = floors, slack * full  # for the failures, and theirs in J
+        self._rounding = self.floors_slack / 2
         self.raised, self._auto = raised, aircraft.auto_fuel
         # Gives the load a scale where the flight burns only rounding.
         self.least_scale = 1e-6 * aircraft.takeoff_mass
@@ -205,7 +206,8 @@ class _Loading:
             return True
         states, old, slack = trial.states, self.floors, self.floors_slack
         new = self.floors = floors_at(trial.mission, states, slack)
-        kept = (states.energy >= new.energy - slack / 2).all() and new.allow(states)
+        needed = new.energy - slack + self._rounding  # F itself, however the slack has grown
+        kept = (states.energy >= needed).all() and new.allow(states)
         real = trial.mission.has_real_cell
         if kept and plans_mass and not (real and old and _held_back(states, old, new, slack)):
             return True
