@@ -34,8 +34,12 @@ def test_plots_have_units_and_mark_broken_limits():
 
 
 def test_starts_that_come_too_close_are_marked():
-    pinned = {"flight.segments.0.taxi.turbine": "off"}
-    changes = pinned | {"powertrain.turbine.shutdown.min_time": "10 min"}
+    pinned = {
+        "flight.segments.3.cruise.turbine": "on",
+        "flight.segments.4.descent.turbine": "off",
+        "flight.segments.5.taxi.turbine": "on",
+    }
+    changes = pinned | {"powertrain.turbine.shutdown.min_time": "15 min"}
     result = hemsim.simulate(operation("stops-parallel", changes), "cdcs")
     assert "Broken: minimum time" in words(result.plot("power"))
 

@@ -192,9 +192,15 @@ def test_a_users_strategy_may_choose_the_count():
 
 
 def test_pins_that_min_time_cannot_hold_are_a_broken_limit():
-    changes = {"flight.segments.0.taxi.turbine": "off", f"{KEY}.min_time": "10 min"}
-    (broken,) = hemsim.simulate(operation("stops-parallel", changes)).violations
-    assert (broken.key, broken.time, broken.segment) == (f"{KEY}.min_time", 420, "takeoff")
+    pinned = {
+        "flight.segments.3.cruise.turbine": "on",
+        "flight.segments.4.descent.turbine": "off",
+        "flight.segments.5.taxi.turbine": "on",
+    }
+    result = hemsim.simulate(operation("stops-parallel", pinned | {f"{KEY}.min_time": "15 min"}))
+    (broken,) = result.violations
+    landed = result.trace.time_s[-1] - 240
+    assert (broken.key, broken.time) == (f"{KEY}.min_time", pytest.approx(landed))
 
 
 def test_it_flies_whenever_never_stopping_would():

@@ -127,7 +127,7 @@ def test_a_mission_with_no_diagram_says_why(path, changes, message):
 def test_starts_that_come_too_close_are_named_as_the_limit():
     key = "powertrain.turbine.shutdown.min_time"
     changes = {
-        "flight.segments.1.takeoff.turbine": "on",  # after 6 min with it off
+        "flight.segments.1.takeoff.turbine": "on",  # for 35 s, before the quiet climb
         key: "7 min",
         "simulation.step": "120 s",
         "solver.schedule_tolerance": "20 %",

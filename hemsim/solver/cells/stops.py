@@ -16,8 +16,8 @@ from hemsim.solver.cells.model import CELL_STEP
 from hemsim.solver.cells.planner import CellPlanner, Flight
 from hemsim.solver.planner import Planner
 from hemsim.solver.rollout import PLAN
-from hemsim.solver.schedule.candidates import assemble
-from hemsim.solver.schedule.planner import _SHARED, SchedulePlanner
+from hemsim.solver.schedule.candidates import assemble, copy_to_modes
+from hemsim.solver.schedule.planner import SchedulePlanner
 from hemsim.solver.schedule.rules import Steps
 from hemsim.stages.cells import ANY_PACK, Pack, power_range, soc_at
 from hemsim.stages.compiling import kernel
@@ -62,9 +62,7 @@ class CellSchedulePlanner(Planner):
     def _search(self, start: int, mass: float, energy: float) -> int:
         """Leave the best schedule in `schedule` and its plan in `split`. Returns the iterations."""
         self.warm = True
-        stages, modes = self.stages[start:], self._modes[start:]  # MOVED: use copy_to_modes
-        words = modes.view(np.int64).reshape(*modes.shape, -1)
-        np.copyto(words, stages.view(np.int64).reshape(len(stages), 1, -1), where=_SHARED)
+        copy_to_modes(self.stages[start:], self._modes[start:])
         most_running = self.rules.most_running(start, self.position)
         schedule, iterations = self.schedule[start:].copy(), 0
         if not self.rules.is_legal(start, self.position, schedule):

@@ -29,6 +29,14 @@ Merit: TypeAlias = tuple[int, float]
 _WORTH_A_CHANGE = 2e-6
 # Steps solved in trying one batch of schedules, so that a long flight gets fewer tries.
 _MOST_STEPS = 8000
+# Which 8-byte words of a stage are the same in every mode: all but those of the turbines.
+_SHARED = np.array(
+    [
+        name not in ("fuel", "generator", "load_min", "load_max")
+        for name in STAGE.names or ()
+        for _ in range(STAGE[name].itemsize // 8)
+    ]
+)
 
 
 class Problem(NamedTuple):
@@ -42,6 +50,12 @@ class Problem(NamedTuple):
     energy: float  # J
     energy_price: float  # kg/J
     floor_slack: float  # the lower bound also covers plans that are this many J below a floor
+
+
+def copy_to_modes(stages: Records, modes: Records) -> None:
+    """Give every mode of each step all that its stage says, but for the turbines."""
+    words = modes.view(np.int64).reshape(*modes.shape, -1)
+    np.copyto(words, stages.view(np.int64).reshape(len(stages), 1, -1), where=_SHARED)
 
 
 @kernel(np.empty(0, STAGE), np.empty((0, 0), STAGE), np.empty(0, np.int64), np.empty(0), 0, 0.0)

@@ -25,7 +25,7 @@ import numpy as np
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
 from hemsim.solver.rollout import first_failure
-from hemsim.solver.schedule.candidates import Candidates, Problem, Ranked, assemble
+from hemsim.solver.schedule.candidates import Candidates, Problem, Ranked, assemble, copy_to_modes
 from hemsim.solver.schedule.dynamic_program import FINEST, ZOOM, DynamicProgram, sweep_labels
 from hemsim.solver.schedule.relaxation import (
     choose_prices,
@@ -35,7 +35,7 @@ from hemsim.solver.schedule.relaxation import (
     trace_lines,
 )
 from hemsim.solver.schedule.rules import Mask, Rules, Steps
-from hemsim.stages.equations import STAGE, Records
+from hemsim.stages.equations import Records
 
 # Each round's lines, the points at which its first schedules may change, and its bounds' quanta.
 _ROUNDS = ((40, 48, (0, 1, 64, 256)), (96, 144, (0, 1, 16, 128, FINEST)))
@@ -45,14 +45,6 @@ _AIM = 0.2
 _MOST_NODES = 300
 _BRANCHING_WORK = 300_000_000  # in about a nanosecond each
 
-# Which 8-byte words of a stage are the same in every mode: all but those of the turbines.
-_SHARED = np.array(
-    [
-        name not in ("fuel", "generator", "load_min", "load_max")
-        for name in STAGE.names or ()
-        for _ in range(STAGE[name].itemsize // 8)
-    ]
-)
 _KERNELS = (
     assemble,
     choose_prices,
@@ -106,9 +98,8 @@ class SchedulePlanner(Planner):
             status, gap = self._proof
             return status, 0, fuels.item(start), gap, powers.item(start), costates.item(start)
 
-        stages, modes, rules = self.stages[start:], self._modes[start:], self.rules
-        words = modes.view(np.int64).reshape(*modes.shape, -1)
-        np.copyto(words, stages.view(np.int64).reshape(len(stages), 1, -1), where=_SHARED)
+        modes, rules = self._modes[start:], self.rules
+        copy_to_modes(self.stages[start:], modes)
         problem = Problem(
             modes, rules, start, self.position, mass, energy, self.energy_price, self._slack
         )
