@@ -72,6 +72,7 @@ def _capability_rows(program: Program, unit: str | None = None) -> Mask:
 def _correct(program: Program, problem: Problem[Candidate], planned: Candidate) -> Candidate | None:
     """Fly it, and move the planned margins by what the flight shows, until the two agree."""
     best, failed, clearance, powers = None, None, CLEARANCE, _capability_rows(program)
+    first = planned.x
     for _ in range(10):
         if (flown := program.flown(planned.x)) is None:
             break
@@ -95,8 +96,13 @@ def _correct(program: Program, problem: Problem[Candidate], planned: Candidate) 
         else:
             offsets = defect(planned, flown)
         problem = Problem(program.model, offsets)
-        before, planned = planned, descend(problem, planned).point
-        if planned is before and problem.violation(planned):
+        before = planned
+        if _schedule_tolerance(flown) and program.objective.index is None:
+            # The plan's cost is without stops and would mislead, so it moves as little as it must.
+            planned = project(problem, planned, first, np.ones(len(first)))
+        else:
+            planned = descend(problem, planned).point
+        if planned is before and (flown.ok or problem.violation(planned)):
             break
     if best and best.ok and (bolder := failed or _beyond_power(program, problem, planned)):
         return _bisect(program, best, bolder)
