@@ -13,11 +13,16 @@ powertrain:
   motor: {rating: 58 kW, efficiency: 92 %, mass: 22 kg}
   battery:
     mass: 140 kg
-    capacity: 66 Ah
-    voltage: 350 V
-    resistance: 0.12 ohm
+    cells: 1250  # about 23 kWh
     soc_range: [10 %, 100 %]
-    max_discharge_power: 3 C
+    max_discharge_power: 3.5 C
+    cell:
+      table: ../configs/tables/illustrative-cell.csv
+      capacity: 5 Ah
+      min_voltage: 3.0 V
+      activation_energy: 13 kJ/mol
+    thermal: {specific_heat: 1000 J/kg/K, conductance: 0.5 W/kg/K, coolant: 25 degC, max: 55 degC}
+    life: {cycles: 1000, price: 500 EUR/kWh, co2: 85 kg/kWh}
 flight:
   segments:
     - taxi: {name: taxi out, duration: 4 min, power: 3 kW}

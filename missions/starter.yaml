@@ -12,9 +12,11 @@
 aircraft: &airframe  # or a path, such as configs/aircraft/atr72.yaml
   empty_mass: 4100 kg  # without the turbines, motors and batteries, whose masses are added
   payload: 1800 kg
-  fuel_mass: auto  # just what the flight and its reserves need; or a mass
+  fuel_mass: auto  # just what the flight, its reserves and its failures need; or a mass
   fuel_capacity: 1900 kg
   max_takeoff_mass: 8618 kg
+  max_landing_mass: 8350 kg
+  max_zero_fuel_mass: 7900 kg
   wing_area: 32 m^2
   polar: {cd0: 0.029, aspect_ratio: 9, oswald: 0.8, cl_max: 1.6}
 
@@ -28,15 +30,24 @@ powertrain:  # one of `count` identical systems
     idle: 5 %
     sfc: 0.33 kg/kWh  # at the rating
     no_load_fuel: 22 %  # the share of that flow which it burns just to turn
-    lapse_exponent: 0.7
     specific_power: 3.5 kW/kg
+    # Those are of a 740 kW engine. A smaller one is thirstier, and heavier for its power.
+    scaling: {from: 740 kW, sfc_exponent: -0.136, mass_exponent: 0.83}
+    lapse_exponent: 0.7
+    critical_altitude: 8000 ft  # flat-rated up to here on a standard day
+    temperature_lapse: 0.8 %/K
   motor: {rating: 300 kW, efficiency: 95 %, specific_power: 5 kW/kg}
   battery:
     mass: 500 kg
     specific_energy: 300 Wh/kg
     soc_range: [15 %, 95 %]
-    cell: {voltage: 3.6 V, capacity: 5 Ah, resistance: 18 mohm}
     max_discharge_power: 3 C
+    # For a voltage that sags with the charge, replace `voltage` and `resistance` by
+    # `table: configs/tables/illustrative-cell.csv`, or by your own cell's `discharges`.
+    cell: {voltage: 3.6 V, resistance: 18 mohm, capacity: 5 Ah, min_voltage: 3.0 V}
+    thermal: {specific_heat: 1000 J/kg/K, conductance: 0.5 W/kg/K, coolant: 25 degC, max: 55 degC}
+    health: {capacity: 90 %, resistance: 125 %}  # halfway through its life
+    life: {cycles: 2000, price: 365 EUR/kWh, co2: 85 kg/kWh}
 
 reference:  # the aircraft to beat; or the path of its mission
   aircraft: *airframe
@@ -45,7 +56,7 @@ reference:  # the aircraft to beat; or the path of its mission
     count: 2
     accessory_power: 10 kW
     fan: *propeller
-    turbine: {<<: *turbine, rating: 620 kW}
+    turbine: {<<: *turbine, rating: 740 kW}  # enough to take off at its maximum mass
 
 flight:  # the block: segments, waypoints, track: FILE or power_profile: FILE
   range: 150 NM
@@ -67,6 +78,18 @@ reserves:  # must be flyable after the block, but are not what is minimised
     - hold: {duration: 30 min, cas: 125 kt}
   contingency: 5 %
 
+failures:  # each must be flyable with the parts that are left; the gradients are 14 CFR 25.121's
+  - name: engine out on take-off
+    lose: system
+    after: takeoff
+    segments:
+      - climb: &out {to: 1500 ft, gradient: 2.4 %, cas: 110 kt, extra_drag: 0.02, boost: {turbine: 111 %}}
+      - hold: &circuit {name: circuit, duration: 7 min, cas: 110 kt, extra_drag: 0.01}
+  - name: engine-out go-around
+    lose: system
+    after: approach
+    segments: [climb: {<<: *out, gradient: 2.1 %}, hold: *circuit]
+
 accounting:
   objective: fuel  # or energy, co2 or cost
   fuel_price: 0.9 EUR/kg
@@ -74,8 +97,6 @@ accounting:
   grid_co2: 250 g/kWh
   charging_efficiency: 94 %
 
-simulation:
-  step: 30 s
-
+simulation: {step: 30 s}
 # atmosphere: {isa_offset: 15 K, headwind: 20 kt}
 # disturbance: {demand_bias: 1 %, demand_noise: 3 %, correlation_time: 5 min, seed: 1}

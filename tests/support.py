@@ -13,6 +13,7 @@ CASES = ROOT / "tests" / "data" / "cases"
 RELEASE = ROOT / "tests" / "data" / "release-1"
 OPERATIONS = ROOT / "tests" / "data" / "operations"
 MISSIONS = ROOT / "missions"
+PLAIN = ROOT / "tests" / "data" / "plain"
 PAPER = CASES / "paper-parallel.yaml"
 MASS = "powertrain.battery.mass"
 

@@ -13,10 +13,19 @@ import yaml
 
 import hemsim
 from hemsim.studies.sweeps.points import grid_axis
-from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, ROOT, fuel, read_csv, without_timings
+from tests.support import (
+    MASS,
+    OPERATIONS,
+    PAPER,
+    PLAIN,
+    ROOT,
+    fuel,
+    read_csv,
+    without_timings,
+)
 from tests.test_docs import follow
 
-STARTER = MISSIONS / "starter.yaml"
+STARTER = PLAIN / "starter.yaml"
 
 
 def test_a_mapping_is_its_file(here):
@@ -146,7 +155,7 @@ def test_numpy_and_single_values_go_wherever_numbers_and_lists_do(here):
     (row,) = hemsim.sweep(twin, {"powertrain.fan": {"efficiency": 0.8}}, overrides=window, jobs=1.0)
     assert row.fuel_kg == expected
     assert len(hemsim.sweep(twin, {socs: np.array([[0.2, 0.9], [0.3, 0.9]])}, jobs=1)) == 2
-    trainer = MISSIONS / "electric-trainer.yaml"
+    trainer = PLAIN / "electric-trainer.yaml"
     ranges = (hemsim.payload_range(trainer, points=each).points for each in (np.int64(2), 2))
     assert next(ranges) == next(ranges)
     hemsim.simulate(PAPER).save("out", plots=np.False_)

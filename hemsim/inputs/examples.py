@@ -28,4 +28,10 @@ def starter_files() -> dict[str, bytes]:
         if path.suffix in (".yaml", ".csv")
     }
     files[NOTEBOOK] = (root / NOTEBOOK).read_bytes()
-    return {"mission.yaml": files.pop("missions/starter.yaml"), **files}
+    # The starter and the mission that extends it go on top, where the user will edit them.
+    worst_day = files.pop("missions/worst-day.yaml").replace(b"starter.yaml", b"mission.yaml")
+    return {
+        "mission.yaml": files.pop("missions/starter.yaml"),
+        "worst-day.yaml": worst_day,
+        **files,
+    }

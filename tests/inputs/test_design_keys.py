@@ -14,7 +14,7 @@ from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import resolve
 from hemsim.stages.building import stages_of
 from tests import parts
-from tests.support import MISSIONS, OPERATIONS, ROOT, case, operation
+from tests.support import OPERATIONS, PLAIN, ROOT, case, operation
 
 FAILURE = """\
   - name: engine out
@@ -150,7 +150,7 @@ def test_the_reference_flies_the_failures_that_it_can_have():
         entry | {"name": name, "lose": lose, "count": count, "after": "cruise"}
         for name, (lose, count) in lost.items()
     ]
-    mission = hemsim.load_mission(MISSIONS / "starter.yaml", {"failures": entries})
+    mission = hemsim.load_mission(PLAIN / "starter.yaml", {"failures": entries})
     assert [each.name for each in mission.failures] == ["a", "b", "c"]
     assert [each.name for each in mission.reference.failures] == ["a"]
     assert re.search("'b' is left out.*no battery.*\n.*'c' is left out.*no power", said(mission))

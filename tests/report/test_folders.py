@@ -12,9 +12,9 @@ import pytest
 import hemsim
 from hemsim import files
 from hemsim.files import distinct_names
-from tests.support import MASS, MISSIONS, PAPER, RELEASE, read_csv
+from tests.support import MASS, MISSIONS, PAPER, PLAIN, RELEASE, read_csv
 
-TRAINER = MISSIONS / "electric-trainer.yaml"
+TRAINER = PLAIN / "electric-trainer.yaml"
 # Each is of another mission than the rest.
 COMMANDS = {
     "simulate": ("simulate", RELEASE / "inputs" / "track.yaml"),

@@ -18,12 +18,13 @@ from tests.support import (
     MISSIONS,
     OPERATIONS,
     PAPER,
+    PLAIN,
     fuel,
     operation,
     without_timings,
 )
 
-STARTER = MISSIONS / "starter.yaml"
+STARTER = PLAIN / "starter.yaml"
 HOSTILE = '<script>x</script><b a="{{7*7}}">&amp;$x$'
 TABLES = [
     "Limits and margins",
@@ -124,7 +125,7 @@ def test_a_designs_page_in_aviation_units(run, here):
 
 
 def test_the_page_of_a_payload_range(here):
-    found = hemsim.payload_range(MISSIONS / "electric-trainer.yaml", points=2)
+    found = hemsim.payload_range(PLAIN / "electric-trainer.yaml", points=2)
     page = Read(found.save("out", units="aviation") / "report.html")
     assert f"It flies {found.points[0].range_km / 1.852:.4g} NM with 170 kg" in page.text
     assert "Battery energy" in page.inside("td") and len(page.links) == 1
@@ -273,7 +274,7 @@ def test_the_command_on_a_page_makes_it_again(run, here, monkeypatch):
         "trace.csv": hemsim.simulate(PAPER, "ecms", overrides={MASS: "1 t"}),
         "comparison.md": hemsim.compare(PAPER, "admm", "ecms"),
         "sweep.csv": hemsim.sweep(PAPER, vary, "cdcs", jobs=1),
-        "payload-range.csv": hemsim.payload_range(MISSIONS / "electric-trainer.yaml", points=2),
+        "payload-range.csv": hemsim.payload_range(PLAIN / "electric-trainer.yaml", points=2),
     }.items():
         monkeypatch.chdir(study.save(here / name, plots="svg"))
         words, inputs = command(here / name)

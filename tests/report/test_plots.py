@@ -8,9 +8,9 @@ from matplotlib.text import Annotation, Text
 
 import hemsim
 from hemsim.report.plots.style import styled
-from tests.support import CASES, MASS, MISSIONS, OPERATIONS, case, operation
+from tests.support import CASES, MASS, MISSIONS, OPERATIONS, PLAIN, case, operation
 
-STARTER = MISSIONS / "starter.yaml"
+STARTER = PLAIN / "starter.yaml"
 RATING = "powertrain.turbine.rating"
 
 
@@ -146,7 +146,7 @@ def test_every_shape_of_sweep_has_a_plot(keys):
 
 
 def test_an_electric_sweep_speaks_of_energy():
-    trainer = MISSIONS / "electric-trainer.yaml"
+    trainer = PLAIN / "electric-trainer.yaml"
     rows = hemsim.sweep(trainer, {SEED: "1:3:3"}, overrides={NOISE: "1 %"}, jobs=1)
     (axes,) = rows.plot().axes
     assert axes.get_xlabel() == "Energy (MJ)" and "Mean energy (MJ)" in rows._repr_html_()

@@ -7,7 +7,7 @@ import hemsim
 from benchmarks.operations import random_operation
 from hemsim.simulation import constraints
 from hemsim.simulation.violation import Breach
-from tests.support import MISSIONS, case, operation
+from tests.support import MISSIONS, PLAIN, case, operation
 
 TURBINE = "powertrain.turbine.power_range"
 SHORT = ("power_shortfall", "battery_empty", "final_soc")
@@ -39,7 +39,7 @@ def test_a_margin_is_below_zero_exactly_when_its_limit_is_broken(strategy):
 
 
 def test_margins_follow_from_the_trace():
-    result = hemsim.simulate(hemsim.load_mission(MISSIONS / "starter.yaml"))
+    result = hemsim.simulate(hemsim.load_mission(PLAIN / "starter.yaml"))
     found, trace = result.summary()["margins"], result.trace
     assert found["takeoff_mass"]["margin"] == pytest.approx(8618 - trace.mass_kg[0])
     assert found["fuel"]["margin"] == pytest.approx(1900 - result.summary()["fuel_loaded_kg"])

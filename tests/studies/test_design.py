@@ -7,12 +7,12 @@ import pytest
 import hemsim
 from benchmarks.references import sizing
 from hemsim.studies.design.elastic import plan_elastic
-from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, operation, read_csv
+from tests.support import MASS, OPERATIONS, PAPER, PLAIN, operation, read_csv
 
 TURBINE, MOTOR = "powertrain.turbine.rating", "powertrain.motor.rating"
 ENERGY = "powertrain.battery.specific_energy"
 BOX = {MASS: "30 kg:1500 kg", TURBINE: "200 kW:1000 kW", MOTOR: "50 kW:1000 kW"}
-PARALLEL, STARTER = OPERATIONS / "size-parallel.yaml", MISSIONS / "starter.yaml"
+PARALLEL, STARTER = OPERATIONS / "size-parallel.yaml", PLAIN / "starter.yaml"
 CASES = read_csv(OPERATIONS / "designs.csv")
 
 

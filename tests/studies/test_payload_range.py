@@ -3,7 +3,7 @@ import math
 import pytest
 
 import hemsim
-from tests.support import MISSIONS, OPERATIONS, PAPER, read_csv
+from tests.support import MISSIONS, OPERATIONS, PAPER, PLAIN, read_csv
 
 # In level flight at one speed, the drag is PARASITIC + INDUCED·m².
 FORCE = 0.5 * 0.9 * 90**2 * 32
@@ -80,7 +80,7 @@ def test_a_payload_that_cannot_fly_has_no_range(level):
 
 
 def test_a_hybrid_and_its_reference_fly_each_range_and_no_further():
-    path, coarse = MISSIONS / "starter.yaml", {"simulation.step": "600 s"}
+    path, coarse = PLAIN / "starter.yaml", {"simulation.step": "600 s"}
     found = hemsim.payload_range(path, points=2, overrides=coarse)
     for strategy, rows in (("admm", found.points), ("reference", found.reference)):
         for row in rows:

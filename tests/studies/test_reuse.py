@@ -8,9 +8,9 @@ import hemsim
 from hemsim.inputs.loader import Document
 from hemsim.report.sweep_text import sweep_text
 from hemsim.studies.sweeps import job
-from tests.support import MASS, MISSIONS, OPERATIONS, PAPER
+from tests.support import MASS, OPERATIONS, PAPER, PLAIN
 
-STARTER = MISSIONS / "starter.yaml"
+STARTER = PLAIN / "starter.yaml"
 CHANGES = {
     MASS: ["300 kg", "450 kg", "-1 kg"],
     "aircraft.payload": ["1000 kg", "1800 kg"],

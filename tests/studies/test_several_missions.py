@@ -5,7 +5,7 @@ import json
 import pytest
 
 import hemsim
-from tests.support import MASS, MISSIONS, OPERATIONS, ROOT, read_csv
+from tests.support import MASS, OPERATIONS, PLAIN, ROOT, read_csv
 
 FOLDER = ROOT / "tests" / "data" / "design-cases"
 CASES = [each for each in read_csv(FOLDER / "designs.csv") if each["case"] != "size-everything"]
@@ -110,7 +110,7 @@ def test_the_mission_that_cannot_be_flown_is_named():
             "powertrain.battery, as",
         ),
         (OPERATIONS / "least-cost.yaml", [], "differ in their objective, fuel in size-two-routes"),
-        (MISSIONS / "starter.yaml", ["--minimize", "cost"], "differ in their currency"),
+        (PLAIN / "starter.yaml", ["--minimize", "cost"], "differ in their currency"),
         (LONG, ["--require", "total_co2_kg<=1 t"], "accounting.grid_co2 in size-two-routes"),
     ],
 )
