@@ -126,7 +126,7 @@ def _beyond_power(
 def _bisect(program: Program, good: Candidate, bolder: Candidate) -> Candidate:
     """The best flown design on the line from `good` to one that may not fly."""
     first, low, high = good, 0.0, 1.0
-    enough = max(_schedule_tolerance(good) / 5, 1e-5) * abs(good.cost)
+    enough = max(_schedule_tolerance(good) / 2, 1e-5) * abs(good.cost)
     least = max(enough / max(good.cost - bolder.cost, 1e-300), 1e-6)
     share = least  # most often the first small step already fails
     while share < 1 and high - low > least:
