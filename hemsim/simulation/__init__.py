@@ -8,8 +8,10 @@
     loop         the closed loop: measure, ask the controller, fly one step
     dispatch     the fuel to load and the charge to keep, settled by trial flights
     constraints  the table of every limit, and how far the flight is from each
+    failures     each failure's branches, screened and flown
     result       the verdict and the summary
 
-`violation` words a broken limit, `validity` warns where the model is stretched, and `trace` turns
-a trajectory into the columns of trace.csv.
+`violation` words a broken limit, and `cell_limits` reads a real cell's voltage, current and heat.
+`validity` warns where the model is stretched, and `not_checked` names the limits that were not
+given. `trace` and `summary` turn a trajectory into trace.csv and summary.json.
 """

@@ -40,10 +40,6 @@ class Result:
             found = tuple(sorted((*found, *of_failures), key=lambda each: each.time))
         return cls(flight.mission, strategy, found, flight, failures=failures)
 
-    @property
-    def flown(self) -> Trajectory:  # MOVED: use trajectory
-        return self.trajectory
-
     @cached_property
     def constraints(self) -> list[Constraint]:
         """The flight's own, and then each failure's."""

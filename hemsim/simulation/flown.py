@@ -1,3 +1,0 @@
-from hemsim.simulation.trajectory import Trajectory as Flown  # MOVED
-
-__all__ = ["Flown"]

@@ -1,3 +1,0 @@
-from hemsim.simulation.branches import reserves_of as ReserveFlight  # MOVED
-
-__all__ = ["ReserveFlight"]
