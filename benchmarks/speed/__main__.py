@@ -41,27 +41,27 @@ HEADLINES = {
         "{} as fast as a conic solver",
     ),
     "Schedule, stops-series": ("A schedule of turbine stops", "{} as fast as SCIP"),
-    "Failures against IPOPT, go-around": ("A flight with one branch", "{} as fast as IPOPT"),
-    "Failures against IPOPT, both-turbines-out": (
+    "A flight against IPOPT, go-around": ("A flight with one branch", "{} as fast as IPOPT"),
+    "A flight against IPOPT, both-turbines-out": (
         "A flight with a branch at each cruising step",
         "{} as fast as IPOPT",
     ),
-    "A real cell against IPOPT, cell-hot": ("A flight with a real cell", "{} as fast as IPOPT"),
+    "A flight against IPOPT, cell-hot": ("A flight with a real cell", "{} as fast as IPOPT"),
     "Sizing for failures against IPOPT, engine-out": (
         "Sizing three keys for an engine failure",
         "{} as fast as IPOPT",
     ),
     "payload-range with stops, against release 2": (
-        "`payload-range` with turbine stops",
+        "payload-range with turbine stops",
         "{} as fast as release 2",
     ),
     "Two jobs against one, 40,000 runs": (
         "A sweep of 40,000 flights on two jobs",
         "{} as fast as on one",
     ),
-    "hemsim compare, over importing Numba": ("`hemsim compare`", "{} the time to import Numba"),
+    "hemsim compare, over importing Numba": ("hemsim compare", "{} the time to import Numba"),
     "The first hemsim compare, over release 2": (
-        "The first `hemsim compare`, which compiles",
+        "The first hemsim compare, which compiles",
         "{} the time of release 2",
     ),
 }

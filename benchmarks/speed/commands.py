@@ -1,4 +1,4 @@
-"""Whole commands, by the wall clock: start-up, memory, sweeps and the page."""
+"""Whole commands: start-up, memory, sweeps and the page."""
 
 from __future__ import annotations
 
@@ -50,14 +50,18 @@ stub.flight_page = lambda *_: types.SimpleNamespace(file=lambda *_: b"")
 """
 
 
-def _command(*words: object) -> Timer:
+def _by_the_clock(*words: object) -> Timer:
     return lambda: run(*words).seconds
+
+
+def _by_processor(*words: object) -> Timer:
+    return lambda: run(*words).processor_seconds
 
 
 def start_up() -> Iterator[Figure]:
     commands = (*HEMSIM, "compare"), (*HEMSIM, "--help"), (sys.executable, "-c", "import numba")
     run(*commands[0])  # compiles
-    times = in_turns(7, *(_command(*each) for each in commands))
+    times = in_turns(7, *(_by_the_clock(*each) for each in commands))
     yield slow_down("hemsim compare, over importing Numba", times[[0, 2]], at_most=5, aim=3)
     yield slow_down("hemsim --help, over importing Numba", times[[1, 2]], at_most=0.5)
 
@@ -105,7 +109,7 @@ def page() -> Iterator[Figure]:
     detail = "noisy; the larger with png and svg"
     yield Figure("The page's size, 36000 steps", [max(sizes)], " MB", detail, at_most=2)
     for name, mission, rounds in (("the starter", starter, 5), ("36000 steps", _LONG + _NOISY, 3)):
-        times = in_turns(rounds, _command(*whole, *mission), _command(*bare, *mission))
+        times = in_turns(rounds, _by_processor(*whole, *mission), _by_processor(*bare, *mission))
         added = 100 * (times[0] / times[1] - 1)
         yield Figure(f"Time that the page adds, {name}", added, "%", against(times), at_most=30)
 

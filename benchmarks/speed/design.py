@@ -27,6 +27,8 @@ from benchmarks.speed.timing import (
     timer,
 )
 from hemsim.inputs.examples import example_mission
+from hemsim.simulation import dispatch
+from hemsim.strategies.mpc import Admm
 
 _CASES = DATA / "design-cases"
 _TOLERANCE = 1e-6
@@ -48,17 +50,19 @@ def _flight(mission: hemsim.Mission) -> Timer:
 
 
 def _beside_ipopt(
-    label: str, name: str, agreement: float, rounds: int = 7, **target: float
-) -> Figure:
-    mission = with_steps(_CASES / f"{name}.yaml", 360)
-    began = process_time()
+    name: str, agreement: float, rounds: int = 7, **target: float
+) -> Iterator[Figure]:
+    """The whole flight has the target. The plan alone is the part of it that IPOPT does too."""
+    mission, began = with_steps(_CASES / f"{name}.yaml", 360), process_time()
     ipopt = program.prepare(mission, tolerance=_TOLERANCE)
     building = process_time() - began
     answer, ours = ipopt(), hemsim.simulate(mission).objective_value
     agrees = answer.status == "optimal" and abs(ours / answer.objective - 1) < agreement
     expect(agrees, f"{name} gave {ours:.6g}, and IPOPT {answer.objective:.6g} ({answer.status})")
-    times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds)
-    return _with_building(speed_up(f"{label} against IPOPT, {name}", times, **target), building)
+    plan = timer(lambda: dispatch._plan_loading(mission.changed(), Admm()))
+    times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds, plan)
+    yield _with_building(speed_up(f"A flight against IPOPT, {name}", times[:2], **target), building)
+    yield speed_up(f"Its plan alone against IPOPT, {name}", times[[2, 1]])
 
 
 def _with_building(figure: Figure, seconds: float) -> Figure:
@@ -68,7 +72,7 @@ def _with_building(figure: Figure, seconds: float) -> Figure:
 def reserves() -> Iterator[Figure]:
     for path in (
         DATA / "operations" / "auto-fuel.yaml",
-        DATA / "release-2" / "inputs" / "commuter.yaml",
+        DATA / "plain" / "starter.yaml",
     ):
         whole = hemsim.load_mission(path)
         load = f"{hemsim.simulate(whole).mission.aircraft.fuel_mass} kg"
@@ -81,15 +85,19 @@ def reserves() -> Iterator[Figure]:
 
 def failures() -> Iterator[Figure]:
     for name, rounds in (("go-around", 7), ("battery-out", 7), ("both-turbines-out", 3)):
-        yield _beside_ipopt("Failures", name, 3e-4, rounds, at_least=100)
+        yield from _beside_ipopt(name, 3e-4, rounds, at_least=100)
 
-    small, large = _failing_throughout(360), _failing_throughout(1440)
-    times = in_turns(9, _flight(small), _flight(small.changed(failures=())), _flight(large))
-    yield slow_down("A 60-step branch at each of 360 edges, over none", times[:2], at_most=50)
-    yield slow_down("Four times the edges and the branch's steps", times[[2, 0]], at_most=16)
-    peaks = _peak_megabytes(large), _peak_megabytes(small)
-    detail = " against ".join(f"{each:.3g} MB" for each in peaks)
-    yield Figure("Memory, likewise", [peaks[0] / peaks[1]], detail=detail, at_most=4)
+    mission = _failing_throughout(360)
+    times = in_turns(9, _flight(mission), _flight(mission.changed(failures=())))
+    yield slow_down("A 60-step branch at each of 360 edges, over none", times, at_most=50)
+
+    # Branches that fit one batch are kept, and others are built anew. Both of these are past that.
+    missions = _failing_throughout(2400), _failing_throughout(1200)
+    name = "400-step branches at 2400 edges, over 200-step ones at 1200"
+    yield slow_down(name, in_turns(3, *map(_flight, missions)), at_most=4.8, aim=4)
+    large, small = map(_peak_megabytes, missions)
+    detail = f"{large:.3g} MB against {small:.3g} MB"
+    yield Figure("Memory, likewise", [large / small], detail=detail, at_most=2)
 
 
 def _failing_throughout(count: int) -> hemsim.Mission:
@@ -131,11 +139,11 @@ def cells() -> Iterator[Figure]:
         "powertrain.battery.thermal": None,
     }
     for name, agreement in (("cell-hot", 1e-3), ("cell-cold", 5e-3)):
-        yield _beside_ipopt("A real cell", name, agreement, at_least=30, aim=100)
+        yield from _beside_ipopt(name, agreement, at_least=30, aim=100)
         path = _CASES / f"{name}.yaml"
         times = in_turns(15, *(_flight(with_steps(path, 360, each)) for each in ({}, constant)))
         yield slow_down(f"A real cell over a constant one, {name}", times, at_most=10)
-        times = in_turns(5, *(_flight(with_steps(path, count)) for count in (36000, 3600)))
+        times = in_turns(3, *(_flight(with_steps(path, count)) for count in (36000, 3600)))
         yield slow_down(f"A real cell, N = 36000 over 3600, {name}", times, at_most=12, aim=10)
 
 

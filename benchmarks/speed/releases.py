@@ -45,7 +45,7 @@ class Tree:
         return seconds
 
     def command(self, *words: object, **settings: str) -> float:
-        return run(*HEMSIM, *words, settings=self._settings | settings).seconds
+        return run(*HEMSIM, *words, settings=self._settings | settings).processor_seconds
 
 
 @contextlib.contextmanager

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from time import perf_counter, process_time
-from typing import Any
+from time import process_time
 
 import numpy as np
 
@@ -32,6 +31,7 @@ from benchmarks.speed.timing import (
     against,
     expect,
     in_turns,
+    reported,
     slow_down,
     speed_up,
     timer,
@@ -53,14 +53,8 @@ def _cold_solve(mission: hemsim.Mission) -> Timer:
     return timer(partial(plan, mission, planner))
 
 
-def _solver_seconds(solve: Callable[[], Any]) -> float:
-    """A solver reports its own time by the wall clock, so only the share that it ran counts."""
-    wall, processor = perf_counter(), process_time()
-    return solve().seconds * min((process_time() - processor) / (perf_counter() - wall), 1.0)
-
-
-def _conic_seconds(case: Case, solver: str) -> float:
-    return _solver_seconds(partial(conic.solve, case, solver, TOLERANCE))
+def _conic_solve(case: Case, solver: str) -> Timer:
+    return reported(lambda: conic.solve(case, solver, TOLERANCE).seconds)
 
 
 def cold_solves() -> Iterator[Figure]:
@@ -70,7 +64,7 @@ def cold_solves() -> Iterator[Figure]:
         for steps in (60, 360, 3600):
             mission = whole_hour(topology, steps)
             case = Case.of(mission)
-            peers = (partial(_conic_seconds, case, code) for code in PEERS.values())
+            peers = (_conic_solve(case, code) for code in PEERS.values())
             times = in_turns(3 if steps > 360 else 9, _cold_solve(mission), *peers)
             found = dict(zip(("admm", *PEERS), np.median(times, axis=1), strict=True))
             faster = 1 + int(np.median(times[1:], axis=1).argmin())
@@ -135,19 +129,20 @@ def _peer_loop(mission: hemsim.Mission) -> Timer:
         cases.append(replace(case, drive=drive))
 
     def seconds(solver: str) -> float:
-        return stride * np.nansum([_conic_seconds(case, solver) for case in cases])
+        return stride * np.nansum([_conic_solve(case, solver)() for case in cases])
 
     return partial(seconds, min(PEERS.values(), key=seconds))
 
 
-def _first_schedule(mission: hemsim.Mission) -> Timer:
-    def seconds() -> float:
-        result = hemsim.simulate(mission)
-        expect(result.status == "ok", f"{mission.name} ended {result.status}")
-        return result.summary()["solver"]["first_solve_s"]
+def _first_schedule(mission: hemsim.Mission, repeats: int = 1) -> Timer:
+    status = hemsim.simulate(mission).status
+    expect(status == "ok", f"{mission.name} ended {status}")
+    once = reported(lambda: hemsim.simulate(mission).summary()["solver"]["first_solve_s"])
+    return lambda: np.mean([once() for _ in range(repeats)])
 
-    seconds()
-    return seconds
+
+def _scip(mission: hemsim.Mission) -> Timer:
+    return reported(lambda: mixed_integer.solve(mission, mission.solver.schedule_tolerance).seconds)
 
 
 def schedules() -> Iterator[Figure]:
@@ -155,8 +150,7 @@ def schedules() -> Iterator[Figure]:
     growth = {}
     for path in sorted((DATA / "operations").glob("stops-*.yaml")):
         mission = hemsim.load_mission(path)
-        scip = partial(mixed_integer.solve, mission, mission.solver.schedule_tolerance)
-        times = in_turns(3, _first_schedule(mission), partial(_solver_seconds, scip))
+        times = in_turns(3, _first_schedule(mission, 5), _scip(mission))
         yield speed_up(f"Schedule, {path.stem}", times, at_least=100, aim=1000)
         longer = (_first_schedule(with_steps(path, count)) for count in (14400, 3600))
         growth[path.stem] = in_turns(3, *longer)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -62,6 +63,7 @@ def in_turns(rounds: int, *timers: Timer) -> Array:
 
 class Run(NamedTuple):
     seconds: float  # by the wall clock
+    processor_seconds: float
     megabytes: float  # the peak of the command itself
     worker_megabytes: float
 
@@ -73,7 +75,7 @@ def run(
     peaks: dict[int, float] = {}
     words, environment = [*map(str, command)], {**os.environ, **(settings or {})}
     with tempfile.TemporaryDirectory() as folder:
-        began = perf_counter()
+        began, before = perf_counter(), _spent_by_children()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         process = subprocess.Popen(words, cwd=folder, env=environment, **quiet)
         while True:
@@ -87,7 +89,23 @@ def run(
                         peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e6)
         seconds = perf_counter() - began
     expect(not code, f"{' '.join(words)} exited with {code}")
-    return Run(seconds, peaks.pop(process.pid, 0.0), max(peaks.values(), default=0.0))
+    own = peaks.pop(process.pid, 0.0)
+    return Run(seconds, _spent_by_children() - before, own, max(peaks.values(), default=0.0))
+
+
+def _spent_by_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def reported(solve: Callable[[], float]) -> Timer:
+    """For a solver that reports its own time by the wall clock: only the share that it ran."""
+
+    def timed() -> float:
+        wall, processor = perf_counter(), process_time()
+        return solve() * min((process_time() - processor) / (perf_counter() - wall), 1.0)
+
+    return timed
 
 
 @dataclass(frozen=True)
