@@ -31,6 +31,7 @@ def test_simulate_writes_its_outputs(run, here):
         "first_solve_s",
         "total_solve_s",
         "max_gap_kg",
+        "proof",
     }
     assert summary["battery_energy_MJ"] == pytest.approx(4 * 0.65 * 1750)
     assert (folder / "trace.csv").read_text().startswith(TRACE)
