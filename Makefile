@@ -20,12 +20,15 @@ lint: .venv/.installed-dev
 paper: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.study
 
+# `make bench ONLY="failures cells"` measures only those groups of rows.
 bench: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ONLY)
 
 stress: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.stress
 	$(BIN)/python -m benchmarks.stops
+	$(BIN)/python -m benchmarks.limits failures
+	$(BIN)/python -m benchmarks.limits cells
 
 # After `make paper bench`, refreshes the pictures that the docs show.
 figures:

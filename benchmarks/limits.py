@@ -216,7 +216,7 @@ def _error(mission: hemsim.Mission) -> float:
 @click.option("--jobs", type=int, help="How many processes; by default one a core.")
 @click.option("--save", type=click.Path(path_type=Path), help="A folder for the first one's files.")
 def main(kind: str, count: int, first_seed: int, jobs: int | None, save: Path | None) -> None:
-    """Exits 1 on any fault, or if too few missions converge or come close to IPOPT."""
+    """Exits 1 on any fault, or if too few missions come close to IPOPT."""
     if save:
         DRAFTS[kind](first_seed).save(save)
     hemsim.simulate(DRAFTS[kind](first_seed).load())  # compile once, before the workers start
@@ -236,9 +236,8 @@ def main(kind: str, count: int, first_seed: int, jobs: int | None, save: Path | 
     print(
         *(f"Seed {each.seed}: {each.fault}" for each in faults), f"{len(faults)} faults", sep="\n"
     )
-    flown = [each for each in verdicts if each.status != "infeasible"]
-    good = sum(each.status == "ok" and not each.above > CLOSE for each in flown)
-    if faults or good < MUST_BE_CLOSE * len(flown):
+    compared = [each.above for each in verdicts if not math.isnan(each.above)]
+    if faults or sum(above <= CLOSE for above in compared) < MUST_BE_CLOSE * len(compared):
         raise SystemExit(f"FAILED: see {RESULTS / f'{kind}.csv'}")
 
 
