@@ -14,6 +14,9 @@ temperature after the step. Going backward, with multipliers y ≥ 0 on the cell
 a is the share of its warmth that the pack keeps over the step. ψ is what the cell adds to the cost
 of a joule more in store, which is negative where charge props up the voltage. θ is positive in a
 pack that is too hot, and negative in one that is too cold. Costs here are for one system.
+
+The same pass gives the model's duality gap at the flown plan, step by step as in certificate.py.
+To that it adds multiplier · slack for the cell's limits, which the model has only as prices.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ import math
 
 import numpy as np
 
-from hemsim.solver.certificate import marginal_cost, tariff
+from hemsim.solver.certificate import Tariff, marginal_cost, step_gap, tariff
 from hemsim.solver.rollout import PLAN, state_after
 from hemsim.stages.cells import (
     ANY_PACK,
@@ -49,6 +52,7 @@ from hemsim.stages.equations import (
     demand,
     floor_at,
     fuel_flow,
+    power_for,
     rounding,
     shaft_demand,
     share,
@@ -75,6 +79,7 @@ CELL_STEP = np.dtype(
         ("unmet", "f8"),  # W of demand beyond the turbine's range; negative if power is dumped
         ("floor_excess", "f8"),  # (floor − E) / E_max after the step
         ("heat_excess", "f8"),  # (T − its limit) / TEMPERATURE_SCALE after the step
+        ("mass_excess", "f8"),  # kg over a cap, or over what the next step's series motor can fly
         ("discharge", _LIMIT),  # least voltage and most current, at the worse end of the step
         ("charge", _LIMIT),  # most voltage
         # The slopes there.
@@ -84,17 +89,21 @@ CELL_STEP = np.dtype(
         ("heating", "f8"),  # g
         ("retention", "f8"),  # a
         # The dual side.
-        ("bus_value", "f8"),  # β in kg/J
-        ("floor_multiplier", "f8"),  # kg/J
+        ("demand_value", "f8"),  # ν in kg/J, which is read only if all the machines are flat out
+        ("floor_multiplier", "f8"),  # kg/J, as is the next
+        ("full_multiplier", "f8"),
+        ("mass_multiplier", "f8"),  # kg/kg
         ("heat_multiplier", "f8"),  # kg
         ("temperature_costate", "f8"),  # θ in kg/K, after the step
-        ("charge_costate", "f8"),  # ψ in kg/J, after the step
+        ("bus_value", "f8"),  # β in kg/J
     ]
 )
 
 # Slopes are taken over this much charge either way, which rounds off the corners of a table.
 _SOC_SPAN = 0.005
 _KELVIN_SPAN = 0.01
+# A machine that is within this share of a limit is on it.
+_AT_LIMIT = 1e-4
 _COVERS = np.True_
 
 _STAGES, _PLAN, _CELLS = np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, CELL_STEP)
@@ -150,6 +159,12 @@ def roll_out(
             if excess > ROUNDING / 2:
                 violation += excess
         put_battery(pack, stage, stage.battery_loss, -math.inf)  # the model has no cell's limit
+        step.low = power_for(stage, needed - stage.load_max)
+        step.high = max(power_for(stage, needed - stage.load_min), step.low)
+        cell.mass_excess = mass - stage.mass_max
+        if index > 0 and stage.series and shaft_slope > 0:
+            over = (shaft - stage.motor_max) / shaft_slope
+            cells[index - 1].mass_excess = max(cells[index - 1].mass_excess, over)
     return violation
 
 
@@ -200,63 +215,132 @@ def backed_off(excess: float, clearance: float) -> float:
     """A limit's excess as a model sees it, so that its plan aims `clearance` inside the limit.
 
     The true flight then keeps the limit in spite of what the model leaves out. A flight that
-    already keeps it is never asked for more room, since there may be none.
+    already keeps it is asked for only half of the room that it has, since there may be no more.
     """
-    return excess + clearance if excess > ROUNDING / 2 else min(excess + clearance, 0.0)
+    if excess > ROUNDING / 2:
+        return excess + clearance
+    return min(excess + clearance, excess / 2, 0.0)
 
 
 @kernel(_STAGES, _PLAN, _CELLS, 0.0, 0.0)
 def price(
     stages: Records, plan: Records, cells: Records, energy_price: float, clearance: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     """The backward pass, which makes the flown `stages` into the convex model.
 
-    Returns three sums in kg: the flown plan's true cost, the size against which a gap is judged,
-    and what the plan costs in the model plus Σ multiplier · slack of the cell's limits.
+    Returns four sums in kg: the flown plan's true cost, its gap, the size against which that is
+    judged, and its cost in the model plus multiplier · slack of the limits that are only priced.
     """
-    theta, psi = 0.0, 0.0
-    fuel, wear, used, priced = 0.0, 0.0, 0.0, 0.0
+    theta, psi, costate, weight = 0.0, 0.0, energy_price, 1.0
+    fuel, wear, used, priced, gap = 0.0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, step, cell = stages[index], plan[index], cells[index]
-        power, duration, count = step.power, stage.duration, stage.count
-        fuel += count * duration * step.flow
-        wear += count * duration * battery_cost(stage, power)
-        used += count * duration * power
+        count, seconds = stage.count, stage.count * stage.duration
+        fuel += seconds * step.flow
+        wear += seconds * battery_cost(stage, step.power)
+        used += seconds * step.power
         step.fuel_to_go, step.battery_cost_to_go = fuel, wear
 
-        theta += cell.floor_multiplier * cell.floor_per_kelvin
-        theta += cell.heat_multiplier / TEMPERATURE_SCALE
-        cell.temperature_costate, cell.charge_costate = theta, psi
-        heat_price = cell.heating * theta
-        loss_price = duration * cell.bus_value + heat_price
-        # The cost of one more watt: its heat, its effect on this step's k, and on later steps.
-        slope = 2 * stage.battery_loss * power * heat_price
-        slope -= duration * (loss_price * cell.loss_by_energy / 2 + psi)
+        # The limits on the state after the step.
+        mass, energy = state_after(stage, step)
+        floor = floor_at(stage, mass)
+        sloping = cell.floor_multiplier if floor >= stage.energy_min else 0.0
+        by_mass = sloping * stage.floor_slope + cell.mass_multiplier
+        costate += cell.floor_multiplier - cell.full_multiplier
+        weight -= by_mass * stage.mass_loss / stage.duration
+        theta += sloping * cell.floor_per_kelvin + cell.heat_multiplier / TEMPERATURE_SCALE
+        gap += count * _product(cell.floor_multiplier, energy - max(floor, stage.energy_min))
+        gap += count * _product(cell.full_multiplier, stage.energy_max - energy)
+        gap += count * _product(cell.mass_multiplier, -cell.mass_excess)
+        cell.temperature_costate = theta
+        step.mass_costate, step.energy_costate = weight, costate - psi
+
+        # The step itself.
+        slackness = _put_prices(stage, step, cell, costate, psi)
+        priced += seconds * battery_cost(stage, step.power) + count * slackness
+        rates = tariff(stage, costate, 1.0, 0.0)
+        marginal = marginal_cost(stage, step, weight, rates)
+        if step.demand - stage.load_max > (1 - _AT_LIMIT) * stage.supply_max:
+            marginal = max(marginal, cell.demand_value)
+        optimality = max(step_gap(stage, step, weight, rates, marginal), 0.0)
+        gap += seconds * optimality + count * slackness
+
+        # The adjoint equations.
+        cell.bus_value = _bus_value(stage, step, rates, marginal)
+        loss_price = stage.duration * cell.bus_value + cell.heating * theta
+        weight -= stage.mass_loss * step.demand_slope * marginal
         theta = cell.retention * theta + loss_price * cell.loss_by_temperature
         psi += loss_price * cell.loss_by_energy
-        slack = -cell.heat_multiplier * cell.heat_excess if cell.heat_multiplier else 0.0
         for limit in (cell.discharge, cell.charge):
-            if limit.multiplier:
-                slope += limit.multiplier * limit.by_power
-                theta += limit.multiplier * limit.by_temperature
-                psi += limit.multiplier * limit.by_energy
-                slack -= limit.multiplier * limit.excess
+            theta += limit.multiplier * limit.by_temperature
+            psi += limit.multiplier * limit.by_energy
 
-        # Heat that is wanted would be a concave cost, so then only its tangent is kept.
-        quadratic = max(heat_price, 0.0) * stage.battery_loss / duration
-        stage.battery_cost.quadratic += quadratic
-        stage.battery_cost.linear += slope / duration - 2 * quadratic * power
-        priced += count * (duration * battery_cost(stage, power) + max(slack, 0.0))
         raised = backed_off(cell.floor_excess, clearance) - cell.floor_excess
         stage.energy_floor += clip(raised * stage.energy_max, 0.0, _headroom(stage, step))
     electricity = energy_price * used
-    return fuel + wear + electricity, fuel + wear + abs(electricity), fuel + priced + electricity
+    cost, size = fuel + wear + electricity, fuel + wear + abs(electricity)
+    return cost, gap, size, fuel + priced + electricity
+
+
+@helper
+def _put_prices(stage: Record, step: Record, cell: Record, costate: float, psi: float) -> float:
+    """Add c₁ and c₂ to a stage. Returns multiplier · slack in kg, of the limits that they price."""
+    power, duration = step.power, stage.duration
+    heat_price = cell.heating * cell.temperature_costate
+    loss_price = duration * cell.bus_value + heat_price
+    # The cost of one more watt: its heat, its effect on this step's k, and on later steps.
+    slope = 2 * stage.battery_loss * power * heat_price
+    slope -= duration * (loss_price * cell.loss_by_energy / 2 + psi)
+    slackness = _product(cell.heat_multiplier, -cell.heat_excess)
+    for limit in (cell.discharge, cell.charge):
+        slope += limit.multiplier * limit.by_power
+        slackness += _product(limit.multiplier, -limit.excess)
+
+    # The plant never dumps power by choice, so a reward for drawing it ends where a turbine idles.
+    reward = -slope - duration * (costate + (stage.battery_cost.wear if step.high > 0 else 0.0))
+    if reward > 0:
+        slope += reward
+        slackness += _product(reward, step.high - power)
+    # Heat that is wanted would be a concave cost, so then only its tangent is kept.
+    quadratic = max(heat_price, 0.0) * stage.battery_loss / duration
+    stage.battery_cost.quadratic += quadratic
+    stage.battery_cost.linear += slope / duration - 2 * quadratic * power
+    return slackness
+
+
+@inlined
+def _bus_value(stage: Record, step: Record, rates: Tariff, marginal: float) -> float:
+    """β in kg/J. It is the demand that a joule meets, unless the motor can take no more or less.
+
+    Then it only spares the battery, and is worth the battery's own price.
+    """
+    supplied, bus_slope = supply(stage, step.power), 1 - 2 * stage.battery_loss * step.power
+    nearest = min(stage.motor_max - supplied, supplied - stage.motor_min)
+    if not stage.series and nearest <= _AT_LIMIT * stage.motor_max:
+        linear, quadratic, wear = rates
+        value = linear + 2 * quadratic * step.power + (wear if step.power > 0 else 0.0)
+    else:
+        value = marginal * supply_slopes(stage, step.power, supplied)[0]
+    return float(value / max(bus_slope, 1e-3))
+
+
+@inlined
+def _product(multiplier: float, slack: float) -> float:
+    """Of a limit that is kept. One that does not apply has an infinite slack and no multiplier."""
+    return multiplier * max(slack, 0.0) if multiplier else 0.0
 
 
 @inlined
 def _headroom(stage: Record, step: Record) -> float:
     """How many J a floor is below the full battery."""
     return max(float(stage.energy_max - floor_at(stage, state_after(stage, step)[0])), 0.0)
+
+
+def forget_multipliers(cells: Records) -> None:
+    for name in ("floor", "full", "mass", "heat"):
+        cells[f"{name}_multiplier"] = 0.0
+    cells["discharge"]["multiplier"] = cells["charge"]["multiplier"] = 0.0
+    cells["bus_value"] = cells["demand_value"] = 0.0
 
 
 @kernel(_STAGES, _PLAN, _PLAN, _CELLS, 0.0)
@@ -269,9 +353,7 @@ def adopt(
         stage, best, step, cell = stages[index], solved[index], plan[index], cells[index]
         step.request = best.request if math.isinf(best.request) else best.power
         step.required_energy = min(best.required_energy, state_after(stage, best)[1])
-        rates = tariff(stage, best.energy_costate, 1.0, 0.0)
-        gain, _ = supply_slopes(stage, best.power, supply(stage, best.power))
-        bus_slope = max(1 - 2 * stage.battery_loss * best.power, 1e-9)
-        cell.bus_value = marginal_cost(stage, best, best.mass_costate, rates) * gain / bus_slope
-        cell.floor_multiplier, later = max(best.energy_costate - later, 0.0), best.energy_costate
-        cell.heat_multiplier = cell.discharge.multiplier = cell.charge.multiplier = 0.0
+        fall, later = best.energy_costate - later, best.energy_costate
+        cell.floor_multiplier, cell.full_multiplier = max(fall, 0.0), max(-fall, 0.0)
+        cell.demand_value = cell.mass_multiplier = cell.heat_multiplier = 0.0
+        cell.discharge.multiplier = cell.charge.multiplier = 0.0

@@ -16,10 +16,11 @@ import math
 
 import numpy as np
 
+from hemsim.solver.cells import riccati
 from hemsim.solver.cells.model import CELL_STEP, backed_off
 from hemsim.solver.cells.riccati import NODE, ROW
 from hemsim.solver.rollout import PLAN, state_after
-from hemsim.stages.cells import ANY_PACK, TEMPERATURE_SCALE, Pack
+from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -31,7 +32,6 @@ from hemsim.stages.equations import (
     fuel_slopes,
     power_value,
     rounding,
-    shaft_demand,
     slope,
     supply,
 )
@@ -46,12 +46,51 @@ LABEL = np.dtype([("step", "i8"), ("kind", "i8"), ("by_loss", "f8")])
 
 # The weights of the limits, in batteries' worth of fuel for each share of their scale. The plant
 # never breaks the second kind, so a plan must rather break the first.
-_LIMIT, _PHYSICAL = 1e3, 1e4
+_LIMIT, _PHYSICAL = 1e5, 1e6
 # The least curvature in P, as a share of (value of power) / (range of power).
 _LEAST_CURVATURE = 1e-4
 
 _STAGES, _PLAN, _CELLS = np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, CELL_STEP)
 _NODES, _ROWS, _LABELS = np.empty(0, NODE), np.empty(0, ROW), np.empty(0, LABEL)
+
+
+class NewtonSteps:
+    """Takes steps on a flown plan, in place. They are damped if they start to swing to and fro."""
+
+    def __init__(
+        self, pack: Pack, stages: Records, plan: Records, cells: Records, energy_price: float
+    ) -> None:
+        self._pack, self._flown, self._energy_price = pack, (stages, plan, cells), energy_price
+        self._worth = battery_worth(stages[:1].view(np.recarray)[0])
+        count = len(stages)
+        self._nodes, self._multipliers = np.zeros(count + 1, NODE), np.zeros((count, KINDS))
+        self._rows, self._labels = np.empty(count * KINDS, ROW), np.empty(count * KINDS, LABEL)
+        self.restart(keep_multipliers=True)
+
+    def restart(self, keep_multipliers: bool) -> None:
+        self._damping = 1.0
+        self._last_move: Records | None = None
+        self._multipliers *= keep_multipliers
+
+    def take(self, start: int, clearance: float, distance: float, enough: float) -> float:
+        """One step, from a plan that is about `distance` kg from its optimum.
+
+        The program is solved a thousand times closer than that, but no closer than `enough`.
+        Returns the violation that it could not avoid.
+        """
+        flown = [each[start:] for each in self._flown]
+        nodes, multipliers, labels = self._nodes[start:], self._multipliers[start:], self._labels
+        settings = self._energy_price, clearance, self._damping
+        count = _linearise()(self._pack, *flown, nodes, self._rows, labels, multipliers, *settings)
+        rows, distance = self._rows[:count], min(max(distance, enough), self._worth)
+        riccati.solve()(nodes, rows, self._worth, distance, max(enough, 1e-3 * distance))
+
+        move, last = nodes["z"][:-1, POWER].copy(), self._last_move
+        if last is not None:
+            swings = move @ last < -0.5 * (last @ last)
+            self._damping = 2 * self._damping if swings else max(self._damping / 1.5, 1.0)
+        self._last_move = move
+        return _take_solution()(*flown, nodes, rows, labels, multipliers)
 
 
 @inlined
@@ -61,7 +100,7 @@ def battery_worth(stage: Record) -> float:
 
 
 @kernel(ANY_PACK, _STAGES, _PLAN, _CELLS, _NODES, _ROWS, _LABELS, np.empty((0, 0)), 0.0, 0.0, 0.0)
-def linearise(
+def _linearise(
     pack: Pack,
     stages: Records,
     plan: Records,
@@ -279,20 +318,19 @@ def _limit_state(
     if floor_at(stage, mass) < stage.energy_min:
         floor = stage.energy_min - energy, 0.0, -1.0, 0.0, 0.0, 0.0
     count = _add(rows, labels, count, kinds(FLOOR), weight, full, floor)
-    if stage.power_min < 0:
+    if stage.power_min < 0:  # or else it cannot rise
         overfull = energy - full, 0.0, 1.0, 0.0, 0.0, 0.0
         count = _add(rows, labels, count, kinds(FULL), _PHYSICAL * worth, full, overfull)
     if cell.heat_excess > -math.inf:
         hot = backed_off(cell.heat_excess, clearance), 0.0, 0.0, 1 / TEMPERATURE_SCALE, 0.0, 0.0
-        count = _add(rows, labels, count, kinds(HOT), weight, 1.0, hot)
+        # Heat goes as P², so the multiplier has no bound on a pack that starts at its limit.
+        firmer = 100.0 if cell.heat_excess <= ROUNDING else 1.0
+        count = _add(rows, labels, count, kinds(HOT), firmer * weight, 1.0, hot)
 
-    over, burnable = mass - stage.mass_max, worth * stage.count
-    if index + 1 < len(stages) and stage.series:  # the next step's motor limits the mass too
-        shaft, by_mass = shaft_demand(stages[index + 1], mass)
-        if by_mass > 0:
-            over = max(over, (shaft - stages[index + 1].motor_max) / by_mass)
-    if over > -burnable:
-        heavy = backed_off(over / burnable, clearance), 1 / burnable, 0.0, 0.0, 0.0, 0.0
+    burnable = worth * stage.count  # kg, about the most by which the split can change the mass
+    if cell.mass_excess > -burnable:
+        excess = backed_off(cell.mass_excess / burnable, clearance)
+        heavy = excess, 1 / burnable, 0.0, 0.0, 0.0, 0.0
         count = _add(rows, labels, count, kinds(HEAVY), weight, 1.0, heavy)
     for number in range(first, count):
         labels[number].step = index
@@ -300,7 +338,7 @@ def _limit_state(
 
 
 @kernel(_STAGES, _PLAN, _CELLS, _NODES, _ROWS, _LABELS, np.empty((0, 0)))
-def take_step(
+def _take_solution(
     stages: Records,
     plan: Records,
     cells: Records,
@@ -322,20 +360,21 @@ def take_step(
                 state_after(stage, step)[1] + cell.floor_excess * stage.energy_max
             )
         mass_costate = 1 - node.costates[MASS] * stage.mass_loss / stage.duration
-        burning = not _dumps(stage, step, cell)
-        cell.bus_value = mass_costate * _flow_slopes(stage, step)[1] if burning else 0.0
+        cell.demand_value = mass_costate * _flow_slopes(stage, step)[0]
     unavoided = 0.0
     for number in range(len(rows)):
         row, label = rows[number], labels[number]
         multipliers[label.step, label.kind] = row.multiplier
-        cells[label.step].bus_value += row.multiplier * label.by_loss / stages[label.step].duration
+        cell, per_second = cells[label.step], row.multiplier / stages[label.step].duration
+        if label.kind == LEAST and row.slopes[MASS]:
+            cell.demand_value += per_second * row.slopes[MASS] / plan[label.step].demand_slope
         if label.kind != DUMPING and label.kind != WEAR and row.multiplier > row.spare:
             unavoided += row.violation
     for index in range(len(stages)):
-        cell, found = cells[index], multipliers[index]
-        cell.floor_multiplier, cell.heat_multiplier = (
-            found[FLOOR] / stages[index].energy_max,
-            found[HOT],
-        )
+        stage, cell, found = stages[index], cells[index], multipliers[index]
+        cell.floor_multiplier = found[FLOOR] / stage.energy_max
+        cell.full_multiplier = found[FULL] / stage.energy_max
+        cell.mass_multiplier = found[HEAVY] / (battery_worth(stage) * stage.count)
+        cell.heat_multiplier = found[HOT]
         cell.discharge.multiplier, cell.charge.multiplier = found[DISCHARGE], found[CHARGE]
     return unavoided
