@@ -1,9 +1,9 @@
 """Saving a study into a folder that may already hold another.
 
-Three rules keep a folder true. One writer works in it at a time. What hemsim wrote there earlier is
-removed, unless it describes the same inputs. Nothing of the user's is removed, and an input is
-never replaced. hemsim knows its own files by their names and by how they begin, so a folder needs
-no list of them, and one from an earlier release is treated alike.
+Three rules keep a folder true. One writer works in it at a time. A study that is written over goes
+whole, so that no part of it is left to pass for the new one's. Any other study's results stay, as
+do the user's files, and an input is never replaced. hemsim knows its own files by their names and
+by how they begin, so a folder from an earlier release is treated alike.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from hemsim.errors import InputError
 from hemsim.files import distinct_names, locked, safe_name, write_files
 from hemsim.inputs.loader import Document
-from hemsim.inputs.resolved import HEADING, resolve
+from hemsim.inputs.resolved import HEADING
 from hemsim.report import PLOT_FORMATS, PLOT_STAMP
 from hemsim.report.page import OPENING, PAGE
 from hemsim.studies.sweeps.folder import MANIFEST, PARTIAL, TABLE
@@ -93,7 +93,7 @@ def save(
                 raise InputError(f"{path} is {what}, and would be replaced; choose another --out")
         # These hold timings, so they change with every run.
         changed = {path for path in changed if path.name not in (SUMMARY, "comparison.json")}
-        stale = {*outdated, *_stale(folder, contents, changed, documents, inputs)}
+        stale = {*outdated, *_stale(folder, contents, changed)}
         if (changed or stale) and _ours(page):
             stale.add(page)
         stale = {path for path in stale - contents.keys() if str(path.resolve()) not in inputs}
@@ -112,41 +112,18 @@ def abandoned_sweep(folder: Path) -> set[Path]:
     return files | ({folder / SPREADS} if b",broken_percent," in _read(folder / SPREADS) else set())
 
 
-def _stale(
-    folder: Path,
-    contents: Contents,
-    changed: set[Path],
-    documents: Sequence[Document],
-    inputs: set[str],
-) -> Iterator[Path]:
-    studies = [_flight(folder), _comparison(folder), _ranges(folder), _fits(folder)]
-    same_inputs = _describe(studies, documents)
+def _stale(folder: Path, contents: Contents, changed: set[Path]) -> Iterator[Path]:
+    """What is left of any study that `contents` write over. The others are noted, and stay."""
     same_data = all(path.suffix[1:] in (*PLOT_FORMATS, "html") for path in changed)
-    for data, plots in studies:
-        if not contents.keys().isdisjoint(data or plots):  # it is being written again
-            is_true = bool(data) and same_data
-        else:
-            is_true = same_inputs or any(str(path.resolve()) in inputs for path in data)
-        if not is_true:
-            yield from data | plots
+    for data, plots in (_flight(folder), _comparison(folder), _ranges(folder), _fits(folder)):
+        if not contents.keys().isdisjoint(data or plots):
+            yield from () if data and same_data else data | plots
+        elif others := sorted(path.name for path in data if path.parent == folder):
+            log.info("%s still holds an earlier run's %s.", folder, ", ".join(others))
     # A sweep's rows may have taken hours, and sweep.json says whose they are.
     if _read(folder / MANIFEST) and any((folder / name).is_file() for name in (TABLE, PARTIAL)):
         return
     yield from abandoned_sweep(folder)
-
-
-def _describe(studies: Iterable[_Study], documents: Sequence[Document]) -> bool:
-    """Whether the missions that these studies saved are among `documents`, tables and all."""
-    saved = [path for study in studies for path in study.data if path.name == MISSION]
-    resolved = [resolve(each) for each in documents] if saved else []
-    return bool(saved) and all(
-        any(
-            _read(path) == (HEADING + text).encode()
-            and all(_read(path.with_name(name)) == data for name, data in tables.items())
-            for text, tables in resolved
-        )
-        for path in saved
-    )
 
 
 def _flight(folder: Path, may_be_design: bool = True) -> _Study:

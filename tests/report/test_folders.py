@@ -1,4 +1,4 @@
-"""A folder that is used again, or by two writers at once, holds one study and the user's files."""
+"""A folder that is used again, or by two writers at once, holds whole results, and loses none."""
 
 import itertools
 import json
@@ -31,7 +31,7 @@ def names_in(folder):
     return {path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*")}
 
 
-def test_any_command_clears_what_another_left_and_nothing_else(run, here):
+def test_a_result_that_is_written_over_goes_whole_and_any_other_stays(run, here):
     for name, words in COMMANDS.items():
         assert run(*words, "--out", name, "--plot-format=svg").exit_code == 0
     fresh = {}
@@ -46,8 +46,11 @@ def test_any_command_clears_what_another_left_and_nothing_else(run, here):
         for name in USERS:
             (out / name).write_text("mine")
         done = run(*words, "--out", out)
-        assert done.exit_code == 0 and ("Removed what" in done.stderr or first == "sweep")
-        kept = {"sweep.csv", "sweep.json", "sweep.svg"} if first == "sweep" else set()
+        replaced = {first, second} == {"simulate", "size"}
+        kept = set() if replaced else names_in(here / first)
+        kept -= {"report.html"} if second != "sweep" else set()
+        assert done.exit_code == 0
+        assert ("still holds" in done.stderr) == (not replaced and first not in ("sweep", "check"))
         assert names_in(out) == fresh[second] | {*USERS} | kept, (first, second)
 
 
