@@ -349,7 +349,10 @@ class Mission:
 
     def _origin(self, failure: Failure) -> Origin:
         """The lightest mass is after turbines at their maximum, up to and through any branch."""
-        burnt, heaviest = self._most_burnt, self.aircraft.takeoff_mass
+        burnt, (heaviest, lightest) = self._most_burnt, self._propeller_masses()
+        if heaviest > self.aircraft.takeoff_mass:  # one fit serves every load, as in the flight
+            return Origin(failure, heaviest, lightest.item(0))
+        heaviest = self.aircraft.takeoff_mass
         boost = max(segment.regime.turbine_boost for segment in failure.segments)
         flow = boost * (np.diff(burnt) / self.steps.durations).max()
         most = float(burnt[self.edges(failure)[-1]] + flow * failure.duration)

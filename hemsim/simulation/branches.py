@@ -269,25 +269,29 @@ def floors_around(mission: Mission, states: States, slack: float) -> Floors:
 
 
 def hungriest(
-    mission: Mission, failure: Failure, states: States, running: Array, least: float
+    mission: Mission,
+    failure: Failure,
+    states: States,
+    running: Array,
+    least: float,
+    starts: States | None = None,
 ) -> tuple[float, int]:
     """The most kg that the flight and a branch burn together, and that branch's edge.
 
     Only a total above `least` is of interest, and without one the edge is −1. So a branch is
-    planned only if, flat out, it could be the hungriest.
+    planned only if, flat out, it could be the hungriest. It is planned from `starts`, if those are
+    not the flight's own states.
     """
     masses, most, where = states.mass, least, -1
-    train = mission.powertrain
-    starts = train.most_start_fuel
     for batch in batches(mission, failure):
         used = masses[0] - masses[batch.edges]
-        bounds = used + batch.most_fuel() + starts
+        bounds = used + batch.most_fuel() + mission.powertrain.most_start_fuel
         for index in np.argsort(-bounds).tolist():
             if bounds[index] <= most:
                 break
             branch = batch.branch(index, running, mission)
             if len(branch.stages):
-                total = used[index] + branch.fuel(*states.at(branch.edge))
+                total = used[index] + branch.fuel(*(starts or states).at(branch.edge))
                 most, where = max((most, where), (float(total), branch.edge))
     return most, where
 

@@ -33,7 +33,7 @@ from hemsim.model.arrays import Array, Indices
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import batches, floors_at, fuel_for_failures, hungriest, reserves_of
+from hemsim.simulation.branches import batches, floors_at, hungriest, reserves_of
 from hemsim.simulation.constraints import (
     Constraint,
     energy_under_min_discharge,
@@ -41,7 +41,7 @@ from hemsim.simulation.constraints import (
     usable_fuel,
 )
 from hemsim.simulation.dispatch import FixedPoint
-from hemsim.simulation.plant import LOG
+from hemsim.simulation.plant import LOG, new_log
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import INFEASIBLE
 from hemsim.solver.planner import AdmmPlanner
@@ -60,7 +60,7 @@ from hemsim.stages.equations import (
     power_value,
     shaft_demand,
 )
-from hemsim.stages.floors import States
+from hemsim.stages.floors import Floors, States
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
 # would gain. It is by the name of a failure, or '' for the flight itself.
@@ -185,7 +185,7 @@ class _RelaxedFlight:
         self._block = AdmmPlanner(self.block, _TOLERANCE, _ITERATIONS, self._price)
         self._later = AdmmPlanner(later, _TOLERANCE, _ITERATIONS) if len(later) else None
         self._running = turbines_running(mission) if running is None else running
-        self._floors = np.full(len(self._stages) + 1, -math.inf)  # the failures', at each edge
+        self._needs: Floors | None = None  # of the failures, at the latest masses
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
         self.log["temperature"] = mission.initial_temperature
 
@@ -196,17 +196,17 @@ class _RelaxedFlight:
         """
         mission, stages, log, edge = self._mission, self._stages, self.log, self._reserves.edge
         paid = self._price if mission.powertrain.hybrid else math.inf
-        floors = floors_at(mission, States.of(log)) if mission.failures else None
-        failures = floors.energy if floors else self._floors
+        floors = self._needs = floors_at(mission, States.of(log)) if mission.failures else None
+        failures = floors.energy if floors else np.full(len(log), -math.inf)
         initial = mission.initial_energy
         slack = _add_slack()(stages, self._relaxed, log, failures, error, initial, edge, paid)
         if floors:
-            floors = replace(floors, mass_max=np.full(len(log), math.inf))
-            floors.impose(self._relaxed[edge:], edge)
+            uncapped = replace(floors, mass_max=np.full(len(log), math.inf))
+            uncapped.impose(self._relaxed[edge:], edge)
         if self._later:
             self._relaxed["energy_floor"][edge - 1] = self._reserves.need(log["mass"][edge])[0]
         if floors:
-            floors.impose(self._relaxed[:edge])
+            uncapped.impose(self._relaxed[:edge])
         self._block.revised(0)
         self._block.replan(0, start, initial + slack)
         moved, landed, energy = _log_plan()(self._block.plan, stages, log, self._least, slack)
@@ -219,50 +219,61 @@ class _RelaxedFlight:
             moved = max(moved, also)
         fuel = mission.reserves.fuel_needed(start - landed, landed - end)
         if mission.aircraft.auto_fuel and math.isfinite(fuel):
-            fuel = fuel_for_failures(mission, States.of(log), self._running, fuel)
+            for failure in mission.failures:
+                fuel = self._fuel_with(failure, fuel)
         return fuel, moved / (start or 1.0)
+
+    def _fuel_with(self, failure: Failure, least: float) -> float:
+        """The kg that the flight and this failure's hungriest branch burn, or `least` if more.
+
+        A branch that cannot be flown would burn fuel flat out, which is a jump. So each starts
+        no heavier than it may, and with the charge that it needs.
+        """
+        assert self._needs
+        states, most = States.of(self.log), self._needs.mass_max * (1 - _SETTLED)
+        starts = states._replace(
+            mass=np.clip(most, states.mass / 2, states.mass),
+            energy=np.maximum(states.energy, self._needs.energy * (1 + _SETTLED)),
+        )
+        return hungriest(self._mission, failure, states, self._running, least, starts)[0]
 
     def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
         """The latest plan, and its table of constraints."""
         floor = self._relaxed["energy_floor"].item(self._reserves.edge - 1)
         least = None if self._scheduled else self._least  # margins are with all turbines running
         flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
-        failures = (_failure_margins(self._mission, flight, each) for each in loaded.failures)
+        failures = (self._failure_margins(flight, each) for each in self._mission.failures)
         return flight, [*margins_of(flight), *itertools.chain.from_iterable(failures)]
 
+    def _failure_margins(self, flight: Trajectory, failure: Failure) -> list[Constraint]:
+        """A row for each limit, with its least margin in any branch of this failure.
 
-def _failure_margins(mission: Mission, flight: Trajectory, failure: Failure) -> list[Constraint]:
-    """A row for each limit, with its least margin in any branch of this failure.
-
-    Both the flight and its branches are under minimum discharge, since charge that is used by
-    choice is no limit. Branches share steps, so each step is measured at its heaviest.
-    """
-    log, least = flight.log, dict[str, Constraint]()
-    masses, energies = log["mass"].copy(), energy_under_min_discharge(flight)
-    for batch in batches(mission, failure):
-        after, rows, offsets = batch.steps
-        if after is None:
-            continue
-        steps = stages_of(after)
-        heaviest, starts = (
-            np.zeros(len(steps) + 1, LOG),
-            (masses[batch.edges], energies[batch.edges]),
-        )
-        energy = _fly_branches()(steps, rows, offsets, *starts, heaviest)
-        unused = np.zeros(len(steps))  # these steps are no one flight, so have no energy to follow
-        shared = Trajectory(
-            after, steps, heaviest, turbines_running(after), 0.0, least_power=unused
-        )
-        for row in margins_of(shared):
-            name, margin = row.limit.name, energy if row.limit.name == ENERGY_LIMIT else row.least
-            if name not in least or margin < least[name].least:
-                least[name] = row._replace(margin=np.array([margin]), failure=failure.name)
-    if fuel := least.get("fuel"):
-        key, usable = usable_fuel(flight.mission)
-        # Planning branches is costly, so those that leave a tenth of the fuel count as one.
-        burnt, _ = hungriest(mission, failure, States.of(log), flight.running, 0.9 * usable)
-        least["fuel"] = fuel._replace(key=key, scale=usable, margin=np.array([usable - burnt]))
-    return list(least.values())
+        Both the flight and its branches are under minimum discharge, since charge that is used by
+        choice is no limit. Branches share steps, so each step is measured at its heaviest.
+        """
+        least: dict[str, Constraint] = {}
+        masses, energies = self.log["mass"], energy_under_min_discharge(flight)
+        for batch in batches(self._mission, failure):
+            after, rows, offsets = batch.steps
+            if after is None:
+                continue
+            steps, starts = stages_of(after), (masses[batch.edges], energies[batch.edges])
+            heaviest = new_log(len(steps), 0.0, 0.0)
+            energy = _fly_branches()(steps, rows, offsets, *starts, heaviest)
+            # These steps are no one flight, so their own row for energy is replaced.
+            shared = Trajectory(after, steps, heaviest, turbines_running(after), 0.0)
+            shared.least_power = np.zeros(len(steps))
+            for row in margins_of(shared):
+                name = row.limit.name
+                margin = energy if name == ENERGY_LIMIT else row.least
+                if name not in least or margin < least[name].least:
+                    least[name] = row._replace(margin=np.array([margin]), failure=failure.name)
+        if fuel := least.get("fuel"):
+            key, usable = usable_fuel(flight.mission)
+            # Planning branches is costly, so those that leave a tenth of the fuel count as one.
+            margin = np.array([usable - self._fuel_with(failure, 0.9 * usable)])
+            least["fuel"] = fuel._replace(key=key, scale=usable, margin=margin)
+        return list(least.values())
 
 
 def _with_relaxed_failures(mission: Mission, relief: Relief) -> Mission:
