@@ -2,9 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import hemsim
+from benchmarks.references import sizing
 from tests.support import MASS, OPERATIONS, PLAIN, ROOT, read_csv
 
 FOLDER = ROOT / "tests" / "data" / "design-cases"
@@ -25,6 +27,24 @@ def test_the_design_is_ipopts(case):
     for path, result in zip(paths, design.results, strict=True):
         again = hemsim.simulate(path, overrides=design.values)
         assert (again.status, again.fuel_kg) == ("ok", result.fuel_kg)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 6])
+def test_so_is_that_of_a_random_aircraft_whose_failures_bind(seed):
+    dice, path = np.random.default_rng(seed), FOLDER / f"{CASES[seed % 2]['case']}.yaml"
+    changes = {
+        "powertrain.battery.specific_energy": f"{dice.uniform(150, 500)} Wh/kg",
+        "aircraft.max_takeoff_mass": f"{dice.uniform(7600, 9500)} kg",
+        "flight.segments.3.cruise.distance": f"{dice.uniform(60, 600)} km",
+        "powertrain.battery.max_discharge_power": f"{dice.uniform(1.2, 6)} C",
+        HOLD: f"{dice.uniform(5, 60)} min",
+        "failures.1.segments.0.climb.gradient": f"{dice.uniform(2, 6)} %",
+    }
+    best = sizing.solve(hemsim.load_mission(path, changes), [(30, 3e3), (1e5, 2e6), (2e4, 2e6)])
+    wide = {MASS: "30:3000 kg", TURBINE: "100:2000 kW", MOTOR: "20:2000 kW"}
+    design = hemsim.size(path, wide, overrides=changes)
+    assert design.status == "ok" and design.objective_value == pytest.approx(best.fuel, rel=1e-4)
+    assert any(each.failure for each in design.binding)
 
 
 def test_a_mission_of_weight_0_only_has_to_fly():

@@ -273,7 +273,9 @@ class _RangeSearch:
             beyond = min(longer, key=lambda each: each.distance, default=None)
             low, close = best.distance, best.distance * (1 + self.tolerance)
             if beyond and beyond.distance <= close:
-                broken = [limit for limit, share in beyond.shares.items() if share < 0]
+                broken = [each for each, share in beyond.shares.items() if share < 0] or [
+                    beyond.worst
+                ]
                 return best, min(broken, key=lambda limit: best.shares.get(limit, math.inf))
             # A flight with stops is too costly to be flown only to see it fail.
             root, limit = self._root(best)
