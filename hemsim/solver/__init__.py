@@ -48,6 +48,7 @@ The method
     least_energy.py  the floor and the cap that a reserve or a failure asks for
     planner.py       the solver as an object that keeps its last solution
     schedule/        when to stop turbines: a mixed-integer search above this solver
+    cells/           real cells: an outer iteration above this solver
     paper/           the paper's own iteration, for comparison
 """
 
