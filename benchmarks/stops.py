@@ -202,9 +202,10 @@ def examine(result: hemsim.Result, best: Array | None) -> tuple[float, float, st
 @click.option("--count", default=640, help="How many problems.")
 @click.option("--first-seed", default=0)
 @click.option("--most-steps", default=30)
-def main(count: int, first_seed: int, most_steps: int) -> None:
+@click.option("--jobs", type=int, help="How many processes; by default one a core.")
+def main(count: int, first_seed: int, most_steps: int, jobs: int | None) -> None:
     hemsim.simulate(random_stops(first_seed, 8))  # compile once, before the workers start
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(jobs) as pool:
         judged = pool.map(judge, range(first_seed, first_seed + count), [most_steps] * count)
         verdicts = list(tracked(judged, count, "problems"))
     save_table(RESULTS / "stops.csv", Verdict._fields, verdicts)

@@ -157,10 +157,11 @@ def examine(case: Case, solution: Solution, answer: conic.Answer) -> tuple[str, 
 @click.option("--plain", default=5000, help="How many problems of equal steps and least fuel.")
 @click.option("--operations", default=5000, help="How many with segments, reserves and the rest.")
 @click.option("--first-seed", default=0)
-def main(plain: int, operations: int, first_seed: int) -> None:
+@click.option("--jobs", type=int, help="How many processes; by default one a core.")
+def main(plain: int, operations: int, first_seed: int, jobs: int | None) -> None:
     judge(first_seed, 2)  # compile once, before the workers start
     count, seeds = plain + operations, range(first_seed, first_seed + plain + operations)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(jobs) as pool:
         judged = itertools.chain(
             pool.map(judge, seeds[:plain], chunksize=10),
             pool.map(judge_operation, seeds[plain:], chunksize=10),

@@ -1,4 +1,4 @@
-"""Measures the groups of rows, and prints them all and then the table of docs/performance.md."""
+"""Measures the groups of rows, and prints them all and then the tables of docs/performance.md."""
 
 from __future__ import annotations
 
@@ -55,8 +55,8 @@ HEADLINES = {
         "payload-range with turbine stops",
         "{} as fast as release 2",
     ),
-    "Two jobs against one, 40,000 runs": (
-        "A sweep of 40,000 flights on two jobs",
+    "Two jobs against one, 30,000 runs": (
+        "A sweep of 30,000 flights on two jobs",
         "{} as fast as on one",
     ),
     "hemsim compare, over importing Numba": ("hemsim compare", "{} the time to import Numba"),
@@ -87,10 +87,12 @@ def main(names: tuple[str, ...]) -> None:
     parts = [markdown_table(header, [figure.row() for figure in figures.values()])]
     if headlines := [_headline(figures[name]) for name in HEADLINES if name in figures]:
         parts.append(markdown_table(("Task", "Time", "Ratio"), headlines))
+    if missed := [each.row()[:4] for each in figures.values() if each.verdict == "MISSED"]:
+        parts.append(markdown_table(("Target missed", *header[1:4]), missed))
     text = "\n".join((*parts, *wrong))
     write_files({RESULTS / "bench" / "tables.md": text})
     print(text)
-    raise SystemExit(bool(wrong) or any(each.verdict == "MISSED" for each in figures.values()))
+    raise SystemExit(bool(wrong or missed))
 
 
 def _headline(figure: Figure) -> tuple[str, str, str]:

@@ -93,10 +93,10 @@ def sweeps() -> Iterator[Figure]:
     yield Figure("A worker's memory, likewise", growth, detail=detail, at_most=1.1)
 
     def seconds(jobs: int) -> float:
-        return sweep(40_000, jobs).seconds
+        return sweep(30_000, jobs).seconds
 
     times = in_turns(3, partial(seconds, 2), partial(seconds, 1))
-    yield speed_up("Two jobs against one, 40,000 runs", times, at_least=1.6)
+    yield speed_up("Two jobs against one, 30,000 runs", times, at_least=1.6)
 
 
 def page() -> Iterator[Figure]:

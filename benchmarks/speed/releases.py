@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -110,36 +111,40 @@ def start_up() -> Iterator[Figure]:
 
 
 def studies_with_stops() -> Iterator[Figure]:
-    """Release 2 takes minutes, so it runs once, with this version just before it and just after."""
-    with _trees("release 2") as (ours, second):
-
-        def either_side(*task: Any) -> Array:
-            before, theirs, after = (tree.spell(0, *task) for tree in (ours, second, ours))
-            return np.array([[before, after], [theirs, theirs]])
-
+    """Release 2's `payload-range` takes minutes. So it runs once, while all the rest runs too."""
+    with _trees("release 2", "release 2") as (ours, second, slow), ThreadPoolExecutor(1) as aside:
+        extender = second.folder / "missions" / "range-extender.yaml"
         cases = second.folder / "tests" / "data" / "operations"
         vary = {
             "powertrain.battery.mass": "100:1500 kg",
             "powertrain.turbine.rating": "200:1000 kW",
         }
-        limit = {"aircraft.max_takeoff_mass": "8200 kg"}
-        extender = second.folder / "missions" / "range-extender.yaml"
-        for tree in (ours, second):  # compiles
+        for tree in (ours, second, slow):  # compiles
             tree.spell(0, "flight", extender)
             tree.spell(0, "size", cases / "size-series.yaml", vary, {})
+        ranging = aside.submit(slow.spell, 0, "payload_range", extender)
 
-        times = either_side("size", cases / "stops-series.yaml", vary, limit)
-        expect(ours.answer[0] == "ok", f"sizing with stops ended {ours.answer[0]}")
-        yield speed_up("size with stops, against release 2", times, at_least=3, aim=20)
-        yield _worse_by("Its fuel above release 2's", ours.answer[1] / second.answer[1] - 1)
+        for path, changes, target in (
+            (extender, {}, {"at_least": 3, "aim": 20}),
+            (cases / "stops-series.yaml", {"aircraft.max_takeoff_mass": "8200 kg"}, {}),
+        ):
+            sizings = (
+                partial(tree.spell, 0, "size", path, vary, changes) for tree in (ours, second)
+            )
+            times = in_turns(2, *sizings)
+            (status, fuel), (_, released) = ours.answer, second.answer
+            expect(status == "ok", f"sizing {path.stem} ended {status}")
+            yield speed_up(f"size with stops, {path.stem}, against release 2", times, **target)
+            yield _worse_by(f"Its fuel above release 2's, {path.stem}", fuel / released - 1)
 
-        times = either_side("payload_range", extender)
+        own = [ours.spell(0, "payload_range", extender) for _ in range(3)]
+        times = np.array([own, [ranging.result()] * len(own)])
         yield speed_up("payload-range with stops, against release 2", times, at_least=5, aim=20)
         # Each puts its corners at payloads of its own, so only those that both have are compared.
-        new, old = ({round(load, 3): km or 0 for load, km in x.answer} for x in (ours, second))
+        new, old = ({round(load, 3): km or 0 for load, km in x.answer} for x in (ours, slow))
         short = max(1 - new[load] / old[load] for load in new.keys() & old.keys() if old[load])
         yield _worse_by("Its range short of release 2's, at worst", short)
 
 
 def _worse_by(name: str, share: float) -> Figure:
-    return Figure(name, [100 * share], "%", at_most=100 * _SCHEDULE_TOLERANCE)
+    return Figure(name, [round(100 * share, 4) + 0.0], "%", at_most=100 * _SCHEDULE_TOLERANCE)

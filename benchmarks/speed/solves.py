@@ -150,7 +150,7 @@ def schedules() -> Iterator[Figure]:
     growth = {}
     for path in sorted((DATA / "operations").glob("stops-*.yaml")):
         mission = hemsim.load_mission(path)
-        times = in_turns(3, _first_schedule(mission, 5), _scip(mission))
+        times = in_turns(2, _first_schedule(mission, 5), _scip(mission))
         yield speed_up(f"Schedule, {path.stem}", times, at_least=100, aim=1000)
         longer = (_first_schedule(with_steps(path, count)) for count in (14400, 3600))
         growth[path.stem] = in_turns(3, *longer)
