@@ -134,3 +134,15 @@ def test_starts_that_come_too_close_are_named_as_the_limit():
     }
     found = hemsim.payload_range(MISSIONS / "range-extender.yaml", points=2, overrides=changes)
     assert {(row.range_km, row.limit, row.key) for row in found.points} == {(None, "min_time", key)}
+
+
+def test_with_stops_each_range_flies_and_is_within_the_schedules_tolerance():
+    path = MISSIONS / "range-extender.yaml"
+    small = {"aircraft.fuel_capacity": "200 kg", "simulation.step": "120 s"}
+    for row in hemsim.payload_range(path, points=3, overrides=small).points:
+        for factor, status in ((1, "ok"), (1.006, "infeasible")):
+            at = {
+                "aircraft.payload": f"{row.payload_kg} kg",
+                "flight.range": f"{row.range_km * factor} km",
+            }
+            assert hemsim.simulate(path, "least-load", overrides=small | at).status == status

@@ -127,7 +127,7 @@ def test_the_mission_that_cannot_be_flown_is_named():
             OPERATIONS / "conventional.yaml",
             [],
             "conventional.yaml:7: powertrain.battery.mass: is varied, but this mission has no "
-            "powertrain.battery, as",
+            "powertrain.battery, unlike",
         ),
         (OPERATIONS / "least-cost.yaml", [], "differ in their objective, fuel in size-two-routes"),
         (PLAIN / "starter.yaml", ["--minimize", "cost"], "differ in their currency"),

@@ -271,8 +271,8 @@ class _RelaxedFlight:
         if fuel := least.get("fuel"):
             key, usable = usable_fuel(flight.mission)
             # Planning branches is costly, so those that leave a tenth of the fuel count as one.
-            margin = np.array([usable - self._fuel_with(failure, 0.9 * usable)])
-            least["fuel"] = fuel._replace(key=key, scale=usable, margin=margin)
+            left = np.array([usable - self._fuel_with(failure, 0.9 * usable)])
+            least["fuel"] = fuel._replace(key=key, scale=usable, margin=left)
         return list(least.values())
 
 

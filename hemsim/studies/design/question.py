@@ -291,8 +291,8 @@ def check_shared(variables: Sequence[Variable], documents: Sequence[Document]) -
         for document, depth in zip(documents, depths, strict=True):
             if depth < max(depths):
                 problem = (
-                    f"is varied, but this mission has no {dotted(path[: depth + 1])}, as {fullest} "
-                    "has. A varied key has one value in all the missions, so give it in each"
+                    f"is varied, but this mission has no {dotted(path[: depth + 1])}, unlike "
+                    f"{fullest}. A varied key has one value in all the missions, so give it in each"
                 )
                 faults.append(InputError(problem, locate(document.tree, path)[0], variable.key))
     if faults:
