@@ -236,6 +236,10 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
     if mission.has_real_cell and mission.reserves.flight:
         reserves = reserves_of(mission, floors=replace(floors, energy=energy + slack))
         include(np.array([reserves.edge]), reserves.cell_need(states.at(reserves.edge)))
+        # Heat goes as P², so reserves that start right on the limit would have no multiplier.
+        heat = reserves.battery and reserves.battery.thermal
+        if heat and max(heat.initial, heat.coolant) < heat.max - TEMPERATURE_SLACK:
+            hottest[reserves.edge] = min(hottest[reserves.edge], heat.max - TEMPERATURE_SLACK)
     # A need that the battery's own limits already meet gets no slack, which might shut them out.
     stage = stages_of(mission)[0]
     inside = (energy > stage["energy_min"]) & (energy + slack < stage["energy_max"])

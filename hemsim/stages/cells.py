@@ -110,24 +110,22 @@ def _between(points: Array, value: float) -> tuple[int, int, float]:
 
 
 @inlined
-def circuit(pack: Pack, soc: float, temperature: float) -> tuple[float, float]:
-    """A cell's U in V and R in ohm."""
+def warmth_factor(pack: Pack, temperature: float) -> float:
+    """Arrhenius's factor on R. It is dear, and so is worked out once for each step."""
+    energy = pack.activation_energy
+    return float(arrhenius_factor(energy, temperature)) if energy else 1.0
+
+
+@inlined
+def circuit(pack: Pack, soc: float, temperature: float, factor: float) -> tuple[float, float]:
+    """A cell's U in V and R in ohm, given the `warmth_factor` at this temperature."""
     low, high, along = _between(pack.socs, soc)
     cold, hot, warmth = _between(pack.temperatures, temperature)
     ohms = pack.resistances
     colder = ohms[cold, low] + along * (ohms[cold, high] - ohms[cold, low])
     hotter = ohms[hot, low] + along * (ohms[hot, high] - ohms[hot, low])
-    resistance = colder + warmth * (hotter - colder)
-    if pack.activation_energy:
-        resistance *= arrhenius_factor(pack.activation_energy, temperature)
+    resistance = factor * (colder + warmth * (hotter - colder))
     return pack.voltages[low] + along * (pack.voltages[high] - pack.voltages[low]), resistance
-
-
-@inlined
-def loss_factor_at(pack: Pack, soc: float, temperature: float) -> float:
-    """k in 1/W."""
-    voltage, resistance = circuit(pack, soc, temperature)
-    return float(loss_factor(voltage, resistance, pack.cells))
 
 
 @inlined
@@ -136,24 +134,23 @@ def has_limits(pack: Pack) -> bool:
     return pack.min_voltage > 0 or min(pack.max_voltage, pack.max_current) < math.inf
 
 
-@helper
-def excesses(pack: Pack, soc: float, temperature: float, power: float) -> tuple[float, float]:
-    """By what share a cell is beyond its limits in discharge, and in charge. Within them it is < 0.
-
-    The first is the larger of 1 − V/V_min and I/I_max − 1, and the second is V/V_max − 1.
-    """
-    voltage, resistance = circuit(pack, soc, temperature)
-    terminal = float(terminal_voltage(voltage, resistance, power / pack.cells))
-    discharge = float(cell_current(voltage, power / pack.cells)) / pack.max_current - 1
+@inlined
+def discharge_excess(pack: Pack, soc: float, temperature: float, power: float) -> float:
+    """The larger of 1 − V/V_min and I/I_max − 1, at a pack's power in W. It is < 0 within both."""
+    voltage, resistance = circuit(pack, soc, temperature, warmth_factor(pack, temperature))
+    excess = float(cell_current(voltage, power / pack.cells)) / pack.max_current - 1
     if pack.min_voltage > 0:
-        discharge = max(discharge, 1 - terminal / pack.min_voltage)
-    return discharge, terminal / pack.max_voltage - 1
+        terminal = float(terminal_voltage(voltage, resistance, power / pack.cells))
+        excess = max(excess, 1 - terminal / pack.min_voltage)
+    return excess
 
 
-@helper
-def power_range(pack: Pack, soc: float, temperature: float) -> tuple[float, float]:
+@inlined
+def power_range(pack: Pack, soc: float, temperature: float, factor: float) -> tuple[float, float]:
     """The pack's least and most power in W that keep a cell's voltage and current in limits."""
-    voltage, resistance = circuit(pack, soc, temperature)
+    if not has_limits(pack):
+        return -math.inf, math.inf
+    voltage, resistance = circuit(pack, soc, temperature, factor)
     most = voltage * pack.max_current
     if pack.min_voltage > 0:
         most = min(most, float(power_at_voltage(voltage, resistance, pack.min_voltage)))
@@ -206,9 +203,8 @@ def settle(
     The power P sets the charge at the end of the step, on which k and the limits depend, and they
     set P. That fixed point is found by the secant method, inside a bracket.
     """
-    first = soc_at(pack, energy)
-    limited = has_limits(pack)
-    first_range = power_range(pack, first, temperature) if limited else (-math.inf, math.inf)
+    first, warmth = soc_at(pack, energy), warmth_factor(pack, temperature)
+    first_range = power_range(pack, first, temperature, warmth)
     most_loss = math.inf
     if pack.max_temperature < math.inf:
         room = pack.max_temperature - temperature_after_step(pack, stage, temperature, 0.0)
@@ -218,8 +214,9 @@ def settle(
     below, above, before, missed = -math.inf, math.inf, power, math.nan
     for _ in range(100):
         last = soc_at(pack, energy - power * stage.duration)
-        factor = loss_factor_at(pack, (first + last) / 2, temperature)
-        last_range = power_range(pack, last, temperature) if limited else first_range
+        voltage, resistance = circuit(pack, (first + last) / 2, temperature, warmth)
+        factor = float(loss_factor(voltage, resistance, pack.cells))
+        last_range = power_range(pack, last, temperature, warmth)
         coolest = math.sqrt(most_loss / factor) if factor > 0 else math.inf
         put_battery(pack, stage, factor, min(max(first_range[0], last_range[0], -coolest), 0.0))
         least = power_for(stage, needed - stage.load_max)

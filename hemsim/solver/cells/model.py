@@ -32,15 +32,17 @@ from hemsim.stages.cells import (
     ROUNDING,
     TEMPERATURE_SCALE,
     Pack,
+    cell_current,
     circuit,
-    excesses,
     has_limits,
     heating,
-    loss_factor_at,
+    loss_factor,
     put_battery,
     settle,
     soc_at,
     temperature_after_step,
+    terminal_voltage,
+    warmth_factor,
 )
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import (
@@ -80,8 +82,10 @@ CELL_STEP = np.dtype(
         ("floor_excess", "f8"),  # (floor − E) / E_max after the step
         ("heat_excess", "f8"),  # (T − its limit) / TEMPERATURE_SCALE after the step
         ("mass_excess", "f8"),  # kg over a cap, or over what the next step's series motor can fly
-        ("discharge", _LIMIT),  # least voltage and most current, at the worse end of the step
-        ("charge", _LIMIT),  # most voltage
+        ("sag_at_start", _LIMIT),  # the least voltage
+        ("sag_at_end", _LIMIT),
+        ("current", _LIMIT),  # at the step's end, where U is lowest
+        ("overvoltage", _LIMIT),  # at whichever end is worse
         # The slopes there.
         ("loss_by_energy", "f8"),  # ∂ℓ/∂E at a given P
         ("loss_by_temperature", "f8"),
@@ -106,6 +110,7 @@ _KELVIN_SPAN = 0.01
 _AT_LIMIT = 1e-4
 _COVERS = np.True_
 
+_Circuit = tuple[float, float]  # U in V and R in ohm
 _STAGES, _PLAN, _CELLS = np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, CELL_STEP)
 
 
@@ -146,6 +151,7 @@ def roll_out(
         cell.floor_excess = lacking / stage.energy_max
         hottest = min(pack.max_temperature, cell.temperature_max)
         cell.heat_excess = (temperature - hottest) / TEMPERATURE_SCALE
+        cell.heating = heating(pack, stage.duration)
         _take_slopes(pack, stage, step, cell)
 
         missing = max(cell.unmet, stage.power_min - step.power, lacking / stage.duration)
@@ -155,7 +161,9 @@ def roll_out(
         if missing > rounding(stage, needed) / 2:
             violation += missing * stage.duration / stage.energy_max
         overweight = (mass - stage.mass_max) / max(mass, 1.0)
-        for excess in (cell.discharge.excess, cell.charge.excess, cell.heat_excess, overweight):
+        sag = max(cell.sag_at_start.excess, cell.sag_at_end.excess)
+        electrical = max(sag, cell.current.excess, cell.overvoltage.excess)
+        for excess in (electrical, cell.heat_excess, overweight):
             if excess > ROUNDING / 2:
                 violation += excess
         put_battery(pack, stage, stage.battery_loss, -math.inf)  # the model has no cell's limit
@@ -168,46 +176,76 @@ def roll_out(
     return violation
 
 
-@helper
-def _take_slopes(pack: Pack, stage: Record, step: Record, cell: Record) -> None:
-    """Differentiate a flown step's loss and limits, by finite differences."""
-    temperature, power, duration = cell.temperature, step.power, stage.duration
-    first, last = soc_at(pack, step.energy), soc_at(pack, step.energy - power * duration)
-    mean = (first + last) / 2
-    span = _SOC_SPAN * _energy_per_soc(pack, mean)
-    lower = loss_factor_at(pack, mean - _SOC_SPAN, temperature) - stage.battery_loss
-    higher = loss_factor_at(pack, mean + _SOC_SPAN, temperature) - stage.battery_loss
-    warmer = loss_factor_at(pack, mean, temperature + _KELVIN_SPAN) - stage.battery_loss
-    cell.loss_by_energy = power * power * (higher - lower) / (2 * span)
-    cell.loss_bend = power * power * (higher + lower) / (span * span)
-    cell.loss_by_temperature = power * power * warmer / _KELVIN_SPAN
-    cell.heating = heating(pack, duration)
-    cell.retention = 1 - cell.heating * pack.conductance
-
-    cell.discharge.excess = cell.charge.excess = -math.inf
-    if not has_limits(pack):
-        return
-    at_first = excesses(pack, first, temperature, power)
-    at_last = excesses(pack, last, temperature, power)
-    for side in range(2 if pack.max_voltage < math.inf else 1):
-        limit = cell.charge if side else cell.discharge
-        # At rest the two ends are one, and it is the last that any power would make worse.
-        soc, elapsed = (last, duration) if at_last[side] >= at_first[side] else (first, 0.0)
-        limit.excess = max(at_first[side], at_last[side])
-        lower = excesses(pack, soc - _SOC_SPAN, temperature, power)[side]
-        higher = excesses(pack, soc + _SOC_SPAN, temperature, power)[side]
-        warmer = excesses(pack, soc, temperature + _KELVIN_SPAN, power)[side]
-        watts = 1e-8 * pack.capacity
-        harder = excesses(pack, soc, temperature, power + watts)[side]
-        limit.by_energy = (higher - lower) / (2 * _SOC_SPAN * _energy_per_soc(pack, soc))
-        limit.by_temperature = (warmer - limit.excess) / _KELVIN_SPAN
-        limit.by_power = (harder - limit.excess) / watts - elapsed * limit.by_energy
+@inlined
+def limits_of(cell: Record) -> tuple[Record, Record, Record, Record]:
+    return cell.sag_at_start, cell.sag_at_end, cell.current, cell.overvoltage
 
 
 @inlined
-def _energy_per_soc(pack: Pack, soc: float) -> float:
-    """dE/ds in J, which is in proportion to U."""
-    return float(pack.capacity * circuit(pack, soc, pack.coolant)[0] / pack.integrals[-1])
+def _take_slopes(pack: Pack, stage: Record, step: Record, cell: Record) -> None:
+    """Differentiate a flown step's loss and limits. The table's slopes are finite differences."""
+    temperature, power, duration = cell.temperature, step.power, stage.duration
+    first, last = soc_at(pack, step.energy), soc_at(pack, step.energy - power * duration)
+    lower, middle, higher, warming, span = _around(pack, (first + last) / 2, temperature)
+    less = power * power * (loss_factor(lower[0], lower[1], pack.cells) - stage.battery_loss)
+    more = power * power * (loss_factor(higher[0], higher[1], pack.cells) - stage.battery_loss)
+    cell.loss_by_energy, cell.loss_bend = (more - less) / (2 * span), (more + less) / span**2
+    cell.loss_by_temperature = power * power * loss_factor(middle[0], warming, pack.cells)
+    cell.retention = 1 - cell.heating * pack.conductance
+
+    for limit in limits_of(cell):
+        limit.excess = -math.inf
+    if not has_limits(pack):
+        return
+    each = power / pack.cells
+    for soc, elapsed, sag in ((first, 0.0, cell.sag_at_start), (last, duration, cell.sag_at_end)):
+        lower, middle, higher, warming, span = _around(pack, soc, temperature)
+        voltage, resistance = middle
+        # V = U − R·I and its slopes. At the step's end, more power also leaves less energy.
+        terminal, current = terminal_voltage(voltage, resistance, each), cell_current(voltage, each)
+        rise = terminal_voltage(higher[0], higher[1], each)
+        by_energy = (rise - terminal_voltage(lower[0], lower[1], each)) / (2 * span)
+        by_power = -resistance / (voltage * pack.cells) - elapsed * by_energy
+        volts = terminal, by_energy, -warming * current, by_power
+        if pack.min_voltage > 0:
+            _put_limit(sag, volts, pack.min_voltage, -1.0)
+        if (
+            terminal / pack.max_voltage - 1 >= cell.overvoltage.excess
+            and pack.max_voltage < math.inf
+        ):
+            _put_limit(cell.overvoltage, volts, pack.max_voltage, 1.0)
+        if elapsed and pack.max_current < math.inf:
+            by_energy = (cell_current(higher[0], each) - cell_current(lower[0], each)) / (2 * span)
+            by_power = 1 / (voltage * pack.cells) - elapsed * by_energy
+            _put_limit(cell.current, (current, by_energy, 0.0, by_power), pack.max_current, 1.0)
+
+
+@inlined
+def _put_limit(
+    limit: Record, terms: tuple[float, float, float, float], bound: float, side: float
+) -> None:
+    """From a quantity and its slopes in E, T and P. `side` is 1 for a most, and −1 for a least."""
+    scale = side / bound
+    limit.excess, limit.by_energy = scale * (terms[0] - bound), scale * terms[1]
+    limit.by_temperature, limit.by_power = scale * terms[2], scale * terms[3]
+
+
+@inlined
+def _around(
+    pack: Pack, soc: float, temperature: float
+) -> tuple[_Circuit, _Circuit, _Circuit, float, float]:
+    """(U, R) a span below, at and above a state of charge; dR/dT there; and that span in J."""
+    factor = warmth_factor(pack, temperature)
+    lower = circuit(pack, soc - _SOC_SPAN, temperature, factor)
+    middle = circuit(pack, soc, temperature, factor)
+    higher = circuit(pack, soc + _SOC_SPAN, temperature, factor)
+    warming = 0.0
+    if pack.heat_capacity < math.inf:
+        warmer = temperature + _KELVIN_SPAN
+        resistance = circuit(pack, soc, warmer, warmth_factor(pack, warmer))[1]
+        warming = (resistance - middle[1]) / _KELVIN_SPAN
+    span = _SOC_SPAN * pack.capacity * middle[0] / pack.integrals[-1]  # dE/ds goes as U
+    return lower, middle, higher, warming, span
 
 
 @inlined
@@ -271,7 +309,7 @@ def price(
         weight -= stage.mass_loss * step.demand_slope * marginal
         theta = cell.retention * theta + loss_price * cell.loss_by_temperature
         psi += loss_price * cell.loss_by_energy
-        for limit in (cell.discharge, cell.charge):
+        for limit in limits_of(cell):
             theta += limit.multiplier * limit.by_temperature
             psi += limit.multiplier * limit.by_energy
 
@@ -292,7 +330,7 @@ def _put_prices(stage: Record, step: Record, cell: Record, costate: float, psi: 
     slope = 2 * stage.battery_loss * power * heat_price
     slope -= duration * (loss_price * cell.loss_by_energy / 2 + psi)
     slackness = _product(cell.heat_multiplier, -cell.heat_excess)
-    for limit in (cell.discharge, cell.charge):
+    for limit in limits_of(cell):
         slope += limit.multiplier * limit.by_power
         slackness += _product(limit.multiplier, -limit.excess)
 
@@ -339,7 +377,8 @@ def _headroom(stage: Record, step: Record) -> float:
 def forget_multipliers(cells: Records) -> None:
     for name in ("floor", "full", "mass", "heat"):
         cells[f"{name}_multiplier"] = 0.0
-    cells["discharge"]["multiplier"] = cells["charge"]["multiplier"] = 0.0
+    for name in ("sag_at_start", "sag_at_end", "current", "overvoltage"):
+        cells[name]["multiplier"] = 0.0
     cells["bus_value"] = cells["demand_value"] = 0.0
 
 
@@ -356,4 +395,5 @@ def adopt(
         fall, later = best.energy_costate - later, best.energy_costate
         cell.floor_multiplier, cell.full_multiplier = max(fall, 0.0), max(-fall, 0.0)
         cell.demand_value = cell.mass_multiplier = cell.heat_multiplier = 0.0
-        cell.discharge.multiplier = cell.charge.multiplier = 0.0
+        for limit in limits_of(cell):
+            limit.multiplier = 0.0

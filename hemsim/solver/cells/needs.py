@@ -23,7 +23,7 @@ from hemsim.stages.cells import (
     ROUNDING,
     TEMPERATURE_SCALE,
     Pack,
-    excesses,
+    discharge_excess,
     has_limits,
     settle,
     soc_at,
@@ -167,7 +167,8 @@ def _excesses(
         charge = max(charge, (max(floor_at(stage, mass), stages[index].energy_min) - energy) / full)
         for stored in (before, energy):
             if has_limits(pack):
-                charge = max(charge, excesses(pack, soc_at(pack, stored), temperature, drawn)[0])
+                soc = soc_at(pack, stored)
+                charge = max(charge, discharge_excess(pack, soc, temperature, drawn))
         lacking = needed - stage.load_max - stage.supply_max
         if stage.series:
             lacking = max(lacking, shaft - stage.motor_max)

@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from hemsim.solver.cells import riccati
-from hemsim.solver.cells.model import CELL_STEP, backed_off
+from hemsim.solver.cells.model import CELL_STEP, backed_off, limits_of
 from hemsim.solver.cells.riccati import NODE, ROW
 from hemsim.solver.rollout import PLAN, state_after
 from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
@@ -39,8 +39,8 @@ from hemsim.stages.equations import (
 MASS, ENERGY, TEMPERATURE, POWER = range(4)
 
 # The rows that a step may have, and those of the state after it.
-LEAST, MOST, DUMPING, WEAR, DISCHARGE, CHARGE, FLOOR, FULL, HOT, HEAVY = range(10)
-KINDS = 10
+LEAST, MOST, DUMPING, WEAR, FLOOR, FULL, HOT, HEAVY = range(8)
+ELECTRICAL, KINDS = 8, 12  # the cell's four limits come last
 # Beside each row: whose it is, and its slope in the loss ℓ.
 LABEL = np.dtype([("step", "i8"), ("kind", "i8"), ("by_loss", "f8")])
 
@@ -286,12 +286,13 @@ def _limit_power(
             (step.power, 0.0, 0.0, 0.0, 1.0, 0.0),
         )
         count = _add(rows, labels, count, kinds(WEAR), wear, reach, drawn)
-    for kind in (DISCHARGE, CHARGE):
-        limit = cell.charge if kind == CHARGE else cell.discharge
-        if limit.excess > -math.inf:
+    # In discharge the end of a step sags the more, unless R rises with the charge.
+    both_ends = stage.power_min < 0 or cell.sag_at_start.excess > cell.sag_at_end.excess
+    for number, limit in enumerate(limits_of(cell)):
+        if limit.excess > -math.inf and (number or both_ends):
             excess = backed_off(limit.excess, clearance)
             terms = excess, 0.0, limit.by_energy, limit.by_temperature, limit.by_power, 0.0
-            count = _add(rows, labels, count, kinds(kind), _LIMIT * worth, 1.0, terms)
+            count = _add(rows, labels, count, ELECTRICAL + number, _LIMIT * worth, 1.0, terms)
     return count
 
 
@@ -376,5 +377,6 @@ def _take_solution(
         cell.full_multiplier = found[FULL] / stage.energy_max
         cell.mass_multiplier = found[HEAVY] / (battery_worth(stage) * stage.count)
         cell.heat_multiplier = found[HOT]
-        cell.discharge.multiplier, cell.charge.multiplier = found[DISCHARGE], found[CHARGE]
+        for number, limit in enumerate(limits_of(cell)):
+            limit.multiplier = found[ELECTRICAL + number]
     return unavoided

@@ -19,7 +19,7 @@ from hemsim.solver.rollout import PLAN
 from hemsim.solver.schedule.candidates import assemble, copy_to_modes
 from hemsim.solver.schedule.planner import SchedulePlanner
 from hemsim.solver.schedule.rules import Steps
-from hemsim.stages.cells import ANY_PACK, Pack, power_range, soc_at
+from hemsim.stages.cells import ANY_PACK, Pack, power_range, soc_at, warmth_factor
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records, copy_of, limit_battery
 
@@ -138,6 +138,7 @@ def _capped(pack: Pack, model: Records, plan: Records, cells: Records, capped: R
         capped[index] = model[index]
         stage, step = capped[index], plan[index]
         soc = soc_at(pack, step.energy - step.power * stage.duration)
-        most = power_range(pack, soc, cells[index].temperature)[1]
+        temperature = cells[index].temperature
+        most = power_range(pack, soc, temperature, warmth_factor(pack, temperature))[1]
         stage.power_max = min(stage.power_max, max(most, 1.001 * step.power, 0.0))
         limit_battery(stage)
