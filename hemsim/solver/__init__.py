@@ -20,8 +20,9 @@ D is the power that the flight demands, which is convex in mass. B is what the b
 it after losses, which is concave. The turbine carries the load u that is left, and burns Φ(u) in
 kg/s, which is convex and rising. `stages/equations.py` defines all three. The price b of
 electricity is in kg/J, and c(P) = c₁·P + c₂·P² + wear·max(P, 0) is a cost of using the battery, in
-kg/s. Both are zero when only fuel counts. A floor (F in J, its slope s in J/kg) or a cap (M in kg)
-keeps a reserve or a failure flyable from the end of a step.
+kg/s. Both are zero when only fuel counts. A floor (F in J at the mass m̄, with a slope s in J/kg)
+or a cap (M in kg) keeps a reserve or a failure flyable from the end of a step. "The plant" is the
+simulated aircraft, which flies these same equations.
 
 Relaxing the power balance to φ ≥ Φ(u) and u ≥ D − B makes the problem convex. That relaxation is
 from Doff-Sotta, Cannon and Bacic, "Predictive energy management for hybrid electric aircraft
@@ -36,7 +37,8 @@ By the minimum principle, each P_k minimises its step's Hamiltonian
 The energy costate λ, in kg/J, is the fuel that one more stored joule would save. It is constant
 until the energy touches a bound, where it falls (on a floor) or rises (on a full battery), and it
 ends at b. The mass costate w is the net cost of burning one kg. It ends at 1, and is lower before,
-because a lighter aircraft needs less power later. The ratio λ/w is the equivalence factor of ECMS.
+because a lighter aircraft needs less power later. The ratio λ/w is the equivalence factor, which
+an equivalent consumption minimisation strategy (ECMS) would have to guess.
 
 The method
 ----------

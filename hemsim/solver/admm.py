@@ -7,15 +7,16 @@ The problem of `hemsim.solver` is split as
 with a multiplier y in kg/J and a penalty ρ for each step. The masses and the mass costates are
 those of the last rollout, which makes the smooth cost separate by step. One iteration is:
 
-    1. x ← one Newton step on  w·φ(x) + c₁·x + c₂·x² + y·x + ρ·(x − z)²/2
+    1. x ← one Newton step from z on  w·φ(x) + c₁·x + c₂·x² + y·x + ρ·(x − z)²/2
     2. x ← z + α·(x − z), the over-relaxation
     3. z ← the projection of x + y/ρ onto the limits, which also gives the prices
     4. y ← y + ρ·(x − z)
     5. roll z out, for an upper bound on the optimum
     6. certify that flight, for a lower bound and new mass costates
 
-Each step's ρ is the curvature of its cost, and α is then 1.9. That makes an iteration nearly a
-projected Newton step, so two or three are usually enough, and nothing is tuned to the aircraft.
+With h the curvature of a step's cost, ρ = max(h, a small least value) and α = 1 + 0.9·h/ρ. That
+makes an iteration nearly a projected Newton step, so two or three are usually enough, and nothing
+is tuned to the aircraft. certificate.py says how the weights and prices here relate to w and λ.
 """
 
 from __future__ import annotations
@@ -60,8 +61,8 @@ PROGRESS = np.dtype(
         ("mass", "f8"),  # m_0
         ("energy", "f8"),  # E_0
         ("has_costs", "?"),  # whether any step has a battery cost
-        ("charge_reward", "f8"),  # the largest c₁, or 0. No price is below minus this.
-        ("offset", "f8"),  # the largest c₁ + wear, or 0; see `certify`
+        ("charge_reward", "f8"),  # the largest c₁, or 0: the most that charging can earn
+        ("offset", "f8"),  # the largest c₁ + wear, or 0; see certificate.py
         # The latest rollout.
         ("fuel", "f8"),
         ("failed", "i8"),  # its first step that breaks a limit, or -1
@@ -97,10 +98,7 @@ _REPAIRS = 4
     np.empty(0, PLAN),
     np.empty(0, ITERATE),
     np.empty(1, PROGRESS),
-    0,
-    0.0,
-    0.0,
-    True,
+    *(0, 0.0, 0.0, True),  # like the arrays, these only give the types of the arguments
 )
 def solve(
     stages: Records,
@@ -147,7 +145,9 @@ def _iterate(stages: Records, plan: Records, terms: Records, progress: Record) -
 def _update_x_and_relax(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
     """Set the projection's targets x + y/ρ, and its limits at the last rollout's masses.
 
-    A restart takes z from that rollout, and the multiplier at which x would stay there.
+    A restart takes z from that rollout, and the multiplier at which x would stay there. The cost
+    is H/scale of certificate.py, but for its price and wear, which are the projection's. That
+    price is p + `charge_reward`, so what is left here of the linear term is offset − charge_reward.
     """
     restart, improved, offset = progress.restart, progress.improved, progress.offset
     power_scale = 0.0
@@ -193,7 +193,9 @@ def _flat_floor(stage: Record, step: Record, price: float, weight: float) -> flo
 
 @helper
 def _update_z(stages: Records, terms: Records, progress: Record) -> None:
-    """The projection's prices are never negative, so they are all raised by `charge_reward`."""
+    """Where charging earns, p can be negative. The projection's own prices cannot, so they are
+    p + `charge_reward`.
+    """
     final_price = progress.energy_price + progress.charge_reward
     project(terms, progress.energy, stages[0].energy_min, stages[0].energy_max, final_price)
 
@@ -336,6 +338,7 @@ def _goes_on(stages: Records, plan: Records, progress: Record) -> bool:
         progress.damping = min(progress.damping * 2, 1e3)
     progress.last_gap = progress.gap
     progress.iterations += 1
+    # The first iteration has no z or y yet, and a recovery, every `_PATIENCE`, leaves them stale.
     progress.restart = progress.iterations % _PATIENCE == 1
     progress.stuck = found and not flyable and progress.iterations % _PATIENCE == 0
     return True

@@ -11,14 +11,27 @@ Here μ, μ_full and η ≥ 0 are the multipliers of the floor, the full battery
 two steps. What is left separates by step. By weak duality no plan costs less than J − gap, where J
 is the flown plan's cost and
 
-    gap = n·Σ δ_k·(H_k as flown − the least of H_k + ν_k·(D_k − B_k − u_k))     optimality
-          + Σ each multiplier · the slack of its limit                          complementarity.
+    gap = n·Σ δ_k·(H_k as flown − min over P and u of (H_k + ν_k·(D_k − B_k(P) − u)))
+          + Σ each multiplier · the slack of its limit,
 
-That holds for any prices and any ν ≥ 0, so a poor choice loosens the bound but never breaks it.
+with P and u each within its own limits. The bound holds for any costates and any ν ≥ 0, so a poor
+choice loosens it but never breaks it. In the code, n·δ is `mass_loss`.
 
-The projection knows only of energy. It reports a limit that involves the mass as a fall in its
-price, though in truth a part of that fall is a jump in w. Only the ratio of λ to w decides a step,
-so the true costates before such a limit are the projection's own, multiplied by one `scale`.
+Prices and costates
+-------------------
+The projection knows only of energy, so it reports a limit that involves the mass as a fall in its
+price p, though in truth a part of that fall is a jump in w. Multiplying a step's Hamiltonian by a
+constant does not move its minimum. So the iteration works on H/scale, whose weight ŵ of fuel
+(`fuel_weight`) has no such jumps, and the true costates are
+
+    w = scale·ŵ,    λ = scale·(p + offset) − offset,
+
+    H/scale = ŵ·φ + (p + offset)·P + (c(P) − offset·P)/scale.
+
+`scale` is 1 at the end, and is multiplied by a factor κ at each such limit that binds. 1/scale is
+`cost_weight`, and the terms in P are the `Tariff`. The constant `offset`, in kg/J, is a typical
+slope of c. It keeps the last term small, which matters because the iteration knows only the last
+scale. If no limit on mass binds, scale = 1, and then w = ŵ and λ = p.
 """
 
 from __future__ import annotations
@@ -52,9 +65,7 @@ LEAST_SCALE = 1e-3
 def certify(stages: Records, plan: Records, energy_price: float, offset: float) -> float:
     """The duality gap in kg of the flown plan at its prices. Also writes its costates.
 
-    A battery cost of `offset` kg/J on all power is the same as that much more price. So it is
-    price + `offset` that is scaled, which leaves only the rest of the battery cost to be weighed
-    against fuel anew. Any `offset` gives a true bound, if no price is below −`offset`.
+    Any `offset` gives a true bound, if no price is below −`offset`.
     """
     weight, later_price, scale, cost_weight = 1.0, energy_price, 1.0, 1.0
     fuel, cost, gap = 0.0, 0.0, 0.0
@@ -88,7 +99,7 @@ def _limit_gap(
 ) -> tuple[float, float]:
     """Multiplier · slack in kg for the limit after a step, and the factor κ on earlier costates.
 
-    With the prices p before the limit and p′ after it, the adjoint equations read
+    With p + offset written p before the limit and p′ after it, the adjoint equations read
     κ·p = p′ + μ − μ_full and κ·w = w − n·s·μ − η. So
 
         on a floor   κ = (w + n·s·p′) / (w + n·s·p),   which is 1 if the floor is flat;
@@ -107,10 +118,11 @@ def _limit_gap(
     if before <= after:
         return stage.count * (after - before) * (stage.energy_max - energy), 1.0
 
-    floor, tilt = floor_at(stage, mass), stage.floor_slope * stage.mass_loss / stage.duration
-    if floor < stage.energy_min or (tilt != 0 and min(weight, weight + tilt * before) <= 0):
-        floor, tilt = stage.energy_min, 0.0
-    factor = (weight + tilt * after) / (weight + tilt * before) if tilt != 0 else 1.0
+    # `coupling` is n·s. A floor that would make κ negative gets no multiplier, and E_min takes it.
+    floor, coupling = floor_at(stage, mass), stage.floor_slope * stage.mass_loss / stage.duration
+    if floor < stage.energy_min or (coupling != 0 and min(weight, weight + coupling * before) <= 0):
+        floor, coupling = stage.energy_min, 0.0
+    factor = (weight + coupling * after) / (weight + coupling * before) if coupling != 0 else 1.0
     return stage.count * (factor * before - after) * (energy - floor), factor
 
 
@@ -127,14 +139,14 @@ def newton_power(stage: Record, step: Record, power: float, weight: float, rates
     """One Newton step from `power` toward the P in W that minimises w·φ + the tariff."""
     linear, quadratic, wear = rates
     value, curvature = power_value(stage, step.demand, power)
-    gain = weight * value - linear - 2 * quadratic * power
+    saving = weight * value - linear - 2 * quadratic * power
     curvature = weight * curvature + 2 * quadratic
     if curvature > 0:
-        best = power + gain / curvature
+        best = power + saving / curvature
         if wear > 0:
             best = shrink(best, wear / curvature)
     else:
-        best = step.high if gain > wear else 0.0 if gain > 0 else step.low
+        best = step.high if saving > wear else 0.0 if saving > 0 else step.low
     return clip(best, step.low, step.high)
 
 
@@ -150,26 +162,28 @@ def marginal_cost(stage: Record, step: Record, weight: float, rates: Tariff) -> 
     linear, quadratic, wear = rates
     power = newton_power(stage, step, clip(step.power, step.low, step.high), weight, rates)
     supplied = supply(stage, power)
-    gain, droop = supply_slopes(stage, power, supplied)
+    supply_slope, supply_bend = supply_slopes(stage, power, supplied)  # B′ and −B″
     load = clip(step.demand - supplied, stage.load_min, stage.load_max)
-    marginal, bend = fuel_slopes(stage, load)
-    by_turbine = max(weight * marginal, 0.0)
+    fuel_slope, fuel_bend = fuel_slopes(stage, load)  # Φ′ and Φ″
+    by_turbine = max(weight * fuel_slope, 0.0)
     slope = linear + 2 * quadratic * power + (wear if power > 0 or stage.power_min >= 0 else 0.0)
-    by_battery: float = max(slope, 0.0) / gain if gain > 0 else by_turbine
+    by_battery: float = max(slope, 0.0) / supply_slope if supply_slope > 0 else by_turbine
 
-    if stage.power_max <= stage.power_min:
+    # A machine on its lower limit needs ν ≤ its own cost, and one on its upper limit ν ≥ that.
+    if stage.power_max <= stage.power_min:  # the battery has no choice
         return by_turbine
-    if power <= stage.power_min:
+    if power <= stage.power_min:  # and if `high` is here too, the turbine is idle as well
         return min(by_turbine, by_battery) if step.high <= power else by_turbine
-    if power >= stage.power_max:
+    if power >= stage.power_max:  # and if `low` is here too, the turbine is flat out as well
         return max(by_turbine, by_battery) if step.low >= power else by_turbine
-    if power <= step.low or power >= step.high:
+    if power <= step.low or power >= step.high:  # only the turbine is on a limit
         return by_battery
-    if wear > 0 and power == 0:
-        return by_turbine  # the kink holds the battery as a limit would
-    # An error in ν costs the least if the machine with the flatter cost sets it.
-    flatter_battery = bend * gain * gain > marginal * droop + 2 * quadratic
-    return by_battery if flatter_battery else by_turbine
+    if wear > 0 and power == 0:  # the kink holds the battery as a limit would
+        return by_turbine
+    # Both are free, so either ν is valid. An error costs least if the flatter cost sets it.
+    turbine_curvature = weight * fuel_bend * supply_slope * supply_slope
+    battery_curvature = weight * fuel_slope * supply_bend + 2 * quadratic
+    return by_battery if turbine_curvature > battery_curvature else by_turbine
 
 
 @inlined
@@ -183,15 +197,16 @@ def _turbine_gap(stage: Record, step: Record, weight: float, marginal: float) ->
     """At least  w·Φ(load) − ν·D − min over u of (w·Φ(u) − ν·u), from a parabola below w·Φ."""
     down, up = stage.load_min - step.load, stage.load_max - step.load
     tangent, bend = fuel_slopes(stage, step.load)
-    tilt = weight * tangent - marginal
-    # Φ″ only rises with the load, so its least value bounds Φ from below and its most from above.
-    if stage.series and (tilt > 0 or weight < 0):
+    gradient = weight * tangent - marginal
+    # In series Φ is quartic, and Φ″ rises with the load. So its least value bounds Φ from below,
+    # and its most from above.
+    if stage.series and (gradient > 0 or weight < 0):
         bend = fuel_slopes(stage, stage.load_min if weight >= 0 else stage.load_max)[1]
     bend *= weight
-    move = down if tilt > 0 else up
+    move = down if gradient > 0 else up
     if bend > 0:
-        move = clip(-tilt / bend, down, up)
-    return float(marginal * (step.load - step.demand) - move * (tilt + bend * move / 2))
+        move = clip(-gradient / bend, down, up)
+    return float(marginal * (step.load - step.demand) - move * (gradient + bend * move / 2))
 
 
 @inlined
@@ -232,13 +247,18 @@ def _curved_battery_gap(stage: Record, step: Record, rates: Tariff, marginal: fl
 def _cheapest_power(stage: Record, price: float, marginal: float) -> float:
     """The p in W that minimises price·p − ν·B(p) within the battery's limits.
 
-    It solves ν·B′(p) = price. With the battery's loss r = R/U² and a parallel motor's map
-    κ₀ + κ₁·x + κ₂·x², B′ = (1 − 2·r·p) / √(κ₁² + 4·κ₂·(p − r·p² − κ₀)), so that is quadratic in p.
+    It solves ν·B′(p) = price. Let r be the battery's resistance over its voltage squared, and
+    a + b·x + q·x² a parallel motor's map (the identity in series), with d = b² − 4·q·a. Then
+
+        B′ = (1 − 2·r·p) / √(d + 4·q·(p − r·p²)).
+
+    Squaring gives 1 − 2·r·p = price·√((d·r + q)/K), with K = ν²·r + price²·q. In a form that holds
+    for r = 0 too, p = (ν² − price²·d) / (2·K·(1 + (1 − 2·r·p))). If K = 0, B is straight.
     """
     if price < 0:
         return float(stage.power_max)
     loss = stage.battery_loss
-    quadratic, slope_squared = 0.0, 1.0  # of the motor's map, the latter at zero bus power
+    quadratic, slope_squared = 0.0, 1.0  # q and d
     if not stage.series:
         motor = stage.motor
         quadratic = motor.quadratic

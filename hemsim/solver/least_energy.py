@@ -85,7 +85,7 @@ def branch_needs(
 
     `scratch` is a plan as long as the longest branch. `mass_max` is one Newton step from the given
     mass, so it is exact where it binds. F does not exist for an aircraft that is too heavy for its
-    machines, and `energy` and `slope` are then those of the tangent at `mass_max`.
+    machines. Further steps then go down to their limit, and the tangent is taken there.
     """
     for index in range(len(needs)):
         branch, need, mass = stages[starts[index] : stops[index]], needs[index], masses[index]
@@ -112,9 +112,9 @@ def _fly_from_least_energy(
     now, mass_slope, drawn, drawn_slope = mass, 1.0, 0.0, 0.0
     for stage in stages:
         shaft, shaft_slope = shaft_demand(stage, now)
-        needed, gain = demand(stage, shaft)
+        needed, per_shaft = demand(stage, shaft)
         low = power_for(stage, needed - stage.load_max)
-        power_slope, flow_slope = _slopes(stage, needed, gain * shaft_slope * mass_slope, low)
+        power_slope, flow_slope = _slopes(stage, needed, per_shaft * shaft_slope * mass_slope, low)
         load = clip(needed - stage.supply_min, stage.load_min, stage.load_max)
         now -= stage.mass_loss * fuel_flow(stage, load)
         mass_slope -= stage.mass_loss * flow_slope
@@ -138,7 +138,7 @@ def _mass_margins(stages: Records, plan: Records) -> tuple[float, float]:
     for index in range(len(stages)):
         stage, step = stages[index], plan[index]
         by_power = min(by_power, mass_margin_of_power(stage, step) / mass_slope)
-        if step.demand_slope == 0:
+        if step.demand_slope == 0:  # a given power, which if it is too much is so at any mass
             lacking = step.demand - stage.load_max - stage.supply_max
             if stage.series:
                 lacking = max(lacking, shaft_demand(stage, step.mass)[0] - stage.motor_max)
@@ -158,7 +158,7 @@ def _mass_margins(stages: Records, plan: Records) -> tuple[float, float]:
         if closing > 0:
             by_energy = min(by_energy, (energy - floor) / closing)
         elif closing == 0 and floor - energy > 1e-11 * stage.energy_max:
-            by_energy = -math.inf
+            by_energy = -math.inf  # a full battery is too little at any mass
     return by_power, by_energy
 
 
@@ -172,9 +172,9 @@ def _slopes(stage: Record, needed: float, demand_slope: float, low: float) -> tu
     if load <= stage.load_max:
         return 0.0, demand_slope * fuel_slopes(stage, load)[0] if load > stage.load_min else 0.0
     if low >= stage.power_max and needed - stage.load_max > stage.supply_max * (1 + 1e-6):
-        return 0.0, 0.0
-    gain, _ = supply_slopes(stage, low, needed - stage.load_max)
-    return demand_slope / max(gain, 1e-6), 0.0
+        return 0.0, 0.0  # both are flat out, so neither follows the demand
+    supply_slope, _ = supply_slopes(stage, low, needed - stage.load_max)
+    return demand_slope / max(supply_slope, 1e-6), 0.0
 
 
 @inlined

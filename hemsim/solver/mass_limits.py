@@ -31,6 +31,8 @@ def equivalent_floor(stage: Record, step: Record, equivalence: float) -> float:
 
     It is the E that solves E = floor(m − n·(λ/w)·(E − E_flown)). The flown plan is above it exactly
     if it is above the true floor, so a rough `equivalence` factor only slows the convergence.
+    The factor is kept near the fuel map's slope, since a price can be 0 or huge on a limit, and a
+    steeply falling floor may at most double the step.
     """
     mass, energy = state_after(stage, step)
     equivalence = clip(equivalence, stage.fuel.linear / 2, 4 * stage.fuel.linear)
@@ -86,7 +88,8 @@ def backtrack(
 
     This is for an aircraft that must arrive somewhere both light and full, as before a long climb
     on which the turbine alone is too weak. Every plan that arrives with that mass has burnt the
-    same fuel, so the blend is optimal, and costates that make the earlier fuel free prove it.
+    same fuel. So without battery costs the blend is optimal, and costates that make the earlier
+    fuel free prove it. With them, the certificate shows what may be lost.
     Returns the blend's fuel in kg, the step at which it fails (or -1), and the limit's step.
     """
     mass, energy = plan[0].mass, plan[0].energy
@@ -127,10 +130,12 @@ def make_earlier_fuel_free(
     first = last
     while first > 0 and plan[first].energy < full:
         first -= 1
+    # The discharge that a weak turbine forces may go on past the step that failed.
     while not capped and last + 1 < len(plan) and plan[last + 1].power <= plan[last + 1].low > 0:
         last += 1
     if first == 0:
         return
+    # The secant's first two points are the usual price and ten times that.
     price, last_price, last_weight = stages[0].fuel.linear, 0.0, 0.0
     for attempt in range(8):
         for index in range(last + 1):

@@ -52,7 +52,7 @@ class Planner:
 
     def revised(self, start: int) -> None:
         """Say that the stages have changed, so the old certificate no longer holds."""
-        self._planned_mass[start] = math.nan
+        self._planned_mass[start] = math.nan  # which equals no measured mass, so no plan stands
 
     def final_state(self) -> tuple[float, float]:
         """The mass and energy with which the latest plan ends."""

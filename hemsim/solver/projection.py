@@ -3,9 +3,10 @@
     minimise    Σ δ_k·((z_k − target_k)² / (2·compliance_k) + wear_k·max(z_k, 0)) − b·E_N
     subject to  low_k ≤ z_k ≤ high_k,   floor_k ≤ E_{k+1} ≤ E_max,   E_{k+1} = E_k − δ_k·z_k
 
-The compliance is the reciprocal of ADMM's penalty. Surplus energy may be spilt, as the plant does
-when the battery is full, so the price (the multiplier of the energy equation, in kg/J) is never
-negative. Between two contacts with the energy bounds it is constant, and
+The compliance is the reciprocal of ADMM's penalty. A `high` below zero forces charging, though the
+plant charges less once the battery is full. The projection gets the same effect by letting surplus
+energy spill, so the price (the multiplier of the energy equation, in kg/J) is never negative.
+Between two contacts with the energy bounds the price is constant, and
 
     z = clip(shrink(target − compliance·price), low, high),
 
@@ -13,8 +14,10 @@ where `shrink` is the one-sided soft threshold that wear causes.
 
 An arc is a sequence of steps with one price. The whole flight is first solved as one arc. If its
 energy then leaves the bounds, the deepest point of each excursion, taken between changes of side,
-is a contact of the true solution. So the arc is cut at all of those at once, and each part is
-solved in the same way. A round of cuts takes O(N) work. Energy is counted in J drawn so far.
+is a contact of the true solution. (The correction to the energy must be largest there. It can only
+turn from growing to shrinking where the price changes, and the price changes only at a contact.)
+So the arc is cut at all of those at once, and each part is solved in the same way. A round of cuts
+takes O(N) work. Energy is counted in J drawn so far.
 """
 
 from __future__ import annotations
@@ -93,6 +96,7 @@ def _find_price(
             if term.low < power < term.high and (power != 0 or term.threshold == 0):
                 steepness += term.compliance * term.duration
         excess = total - budget
+        # The budget is met to the rounding of the sum, or of the price itself.
         met = abs(excess) <= 10 * noise + 4e-16 * price * steepness
         if met and steepness == 0 and price != first_price:
             first, last = _breakpoints(arc, min(price, first_price), max(price, first_price))
@@ -106,9 +110,10 @@ def _find_price(
         else:
             above = price
         guess = price + excess / steepness if steepness > 0 else math.nan
-        if not below < guess < above or abs(excess) > last_excess / 2 or guess > 4 * price:
+        slow, wild = abs(excess) > last_excess / 2, guess > 4 * price
+        if slow or wild or not below < guess < above:
             first, last = _breakpoints(arc, below, above)
-            if first <= last:
+            if first <= last:  # else the sum is straight in the bracket, and Newton is exact
                 guess = (first + last) / 2
             elif not below < guess < above:
                 guess = lowest if below < 0 else (below + above) / 2

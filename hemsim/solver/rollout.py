@@ -5,7 +5,8 @@ limit, its cost is an upper bound on the optimum. Each request is first repaired
 leave the energy that later steps require, and raised to cover what the turbine cannot give.
 
 The minimum-discharge rollout asks for the least battery power on every step. No plan reaches a
-step with more energy or less mass, so it is also the test of feasibility.
+step with more energy or less mass, so if it fails, all do. The exception is a limit that a heavier
+aircraft would find easier, as in a fast descent.
 """
 
 from __future__ import annotations
@@ -50,10 +51,10 @@ PLAN = np.dtype(
         ("flow", "f8"),  # φ in kg/s
         ("demand", "f8"),  # D in W
         ("demand_slope", "f8"),  # dD/dm in W/kg
-        ("low", "f8"),  # P with the turbine flat out
-        ("high", "f8"),  # P with the turbine idle
+        ("low", "f8"),  # the least P: P_min, or more if the turbine flat out is too weak
+        ("high", "f8"),  # the most useful P: P_max, or less if the turbine is idle by then
         # What the certificate found.
-        ("fuel_weight", "f8"),  # w on the scale of `price`
+        ("fuel_weight", "f8"),  # w on the scale of `price`; see certificate.py
         ("mass_costate", "f8"),  # w
         ("energy_costate", "f8"),  # λ in kg/J
         ("fuel_to_go", "f8"),  # kg, from this step to the end, as are the next two
@@ -79,15 +80,16 @@ def roll_out(
         if min_discharge:
             step.request, step.required_energy, step.held_floor = -math.inf, 0.0, 0.0
         shaft, shaft_slope = shaft_demand(stage, mass)
-        needed, gain = demand(stage, shaft)
+        needed, per_shaft = demand(stage, shaft)
         request = min(step.request, (energy - step.required_energy) / stage.duration)
         step.low = stage.power_min
         if needed - stage.load_max > stage.supply_min:
             step.low = power_for(stage, needed - stage.load_max)
             request = max(request, step.low)
+        # The battery gives what it can of the request, and the turbine is left the rest.
         power, load = share(stage, needed, request, energy)
         step.mass, step.energy, step.power = mass, energy, power
-        step.demand, step.demand_slope = needed, gain * shaft_slope
+        step.demand, step.demand_slope = needed, per_shaft * shaft_slope
         step.high = max(power_for(stage, needed - stage.load_min), step.low)
         step.load = clip(load, stage.load_min, stage.load_max)
         step.flow = fuel_flow(stage, step.load)
@@ -101,7 +103,7 @@ def roll_out(
             missing = max(missing, (mass - stage.mass_max) / fuel_per_watt)
         if stage.series:
             missing = max(missing, shaft - stage.motor_max)
-        # Half of what the plant forgives, so that a plan accepted here is accepted there.
+        # The plant forgives `rounding` W. Half of it here, so that it accepts what this does.
         if failed < 0 and missing > 0 and missing > rounding(stage, needed) / 2:
             failed, shortfall = index, missing
     return fuel * stages[0].count, failed, shortfall
