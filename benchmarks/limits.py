@@ -66,16 +66,20 @@ class Audit(NamedTuple):
     overweight: float  # kg past the worst limit on mass or on the tanks
 
 
-def judge(kind: str, seed: int) -> Verdict:
+def judge(kind: str, seed: int, strategy: str | None = None) -> Verdict:
     mission = DRAFTS[kind](seed).load()
-    result = hemsim.simulate(mission)
+    result = hemsim.simulate(mission, strategy if mission.powertrain.hybrid else None)
     return Verdict(seed, mission.name, len(mission.steps), result.status, *examine(result))
 
 
 def examine(result: hemsim.Result) -> tuple[str, float, str]:
-    """IPOPT's status, how far hemsim's objective is above IPOPT's, and any fault."""
+    """IPOPT's status, how far hemsim's objective is above IPOPT's, and any fault.
+
+    A strategy that does not claim the optimum need only keep the limits that it says it kept.
+    """
+    optimal = result.strategy == "admm" or not result.mission.powertrain.hybrid
     if any(not each.limit.startswith(_AFTERWARDS) for each in result.violations):
-        return _examine_infeasible(result.mission)
+        return _examine_infeasible(result.mission) if optimal else ("", math.nan, "")
     running, aircraft = result.trajectory.running, result.mission.aircraft
     mission = replace(result.mission, aircraft=replace(aircraft, auto_fuel=False))
     ours = audit(result.mission, running, result.trajectory.log["battery"][:-1])
@@ -83,7 +87,7 @@ def examine(result: hemsim.Result) -> tuple[str, float, str]:
         return "", math.nan, f"breaks a limit: {ours.limit}, by {ours.breach:.2g}"
     if not abs(ours.objective - result.objective_value) <= _rounding(mission) * ours.size:
         return "", math.nan, "objective misreported"
-    if fault := _examine_masses(result, ours):
+    if (fault := _examine_masses(result, ours)) or not optimal:
         return "", math.nan, fault
 
     answer = program.solve(mission, running)
@@ -213,15 +217,25 @@ def _error(mission: hemsim.Mission) -> float:
 @click.argument("kind", type=click.Choice(list(DRAFTS)))
 @click.option("--count", default=1000, help="How many missions.")
 @click.option("--first-seed", default=0)
+@click.option("--strategy", help="For the hybrids, in place of admm.")
 @click.option("--jobs", type=int, help="How many processes; by default one a core.")
 @click.option("--save", type=click.Path(path_type=Path), help="A folder for the first one's files.")
-def main(kind: str, count: int, first_seed: int, jobs: int | None, save: Path | None) -> None:
+def main(
+    kind: str,
+    count: int,
+    first_seed: int,
+    strategy: str | None,
+    jobs: int | None,
+    save: Path | None,
+) -> None:
     """Exits 1 on any fault, or if too few missions come close to IPOPT."""
     if save:
         DRAFTS[kind](first_seed).save(save)
     hemsim.simulate(DRAFTS[kind](first_seed).load())  # compile once, before the workers start
     with ProcessPoolExecutor(jobs) as pool:
-        judged = pool.map(partial(judge, kind), range(first_seed, first_seed + count))
+        judged = pool.map(
+            partial(judge, kind, strategy=strategy), range(first_seed, first_seed + count)
+        )
         verdicts = list(tracked(judged, count, "missions"))
     save_table(RESULTS / f"{kind}.csv", Verdict._fields, verdicts)
 
