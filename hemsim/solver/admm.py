@@ -81,6 +81,9 @@ PROGRESS = np.dtype(
     align=True,
 )
 
+# Beside the statuses of `hemsim.solver`, and seen only by the planner.
+STUCK = -1
+
 _RELAXATION = 1.9
 # The least penalty, as a share of (value of power) / (range of power). It keeps a lossless
 # battery's projection well posed, and is small enough for that to solve the linear program.
@@ -110,19 +113,22 @@ def solve(
     energy: float,
     warm: bool,
 ) -> Outcome:
-    """Plan the steps from `start` on. If `warm`, `plan` and `terms` hold an earlier solution."""
+    """Plan the steps from `start` on. If `warm`, `plan` and `terms` hold an earlier solution.
+
+    If it returns `STUCK`, call `recover`, and then this again, which carries on where it was.
+    """
     stages, plan, terms, progress = stages[start:], plan[start:], terms[start:], progresses[0]
     progress.mass, progress.energy = mass, energy
-    if warm and _last_plan_stands(stages, plan, progress):
+    resumes, progress.stuck = progress.stuck, False
+    if warm and not resumes and _last_plan_stands(stages, plan, progress):
         first = plan[0]
         gap = max(first.gap_to_go, 0.0)
         return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.energy_costate
-    if _begin(stages, plan, terms, progress, warm):
+    if resumes or _begin(stages, plan, terms, progress, warm):
         while _goes_on(stages, plan, progress):
             if progress.stuck:
-                _recover(stages, plan, terms, progress)
-            else:
-                _iterate(stages, plan, terms, progress)
+                return STUCK, progress.iterations, math.nan, math.nan, math.nan, math.nan
+            _iterate(stages, plan, terms, progress)
     return _conclude(stages, plan, terms, progress)
 
 
@@ -233,9 +239,13 @@ def _certify(stages: Records, plan: Records, progress: Record) -> None:
     progress.gap = certify(stages, plan, progress.energy_price, progress.offset)
 
 
-@helper
-def _recover(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
-    """In place of an iteration, go back toward the best flyable plan until this one just flies."""
+@kernel(np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, ITERATE), np.empty(1, PROGRESS))
+def recover(stages: Records, plan: Records, terms: Records, progresses: Records) -> None:
+    """In place of an iteration, go back toward the best flyable plan until this one just flies.
+
+    Few missions ever need this, and it would be a quarter of the compiling. So it stands apart.
+    """
+    progress = progresses[0]
     progress.fuel, progress.failed, limit = backtrack(stages, plan, terms, progress.failed)
     if progress.failed < 0:
         make_earlier_fuel_free(stages, plan, limit, progress.energy_price, progress.offset)

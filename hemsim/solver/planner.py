@@ -99,5 +99,9 @@ class AdmmPlanner(Planner):
         outcome = self._solve(
             self.stages, self.plan, self._terms, self._progress, start, mass, energy, self.warm
         )
+        while outcome[0] == admm.STUCK:
+            work = self.stages, self.plan, self._terms
+            admm.recover()(*(each[start:] for each in work), self._progress)
+            outcome = self._solve(*work, self._progress, start, mass, energy, self.warm)
         self.warm = outcome[0] != INFEASIBLE
         return outcome
