@@ -147,10 +147,14 @@ def _bounds(
 def idle_keys(program: Program, flown: Candidate) -> Iterator[str]:
     """Those that move neither the objective nor a limit that binds, a tenth of their range away.
 
-    A slope of 0 would not show that, since it is also 0 at an optimum inside the range.
+    A slope of 0 does not show that, since it is also 0 at an optimum inside the range.
     """
     box, active = program.space.box, flown.shares < BINDS
-    if not (flown.ok and program.is_exact(flown) and (here := program.planned(flown.x))):
+    flat = box.free & (flown.ok and program.is_exact(flown))
+    for point, gradient in program.model.gradients.items():
+        if box.distance(point.x, flown.x) < 1e-3:
+            flat &= abs(gradient.cost * box.scales(flown.x)) <= 1e-3 * abs(flown.cost)
+    if not (flat.any() and (here := program.planned(flown.x))):
         return
 
     def is_the_same(index: int, sign: int) -> bool:
@@ -163,7 +167,7 @@ def idle_keys(program: Program, flown: Candidate) -> Iterator[str]:
             and there.violation <= here.violation + 1e-6
         )
 
-    for index in np.flatnonzero(box.free).tolist():
+    for index in np.flatnonzero(flat).tolist():
         if is_the_same(index, 1) and is_the_same(index, -1):
             yield program.space.variables[index].key
 
