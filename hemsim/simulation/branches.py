@@ -218,11 +218,8 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
         needed = needs["energy"] + lighter
         higher = needed > energy[edges]
         raised = edges[higher]
-        energy[raised], slope[raised], per_kelvin[raised] = (
-            needed[higher],
-            needs["slope"][higher],
-            0,
-        )
+        energy[raised], slope[raised] = needed[higher], needs["slope"][higher]
+        per_kelvin[raised] = 0.0
         heaviest[edges] = np.minimum(heaviest[edges], needs["mass_max"] * (1 - MASS_SLACK))
         if needs.dtype == CELL_NEED:
             per_kelvin[raised] = needs["per_kelvin"][higher]

@@ -2,10 +2,14 @@
 
 The readings are worked out from the log with the equations of model/battery.py. So every verdict on
 a cell is a check of the plant, and never only a planner's word.
+
+A plan runs a cell up to its limits by choice, and that is no limit on the aircraft. So a design or
+a failure's branch is measured by what the cell has to spare under minimum discharge.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +17,11 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.battery import Battery, Cell
 from hemsim.model.mission import Mission
-from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE
-from hemsim.stages.equations import Records
+from hemsim.simulation.plant import LOG
+from hemsim.solver.cells.needs import least_discharge
+from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import STAGE, Records, copy_of
 
 
 class CellReadings(NamedTuple):
@@ -43,9 +50,38 @@ class CellReadings(NamedTuple):
         return np.asarray(self.cell.max_current - self.current.max(axis=0))
 
 
+# The names of these limits in the table of constraints.
+CELL_LIMITS = ("cell_voltage", "cell_current", "battery_temperature")
+
+
 def temperature_margins(battery: Battery, log: Records) -> Array:
     """In K, at the end of each step."""
     return np.asarray((battery.thermal.max if battery.thermal else np.inf) - log["temperature"][1:])
+
+
+def log_of_least_discharge(pack: Pack, stages: Records, first: Records) -> Records:
+    """The states and battery powers of minimum discharge, from the first row of a log.
+
+    Charging is by choice too. So only its energy is counted, and not its heat or its voltage.
+    """
+    log = np.zeros(len(stages) + 1, LOG)
+    log[0] = first[0]
+    _fly_least()(pack, stages, log, -math.inf)
+    if pack.max_charge_power and pack.max_temperature < math.inf:
+        _fly_least()(pack, stages, resting := copy_of(log), 0.0)
+        log["temperature"] = resting["temperature"]
+    log["battery"] = np.maximum(log["battery"], 0.0)
+    return log
+
+
+@kernel(ANY_PACK, np.empty(0, STAGE), np.empty(0, LOG), 0.0)
+def _fly_least(pack: Pack, stages: Records, log: Records, request: float) -> None:
+    scratch = np.empty(1, STAGE)
+    for index in range(len(stages)):
+        scratch[0], row, after = stages[index], log[index], log[index + 1]
+        step = least_discharge(pack, scratch[0], row.mass, row.energy, row.temperature, request)
+        row.battery = step.power
+        after.mass, after.energy, after.temperature = step.mass, step.energy, step.temperature
 
 
 def breaks_cell_limit(mission: Mission, log: Records) -> bool:

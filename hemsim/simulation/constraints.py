@@ -28,7 +28,7 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
-from hemsim.simulation.cell_limits import temperature_margins
+from hemsim.simulation.cell_limits import CELL_LIMITS, log_of_least_discharge, temperature_margins
 from hemsim.simulation.plant import final_deficit, least_powers
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import (
@@ -40,8 +40,8 @@ from hemsim.simulation.violation import (
     step_moment,
 )
 from hemsim.stages.building import drawn_later, stages_of
-from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE
-from hemsim.stages.equations import Records
+from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.equations import Records, copy_of
 from hemsim.wording import format_amount, format_power, format_rpm, format_time
 
 if TYPE_CHECKING:
@@ -379,6 +379,35 @@ def _battery_temperature(flight: Trajectory) -> Iterator[Row]:
         scale = max(heat.max - heat.coolant, TEMPERATURE_SCALE)
         margin = temperature_margins(battery, flight.log)
         yield _cell_row(flight, names, what, scale, margin, ROUNDING * TEMPERATURE_SCALE)
+
+
+def with_cell_to_spare(
+    flight: Trajectory, table: list[Constraint], larger: bool = False
+) -> list[Constraint]:
+    """The table, with the cell's margins as they are under minimum discharge.
+
+    If `larger`, a margin as flown stays where it is the larger, as it can be in a cold pack.
+    """
+    battery = flight.mission.powertrain.battery
+    if not (battery and any(row.limit.name in CELL_LIMITS for row in table)):
+        return table
+    stages = _all_running(flight)
+    if battery.is_plain:  # whose loss is known, so nothing more need be compiled
+        log = copy_of(flight.log)
+        least = flight.least_power
+        least = least_powers(stages, log["shaft"][:-1]) if least is None else least
+        log["battery"][:-1] = np.maximum(least, 0.0)
+    else:
+        log = log_of_least_discharge(Pack.of(battery), stages, flight.log)
+    sparing = replace(flight, log=log)
+
+    def to_spare(flown: Constraint) -> Constraint:
+        (row,) = flown.limit.measure(sparing)
+        if larger and flown.least > row.margin.min():
+            return flown
+        return flown._replace(key=flight.mission.key(row.key), scale=row.scale, margin=row.margin)
+
+    return [to_spare(row) if row.limit.name in CELL_LIMITS else row for row in table]
 
 
 def _cell_row(

@@ -26,6 +26,7 @@ from hemsim.errors import quoted
 from hemsim.model.arrays import Array, Indices
 from hemsim.model.failures import Failure
 from hemsim.simulation.branches import Batch, Branch, batches, hungriest, needs_of, restart_fuel
+from hemsim.simulation.cell_limits import CELL_LIMITS
 from hemsim.simulation.constraints import (
     LIMITS,
     Constraint,
@@ -34,6 +35,7 @@ from hemsim.simulation.constraints import (
     margins_of,
     usable_fuel,
     violations_of,
+    with_cell_to_spare,
 )
 from hemsim.simulation.loop import fly_branch
 from hemsim.simulation.plant import new_log
@@ -115,7 +117,9 @@ class FailureCheck:
         """
         least: dict[str, Constraint] = {}
         for branch in self._tightest:
-            for row in margins_of(branch.trajectory):
+            own = {row.limit.name: row for row in branch.table if row.limit.name in CELL_LIMITS}
+            for measured in margins_of(branch.trajectory):
+                row = own.get(measured.limit.name, measured)
                 name, margin = row.limit.name, row.least
                 if name == "battery_energy":
                     margin = self._charge_in_hand
@@ -230,7 +234,10 @@ def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch 
     # An edge between two segments belongs to the one that the failure names.
     before = edge > 0 and not (failure.during and edge == whole.edges(failure)[0])
     segment = segment_at(whole, step_middle(whole, edge - before))
-    return FlownBranch(edge, time, segment, flown, violations_of(flown), constraints_of(flown))
+    violations, table = violations_of(flown), constraints_of(flown)
+    if battery and not violations:
+        table = with_cell_to_spare(flown, table, larger=True)
+    return FlownBranch(edge, time, segment, flown, violations, table)
 
 
 def _other_limits(batch: Batch, masses: Array) -> Array:

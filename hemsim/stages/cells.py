@@ -135,17 +135,6 @@ def has_limits(pack: Pack) -> bool:
 
 
 @inlined
-def discharge_excess(pack: Pack, soc: float, temperature: float, power: float) -> float:
-    """The larger of 1 − V/V_min and I/I_max − 1, at a pack's power in W. It is < 0 within both."""
-    voltage, resistance = circuit(pack, soc, temperature, warmth_factor(pack, temperature))
-    excess = float(cell_current(voltage, power / pack.cells)) / pack.max_current - 1
-    if pack.min_voltage > 0:
-        terminal = float(terminal_voltage(voltage, resistance, power / pack.cells))
-        excess = max(excess, 1 - terminal / pack.min_voltage)
-    return excess
-
-
-@inlined
 def power_range(pack: Pack, soc: float, temperature: float, factor: float) -> tuple[float, float]:
     """The pack's least and most power in W that keep a cell's voltage and current in limits."""
     if not has_limits(pack):

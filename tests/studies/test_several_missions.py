@@ -10,7 +10,7 @@ from benchmarks.references import sizing
 from tests.support import MASS, OPERATIONS, PLAIN, ROOT, read_csv
 
 FOLDER = ROOT / "tests" / "data" / "design-cases"
-CASES = [each for each in read_csv(FOLDER / "designs.csv") if each["case"] != "size-everything"]
+CASES = read_csv(FOLDER / "designs.csv")
 SHORT, LONG = FOLDER / "size-two-routes.yaml", FOLDER / "size-two-routes-b.yaml"
 ENGINE_OUT = FOLDER / "size-engine-out.yaml"
 TURBINE, MOTOR = "powertrain.turbine.rating", "powertrain.motor.rating"

@@ -161,11 +161,9 @@ def roll_out(
         if missing > rounding(stage, needed) / 2:
             violation += missing * stage.duration / stage.energy_max
         overweight = (mass - stage.mass_max) / max(mass, 1.0)
-        sag = max(cell.sag_at_start.excess, cell.sag_at_end.excess)
-        electrical = max(sag, cell.current.excess, cell.overvoltage.excess)
-        for excess in (electrical, cell.heat_excess, overweight):
-            if excess > ROUNDING / 2:
-                violation += excess
+        violation += _broken(cell.heat_excess) + _broken(overweight)
+        for limit in limits_of(cell):
+            violation += _broken(limit.excess)
         put_battery(pack, stage, stage.battery_loss, -math.inf)  # the model has no cell's limit
         step.low = power_for(stage, needed - stage.load_max)
         step.high = max(power_for(stage, needed - stage.load_min), step.low)
@@ -174,6 +172,11 @@ def roll_out(
             over = (shaft - stage.motor_max) / shaft_slope
             cells[index - 1].mass_excess = max(cells[index - 1].mass_excess, over)
     return violation
+
+
+@inlined
+def _broken(excess: float) -> float:
+    return excess if excess > ROUNDING / 2 else 0.0
 
 
 @inlined

@@ -12,6 +12,7 @@ with a little less, by warming a cold pack on purpose or by not charging a hot o
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,15 +24,19 @@ from hemsim.stages.cells import (
     ROUNDING,
     TEMPERATURE_SCALE,
     Pack,
-    discharge_excess,
+    cell_current,
+    circuit,
     has_limits,
     settle,
     soc_at,
     temperature_after_step,
+    terminal_voltage,
+    warmth_factor,
 )
-from hemsim.stages.compiling import helper, kernel
+from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
+    Record,
     Records,
     advance,
     clip,
@@ -100,7 +105,7 @@ def cell_needs(
                 heat = _excesses(pack, branch, scratch, mass, flown, temperature)[2]
                 hotter = _excesses(pack, branch, scratch, mass, flown, warmer)[2]
             rise = (hotter - heat) / _KELVIN_SPAN
-            if rise > 1e-3 / TEMPERATURE_SCALE:
+            if 1e-3 / TEMPERATURE_SCALE < rise < math.inf:
                 need.temperature_max = temperature - heat / rise
         need.flyable = max(charge, power, heat) <= ROUNDING / 2
 
@@ -155,26 +160,65 @@ def _excesses(
     charge, power, heat = -math.inf, -math.inf, -math.inf
     for index in range(len(stages)):
         scratch[0] = stages[index]
-        stage, full = scratch[0], stages[index].energy_max
-        stage.energy_min = -math.inf
-        shaft, _ = shaft_demand(stage, mass)
-        needed, _ = demand(stage, shaft)
-        request = settle(pack, stage, needed, energy, temperature, -math.inf, _COVERS)
-        drawn, load = share(stage, needed, request, energy)
-        flow = fuel_flow(stage, clip(load, stage.load_min, stage.load_max))
-        before, (mass, energy) = energy, advance(stage, mass, energy, flow, drawn)
-
-        charge = max(charge, (max(floor_at(stage, mass), stages[index].energy_min) - energy) / full)
-        for stored in (before, energy):
-            if has_limits(pack):
-                soc = soc_at(pack, stored)
-                charge = max(charge, discharge_excess(pack, soc, temperature, drawn))
-        lacking = needed - stage.load_max - stage.supply_max
-        if stage.series:
-            lacking = max(lacking, shaft - stage.motor_max)
-        power = max(power, lacking / max(abs(needed), 1.0), mass / stage.mass_max - 1)
-        temperature = temperature_after_step(pack, stage, temperature, drawn)
+        stage = scratch[0]
+        step = least_discharge(pack, stage, mass, energy, temperature, -math.inf)
+        mass, energy, temperature = step.mass, step.energy, step.temperature
+        floor = max(floor_at(stage, mass), stage.energy_min)
+        charge = max(
+            charge, (floor - energy) / stage.energy_max, step.current / pack.max_current - 1
+        )
+        if pack.min_voltage > 0:
+            charge = max(charge, 1 - step.voltage / pack.min_voltage)
+        power = max(power, step.lacking, mass / stage.mass_max - 1)
         excess = (temperature - pack.max_temperature) / TEMPERATURE_SCALE
-        if drawn > 0 or excess > ROUNDING:  # charging stops at the limit of its own accord
+        if step.power > 0 or excess > ROUNDING:  # charging stops at the limit of its own accord
             heat = max(heat, excess)
     return charge, power, heat
+
+
+class LeastStep(NamedTuple):
+    """One step of minimum discharge, in SI units. The three states are those after it."""
+
+    mass: float
+    energy: float
+    temperature: float
+    shaft: float
+    power: float
+    lacking: float  # the share of the demand by which the machines fall short, or below 0
+    voltage: float  # a cell's, at the worse end; like the current, only if it has any limit
+    current: float
+
+
+@inlined
+def least_discharge(
+    pack: Pack, stage: Record, mass: float, energy: float, temperature: float, request: float
+) -> LeastStep:
+    """Settle and fly a stage on a battery that never runs out, and that gives any power lacking.
+
+    So a flight beyond its limits carries on smoothly. `request` is −∞ to charge, and 0 not to.
+    """
+    shaft, _ = shaft_demand(stage, mass)
+    needed, _ = demand(stage, shaft)
+    empty, stage.energy_min = stage.energy_min, min(stage.energy_min, energy) - pack.capacity
+    request = settle(pack, stage, needed, energy, temperature, request, _COVERS)
+    power, load = share(stage, needed, request, energy)
+    lacking = needed - stage.load_max - stage.supply_max
+    power += max(lacking, 0.0)
+    flow = fuel_flow(stage, clip(load, stage.load_min, stage.load_max))
+    lighter, left = advance(stage, mass, energy, flow, power)
+    stage.energy_min = empty
+    if stage.series:
+        lacking = max(lacking, shaft - stage.motor_max)
+
+    voltage, current = math.inf, 0.0
+    if has_limits(pack):
+        warmth = warmth_factor(pack, temperature)
+        for stored in (energy, left):
+            open_circuit, resistance = circuit(pack, soc_at(pack, stored), temperature, warmth)
+            voltage = min(
+                voltage, float(terminal_voltage(open_circuit, resistance, power / pack.cells))
+            )
+            current = float(cell_current(open_circuit, power / pack.cells))
+    warmer = temperature_after_step(pack, stage, temperature, power)
+    share_lacking = lacking / max(abs(needed), 1.0)
+    return LeastStep(lighter, left, warmer, shaft, power, share_lacking, voltage, current)

@@ -287,7 +287,7 @@ def _limit_power(
         )
         count = _add(rows, labels, count, kinds(WEAR), wear, reach, drawn)
     # In discharge the end of a step sags the more, unless R rises with the charge.
-    both_ends = stage.power_min < 0 or cell.sag_at_start.excess > cell.sag_at_end.excess
+    both_ends = stage.power_min < 0 or cell.sag_at_start.excess > min(cell.sag_at_end.excess, 0.0)
     for number, limit in enumerate(limits_of(cell)):
         if limit.excess > -math.inf and (number or both_ends):
             excess = backed_off(limit.excess, clearance)

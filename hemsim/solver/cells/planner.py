@@ -84,6 +84,20 @@ class CellPlanner(Planner):
             self._temperatures[start] = temperature
             self.revised(start)
 
+    def start_from(self, other: CellPlanner) -> None:
+        """Take the plan and multipliers of nearly the same problem as the first guess."""
+        if len(other.plan) == len(self.plan) and other.warm and other._status == OPTIMAL:
+            temperature, scale = self._temperatures[0], self.pack.capacity / other.pack.capacity
+            self.plan[:], self.cells[:], self._temperatures[0] = (
+                other.plan,
+                other.cells,
+                temperature,
+            )
+            self.plan["request"] *= scale
+            self.plan["required_energy"] *= scale
+            self.warm, self._needs_newton = True, other._needs_newton
+            self.revised(0)
+
     def final_temperature(self) -> float:
         return float(self.cells["temperature_after"][-1])
 

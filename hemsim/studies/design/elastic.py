@@ -14,6 +14,9 @@ without slack, so they pass through 0 where the real flight stops being flyable.
 A failure's branches add floors of their own, E ≥ F(m), which e eases too. Where a branch lacks
 power, its floor carries on along its tangent, and only its margin shows it.
 
+A real cell has three more slacks, on its least voltage, its most current and its temperature. They
+too are the least with which minimum discharge flies, and that flight gives their margins.
+
 The slacks, the floors and the fuel load depend on the masses, and the masses on the plan, so all
 are iterated together. Elastic mode knows of no disturbance. It stops no turbine by choice, except
 in `plan_with_stops`, which is no longer smooth.
@@ -34,19 +37,24 @@ from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
 from hemsim.simulation.branches import batches, floors_at, hungriest, reserves_of
+from hemsim.simulation.cell_limits import CELL_LIMITS, CellReadings, log_of_least_discharge
 from hemsim.simulation.constraints import (
     Constraint,
     energy_under_min_discharge,
     margins_of,
     usable_fuel,
+    with_cell_to_spare,
 )
 from hemsim.simulation.dispatch import FixedPoint
 from hemsim.simulation.plant import LOG, new_log
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import INFEASIBLE
-from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver.cells.needs import least_discharge
+from hemsim.solver.cells.planner import CellPlanner
+from hemsim.solver.planner import AdmmPlanner, Planner
 from hemsim.solver.rollout import PLAN, final_state
 from hemsim.stages.building import stages_of, stages_with_starts, turbines_running
+from hemsim.stages.cells import ANY_PACK, TEMPERATURE_SCALE, Pack, pack_of
 from hemsim.stages.compiling import inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -71,6 +79,7 @@ ENERGY_LIMIT = "battery_energy"  # the row of the table that this relieves
 _EARLY = 6e-5
 # A search takes differences between plans, so they are settled far beyond what a flight needs.
 _TOLERANCE, _ITERATIONS, _SETTLED, _PASSES = 1e-10, 40, 1e-8, 14
+_CELL_TOLERANCE = 1e-8  # a real cell's plan keeps its limits only to a tenth of that
 # Times the dry mass. On too long a flight, the fuel needed to carry fuel would grow without end.
 _MOST_FUEL = 3.0
 ROUGH = 0.1  # a tolerance at which the first good schedule stands
@@ -82,6 +91,7 @@ class Plan(NamedTuple):
     growth: float  # kg of fuel needed for each further kg loaded
     fitted: Mission  # the one whose demand this has
     block: Records  # its stages as they were planned, with their floors and slack
+    planners: list[CellPlanner]  # a real cell's, for a warm start
 
 
 def is_exact(mission: Mission) -> bool:
@@ -106,7 +116,8 @@ def plan_elastic(
     fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
     if fitted is not mission:
         mission = mission.with_demand_of(fitted)
-    aircraft, flight = mission.aircraft, _RelaxedFlight(mission, relief or {}, running)
+    relaxed = _RelaxedCellFlight if mission.has_real_cell else _RelaxedFlight
+    aircraft, flight = mission.aircraft, relaxed(mission, relief or {}, running)
     carried = aircraft.auto_fuel and bool(aircraft.masses)  # whether the load changes the mass
     dry = aircraft.takeoff_mass - (aircraft.fuel_mass if carried else 0.0)
     load = FixedPoint(0.0, _MOST_FUEL * dry)
@@ -117,6 +128,7 @@ def plan_elastic(
     masses[:] = dry + load.value
     if near and len(before := near.trajectory.log["mass"]) == len(masses):
         masses += before - before[0]
+        flight.start_from(near)
 
     moved, enough = 0.0, None
     for _ in range(_PASSES):
@@ -140,7 +152,7 @@ def plan_elastic(
         mission = mission.changed(aircraft=loaded)
     if mission.disturbance.active:
         mission = mission.changed(disturbance=Disturbance())
-    return Plan(*flight.measure(mission), load.growth, fitted, flight.block)
+    return Plan(*flight.measure(mission), load.growth, fitted, flight.block, flight.planners)
 
 
 def plan_with_stops(mission: Mission, plan: Plan) -> Plan | None:
@@ -182,12 +194,20 @@ class _RelaxedFlight:
         self._reserves = reserves_of(mission, self._relaxed)
         self._price = mission.accounting.energy_price(mission.powertrain)
         self.block, later = self._relaxed[: self._reserves.edge], self._reserves.stages
-        self._block = AdmmPlanner(self.block, _TOLERANCE, _ITERATIONS, self._price)
-        self._later = AdmmPlanner(later, _TOLERANCE, _ITERATIONS) if len(later) else None
+        self.planners: list[CellPlanner] = []
+        self._block = self._planner(self.block, self._price)
+        self._later = self._planner(later, 0.0) if len(later) else None
         self._running = turbines_running(mission) if running is None else running
         self._needs: Floors | None = None  # of the failures, at the latest masses
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
+        self.log["energy"] = mission.initial_energy
         self.log["temperature"] = mission.initial_temperature
+
+    def _planner(self, stages: Records, price: float) -> Planner:
+        return AdmmPlanner(stages, _TOLERANCE, _ITERATIONS, price)
+
+    def start_from(self, near: Plan) -> None:
+        """Take what else helps from the plan of a flight with as many steps."""
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
         """One pass from a take-off mass in kg. `error` is the share by which `log` may be wrong.
@@ -217,11 +237,15 @@ class _RelaxedFlight:
             rest = stages[edge:], log[edge:], self._least[edge:]
             also, end, _ = _log_plan()(self._later.plan, *rest, slack)
             moved = max(moved, also)
-        fuel = mission.reserves.fuel_needed(start - landed, landed - end)
+        return self._fuel_needed(start - landed, landed - end), moved / (start or 1.0)
+
+    def _fuel_needed(self, block: float, reserves: float) -> float:
+        mission = self._mission
+        fuel = mission.reserves.fuel_needed(block, reserves)
         if mission.aircraft.auto_fuel and math.isfinite(fuel):
             for failure in mission.failures:
                 fuel = self._fuel_with(failure, fuel)
-        return fuel, moved / (start or 1.0)
+        return fuel
 
     def _fuel_with(self, failure: Failure, least: float) -> float:
         """The kg that the flight and this failure's hungriest branch burn, or `least` if more.
@@ -243,7 +267,8 @@ class _RelaxedFlight:
         least = None if self._scheduled else self._least  # margins are with all turbines running
         flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
         failures = (self._failure_margins(flight, each) for each in self._mission.failures)
-        return flight, [*margins_of(flight), *itertools.chain.from_iterable(failures)]
+        own = with_cell_to_spare(flight, margins_of(flight))
+        return flight, [*own, *itertools.chain.from_iterable(failures)]
 
     def _failure_margins(self, flight: Trajectory, failure: Failure) -> list[Constraint]:
         """A row for each limit, with its least margin in any branch of this failure.
@@ -252,20 +277,25 @@ class _RelaxedFlight:
         choice is no limit. Branches share steps, so each step is measured at its heaviest.
         """
         least: dict[str, Constraint] = {}
-        masses, energies = self.log["mass"], energy_under_min_discharge(flight)
+        energies = energy_under_min_discharge(flight)
         for batch in batches(self._mission, failure):
             after, rows, offsets = batch.steps
             if after is None:
                 continue
-            steps, starts = stages_of(after), (masses[batch.edges], energies[batch.edges])
-            heaviest = new_log(len(steps), 0.0, 0.0)
-            energy = _fly_branches()(steps, rows, offsets, *starts, heaviest)
-            # These steps are no one flight, so their own row for energy is replaced.
+            steps, heaviest = stages_of(after), new_log(len(after.steps), 0.0, 0.0)
+            starts = self.log["mass"][batch.edges], energies[batch.edges]
+            if pack := pack_of(after.powertrain.battery):
+                steps, warmth = copy_of(steps), self._least_temperatures()[batch.edges]
+                found = _fly_cell_branches()(pack, steps, rows, offsets, *starts, warmth, heaviest)
+                own = dict(zip((ENERGY_LIMIT, *CELL_LIMITS), found, strict=True))
+            else:
+                own = {ENERGY_LIMIT: _fly_branches()(steps, rows, offsets, *starts, heaviest)}
+            # These steps are no one flight, so the rows that follow the battery's state are `own`.
             shared = Trajectory(after, steps, heaviest, turbines_running(after), 0.0)
             shared.least_power = np.zeros(len(steps))
             for row in margins_of(shared):
                 name = row.limit.name
-                margin = energy if name == ENERGY_LIMIT else row.least
+                margin = own.get(name, row.least)
                 if name not in least or margin < least[name].least:
                     least[name] = row._replace(margin=np.array([margin]), failure=failure.name)
         if fuel := least.get("fuel"):
@@ -275,6 +305,97 @@ class _RelaxedFlight:
             least["fuel"] = fuel._replace(key=key, scale=usable, margin=left)
         return list(least.values())
 
+    def _least_temperatures(self) -> Array:
+        """In K at each edge, under minimum discharge."""
+        return self.log["temperature"]
+
+
+class _RelaxedCellFlight(_RelaxedFlight):
+    """The same with a real cell. Its loss is that of the last pass, and e lowers its floors."""
+
+    def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
+        assert mission.powertrain.battery
+        self._pack, self._relief = Pack.of(mission.powertrain.battery), relief.get("", 0.0)
+        super().__init__(mission, relief, running)
+        self._stages, self._sparing = copy_of(self._stages), self.log
+
+    def _planner(self, stages: Records, price: float) -> Planner:
+        temperature, settings = self._mission.initial_temperature, (_CELL_TOLERANCE, _ITERATIONS)
+        self.planners.append(CellPlanner(stages, self._pack, temperature, *settings, price))
+        return self.planners[-1]
+
+    def start_from(self, near: Plan) -> None:
+        log, full = near.trajectory.log, near.block["energy_max"].item(0)
+        self.log["temperature"][1:] = log["temperature"][1:]
+        self.log["energy"][1:] = log["energy"][1:] * self.block["energy_max"].item(0) / full
+        for ours, theirs in zip(self.planners, near.planners, strict=False):
+            ours.start_from(theirs)
+
+    def plan(self, start: float, error: float) -> tuple[float, float]:
+        log, edge = self.log, self._reserves.edge
+        log["mass"][0], before = start, log["temperature"].copy()
+        pack, floors = self._relax(error)
+        moved, state = 0.0, States.of(log).at(0)
+        for planner, first in zip(self.planners, (0, edge), strict=False):
+            part = slice(first, first + len(planner.stages))
+            floors.impose(planner.stages, first)
+            floors.impose_on_cells(planner.cells, planner.stages, first)
+            planner.pack = pack
+            planner.measure(0, state[2])
+            planner.revised(0)
+            planner.replan(0, *state[:2])
+            for name in "battery_loss", "power_min", "power_max", "supply_min", "supply_max":
+                self._stages[name][part] = planner.model[name]
+            logged = self._stages[part], log[first:], self._least[part]
+            also, mass, energy = _log_plan()(planner.plan, *logged, 0.0)
+            log["temperature"][1:][part] = planner.cells["temperature_after"]
+            moved, state = max(moved, also), (mass, energy, planner.final_temperature())
+        warmed = float(np.abs(log["temperature"] / before - 1).max())
+        masses = log["mass"]
+        needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
+        return needed, max(moved / (start or 1.0), warmed / 10)
+
+    def _relax(self, error: float) -> tuple[Pack, Floors]:
+        """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
+        mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
+        battery, pack, edge = mission.powertrain.battery, self._pack, self._reserves.edge
+        assert battery
+        sparing = self._sparing = log_of_least_discharge(pack, stages, log)
+        floors = self._needs = floors_at(mission, States.of(log))
+        energy = floors.energy.copy()
+        energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
+        floors = replace(floors, energy=energy)
+
+        # Minimum discharge must reach each floor at its own temperature.
+        needs = floors.at(States.of(log)._replace(temperature=sparing["temperature"]))
+        paid = self._price if mission.powertrain.hybrid else math.inf
+        initial = mission.initial_energy
+        slack = _add_slack()(
+            stages, relaxed, log, np.maximum(needs, energy), error, initial, edge, paid
+        )
+        relaxed["energy_max"] = stages["energy_max"]
+        relaxed["energy_min"] = stages["energy_min"] - slack
+        relaxed["energy_floor"] -= slack
+
+        hottest = sparing["temperature"] + _EARLY * TEMPERATURE_SCALE
+        pack = pack._replace(max_temperature=max(pack.max_temperature, float(hottest[1:].max())))
+        if battery.cell and battery.cell.has_limits:
+            _, voltage, current = CellReadings.of(battery, sparing)
+            pack = pack._replace(
+                min_voltage=max(min(pack.min_voltage, (1 - _EARLY) * float(voltage.min())), 0.0),
+                max_voltage=max(pack.max_voltage, float(voltage.max())),
+                max_current=max(pack.max_current, (1 + 10 * _EARLY) * float(current.max())),
+            )
+        return pack, replace(
+            floors,
+            energy=np.where(energy > 0, energy - slack, -math.inf),
+            mass_max=np.full(len(log), math.inf),
+            temperature_max=np.maximum(floors.temperature_max, hottest),
+        )
+
+    def _least_temperatures(self) -> Array:
+        return self._sparing["temperature"]
+
 
 def _with_relaxed_failures(mission: Mission, relief: Relief) -> Mission:
     """Its branches are planned as closely as its flight, and any `relief` lowers their charge."""
@@ -283,7 +404,11 @@ def _with_relaxed_failures(mission: Mission, relief: Relief) -> Mission:
         if battery and failure.name in relief:
             least = battery.soc_range[0] if failure.min_soc is None else failure.min_soc
             failures[index] = replace(failure, min_soc=least - relief[failure.name])
-    solver = replace(mission.solver, tolerance=_TOLERANCE, max_iterations=_ITERATIONS)
+    solver = replace(
+        mission.solver,
+        tolerance=_CELL_TOLERANCE if mission.has_real_cell else _TOLERANCE,
+        max_iterations=_ITERATIONS,
+    )
     return mission.changed(failures=tuple(failures), solver=solver)
 
 
@@ -361,6 +486,7 @@ def _log_plan(
         stage, step, row = stages[index], plan[index], log[index]
         moved = max(moved, abs(row.mass - step.mass))
         row.mass, row.energy, row.flow = step.mass, step.energy - slack, step.flow
+        row.battery = step.power
         row.shaft, _ = shaft_demand(stage, step.mass)
         least[index] = _least_power(stage, step.demand)
     last, row = plan[-1], log[len(plan)]
@@ -389,12 +515,48 @@ def _fly_branches(
             needed, _ = demand(stage, shaft)
             if mass >= log[row].mass:
                 log[row].mass, log[row].shaft = mass, shaft
+                log[row].battery = max(_least_power(stage, needed), 0.0)
             load = clip(needed - stage.supply_min, stage.load_min, stage.load_max)
             mass -= stage.mass_loss * fuel_flow(stage, load)
             left = energy - _least_power(stage, needed) * stage.duration
             margin = min(margin, min(energy, left) - stage.energy_min)
             energy = min(left, stage.energy_max)
     return margin
+
+
+@kernel(
+    ANY_PACK, np.empty(0, STAGE), *[np.empty(0, np.intp)] * 2, *[np.empty(0)] * 3, np.empty(0, LOG)
+)
+def _fly_cell_branches(
+    pack: Pack,
+    steps: Records,
+    rows: Indices,
+    offsets: Indices,
+    masses: Array,
+    energies: Array,
+    temperatures: Array,
+    log: Records,
+) -> tuple[float, float, float, float]:
+    """`_fly_branches` for a real cell, which leaves each step settled as at its greatest mass.
+
+    Returns the least margins of energy in J, of voltage in V, of current in A, and of heat in K.
+    """
+    spare, volts, amps, kelvins = math.inf, math.inf, math.inf, math.inf
+    scratch = np.empty(1, STAGE)
+    for branch in range(len(masses)):
+        mass, energy, temperature = masses[branch], energies[branch], temperatures[branch]
+        for row in rows[offsets[branch] : offsets[branch + 1]]:
+            scratch[0] = steps[row]
+            step = least_discharge(pack, scratch[0], mass, energy, temperature, -math.inf)
+            if mass >= log[row].mass:
+                steps[row], log[row].mass, log[row].shaft = scratch[0], mass, step.shaft
+            spare = min(spare, min(energy, step.energy) - steps[row].energy_min)
+            volts = min(volts, step.voltage - pack.min_voltage)
+            amps = min(amps, pack.max_current - step.current)
+            if step.power >= 0:  # charging stops at the limit of its own accord
+                kelvins = min(kelvins, pack.max_temperature - step.temperature)
+            mass, energy, temperature = step.mass, step.energy, step.temperature
+    return spare, volts, amps, min(kelvins, pack.max_temperature - temperatures.max())
 
 
 @inlined

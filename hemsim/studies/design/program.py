@@ -227,7 +227,7 @@ class Case:
         own: Plan | Result | None
         if not (rough and mission.powertrain.stops):
             own = simulate(mission)
-        elif mission.disturbance.active or mission.solver.demand_margin:
+        elif mission.disturbance.active or mission.solver.demand_margin or mission.has_real_cell:
             loose = max(mission.solver.schedule_tolerance, ROUGH)
             own = simulate(
                 mission.changed(solver=replace(mission.solver, schedule_tolerance=loose))
