@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import hemsim
-from benchmarks.limits import audit
+from benchmarks.limits import CLOSE, audit, examine, judge
 from benchmarks.references import program, sizing
 
 CASES = Path(__file__).parent / "data" / "design-cases"
@@ -73,3 +73,32 @@ def test_the_plant_loads_fuel_for_the_hungriest_branch():
     needed = audit(loaded, None, best.powers).fuel_needed
     assert needed == pytest.approx(loaded.aircraft.fuel_mass, rel=1e-4)
     assert audit(replace(loaded, failures=()), None, best.powers).fuel_needed < 0.9 * needed
+
+
+# Seeds 366 and 538 meet a branch's need by charging just before its edge.
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [*(("failures", seed) for seed in (*range(10), 366, 538)), *(("cells", n) for n in range(6))],
+)
+def test_random_missions_keep_their_limits_and_agree_with_ipopt(kind, seed):
+    verdict = judge(kind, seed)
+    assert verdict.fault == ""
+    assert verdict.status == "infeasible" or abs(verdict.above) < CLOSE
+
+
+def test_a_flight_blind_to_a_failure_is_found_at_fault():
+    mission = load("go-around")
+    blind = replace(hemsim.simulate(replace(mission, failures=())), mission=mission)
+    assert examine(blind)[2].startswith("breaks a limit: charge")
+
+
+def test_a_flight_that_keeps_needless_charge_is_found_at_fault():
+    mission = load("go-around")
+    wasteful = replace(hemsim.simulate(mission), mission=replace(mission, failures=()))
+    assert examine(wasteful)[2] == "false bound"
+
+
+def test_a_wrong_verdict_of_infeasible_is_found_at_fault():
+    refused = hemsim.simulate(load("take-off-too-weak"))
+    assert examine(refused)[2] == ""
+    assert examine(replace(refused, mission=load("go-around")))[2].startswith("flyable but")
