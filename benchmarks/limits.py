@@ -130,6 +130,8 @@ def _examine_masses(result: hemsim.Result, ours: Audit) -> str:
     """The fuel load, and the verdict on what is checked afterwards."""
     aircraft = result.mission.aircraft
     doubt = 1e-4 * (10 if _has_real_cell(result.mission) else 1) * ours.fuel_needed + 1e-9
+    if math.isnan(ours.fuel_needed):
+        return "not checked: IPOPT found no plan for a branch that flies"
     short = ours.fuel_needed - aircraft.fuel_mass
     if aircraft.auto_fuel and abs(short) > doubt:
         return f"fuel load other than what is needed: {-short / ours.fuel_needed:+.2g}"
@@ -171,7 +173,9 @@ def audit(
         if aircraft.takeoff_mass - each.states[-1].mass > enough
     ]
     if hungry and not mend and max(breaches)[0] <= _rounding(mission):
-        burnt = program.least_fuel(hungry, -_error(mission))
+        # A branch may start with just the charge that it needs, and IPOPT needs some to spare.
+        tries = (program.least_fuel(hungry, -spare) for spare in (REFERENCE_ERROR, _error(mission)))
+        burnt = next((each for each in tries if each is not None), None)
         before = np.array([aircraft.takeoff_mass - state.mass for _, state in hungry])
         needed = math.nan if burnt is None else max(needed, (before + burnt).max())
     overweight = max(
