@@ -5,7 +5,7 @@ Defaults and bounds are written as a user would write them, so that messages can
 
 from collections.abc import Callable, Collection
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
 
@@ -81,8 +81,6 @@ Ways = tuple[tuple[str, ...], ...]
 class Section(BaseModel):
     """A mapping in a mission file, whose fields are its keys."""
 
-    __slots__ = ("_hash",)
-
     # An override in one way drops what it inherits in the others.
     ways: ClassVar[Ways] = ()
     # Other names for keys, which are replaced as a file is read.
@@ -104,14 +102,6 @@ class Section(BaseModel):
         twin = object.__new__(type(self))
         twin.__setstate__({**self.__getstate__(), "__dict__": vars(self) | changes})
         return twin
-
-    def __hash__(self) -> int:
-        """Kept, since a sweep looks the same long flight up for every run."""
-        try:
-            return cast(int, object.__getattribute__(self, "_hash"))
-        except AttributeError:
-            object.__setattr__(self, "_hash", digest := hash(tuple(vars(self).values())))
-            return digest
 
     if not TYPE_CHECKING:
 
