@@ -41,6 +41,10 @@ CLOCKS = {
     "TimeUS": [TIME * 1e6 + 4e8],
     "time_boot_ms": [TIME * 1e3 + 12345],
     "time(millisecond)": [TIME * 1e3],
+    "millis": [TIME * 1e3 + 500],
+    "UTC": [spelt("%H%M%S")],
+    "Time (mm:ss)": [[f"{each // 60:.0f}:{each % 60:02.0f}" for each in TIME]],
+    "elapsed": [spelt("%d days %H:%M:%S", UNIX + 86400)],
     "timestamp_ns": [UNIX * 1e9],
     "timestamp": [UNIX * 1e3],
     "received_time": [ISO],
@@ -74,6 +78,7 @@ def test_half_an_hour_lasts_half_an_hour(load, header):
         ("time [s],timestamp", [ROWS, ISO], r"'time \[s\]' \(it lasts 6 min\) and .* disagree"),
         ("time_step [s]", [2 + ROWS / 10], "a step size"),
         ("duration [s]", [30 + ROWS], "a step size"),
+        ("time", [100 * (ROWS % 60)], "unit"),  # and not hhmmss
         ("time (step)", [ROWS], "a counter"),
         ("timestamp", [TIME * 1e6 + 9e8], r'"timestamp \[microseconds\]" \(it lasts 30 min\)'),
         ("time [s]", [UNIX * 1e3], "Unix times in milliseconds, not in s"),

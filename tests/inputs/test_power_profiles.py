@@ -20,6 +20,9 @@ OTHER_POWERS = {
     "power/engine [kW]": "one engine",
     "PowerPerEngine [kW]": "one engine",
     "Engine 1 power [hp]": "one engine",
+    "E1 Power (kW)": "one engine",
+    "Power #2 [kW]": "one engine",
+    "single engine power [kW]": "one engine",
     "left shaft power [kW]": "one engine",
     "thrust power [kW]": "thrust power",
     "propulsive_power_kW": "thrust power",
@@ -85,3 +88,37 @@ def test_a_pause_in_a_jittery_log_is_refused_at_its_line():
     time = np.cumsum(np.random.default_rng(0).uniform(0.2, 3, 400)) + 900 * (np.arange(400) >= 250)
     with pytest.raises(hemsim.InputError, match=r":252: .*pause"):
         read("time [s],power [kW]", time, np.ones(400))
+
+
+DENSE = np.arange(0, 1801, 2.0)
+
+
+def sortie(cruise_end=120):
+    return np.interp(DENSE, [0, 90, 400, 450, 1500, 1560], [30, 190, 180, 120, cruise_end, 30])
+
+
+@pytest.mark.parametrize("cruise_end", [120, 105])
+def test_a_cruise_in_two_rows_of_a_dense_profile_is_flown(cruise_end):
+    kept = (DENSE <= 450) | (DENSE >= 1500)
+    flight, notes = read("time [s],power [kW]", DENSE[kept], sortie(cruise_end)[kept])
+    assert flight.shaft_power(DENSE) == pytest.approx(1e3 * sortie(cruise_end))
+    assert "gap of 1050 s" in cautions(notes)
+
+
+@pytest.mark.parametrize("noise", [0, 2])
+@pytest.mark.parametrize("at", [40, 200, 424, 900, 1530, 1700])
+def test_a_leap_across_which_the_power_runs_on_is_refused(at, noise):
+    power = sortie() + np.random.default_rng(at).normal(0, noise, len(DENSE))
+    with pytest.raises(hemsim.InputError, match=rf":{at // 2 + 3}: .*leaps by 602 s"):
+        read("time [s],power [kW]", DENSE + 600 * (at < DENSE), power.round(1))
+
+
+def test_a_brief_leap_is_a_warning():
+    _, notes = read("time [s],power [kW]", DENSE + 45 * (DENSE > 900), sortie())
+    assert "gap of 47 s" in cautions(notes)
+
+
+def test_rows_that_share_a_whole_second_are_spread_over_it():
+    stamps = [f"10:00:{row // 4:02d}" for row in range(200)]
+    flight, _ = read("time,SHP", stamps, np.arange(200))
+    assert flight.shaft_power(np.array([10.5])) == pytest.approx(42 * 745.7, rel=1e-4)

@@ -33,7 +33,7 @@ EACH_SPEED = pytest.mark.parametrize("name", ["gs", "tas", ""])
 
 @EACH_SPEED
 @pytest.mark.parametrize("at", [300, 1500, 2700])
-@pytest.mark.parametrize("shift", [-86400, -3600, -200, -18, 120, 3600, 1e9])
+@pytest.mark.parametrize("shift", [-86400, -3600, -200, -18, 45, 120, 3600, 1e9])
 def test_a_clock_that_is_set_in_flight_is_joined_up(name, at, shift):
     flight, notes = read(track(name, clock=TIME + shift * (at < TIME)))
     assert flight.duration == 3000 and kilometres(flight) == pytest.approx(KILOMETRES, rel=3e-3)
@@ -217,3 +217,37 @@ def test_a_vertical_climb_is_not_dropped_in_silence():
     height = np.interp(TIME, [0, 100, 3000], [200, 500, 600])
     _, notes = read(track("gs", height=height, speed=np.where(TIME < 100, 1.0, 22.0)))
     assert "slow rows at an end" in cautions(notes)
+
+
+def turning(period, hidden):
+    """A track at 60 m/s round a circle, without the rows that are hidden."""
+    angle, radius = 2 * np.pi * TIME / period, 60 * period / (2 * np.pi) / DEGREE
+    columns = TIME, HEIGHT, 60 + 0 * TIME, radius * np.sin(angle), 7 + radius * np.cos(angle)
+    return table("time_s,alt_m,gs [m/s],lat,lon", *(each[~hidden] for each in columns))
+
+
+@pytest.mark.parametrize("period", [400, 800, 1600])
+def test_a_gap_in_a_turn_is_neither_a_short_cut_nor_a_leap_of_the_clock(period):
+    flight, _ = read(turning(period, (TIME > 1000) & (TIME < 1400)))
+    assert flight.duration == 3000 and kilometres(flight) == pytest.approx(180, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["gs", ""])
+def test_positions_that_freeze_and_catch_up_are_no_stop(name):
+    rows = np.where((TIME > 1000) & (TIME < 1400), 250, np.arange(len(TIME)))
+    frozen = (each[rows] for each in northwards(SPEED))
+    text = table(f"time_s,alt_m,lat,lon,{name or 'other'} [m/s]", TIME, HEIGHT, *frozen, SPEED)
+    assert kilometres(read(text)[0]) == pytest.approx(KILOMETRES, rel=3e-3)
+
+
+@pytest.mark.parametrize("wild", [0, 1.7e9 + 90_000])
+def test_one_wild_time_does_not_stretch_the_flight(wild):
+    flight, notes = read(track("gs", clock=np.where(TIME == 1000, wild, TIME + 1.7e9)))
+    assert flight.duration == 3000 and "first at line 252" in " ".join(notes)
+
+
+def test_a_brief_standstill_on_the_runway_is_no_drop_out_of_the_speed():
+    height = np.interp(TIME, [0, 600, 1480, 1530, 2400, 3000], [200, 2000, 200, 200, 2000, 200])
+    speed = np.where((TIME > 1480) & (TIME < 1530), 0.0, 50.0)
+    with pytest.raises(hemsim.InputError, match="a second flight"):
+        read(track("gs", height=height, speed=speed))

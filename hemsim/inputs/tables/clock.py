@@ -34,14 +34,20 @@ _USUAL_NAMES = (
 )
 _RANKS = {name: rank for rank, name in enumerate(_USUAL_NAMES.split())}
 _OF_TIME = re.compile(
-    r"^(d?t|secs?|seconds|mins?|minutes)$|^utc|time(?!ter|zone)|elapsed|clock|epoch|date$|duration"
+    r"^(d?t|secs?|seconds|mins?|minutes|millis)$"
+    r"|^utc|time(?!ter|zone)|elapsed|clock|epoch|date$|duration"
 )
 _NOT_NOW = re.compile(r"remain|togo|left|offset|ofst|update")
 _STEP = re.compile(r"step|delta|^dt$|interval|duration|period|increment|^(segment|phase|hold)")
 _COUNTER = re.compile(r"count|index|frame|tick")
-_UNIT_IN_NAME = re.compile(r"time(?:stamp)?(ms|us)|(seconds)")  # as in ArduPilot's TimeUS
-_TIME_OF_DAY = re.compile(r"(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?")
+_UNIT_IN_NAME = {"seconds": "s", "millis": "ms"} | {
+    name + unit: unit for name in ("time", "timestamp") for unit in ("ms", "us")
+}
+_TIME_OF_DAY = re.compile(
+    r"(\d{1,6}):(\d{1,3}(?=:)|\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?"
+)
 _LATE_FRACTION = re.compile(r"Z(\.\d+)\s*$")  # Flightradar24 writes 10:00:00Z.250
+_DAYS_AND_HOURS = re.compile(r"(\d{1,3}) days?,? (\d\d?)(?=:)")  # as pandas writes a duration
 _NO_DATE = "00:00:00"
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
@@ -76,12 +82,13 @@ def choose(sheet: Sheet, rows: Mask, remedy: str) -> Clock:
     unread: dict[int, InputError | Clock] = {}
     steps: list[int] = []
     for column in candidates(sheet.headings):
+        heading = sheet.headings[column]
         try:
-            clock = read(sheet, column, _unit_of(sheet.headings[column]), rows)
+            clock = read(sheet, column, _UNIT_IN_NAME.get(heading.whole, heading.unit), rows)
         except InputError as error:
             unread[column] = error
             continue
-        if _is_step(sheet.headings[column], clock):
+        if _is_step(heading, clock):
             steps.append(column)
         elif clock.seconds is None or not np.isfinite(clock.seconds).any():
             unread[column] = clock
@@ -145,6 +152,10 @@ def read(sheet: Sheet, column: int, unit: str, rows: Mask) -> Clock:
     if 20_000 < np.median(known) < 80_000 and 0 < np.ptp(known) < 2:
         note = "took the times as a spreadsheet's serial dates, which count days."
         return Clock(column, to_seconds(values - known[0], "days"), True, (note,))
+    if _are_packed(known):
+        seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        seconds[np.isfinite(seconds)] = np.unwrap(seconds[np.isfinite(seconds)], period=DAY)
+        return Clock(column, seconds, True, ("took the times as hhmmss, with no colons.",))
     return Clock(column, None)
 
 
@@ -166,10 +177,11 @@ def offers(name: str, values: Array) -> str:
     )
 
 
-def gaps(seconds: Array) -> Indices:
+def gaps(seconds: Array, brief_too: bool = False) -> Indices:
     """The rows after which a rising clock leaps: by over 60 s, and 6 times any step near by.
 
-    Only a log has gaps. In a short or uneven table, the author meant the long steps.
+    With `brief_too`, 1% of the log is enough, if that is over 10 s. Only a log has gaps. In a short
+    or uneven table, the author meant the long steps.
     """
     steps = np.diff(seconds)
     moving = np.flatnonzero(steps > 0)
@@ -179,9 +191,10 @@ def gaps(seconds: Array) -> Indices:
     usual = np.median(steps)
     if len(steps) < 100 and ((steps > usual / 2) & (steps < 2 * usual)).mean() < 0.8:
         return moving[:0]
+    shortest = np.clip(0.01 * usual * len(steps), 10, 60) if brief_too else 60
     padded = np.pad(steps, 5)
     near = np.max([padded[at : at + len(steps)] for at in range(11) if at != 5], axis=0)
-    return np.asarray(moving[(steps > 60) & (steps >= 6 * near)])
+    return np.asarray(moving[(steps > shortest) & (steps >= 6 * near)])
 
 
 def iso_seconds(text: str) -> float:
@@ -189,9 +202,14 @@ def iso_seconds(text: str) -> float:
     return _timestamp(datetime.fromisoformat(_regular(text)))
 
 
-def _unit_of(heading: Heading) -> str:
-    found = _UNIT_IN_NAME.fullmatch(heading.whole)
-    return found[1] or found[2] if found else heading.unit
+def _are_packed(values: Array) -> bool:
+    """Whether they are hhmmss, as GPS receivers write: they skip from 59 to the next hundred."""
+    minutes, seconds = values // 100 % 100, values % 100
+    fits = (values >= 0) & (values < 240_000) & (minutes < 60) & (seconds < 60)
+    rollovers = np.diff(values // 100) == 1
+    return bool(
+        fits.all() and rollovers.sum() >= 3 and len(np.unique(values)) > 5 * rollovers.sum()
+    )
 
 
 def _is_step(heading: Heading, clock: Clock) -> bool:
@@ -314,6 +332,8 @@ def _duration(sheet: Sheet, column: int, row: int) -> float:
 
 
 def _regular(text: str) -> str:
+    if "day" in text and (found := _DAYS_AND_HOURS.match(text)):
+        return f"{24 * int(found[1]) + int(found[2])}{text[found.end() :]}"
     return _LATE_FRACTION.sub(r"\1Z", text) if "Z." in text else text
 
 
@@ -324,6 +344,8 @@ def _timestamp(moment: datetime) -> float:
 def _from_any_spelling(sheet: Sheet, column: int, day_column: int | None) -> Array:
     """The time of day by pattern, and each of the few different dates by dateutil."""
     cells = [_regular(cell) for cell in sheet.texts(column)]
+    if re.search(r"(?i)(?<!:)\bmm?:ss\b", f"{sheet.names[column]} {sheet.headings[column].unit}"):
+        cells = [f"0:{cell.strip()}" if cell.count(":") == 1 else cell for cell in cells]
     clock = np.full(len(cells), math.nan)
     which = np.zeros(len(cells), int)
     dates: dict[str, tuple[int, int]] = {}

@@ -24,6 +24,7 @@ _BLOCK, _CONTEXT = 200, 8  # lines that are searched together, and that are seen
 _SPACED_VALUE = re.compile(r"[-+]?\.?\d[-+\d.:eETZ]*(,\d[-+\deE]*)?")
 # What may divide headings: a wide gap, a gap between quotes, one after a unit, or any at all.
 _GAPS = (r"\s{2,}|\t", r'"\s+"', r"\s+(?![\s(\[])", r"(?<=[)\]])\s+", r"\s+")
+_OTHER_DELIMITER = re.compile(r"[,;](?=[^\W\d])(?![^(\[]*[)\]])")  # and not inside brackets
 _VALUE = re.compile(r"(?i)(fl ?|[^\w(\[]*)\d")
 
 
@@ -125,7 +126,7 @@ def _spaced_rows(lines: list[str], skipped: int) -> list[Row]:
         cells = text.split()
         if sum(bool(_SPACED_VALUE.fullmatch(cell)) for cell in cells) > max(len(cells) / 2, 1):
             width = len(cells)
-        elif width and text.strip("-= "):
+        elif width and text.strip("-= ") and not _OTHER_DELIMITER.search(text):
             ways = (re.split(gap, text) for gap in _GAPS)
             cells = next((way for way in ways if len(way) == width), [])
             cells = heading_cells([cell.strip('"') for cell in cells])

@@ -55,6 +55,8 @@ class Heading(NamedTuple):
             ending = re.sub(r"(?i)[\s_-]+(?:per[\s_]+)?", "/", text[gap.end() :])
             if gap.start() and is_unit(ending):
                 return cls(whole, squeeze(text[: gap.start()]), ending)
+        if whole in ("rpm", "shp", "bhp"):  # units that name their quantity too
+            return cls(whole, whole, whole)
         joined = re.fullmatch(r"(?i)(.+?)(ft|feet|kts?|rpm|[km]w)|(.*[a-z])((?-i:[SM]))", text)
         if joined and (joined[1] or not text.isupper()):
             return cls(whole, squeeze(joined[1] or joined[3]), joined[2] or joined[4])

@@ -2,7 +2,8 @@
 
 The table needs a clock and the whole aircraft's shaft power, and may have an altitude and a speed.
 Rows are joined by straight lines, and a repeated time is a jump in power. A profile has no
-positions to check its clock against, so a step back or a long pause is refused at its line.
+positions to check its clock against, so a step back is refused at its line, and so is a long gap
+unless the power shows it to be a phase of the flight.
 """
 
 from __future__ import annotations
@@ -31,8 +32,8 @@ _COLUMNS = {
 _PART = "(eng(ine)?|motor|turbine|shaft|rotor|prop(eller|ulsor)?|fan|side|system|nacelle|unit)"
 # Words in a heading that mark another power than the whole aircraft's at the shafts, and its cure.
 _OTHER_POWERS = {
-    rf"^(?!.*\b(total|sum)\b).*\b((per|one) ?{_PART}|{_PART} ?\d|each|left|right|lh|rh|port"
-    r"|starboard)\b": "the power of one engine; add up those of all",
+    rf"^(?!.*\b(total|sum)\b).*\b((per|one|single) ?{_PART}|({_PART}|e|number) ?\d|each"
+    r"|left|right|lh|rh|port|starboard)\b": "the power of one engine; add up those of all",
     r"thrust|propulsive|\bdrag\b": "thrust power; divide it by the propeller's efficiency",
     r"batt|\b(bat|pack|elec(tric(al)?)?|bus|dc|input|inverter|generator)\b": (
         "electrical power; multiply it by the efficiency of the motors"
@@ -56,6 +57,7 @@ def read_power_profile(source: Source) -> tuple[Flight, list[str]]:
     notes: list[str] = []
     time_column, time = _times(sheet, notes)
     columns = {name: _values(sheet, name, index) for name, index in found.items()}
+    _check_gaps(sheet, time_column, time, columns["power"], notes)
     found = {"time": time_column, **found}
     zeros = np.zeros(len(time))
     altitude, speed = columns.get("altitude", zeros), columns.get("speed", zeros)
@@ -129,7 +131,8 @@ def _choose(sheet: Sheet) -> dict[str, int]:
 
 def _other_power(heading: str) -> str:
     """What the column holds in place of the aircraft's shaft power, or an empty string."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower().replace("/", " per ")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower()
+    spaced = spaced.replace("/", " per ").replace("#", " number ")
     words = " ".join(re.findall(r"[a-z]+|\d+", spaced))
     return next((what for pattern, what in _OTHER_POWERS.items() if re.search(pattern, words)), "")
 
@@ -137,11 +140,21 @@ def _other_power(heading: str) -> str:
 def _times(sheet: Sheet, notes: list[str]) -> tuple[int, Array]:
     """The clock's column, and the seconds since the first row."""
     every_row = np.ones(len(sheet.lines), bool)
-    column, time, _, said = clock.choose(sheet, every_row, "keep one, or rename the other")
+    column, time, is_calendar, said = clock.choose(
+        sheet, every_row, "keep one, or rename the other"
+    )
     notes += said
     if time is None:
         offers = clock.offers(sheet.headings[column].name, sheet.numbers(column))
         raise sheet.error(f"expected a unit in this heading, as in {offers}", column)
+    moments, first, counts = np.unique(time, return_index=True, return_counts=True)
+    if is_calendar and (np.diff(time) >= 0).all() and np.median(counts) > 2 and len(moments) > 1:
+        tick = np.median(np.diff(moments))
+        if tick <= 1:  # a fast logger that stamps whole seconds
+            time = time + tick * (np.arange(len(time)) - first.repeat(counts)) / counts.repeat(
+                counts
+            )
+            notes.append("spread the rows that share a time evenly up to the next.")
     steps = np.diff(time, prepend=time[0] - 1)
     for wrong, problem in (
         (~(np.abs(time) < 1e15), "expected a time"),
@@ -153,21 +166,40 @@ def _times(sheet: Sheet, notes: list[str]) -> tuple[int, Array]:
     time = time - time[0]
     if time[-1] < 1e-3:
         raise sheet.error("expected two or more rows with different times", column)
-
-    after_gap = clock.gaps(time) + 1
-    if len(after_gap):
-        row = int(after_gap[np.argmax(steps[after_gap])])
-        # A last row may only say how long the power before it holds.
-        if steps[after_gap[after_gap < len(time) - 1]].sum() > _LONGEST_GAPS * time[-1]:
-            raise sheet.error(
-                f"the clock leaps by {steps[row]:.0f} s, as after a pause of the logger or a "
-                "change of its time; close the gap or, if it was flown, add a row in its middle",
-                column,
-                row,
-            )
-        gap = f"a gap of {steps[row]:.0f} s in the clock, before line {sheet.lines[row]}"
-        notes.append(Caution(f"assumed a straight line over {gap}."))
     return column, time
+
+
+def _check_gaps(sheet: Sheet, column: int, time: Array, power: Array, notes: list[str]) -> None:
+    """Refuse a log with long gaps that may not have been flown, and warn of any others."""
+    gaps, steps = clock.gaps(time, brief_too=True).tolist(), np.diff(time)
+    doubtful = [at for at in gaps if steps[at] > 60 and not _is_phase(at, power)]
+    is_refused = steps[doubtful].sum() > _LONGEST_GAPS * time[-1]
+    if not gaps:
+        return
+    at = max(doubtful if is_refused else gaps, key=lambda each: steps[each])
+    if is_refused:
+        raise sheet.error(
+            f"the clock leaps by {steps[at]:.0f} s, as after a pause of the logger or a change of "
+            "its time; close the gap or, if it was flown, add a row in its middle",
+            column,
+            at + 1,
+        )
+    gap = f"a gap of {steps[at]:.0f} s in the clock, before line {sheet.lines[at + 1]}"
+    notes.append(Caution(f"assumed a straight line over {gap}."))
+
+
+def _is_phase(at: int, power: Array) -> bool:
+    """Whether the long step after row `at` is a phase of its own, such as a cruise in two rows.
+
+    The power then changes its course at an end of the step. Where a clock was set, it runs on from
+    row to row as before. Where a logger was paused between two runs, it is low at both ends.
+    """
+    if at == len(power) - 2:  # a last row says how long the power before it holds
+        return True
+    noise = 8 * np.median(np.abs(np.diff(power, 2))) + 1e-3 * np.abs(power).max()
+    runs_on = np.ptp(np.diff(power[max(at - 2, 0) : at + 4])) <= noise
+    is_low = power[at : at + 2].max() < power.min() + np.ptp(power) / 4
+    return not (runs_on or is_low)
 
 
 def _values(sheet: Sheet, name: str, index: int) -> Array:

@@ -16,7 +16,7 @@ from hemsim.errors import Caution
 from hemsim.inputs.tables.clock import gaps
 from hemsim.inputs.tracks import ground
 from hemsim.inputs.tracks.log import SPEEDS, TrackError, coverage
-from hemsim.inputs.tracks.positions import distances, running_median
+from hemsim.inputs.tracks.positions import distances, longest_path, running_median
 from hemsim.inputs.tracks.recording import ENOUGH, Recording
 from hemsim.model.arrays import Array, Mask, runs
 from hemsim.model.atmosphere import (
@@ -139,7 +139,11 @@ def _across_gaps(flight: Recording, notes: list[str]) -> Recording:
             problem = f"{shown}, but the speeds beside it give {beside * span / 1000:.1f} km"
             notes.append(Caution(f"{problem}. Flew those speeds; check the clock."))
             continue
-        notes.append(f"{shown}, so it is flown at {distance / span:.0f} m/s over the ground.")
+        # Round a turn the path is longer than the chord, and may well fit the speeds beside it.
+        around = known[np.clip([at - 5, at, at + 1, at + 6], 0, len(known) - 1)]
+        distance = max(distance, min(beside * span, longest_path(flight.points[around])))
+        share = distance / span / beside
+        notes.append(f"{shown}, and it is flown at {distance / span:.0f} m/s over the ground.")
         times, factor = ends.time + np.array([span, -span]) / 20, 1 + (share - 1) / 0.95
         added = ends._replace(
             time=times,

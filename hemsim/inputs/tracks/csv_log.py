@@ -47,7 +47,7 @@ _EXTRAS = {
     "position": ("position",),
     "climb": ("verticalrate",),
 }
-_FROM_GPS = re.compile(r"gps|gnss|geo|(alt|altitude)msl|^ele$")
+_FROM_GPS = re.compile(r"gps|gnss|geo|(alt|altitude|height|^h)msl|^msl|^ele$")
 _INCH_OF_MERCURY = 3386.389  # Pa
 
 

@@ -90,7 +90,10 @@ def find_flights(track: Recording, height: Array, pace: Array, taxi: float) -> l
         if start and stop < len(pace):
             sudden = min(pace[start - 1], pace[stop]) > 2 * taxi
             lower = height[start:stop].min() < min(height[start - 1], height[stop]) - _SCREEN_HEIGHT
-            aloft = height[start:stop].min() > height.min() + 300 or time[stop] - time[start] < 60
+            lasted, above = time[stop] - time[start], height[start:stop].min() - height.min()
+            went = distances(track.points[[start - 1, stop]])[0]
+            stood = went < 0.3 * pace[stop] * lasted and above < _SCREEN_HEIGHT
+            aloft = above > 300 or (lasted < 60 and not stood)
             moving[start:stop] = sudden and aloft and not lower
     cuts = np.union1d(
         _unseen_stops(track, height, pace), np.flatnonzero(np.diff(track.session)) + 1

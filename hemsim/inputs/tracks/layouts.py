@@ -102,7 +102,8 @@ _LAYOUTS = (
 # Best first. A position is in degrees, and the others need a unit. `clock` knows the times' names.
 _NAMES = {
     "altitude": "pressurealtitude baroaltitude altitude alt altbaro height h altitudemsl altmsl "
-    "gpsaltitude geoaltitude ele gpsalt altgps gnssaltitude",
+    "gpsaltitude geoaltitude ele gpsalt altgps gnssaltitude gnssalt mslaltitude heightmsl hmsl "
+    "gpsheight",
     "tas": "tas trueairspeed trueairspd ktas airspeed",
     "cas": "cas calibratedairspeed computedairspeed kcas ias indicatedairspeed kias",
     "groundspeed": "groundspeed gs grndspd gndspd gpsgroundspeed speed velocity",

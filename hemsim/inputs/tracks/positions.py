@@ -38,11 +38,16 @@ def distances(points: Array) -> Array:
 def speed_from_positions(time: Array, points: Array) -> Array:
     """The ground speed in m/s, and NaN on the rows with no position. `time` must not fall."""
     speed = np.full(len(time), np.nan)
-    known = np.isfinite(points[:, 0])
+    known = np.flatnonzero(np.isfinite(points[:, 0]))
     moments, points = time[known], points[known]
-    fresh = np.ones(len(moments), bool)
-    for start, stop in runs((np.diff(points, axis=0) == 0).all(axis=1)):
-        fresh[start + 1 : stop + 1] = moments[stop] - moments[start] > _STALE
+    fresh, lost = np.ones(len(moments), bool), np.zeros(len(moments), bool)
+    for start, last in runs((np.diff(points, axis=0) == 0).all(axis=1)):
+        stood = moments[last] - moments[start]
+        if stood > _STALE and last + 1 < len(moments):
+            # A receiver that had lost its fix catches up in one leap, which no stop ends in.
+            leap, step = distances(points[last : last + 2])[0], moments[last + 1] - moments[last]
+            lost[start + 1 : last + 1] = leap > 10 * stood and step < stood / 3
+        fresh[start + 1 : last + 1] = stood > _STALE and not lost[last]
     rows, due = [], -np.inf
     for row, moment in zip(np.flatnonzero(fresh).tolist(), moments[fresh].tolist(), strict=True):
         if moment >= due:
@@ -65,7 +70,20 @@ def speed_from_positions(time: Array, points: Array) -> Array:
     centre = np.clip(moments, first, last)
     early, late = (np.clip(centre + side, first, last) for side in (-_WINDOW, _WINDOW))
     speed[known] = (np.interp(late, knots, path) - np.interp(early, knots, path)) / (late - early)
+    speed[known[lost]] = np.nan
     return speed
+
+
+def longest_path(points: Array) -> float:
+    """How far it is from the second of four positions to the third, if the course turned once.
+
+    The first and the last give the courses on either side. With θ the larger angle between those
+    and the chord c, two equal straight legs have the length c / cos θ.
+    """
+    before, chord, after = np.diff(points, axis=0)
+    sizes = np.linalg.norm([before, after], axis=1) * np.linalg.norm(chord)
+    cosines = np.divide([before @ chord, after @ chord], sizes, out=np.ones(2), where=sizes > 0)
+    return float(distances(points[1:3])[0] / max(cosines.min(), 1e-3))
 
 
 def ratio_to_positions(speed: Array, from_positions: Array) -> float | None:

@@ -24,6 +24,7 @@ from hemsim.model.arrays import Array, Indices, runs
 
 ENOUGH = 0.8  # the share of a flight that a quantity must cover, if there is another to use
 _NEAR = 5  # rows on either side of a leap of the clock, which show how the flight was going
+_LONGEST_CIRCLING = 900.0  # s; a longer gap is not taken for one turn
 _HUGE = 1e7  # keeps arithmetic on a corrupt value finite, until it is removed or refused
 
 
@@ -50,6 +51,7 @@ def arrange(log: Log, named_speed: str | None, notes: list[str]) -> Recording:
     session = np.searchsorted(np.sort(log.breaks), log.time, side="right").astype(float)
     values = {name: np.clip(column, -_HUGE, _HUGE) for name, column in log.values.items()}
     log, points = log._replace(values=values), unit_vectors(values)
+    log = log._replace(time=_without_wild_times(log, notes))
     log = log._replace(time=_without_steps_back(log, points, notes))
     order = _in_order(log, notes)
     line, points, blank = log.line[order], points[order], np.full(len(order), np.nan)
@@ -158,6 +160,25 @@ def _refuse_interleaved(log: Log, order: Indices) -> None:
         )
 
 
+def _without_wild_times(log: Log, notes: list[str]) -> Array:
+    """Blank a time that is far outside the flight, on one row between two that are close."""
+    rows = np.flatnonzero(np.abs(log.time) < 1e13)
+    time, mended = log.time[rows], log.time.copy()
+    strays = 1 + np.flatnonzero(
+        (np.abs(np.diff(time))[1:] > 600) & (np.abs(time[2:] - time[:-2]) < 60)
+    )
+    if len(strays):
+        others = np.delete(time, strays)
+        wild = rows[
+            strays[np.abs(time[strays] - time[strays].clip(others.min(), others.max())) > 600]
+        ]
+        mended[wild] = np.nan
+        if len(wild):
+            first = f"the first at line {log.line[wild[0]]:.0f}"
+            notes.append(f"blanked {len(wild)} times that are far outside the flight, {first}.")
+    return mended
+
+
 def _without_steps_back(log: Log, points: Array, notes: list[str]) -> Array:
     """The times, made to run on where the clock was set back.
 
@@ -204,20 +225,33 @@ def _without_leaps(
 ) -> Array:
     """Rising times, made to run on where the clock was set forward in flight."""
     mended, steps = time.copy(), np.diff(time)
-    for at in gaps(time).tolist():
+    for at in gaps(time, brief_too=True).tolist():
         near = slice(max(at - _NEAR, 0), at + _NEAR + 2)
         if not _runs_on(at, altitude, points) or is_touchdown(at, time, altitude):
             continue
         usual = float(np.median(steps[near.start : near.stop - 1]))
         legs = distances(points[near])
         if np.isfinite(legs).all():
-            if np.median(legs) > 5 * usual:  # slower than 5 m/s, it may well have stood still
+            if np.median(legs) <= 5 * usual:  # so slow, it may well have stood still
+                continue
+            if steps[at] < _LONGEST_CIRCLING and _may_circle(at, time, points):
+                gap = f"a gap of {steps[at]:.0f} s at line {line[at + 1]:.0f} ends where it began"
+                notes.append(Caution(f"{gap}. Took it for a full turn; check the clock."))
+            else:
                 mended[at + 1 :] -= steps[at] - usual
                 notes.append(_closed("leaps forward", steps[at], line[at + 1]))
         elif steps[at] > 3600 and abs((steps[at] - usual + 1800) % 3600 - 1800) < 1:
             problem = "the clock leaps by whole hours here, as at a change of time zone"
             raise TrackError(f"{problem}; correct the times", line[at + 1])
     return mended
+
+
+def _may_circle(at: int, time: Array, points: Array) -> bool:
+    """Whether the turn beside the gap after row `at`, if kept up, would nearly close a circle."""
+    rows = np.clip([at - _NEAR, at, at + 1, at + 1 + _NEAR], 0, len(time) - 1)
+    (before, _, after), (early, gap, late) = np.diff(points[rows], axis=0), np.diff(time[rows])
+    turn = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)
+    return bool(turn * gap > 1.5 * np.pi * (early + late) / 2)
 
 
 def _runs_on(at: int, altitude: Array, points: Array) -> bool:
