@@ -198,10 +198,7 @@ def _motor_uses(flight: Trajectory) -> _Uses:
 def _cell_uses(flight: Trajectory) -> _Uses:
     battery = flight.mission.powertrain.battery
     if battery and battery.cell and len(known := battery.cell.table.temperatures) > 1:
-        used, (low, high) = (
-            flight.log["temperature"][:-1] - ZERO_CELSIUS,
-            known[[0, -1]] - ZERO_CELSIUS,
-        )
+        used, (low, high) = flight.log["temperature"][:-1], known[[0, -1]] - ZERO_CELSIUS
         yield "battery.cell", Use("the temperature", used - ZERO_CELSIUS, low, high, "°C")
 
 

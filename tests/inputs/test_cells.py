@@ -281,6 +281,7 @@ def test_a_faulty_cell_is_refused_by_name(load, keys, words):
     [
         ({"table": "SOC,OCV [V],R [ohm]\n0,600,0.1\n1,800,0.1\n"}, "800 V is more than any cell's"),
         ({"table": TABLE.replace("mohm", "ohm")}, "of its voltage at 1 C"),
+        ({"table": "SOC,OCV [V],R [mohm]\n0,3,0.03\n1,4.2,0.03\n"}, "takes only 0.00%"),
         ({"cell__max_current": "900 A"}, "max_current is 300 C"),
         ({"table": TABLE.replace("0,3.0", "20,3.0")}, "runs from 20% to 100%"),
         ({"health__resistance": "50 %"}, "a rise by half is 150 %"),
@@ -313,3 +314,28 @@ def test_times_may_be_written_as_a_clock_shows_them():
                 f"{time // 3600:.0f}:{time // 60 % 60:02.0f}:{time % 60:06.3f},{current},{voltage}"
             )
     assert_is_the_true_cell(fit("\n".join(lines))[0])
+
+
+def test_a_cycler_may_write_no_sign_and_only_a_time_stamp():
+    lines = ["Timestamp,Current [A],Voltage [V]"]
+    for line in cycler_log(counts_charge=False).splitlines()[1:]:
+        seconds, _, _, current, voltage, _ = map(float, line.split(","))
+        stamp = np.datetime64("2025-03-01") + np.timedelta64(round(1e3 * seconds), "ms")
+        lines.append(f"{stamp},{abs(current)},{voltage}")
+    assert_is_the_true_cell(fit("\n".join(lines))[0], volts=0.006, share=0.06)
+
+
+@pytest.mark.parametrize(("coolant", "said"), [("20 degC", ""), ("-25 degC", "is -25 °C")])
+def test_only_a_flight_outside_the_tables_temperatures_is_warned_of(load, coolant, said):
+    rows = [f"{t},{s},{3.3 + s},{40 - t / 2}" for t in (0, 50) for s in (0, 1)]
+    table = "\n".join(["T [degC],SOC,OCV [V],R [mohm]", *rows])
+    mission = load(table, thermal=THERMAL | {"coolant": coolant}).build()
+    outside = "".join(each for each in hemsim.simulate(mission).warnings if "used outside" in each)
+    assert said in outside and bool(outside) == bool(said)
+
+
+def test_a_third_rc_pair_is_added_and_rival_columns_are_named(load):
+    table = "SOC,OCV [V],R0 [mohm],R1 [mohm],R2 [mohm],R3 [mohm]\n0,3,8,4,2,1\n1,4,8,4,2,1\n"
+    assert load(table).build().powertrain.battery.cell.resistance(0.5) == pytest.approx(0.015)
+    with pytest.raises(hemsim.InputError, match=r"'R0 \[mohm\]' and 'R 45C .* the same quantity"):
+        load(table.replace("R3", "R 45C")).build()

@@ -130,3 +130,13 @@ def test_impossible_and_braking_rows_are_named_and_left_out():
 def test_a_doubtful_map_names_the_cause(header, rows, message):
     with pytest.raises(hemsim.InputError, match=message):
         propeller(rows, header)
+
+
+def test_points_that_share_no_j_or_cp_make_a_map():
+    points = np.random.default_rng(0).uniform([0.3, 0.03], [1.8, 0.25], (150, 2))
+    rows = [(j, cp, parts.thrust_coefficient(0.4, j, cp)) for j, cp in points]
+    found, notes = propeller(rows, "V/nD,CP,CT")
+    advance, power = np.array([0.7, 1.0, 1.5]), np.array([0.08, 0.19, 0.12])
+    thrust = np.vectorize(parts.thrust_coefficient)(0.4, advance, power)
+    assert power_coefficient(found, 0.6, advance, thrust) == pytest.approx(power, rel=0.005)
+    assert "share no J or CP" in notes[0]

@@ -265,6 +265,7 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
         f"{top:.4g} V is more than any cell's voltage": top > 5.5,
         f"{hourly:.4g} Ah is more than any cell's capacity": hourly > 700,
         f"its resistance takes {sag:.0%} of its voltage at 1 C": sag > 0.2,
+        f"its resistance takes only {sag:.2%} of its voltage at 1 C": 0 < sag < 5e-4,
         f"the whole pack holds only {cells:.3g} of these cells": cells < 0.9,
         f"max_voltage is {cell.max_voltage:.4g} V": 1.5 * top < cell.max_voltage < math.inf,
         f"min_voltage is only {cell.min_voltage:.4g} V": 0 < cell.min_voltage < 0.25 * top,

@@ -106,6 +106,8 @@ def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg]) -> int:
         advice = (
             f"{advice} There are {names}" if advice.endswith("?") else f"expected one of {names}"
         )
+        if "," in name:
+            advice += f". Several go under during, as a list: [{quoted(name)[1:-1]}]"
         raise BadValueError(key, f"no segment is named {quoted(name)}; {advice}")
     if len(found) > 1:
         both = " and ".join(dotted(legs[at].key) for at in found[:2])

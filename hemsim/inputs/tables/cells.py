@@ -22,9 +22,10 @@ _ROLES = {
     "soc": Role(units.FRACTION, SOC_NAMES),
     "depth": Role(units.FRACTION, DEPTH_NAMES),
     "voltage": Role(units.VOLTAGE, telling=f"{_OPEN_CIRCUIT}|volt|^u$", preferred=_OPEN_CIRCUIT),
-    # The resistors of an equivalent circuit's first two RC pairs.
+    # The resistors of an equivalent circuit's RC pairs.
     "first": Role(units.RESISTANCE, "^r(1|p|p1|th|ct)$|polari[sz]|thevenin", telling="^r1$"),
     "second": Role(units.RESISTANCE, "^rp?2$", telling="^r2$"),
+    "third": Role(units.RESISTANCE, "^rp?3$", telling="^r3$"),
     "resistance": Role(units.RESISTANCE, telling="resist|^r0?$|^dcir$", preferred="dis|total"),
     "temperature": Role(units.TEMPERATURE, telling="^temp|^t$"),
     "current": Role(units.CURRENT),
@@ -166,7 +167,7 @@ def _voltage(columns: Columns, socs: Array, temperatures: Array | None) -> Table
 
 def _resistance(columns: Columns, socs: Array, temperatures: Array | None) -> Tabled:
     """Under a sustained load an RC pair's capacitor carries nothing, so the resistors add."""
-    parts = [role for role in ("resistance", "first", "second") if role in columns]
+    parts = [role for role in ("resistance", "first", "second", "third") if role in columns]
     for role in parts:
         if (wrong := columns[role] < 0).any():
             problem = "this resistance is negative; expected at least 0"

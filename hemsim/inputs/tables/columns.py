@@ -50,11 +50,13 @@ class Columns:
             if heading.unit == "mW":
                 raise sheet.error("mW is milliwatts; did you mean MW?", index)
         chosen = [role for role in choose(found.keys()) or () if role in found]
-        if not chosen or any(len(found[role]) > 1 for role in chosen):
-            raise sheet.error(
-                f"expected one column each, with units, such as {example}; "
-                f"found {', '.join(sheet.names)[:200]}"
-            )
+        rivals = next((found[role] for role in chosen if len(found[role]) > 1), [])
+        if not chosen or rivals:
+            seen = f"found {', '.join(sheet.names)[:200]}"
+            if rivals:
+                both = " and ".join(quoted(sheet.names[index]) for index in rivals[:2])
+                seen += f". {both} are read as the same quantity; keep one"
+            raise sheet.error(f"expected one column each, with units, such as {example}; {seen}")
         self._positions = {role: found[role][0] for role in chosen}
         self._ignored = [i for i in range(len(sheet.names)) if i not in self._positions.values()]
         for name, role in roles.items():

@@ -24,7 +24,7 @@ from hemsim.model.atmosphere import (
 from hemsim.model.deck import Condition, Corrected, Deck
 from hemsim.wording import format_amount, format_power
 
-_OFFSET = "^isa$|isadev|offset|deviation|^delta(t|isa)|^dt|^disa"
+_OFFSET = "^isa$|isadev|offset|deviation|^delta(t|isa)|^[dδ](t|isa)"
 _AIR = "amb[a-z]*t|^tamb|^oat|^sat$|^t0$|(static|outside|air)temp"
 _DAYS = ("offset", "air", "day")  # the surest first
 _ROLES = {

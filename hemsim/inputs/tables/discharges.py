@@ -40,6 +40,7 @@ _EXAMPLE = "'voltage [V]', 'current [A]' or 'C-rate', and 'time [s]' or 'charge 
 
 _SOCS = np.linspace(0.0, 1.0, 101)  # at which the table is fitted
 _DISTINCT_RATES = 1.25  # the least ratio of the highest current to the lowest
+_NO_LOAD = 0.002  # of the highest current, below which the cell is at rest
 _POOR_FIT = 0.03  # V, RMS
 
 
@@ -107,6 +108,9 @@ class _Log:
         ]
         self.is_arbin = {"testtime", "stepindex"} <= {each.name for each in self.headings}
         self.roles = [_role(each) for each in self.headings]
+        if not {"time", "charge"} & set(self.roles):  # then a time stamp will do
+            for index in clock.candidates(self.headings)[:1]:
+                self.roles[index] = "time"
         if "voltage" not in self.roles:
             raise self._missing("voltage")
         sheet.read(range(len(sheet.names)))
@@ -236,7 +240,8 @@ class _Log:
             rows = np.flatnonzero(is_whole & (labels == label))
             if time is None and len(set(current[rows])) <= 20:  # digitised, and so in any order
                 rows = rows[np.lexsort((along[rows], current[rows]))]
-            drawing = current * _discharge_sign(current[rows], voltage[rows])
+            drawing = np.zeros(len(current))
+            drawing[rows] = _drawn(current[rows], voltage[rows])
             name = label if "label" in columns or _rate_in(label) else ""
             for before, part in _split(rows, drawing, voltage, along):
                 if charge is None:
@@ -289,12 +294,28 @@ def _score(headings: list[Heading]) -> int:
     return 2 * sum(bool(_role(each)) for each in headings) + sum(map(bool, has_rate))
 
 
-def _discharge_sign(current: Array, voltage: Array) -> float:
-    """Whichever the convention, a discharge is the sign of current that lowers the voltage."""
-    steady = np.abs(np.diff(current)) < 0.1 * np.abs(current[1:])
-    if not (current > 0).any() or not (current < 0).any():
-        return float(np.sign(current.sum()))
-    return -1.0 if np.sum((np.diff(voltage) * np.sign(current[1:]))[steady]) > 0 else 1.0
+def _drawn(current: Array, voltage: Array) -> Array:
+    """The current, positive in a discharge. Whichever the convention, that lowers the voltage.
+
+    Some cyclers write no sign at all. A charge is then a steady load that raises the voltage.
+    """
+    noise = _NO_LOAD * np.abs(current).max()
+    if (current > noise).any() and (current < -noise).any():
+        steady = np.abs(np.diff(current)) < 0.1 * np.abs(current[1:])
+        rise = np.sum(
+            (np.diff(voltage) * np.sign(current[1:]))[steady & (np.abs(current[1:]) > noise)]
+        )
+        return -current if rise > 0 else current
+    drawn = current * np.sign(current.sum())
+    changes = np.flatnonzero(np.abs(np.diff(drawn)) > 0.3 * drawn[1:] + noise) + 1
+    span, is_charge = np.ptp(voltage), False
+    for rows in np.split(np.arange(len(drawn)), changes):
+        # A charge may go on at a constant voltage, until a rest or a fall of the voltage.
+        least = -0.05 if is_charge else 0.2
+        rises = voltage[rows[-1]] - voltage[rows[0]] > least * span
+        is_charge = rises and np.median(drawn[rows]) > noise
+        drawn[rows] *= -1 if is_charge else 1
+    return np.asarray(drawn)
 
 
 def _split(
@@ -306,7 +327,7 @@ def _split(
     the voltage under load leaps up, as it does if the charge between two was not logged.
     """
     flow = current[rows]
-    noise = 0.002 * np.abs(flow).max()
+    noise = _NO_LOAD * np.abs(flow).max()
     loaded = np.flatnonzero(flow > noise)
     if not len(loaded):
         return []

@@ -17,12 +17,17 @@ from hemsim.model.propeller import PropellerCurve, PropellerMap
 
 _ROLES = {
     "mach": Role(units.NUMBER, "mach|^m(a|n|0|inf|h|hel|r|rel|t|tip|0?75)?$"),
-    "advance": Role(units.NUMBER, "^adv|^j$"),
+    "advance": Role(units.NUMBER, "^adv|^j$|^vnd$"),
     "power": Role(units.NUMBER, "^cp$|powerco|co[a-z]*power"),
     "thrust": Role(units.NUMBER, "^ct$|thrustco|co[a-z]*thrust"),
     "efficiency": Role(units.FRACTION, "^eta|^eff|efficiency|^η"),
 }
 _EXAMPLE = "'J', 'CP' and 'CT' (or efficiency), and optionally 'Mach' or 'helical Mach'"
+_NO_MAP = (
+    "expected several CP at each J, several J at each CP, or 25 or more points spread over both, "
+    "as in the map of a constant-speed propeller; or one smooth curve, for a fixed pitch"
+)
+_NODES = 41  # along J and along CP, in the grid for scattered points
 _BLADE_STATION = 0.75  # where a helical Mach number is taken
 _OF_BLADE = "hel|blade|rel|75"
 _OF_FLIGHT = "flight|free ?stream|aircraft|axial|forward|inf"
@@ -41,14 +46,20 @@ def read_propeller_map(source: Source) -> tuple[PropellerMap | PropellerCurve, l
     if _is_one_curve(mach, advance, power):
         return _curve(columns, advance, power, power / ratio)
     columns.warn_of_pooling(groups_of(mach, advance), power)
-    grid = _grid(columns, mach, advance, power, ratio)
+    is_scattered = min(len(groups_of(mach, each)) for each in (advance, power)) > len(ratio) / 2
+    nodes = (mach, advance, power, ratio)
+    grid = _grid(columns, *(_resampled(columns, *nodes) if is_scattered else nodes))
     radius = _mach_radius(columns)
     described = (
         f"interpolates through all its {len(ratio)} points, with no error at them: "
         f"J from {advance.min():.3g} to {advance.max():.3g}, CP from {power.min():.3g} to "
         f"{power.max():.3g}, and a best efficiency of {(advance / ratio).max():.3f}."
     )
-    if repeats := len(ratio) - len(groups_of(mach, advance, power)):
+    if is_scattered:
+        error = np.abs(grid(mach, advance, power)[0] / ratio - 1)
+        how = f"which share no J or CP, by way of a grid that is {error.mean():.1%} out on average"
+        described = described.replace("with no error at them", how)
+    elif repeats := len(ratio) - len(groups_of(mach, advance, power)):
         described = described.replace(", with no error at them", f", averaging {repeats} repeats")
     points = mach, advance, power, power / ratio
     return PropellerMap(grid, radius, points), [described, *columns.notes]
@@ -96,8 +107,13 @@ def _is_one_curve(mach: Array, advance: Array, power: Array) -> bool:
         or len(np.unique(power)) <= rows / 2
     ):
         return False
-    smooth = np.polynomial.Polynomial.fit(advance, power, min(at_each_advance - 1, 4))
-    return bool(np.std(power - smooth(advance)) < 0.04 * power.max())
+    return _spread(advance, power) < 0.04
+
+
+def _spread(advance: Array, power: Array) -> float:
+    """The scatter of CP about a smooth curve against J, as a share of the highest CP."""
+    smooth = np.polynomial.Polynomial.fit(advance, power, min(len(np.unique(advance)) - 1, 4))
+    return float(np.std(power - smooth(advance)) / power.max())
 
 
 def _curve(
@@ -119,16 +135,32 @@ def _curve(
     return curve, [described, *columns.notes]
 
 
+def _resampled(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Array) -> Array:
+    """Rows of Mach, J, CP and CP/CT on a grid, from points along contours or lines of blade angle.
+
+    Each Mach number's points are joined into triangles, and the grid is kept where they reach.
+    """
+    from scipy.interpolate import griddata
+
+    axes = (np.linspace(each.min(), each.max(), _NODES) for each in (advance, power))
+    j, cp = (each.ravel() for each in np.meshgrid(*axes))
+    sheets = []
+    for rows in groups_of(mach):
+        points = advance[rows], power[rows]
+        # Points along one curve cover no area, and say nothing of another pitch.
+        if len(np.unique(points[0])) < 25 or _spread(*points) < 0.1:
+            raise columns.error(_NO_MAP)
+        values = griddata(points, ratio[rows], (j, cp), rescale=True)
+        sheets.append(np.array([np.full(len(j), mach[rows[0]]), j, cp, values])[:, values > 0])
+    return np.hstack(sheets)
+
+
 def _grid(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Array) -> Grid:
     """The table may run along CP at each J, or along J at each CP."""
     columns.refuse_scatter(mach, advance, power)
-    at_each_advance, at_each_power = (len(groups_of(mach, each)) for each in (advance, power))
-    if min(at_each_advance, at_each_power) > len(ratio) / 2 or len(np.unique(power)) < 2:
-        raise columns.error(
-            "expected several CP at each J, or several J at each CP, "
-            "as in the map of a constant-speed propeller; or one smooth curve, for a fixed pitch"
-        )
-    if at_each_advance > len(ratio) / 2:
+    if len(np.unique(power)) < 2:
+        raise columns.error(_NO_MAP)
+    if len(groups_of(mach, advance)) > len(ratio) / 2:
         lines = Grid.through((mach, power, advance), [ratio])
         pairs = np.unique([mach, power], axis=1)
         mach, power = np.repeat(pairs, len(lines.axes[2]), axis=1)
