@@ -28,7 +28,12 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
-from hemsim.simulation.cell_limits import CELL_LIMITS, log_of_least_discharge, temperature_margins
+from hemsim.simulation.cell_limits import (
+    CELL_LIMITS,
+    CellReadings,
+    log_of_least_discharge,
+    temperature_margins,
+)
 from hemsim.simulation.plant import final_deficit, least_powers
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import (
@@ -347,10 +352,15 @@ def _discharge_key(flight: Trajectory) -> str:
 # The cell. The plant keeps these limits unless the turbines cannot then meet the demand.
 
 
+def _limited_cell(flight: Trajectory) -> CellReadings | None:
+    battery = flight.mission.powertrain.battery
+    return flight.cell_readings if battery and battery.cell and battery.cell.has_limits else None
+
+
 @limit("cell_voltage", "Cell voltage", "V")
 def _cell_voltage(flight: Trajectory) -> Iterator[Row]:
     """At the terminals, at both ends of each step, from whichever limit is the nearer."""
-    if not (readings := flight.cell_readings):
+    if not (readings := _limited_cell(flight)):
         return
     cell, (above_min, below_max) = readings.cell, readings.voltage_margins
     low = above_min.min() <= below_max.min()
@@ -363,7 +373,7 @@ def _cell_voltage(flight: Trajectory) -> Iterator[Row]:
 
 @limit("cell_current", "Cell current", "A")
 def _cell_current(flight: Trajectory) -> Iterator[Row]:
-    if (readings := flight.cell_readings) and math.isfinite(most := readings.cell.max_current):
+    if (readings := _limited_cell(flight)) and math.isfinite(most := readings.cell.max_current):
         what = f"A cell's current is above {format_amount(most, 'A')}"
         names = "cell_current", "powertrain.battery.cell.max_current"
         yield _cell_row(flight, names, what, most, readings.current_margin, ROUNDING * most)

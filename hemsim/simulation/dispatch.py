@@ -39,6 +39,7 @@ from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.loop import Progress, fly
 from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver import INFEASIBLE
 from hemsim.solver.cells.planner import CellPlanner
 from hemsim.stages.building import stages_of, turbines_running
 from hemsim.stages.equations import copy_of
@@ -162,6 +163,7 @@ class _Trial(NamedTuple):
     fuel: float  # kg
     floor: float  # J
     flyable: bool  # whether the reserves can be flown at all from the block's final mass
+    planned: bool = True  # False if a planner found no split that keeps every limit and floor
 
 
 class _Loading:
@@ -215,6 +217,8 @@ class _Loading:
             return False
         # A branch's propeller is fitted to the load, so its floor can move while the masses stay.
         moved = np.abs(np.subtract(states, old.around)).max(axis=1)
+        if real and not trial.planned and moved[0] <= 1e-6 * states.mass[0] and moved[2] <= 1e-3:
+            return True
         same = moved[0] <= 1e-11 * states.mass[0] and moved[2] <= 1e-9
         if (kept or same) and np.abs(new.energy - old.energy).max() <= slack:
             return True
@@ -256,7 +260,8 @@ def _dispatch(mission: Mission, controller: Controller, progress: Progress | Non
             states = States.of(flight.log)
             fuel = fuel_for_failures(loaded, states, flight.running, fuel) if auto else fuel
         reserves = reserves_of(loaded, floors=loading.floors)
-        return _Trial(loaded, states, fuel, *_level_floor(reserves, flight.block_end[0]))
+        planned = not (flight.record and flight.record.unplanned)
+        return _Trial(loaded, states, fuel, *_level_floor(reserves, flight.block_end[0]), planned)
 
     if needs_calm or not disturbed:
         loading.settle(attempt, controller.plans_mass)
@@ -306,7 +311,8 @@ class _Planning:
             loading.floors.impose(planner.stages)
             if cells is not None:
                 loading.floors.impose_on_cells(cells, planner.stages)
-        planner.replan(0, start := self.takeoff_mass(loading), mission.initial_energy)
+        start = self.takeoff_mass(loading)
+        status = planner.replan(0, start, mission.initial_energy)[0]
         mass, energy = planner.final_state()
         need, flyable = _level_floor(reserves, mass)
 
@@ -319,7 +325,7 @@ class _Planning:
         fuel = mission.reserves.fuel_needed(start - mass, later)
         if auto and states:
             fuel = fuel_for_failures(mission, states, turbines_running(mission), fuel)
-        return _Trial(mission, states, fuel, need, flyable)
+        return _Trial(mission, states, fuel, need, flyable, status != INFEASIBLE)
 
 
 def _plan_loading(mission: Mission, controller: Controller) -> _Loading:

@@ -258,7 +258,7 @@ def backed_off(excess: float, clearance: float) -> float:
     The true flight then keeps the limit in spite of what the model leaves out. A flight that
     already keeps it is asked for only half of the room that it has, since there may be no more.
     """
-    if excess > ROUNDING / 2:
+    if excess > 1e-12:
         return excess + clearance
     return min(excess + clearance, excess / 2, 0.0)
 

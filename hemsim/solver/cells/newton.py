@@ -46,7 +46,7 @@ LABEL = np.dtype([("step", "i8"), ("kind", "i8"), ("by_loss", "f8")])
 
 # The weights of the limits, in batteries' worth of fuel for each share of their scale. The plant
 # never breaks the second kind, so a plan must rather break the first.
-_LIMIT, _PHYSICAL = 1e5, 1e6
+_LIMIT, _PHYSICAL = 1e4, 1e5
 # The least curvature in P, as a share of (value of power) / (range of power).
 _LEAST_CURVATURE = 1e-4
 
@@ -318,7 +318,8 @@ def _limit_state(
     floor = lacking, stage.floor_slope, -1.0, cell.floor_per_kelvin, 0.0, 0.0
     if floor_at(stage, mass) < stage.energy_min:
         floor = stage.energy_min - energy, 0.0, -1.0, 0.0, 0.0, 0.0
-    count = _add(rows, labels, count, kinds(FLOOR), weight, full, floor)
+    if not _is_implied(stages, cells, index):
+        count = _add(rows, labels, count, kinds(FLOOR), weight, full, floor)
     if stage.power_min < 0:  # or else it cannot rise
         overfull = energy - full, 0.0, 1.0, 0.0, 0.0, 0.0
         count = _add(rows, labels, count, kinds(FULL), _PHYSICAL * worth, full, overfull)
@@ -338,6 +339,15 @@ def _limit_state(
     return count
 
 
+@inlined
+def _is_implied(stages: Records, cells: Records, index: int) -> bool:
+    """Whether a floor is only the bottom of a battery that the next step cannot charge."""
+    stage = stages[index]
+    level = stage.floor_slope == 0 and cells[index].floor_per_kelvin == 0
+    at_bottom = level and stage.energy_floor <= stage.energy_min
+    return bool(at_bottom and index + 1 < len(stages) and stages[index + 1].power_min >= 0)
+
+
 @kernel(_STAGES, _PLAN, _CELLS, _NODES, _ROWS, _LABELS, np.empty((0, 0)))
 def _take_solution(
     stages: Records,
@@ -355,7 +365,7 @@ def _take_solution(
     multipliers[:, :] = 0.0
     for index in range(len(stages)):
         stage, step, cell, node = stages[index], plan[index], cells[index], nodes[index]
-        step.request, step.required_energy = step.power + node.z[POWER], 0.0
+        step.request, step.required_energy = step.power + node.z[POWER], -math.inf
         if stage.floor_slope == 0 and cell.floor_per_kelvin == 0:
             step.required_energy = (
                 state_after(stage, step)[1] + cell.floor_excess * stage.energy_max

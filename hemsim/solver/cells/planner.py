@@ -48,6 +48,11 @@ class Flight(NamedTuple):
     size: float  # of the cost, against which the gap is judged
     priced: float  # its cost in the model
 
+    def is_like(self, other: Flight) -> bool:
+        if self.violation:
+            return math.isclose(self.violation, other.violation, rel_tol=1e-3)
+        return not other.violation and math.isclose(self.gap, other.gap, rel_tol=1e-3)
+
 
 class CellPlanner(Planner):
     """Plans `stages` for this pack, which is at `temperature` K until `measure` says otherwise."""
@@ -123,7 +128,7 @@ class CellPlanner(Planner):
         """Leave the best plan in `plan`, and return the iterations taken."""
         plan = self.plan[start:]
         if not self.warm:  # start from minimum discharge, with nothing priced
-            plan["request"], plan["required_energy"] = -math.inf, 0.0
+            plan["request"], plan["required_energy"] = -math.inf, -math.inf
             model.forget_multipliers(self.cells[start:])
             self._needs_newton = False
         self.warm, search = True, _Search()
@@ -135,7 +140,12 @@ class CellPlanner(Planner):
             if not flight.violation and flight.gap <= enough:
                 self._status = OPTIMAL
                 return iteration
-            if not search.goes_on(flight, plan) or iteration == self._max_iterations:
+            if (
+                not search.goes_on(flight, plan, self._needs_newton)
+                or iteration == self._max_iterations
+            ):
+                break
+            if flight.violation and not self._has_choice(start):
                 break
             distance = flight.gap + self._worth * flight.violation
             quick = not self._needs_newton and distance < _QUICK * search.distance
@@ -147,11 +157,14 @@ class CellPlanner(Planner):
                 search.unavoidable = self._newton.take(start, self._clearance, *sizes)
             search.distance = distance if iteration or not quick else math.inf
 
-        plan["request"], plan["required_energy"] = search.powers, 0.0
+        plan["request"], plan["required_energy"] = search.powers, -math.inf
         flight = self._fly(start, state)
         self.flight = flight._replace(gap=min(flight.gap, search.best.gap, flight.size))
         self._status = INFEASIBLE if flight.violation else ITERATION_LIMIT
         return iteration
+
+    def _has_choice(self, start: int) -> bool:
+        return bool((self.model["load_max"][start:] > self.model["load_min"][start:]).any())
 
     def _fly(self, start: int, state: _State) -> Flight:
         """Steps 1 and 2."""
@@ -188,8 +201,9 @@ class _Search:
         self.distance = math.inf  # kg that the last flight had to go, by its gap and its violation
         self.unavoidable = 0.0  # the violation that the last Newton step expected
         self._narrowest, self._waited = math.inf, 0
+        self._last: Flight | None = None
 
-    def goes_on(self, flight: Flight, plan: Records) -> bool:
+    def goes_on(self, flight: Flight, plan: Records, by_newton: bool) -> bool:
         self._waited += 1
         if flight.violation < 0.99 * self.best.violation:
             self._waited = 0
@@ -198,4 +212,7 @@ class _Search:
         if flight < self.best:
             self.best, self.powers = flight, plan["power"].copy()
         stuck = abs(flight.violation - self.unavoidable) < 1e-3 * self.unavoidable
+        if by_newton:  # and two such steps that end in the same flight will not find another
+            stuck = stuck or (self._last is not None and flight.is_like(self._last))
+            self._last = flight
         return math.isfinite(flight.cost) and not stuck and self._waited <= _PATIENCE
