@@ -89,8 +89,12 @@ def start_up() -> Iterator[Figure]:
     with _trees(*RELEASES) as trees, tempfile.TemporaryDirectory() as caches:
         ours, _, second = trees
         starter = "simulate", second.folder / "missions" / "starter.yaml", "--no-plots"
-        for name, words in (("--help", ("--help",)), ("simulate --no-plots", starter)):
-            times = _in_turns(7, [ours, second], Tree.command, *words)
+        for name, words in (
+            ("--help", ("--help",)),
+            ("simulate --no-plots", starter),
+            ("compare", ("compare",)),
+        ):
+            times = _in_turns(5, [ours, second], Tree.command, *words)
             yield slow_down(f"hemsim {name}, over release 2", times, at_most=1.15)
 
         latest: dict[Tree, str] = {}

@@ -53,12 +53,8 @@ def timer(action: Callable[[], object], spell: float = 0.02) -> Timer:
 
 
 def in_turns(rounds: int, *timers: Timer) -> Array:
-    """A row of times for each timer. The order flips each round, so that none is always first."""
-    times = np.empty((len(timers), rounds))
-    for column in range(rounds):
-        for row in range(len(timers))[:: -1 if column % 2 else 1]:
-            times[row, column] = timers[row]()
-    return times
+    """A row of times for each timer. None runs twice running, which would find the cache warm."""
+    return np.array([[each() for each in timers] for _ in range(rounds)]).T
 
 
 class Run(NamedTuple):
