@@ -339,3 +339,8 @@ def test_a_third_rc_pair_is_added_and_rival_columns_are_named(load):
     assert load(table).build().powertrain.battery.cell.resistance(0.5) == pytest.approx(0.015)
     with pytest.raises(hemsim.InputError, match=r"'R0 \[mohm\]' and 'R 45C .* the same quantity"):
         load(table.replace("R3", "R 45C")).build()
+
+
+def test_an_empty_column_of_a_discharge_is_named():
+    with pytest.raises(hemsim.InputError, match=r"V \[V\]: this column is empty"):
+        fit(long_layout("t [s],I [A],V [V]", "{t},{i},"))

@@ -27,6 +27,9 @@ OTHER_POWERS = {
     "thrust power [kW]": "thrust power",
     "propulsive_power_kW": "thrust power",
     "P_batt [kW]": "electrical power",
+    "Pelec [kW]": "electrical power",
+    "L Power [kW]": "one engine",
+    "THP [hp]": "thrust power",
     "DC power [W]": "electrical power",
     "Power available [kW]": "power available",
     "max power [kW]": "power available",
@@ -122,3 +125,15 @@ def test_rows_that_share_a_whole_second_are_spread_over_it():
     stamps = [f"10:00:{row // 4:02d}" for row in range(200)]
     flight, _ = read("time,SHP", stamps, np.arange(200))
     assert flight.shaft_power(np.array([10.5])) == pytest.approx(42 * 745.7, rel=1e-4)
+
+
+@pytest.mark.parametrize("at", [60, 420, 1440])
+def test_a_leap_near_a_corner_of_a_coarse_log_is_refused(at):
+    time = DENSE[::15]
+    with pytest.raises(hemsim.InputError, match="leaps by 1030 s"):
+        read("time [s],power [kW]", time + 1000 * (at < time), sortie()[::15])
+
+
+def test_a_comment_that_speaks_of_one_engine_is_a_warning():
+    _, notes = read("# Power per engine, twin\ntime [s],power [kW]", [0, 60], [5, 5])
+    assert "says 'per engine'" in cautions(notes)

@@ -133,6 +133,7 @@ FAILURES = {
     "blank": np.full(len(TIME), np.nan),
     "zero": 0 * TIME,
     "stuck": 200 + 0 * TIME,
+    "stuck, and flickering": 200 + TIME % 3,
     "blank at the end": np.where(TIME < 2700, HEIGHT, np.nan),
     "zero at the start": np.where(TIME > 900, HEIGHT, 0),
     "frozen in the climb": np.where(TIME < 300, HEIGHT, 1100),

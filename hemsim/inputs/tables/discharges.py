@@ -154,6 +154,8 @@ class _Log:
             return np.asarray(clock.read(self.sheet, index, heading.unit, every_row).seconds)
         values = self.sheet.numbers(index)
         values[np.abs(values) > 1e15] = np.nan  # a logger's mark for no reading
+        if role != "temperature" and np.isnan(values).all():
+            raise self.sheet.error("this column is empty; fill it, or remove it", index)
         in_volts = role == "voltage" and not (values > 6).any()
         if not heading.unit and (self.is_arbin or in_volts):
             heading = heading._replace(unit=usual)

@@ -33,12 +33,14 @@ _PART = "(eng(ine)?|motor|turbine|shaft|rotor|prop(eller|ulsor)?|fan|side|system
 # Words in a heading that mark another power than the whole aircraft's at the shafts, and its cure.
 _OTHER_POWERS = {
     rf"^(?!.*\b(total|sum)\b).*\b((per|one|single) ?{_PART}|({_PART}|e|number) ?\d|each"
-    r"|left|right|lh|rh|port|starboard)\b": "the power of one engine; add up those of all",
-    r"thrust|propulsive|\bdrag\b": "thrust power; divide it by the propeller's efficiency",
-    r"batt|\b(bat|pack|elec(tric(al)?)?|bus|dc|input|inverter|generator)\b": (
+    r"|left|right|[lr]h?|port|starboard)\b": "the power of one engine; add up those of all",
+    r"thrust|propulsive|\b(drag|thp|useful|aero(dynamic)?)\b": (
+        "thrust power; divide it by the propeller's efficiency"
+    ),
+    r"batt|\b(p?bat|pack|p?el(ec(tric(al)?)?)?|esc|bus|dc|input|inverter|generator)\b": (
         "electrical power; multiply it by the efficiency of the motors"
     ),
-    r"avail|\b(max(imum)?|rated|rating|limit|excess|installed)\b": (
+    r"avail|\b(p ?av|max(imum)?|rated|rating|limit|excess|installed)\b": (
         "the power available; give the power that is used"
     ),
     r"\b(fuel|heat|thermal|loss(es)?|aux(iliary)?|accessor(y|ies))\b": (
@@ -72,6 +74,9 @@ def read_power_profile(source: Source) -> tuple[Flight, list[str]]:
     if power.means(time[[0, -1]])[0] < 0:
         problem = "the power is negative on average; reverse its sign, so that thrust is positive"
         raise sheet.error(problem, found["power"], int(np.argmax(power.values < 0)))
+    if said := re.search(f"(?i)(per|each) {_PART}", " ".join(sheet.preamble)):
+        doubt = f"a line above the header says {quoted(said[0])}"
+        notes.append(Caution(f"{doubt}, but the power is flown as the whole aircraft's."))
     if not power.values.any():
         notes.append(Caution("the power is 0 on every row."))
 
@@ -191,15 +196,17 @@ def _check_gaps(sheet: Sheet, column: int, time: Array, power: Array, notes: lis
 def _is_phase(at: int, power: Array) -> bool:
     """Whether the long step after row `at` is a phase of its own, such as a cruise in two rows.
 
-    The power then changes its course at an end of the step. Where a clock was set, it runs on from
-    row to row as before. Where a logger was paused between two runs, it is low at both ends.
+    The power is then nearly level, and the rows beside it lead into it and out of it. Where a clock
+    was set, it runs on as before. Where a logger was paused between two runs, it is low.
     """
     if at == len(power) - 2:  # a last row says how long the power before it holds
         return True
-    noise = 8 * np.median(np.abs(np.diff(power, 2))) + 1e-3 * np.abs(power).max()
-    runs_on = np.ptp(np.diff(power[max(at - 2, 0) : at + 4])) <= noise
+    before, across, after = np.diff(power[[max(at - 1, 0), at, at + 1, at + 2]])
+    peak = np.abs(power).max()
+    noise = 8 * np.median(np.abs(np.diff(power, 2))) + 1e-3 * peak
+    corners = sum(abs(side - across) > noise for side in (before, after))
     is_low = power[at : at + 2].max() < power.min() + np.ptp(power) / 4
-    return not (runs_on or is_low)
+    return bool(abs(across) < 0.1 * peak and corners >= (2 if across else 1) and not is_low)
 
 
 def _values(sheet: Sheet, name: str, index: int) -> Array:

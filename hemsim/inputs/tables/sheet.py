@@ -60,7 +60,7 @@ class Sheet:
             raise InputError(problem, Place(source.name, 1))
         self.header_line, self.delimiter = header.line, header.delimiter
         self.names, self.headings = header.names, header.headings
-        self.preamble = top[: header.rows[0].first_line - 1]  # titles and comments
+        self.preamble = top[: header.line - 1]  # titles and comments
         self._skipped = header.rows[-1].last_line
         self._padded_width = max(len(row.cells) for row in header.rows)
         self._header_rows = [without_padding(row.cells) for row in header.rows]

@@ -131,9 +131,15 @@ def best_altitude(time: Array, altitudes: dict[str, Array], notes: list[str]) ->
 
 
 def _is_stuck(time: Array, altitude: Array, others: list[Array]) -> Mask:
-    """The rows where an altitude holds one value for a minute or more, and another denies it."""
+    """The rows where an altitude holds one value for a minute or more, and another denies it.
+
+    A blocked sensor may still flicker, so one that keeps within 5 m throughout holds one value too.
+    """
     stuck = np.zeros(len(time), bool)
-    for start, last in runs(np.diff(altitude) == 0):
+    is_flat = (
+        np.fmax.reduce(altitude, initial=-np.inf) - np.fmin.reduce(altitude, initial=np.inf) < 5
+    )
+    for start, last in runs((np.diff(altitude) == 0) | is_flat):
         if time[last] - time[start] < 60:
             continue
         for other in others:

@@ -248,7 +248,12 @@ def _without_leaps(
 
 def _may_circle(at: int, time: Array, points: Array) -> bool:
     """Whether the turn beside the gap after row `at`, if kept up, would nearly close a circle."""
-    rows = np.clip([at - _NEAR, at, at + 1, at + 1 + _NEAR], 0, len(time) - 1)
+    # Over 10 s or more, so that the jitter of the fixes is not taken for a turn.
+    first, last = (
+        time.searchsorted(time[at] - 10, "right") - 1,
+        time.searchsorted(time[at + 1] + 10),
+    )
+    rows = np.clip([first, at, at + 1, last], 0, len(time) - 1)
     (before, _, after), (early, gap, late) = np.diff(points[rows], axis=0), np.diff(time[rows])
     turn = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)
     return bool(turn * gap > 1.5 * np.pi * (early + late) / 2)
