@@ -141,6 +141,8 @@ def test_the_notebook_runs(run, here):
             shown.append(rich or getattr(value, "_repr_png_", value.__str__)())
     assert "It can be flown" in shown[0] and "ok" in shown
     assert sum(isinstance(each, bytes) and each.startswith(b"\x89PNG") for each in shown) >= 3
+    savings = list(names["savings"].values())
+    assert len(savings) == 5 and savings == sorted(savings)
     assert (here / "results" / "tour" / "report.html").exists()
 
 
