@@ -100,8 +100,8 @@ class AdmmPlanner(Planner):
             self.stages, self.plan, self._terms, self._progress, start, mass, energy, self.warm
         )
         while outcome[0] == admm.STUCK:
-            work = self.stages, self.plan, self._terms
-            admm.recover()(*(each[start:] for each in work), self._progress)
-            outcome = self._solve(*work, self._progress, start, mass, energy, self.warm)
+            stages, plan, terms, progress = self.stages, self.plan, self._terms, self._progress
+            admm.recover()(stages[start:], plan[start:], terms[start:], progress)
+            outcome = self._solve(stages, plan, terms, progress, start, mass, energy, self.warm)
         self.warm = outcome[0] != INFEASIBLE
         return outcome

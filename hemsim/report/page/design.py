@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from hemsim.errors import quoted
 from hemsim.report import design_text
 from hemsim.report.labels import figure_title, objective_of
 from hemsim.report.page import sections
@@ -94,7 +95,7 @@ def _design_verdict(design: Design, against: Compared | None, units: Units) -> V
     if design.broken:
         return Verdict("bad", said[0], ["The rest is of the nearest one.", *design.broken])
     several = len(design.missions) > 1
-    subject = f"On {design.missions[0].name}, it" if several else "It"
+    subject = f"On {quoted(design.missions[0].name)}, it" if several else "It"
     if against and against.saving_percent is not None:
         word = objective_of(result.mission).word
         said.insert(0, f"{subject} {saving(against.saving_percent, word, against.baseline)}.")
@@ -106,7 +107,7 @@ def _design_verdict(design: Design, against: Compared | None, units: Units) -> V
     if design.objective.index is None and sum(each.weight > 0 for each in design.missions) > 1:
         name = f"weighted mean {name}"
     if several:
-        said.append(f"It flies every mission. The figures below are of {design.missions[0].name}.")
+        said.append("It flies every mission. The figures below are those of the first.")
     amount = design_text.objective_amount(design, units, design.objective_value, 4)
     headline = f"The {'greatest' if design.maximize else 'least'} {name} found is {amount}."
     return Verdict(TONES[design.status], headline, said, tiles(result, result.summary(), against))
