@@ -19,7 +19,7 @@ from hemsim.model.battery import Battery, Cell
 from hemsim.model.mission import Mission
 from hemsim.simulation.plant import LOG
 from hemsim.solver.cells.needs import least_discharge
-from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.cells import ANY_PACK, TEMPERATURE_SCALE, Pack
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records, copy_of
 
@@ -84,8 +84,8 @@ def _fly_least(pack: Pack, stages: Records, log: Records, request: float) -> Non
         after.mass, after.energy, after.temperature = step.mass, step.energy, step.temperature
 
 
-def breaks_cell_limit(mission: Mission, log: Records) -> bool:
-    """Whether any limit on voltage, current or temperature is broken by more than rounding."""
+def least_cell_margin(mission: Mission, log: Records) -> float:
+    """The least margin on voltage, current or temperature, as a share of its scale."""
     battery = mission.powertrain.battery
     assert battery
     shares = [temperature_margins(battery, log).min() / TEMPERATURE_SCALE]
@@ -93,4 +93,4 @@ def breaks_cell_limit(mission: Mission, log: Records) -> bool:
         readings = CellReadings.of(battery, log)
         shares.append(np.min(readings.voltage_margins) / cell.table.mean_voltage)
         shares.append(1 - readings.current.max() / cell.max_current)
-    return bool(min(shares) < -ROUNDING / 2)
+    return float(min(shares))

@@ -17,11 +17,12 @@ from hemsim.errors import InputError
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.simulation.branches import Branch, reserves_of
-from hemsim.simulation.cell_limits import breaks_cell_limit
+from hemsim.simulation.cell_limits import least_cell_margin
 from hemsim.simulation.plant import falls_short, final_deficit, new_log, plant_for
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import ITERATION_LIMIT
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
+from hemsim.stages.cells import ROUNDING
 from hemsim.stages.equations import GAINS, Records, copy_of
 from hemsim.stages.floors import Floors, States
 from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
@@ -155,14 +156,15 @@ def _rehearse(mission: Mission, final: float, rule: Rule) -> Rehearsal:
     if real:
         stages = copy_of(stages)
     _loop(mission, stages, log, [1.0] * len(stages), rule)
-    harmful = real and breaks_cell_limit(mission, log)
+    cell_margin = least_cell_margin(mission, log) if real else math.inf
+    harmful = cell_margin < -ROUNDING / 2
     return Rehearsal(
         flyable=not (harmful or falls_short(log) or final_deficit(stages, log, final)),
         fuel=float(log["mass"][0] - log["mass"][-1]),
         energy=log["energy"][1:],
         denied=float(log["denied"][:-1] @ stages["duration"]),
         discharged=float(np.maximum(log["battery"][:-1], 0.0) @ stages["duration"]),
-        breaks_cell_limit=harmful,
+        cell_margin=cell_margin,
     )
 
 

@@ -113,8 +113,9 @@ class Result:
         }
 
     def _not_proved_infeasible(self) -> Iterator[str]:
-        record, hybrid = self.trajectory.record, self.mission.powertrain.hybrid
-        if self.violations and hybrid and record and record.proof == "local" and record.unplanned:
+        record, mission = self.trajectory.record, self.mission
+        searched = mission.has_real_cell and mission.powertrain.hybrid and record and record.proof
+        if self.violations and searched and record and record.unplanned:
             yield (
                 "The planner found no split that keeps every limit, and flew the one that breaks "
                 "them least. With a real cell its search is local, so that is not a proof that "

@@ -43,6 +43,7 @@ FLOOR_SHARE = 0.5
 FLOOR_SLACK = 1e-4
 # Of a demand margin that cannot be kept whole. Few, so that a plan is seldom left on the very edge.
 _HALVINGS = 6
+_NEAR = 0.01  # K, within which a temperature counts as on its limit
 
 
 class Admm(Controller):
@@ -78,7 +79,7 @@ class Admm(Controller):
         if mission.powertrain.stops and self.stops_turbines:
             self._planner = self._scheduler = self._make_scheduler(stages, mission)
             self.record = SolverRecord("solver.schedule_tolerance", scheduled=True)
-        self.record.proof = self.proof(mission)
+        self._mission = mission
         self._measures = bool(wanted) or mission.disturbance.active
         if self._measures:
             self._gains = [(stages[name], expected[name].tolist()) for name in GAINS]
@@ -101,13 +102,22 @@ class Admm(Controller):
         return AdmmPlanner(stages, *settings)
 
     def proof(self, mission: Mission) -> str | None:
-        """With constant U and R a limit on temperature is convex, but a branch's need is not."""
-        battery, has_branches = (
-            mission.powertrain.battery,
-            mission.failures or mission.reserves.flight,
-        )
-        convex = battery is None or battery.is_plain or (battery.is_constant and not has_branches)
-        return "global" if convex else "local"
+        """Of the first plan. With constant U and R, a limit on temperature is convex.
+
+        Two things are not: the cap that a branch puts on it, which is found by flying the branch,
+        and charging that the plant forces on a pack at its limit.
+        """
+        battery = mission.powertrain.battery
+        if battery is None or self._split is None:
+            return "global"
+        if not battery.is_constant:
+            return "local"
+        cells, most = self._split.cells, self._split.pack.max_temperature
+        capped = (cells["temperature_after"] > cells["temperature_max"] - _NEAR).any()
+        has_branches = mission.failures or mission.reserves.flight
+        hot = has_branches or cells["temperature_after"].max() > most - _NEAR
+        may_force = battery.max_charge_power and most < math.inf and hot
+        return "local" if capped or may_force else "global"
 
     def _make_scheduler(self, stages: Records, mission: Mission) -> Scheduler:
         from hemsim.strategies.commitment import schedule_planner
@@ -179,7 +189,7 @@ class Admm(Controller):
         record = self.record
         self._flyable = status != INFEASIBLE
         if not record.solves:
-            record.first_solve_time = elapsed
+            record.first_solve_time, record.proof = elapsed, self.proof(self._mission)
             record.predicted_fuel = fuel if self._flyable else None
         record.solves += 1
         record.iterations += iterations
@@ -277,23 +287,19 @@ class AdmmPaper(Admm):
     settings_key = "solver.paper.max_iterations"
     stops_turbines = False
 
-    def start(self, forecast: Forecast) -> None:
-        super().start(forecast)
-        self._real = forecast.mission.has_real_cell
-
     def proof(self, mission: Mission) -> str | None:
         return None if mission.has_real_cell else "global"
 
     def battery_power(self, state: State) -> float:
         power = super().battery_power(state)
-        return max(power, state.least_power) if self._real else power
+        return max(power, state.least_power) if self._mission.has_real_cell else power
 
     def notes(self) -> list[str]:
         note = (
             f"{self.name} plans for a constant cell, with the loss of this one at half charge and "
             "25 °C. It does not foresee the cell's limits, so its flight is not an optimum."
         )
-        return [note] if self._real else []
+        return [note] if self._mission.has_real_cell else []
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
         from hemsim.solver.paper.iteration import Settings

@@ -7,6 +7,7 @@ the base class of the built-in ones, with a default for every other question tha
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -40,7 +41,7 @@ class Rehearsal(NamedTuple):
     energy: Array  # J per system, after each step
     denied: float  # J that were asked for when the battery was empty
     discharged: float = 0.0  # J per system that left the battery, which is what wears it
-    breaks_cell_limit: bool = False  # on voltage, current or temperature
+    cell_margin: float = math.inf  # a real cell's least, as a share; 0 where a limit held it back
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.solver.cells.needs import can_fly
 from hemsim.stages.building import drawn_later, stages_of
-from hemsim.stages.cells import pack_of
+from hemsim.stages.cells import ROUNDING, pack_of
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import (
     GAINS,
@@ -209,12 +209,15 @@ class TunedRule(Controller):
         def trial(setting: float) -> Rehearsal:
             return forecast.rehearse(partial(self._unconstrained, setting))
 
-        def runs_short(setting: float) -> bool:
+        def runs_short(setting: float, cell_margin: float = -ROUNDING / 2) -> bool:
             flown = trial(setting)
-            return flown.denied > 0 or flown.energy[-1] < final or flown.breaks_cell_limit
+            return flown.denied > 0 or flown.energy[-1] < final or flown.cell_margin < cell_margin
 
         settings = _bisect(runs_short, typical)
-        if trial(settings[0]).energy[-1] > final:
+        first = trial(settings[0])
+        if first.cell_margin < ROUNDING:  # or at which the plant need never hold the cell back
+            settings += _bisect(partial(runs_short, cell_margin=ROUNDING), typical)
+        if first.energy[-1] > final:
             settings += _bisect(lambda setting: trial(setting).energy[-1] <= final, typical)
         if kept := self._terminal.for_failures:  # or that just reach a failure's floor unaided
 
@@ -222,7 +225,8 @@ class TunedRule(Controller):
                 def rule(state: State) -> float:
                     return max(self._wanted(setting, state), state.least_power)
 
-                return bool((forecast.rehearse(rule).energy < kept).any())
+                flown = forecast.rehearse(rule)  # a floor may be the bottom of the battery
+                return flown.denied > 0 or bool((flown.energy < kept).any())
 
             settings += _bisect(dips, typical)
         return settings

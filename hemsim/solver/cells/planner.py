@@ -76,6 +76,7 @@ class CellPlanner(Planner):
         self._status, self._needs_newton = OPTIMAL, False
         first = stages[:1].view(np.recarray)[0]
         self._count, self._worth = float(first.count), battery_worth(first) * float(first.count)
+        self._least_size = self._worth / 10  # of a cost, so that a cost of 0 can be proved too
         self._roll_out, self._price = model.roll_out(), model.price()
         # Columns that the closed loop reads at every step.
         self._temperatures = self.cells["temperature"]
@@ -124,6 +125,19 @@ class CellPlanner(Planner):
         first = powers.item(start), costates.item(start)
         return self._status, iterations, fuels.item(start), self.flight.gap, *first
 
+    def reprice(self, start: int, mass: float, energy: float, step: int, price: float) -> Flight:
+        """Build the model around the latest plan again, with one multiplier in kg: that of the
+        temperature at the end of `step`, counted from `start`. It is then no longer a solution.
+        """
+        plan, cells = self.plan[start:], self.cells[start:]
+        plan["request"], plan["required_energy"] = plan["power"], -math.inf
+        model.forget_multipliers(cells)
+        cells["heat_multiplier"][step], self.warm = price, False
+        flight = self._fly(start, (mass, energy, self._temperatures.item(start)))
+        # Multiplier · slack is negative where the limit is broken.
+        broken = price * max(cells["heat_excess"].item(step), 0.0)
+        return flight._replace(priced=flight.priced - self._count * broken)
+
     def _solve(self, start: int, state: _State) -> int:
         """Leave the best plan in `plan`, and return the iterations taken."""
         plan = self.plan[start:]
@@ -131,14 +145,15 @@ class CellPlanner(Planner):
             plan["request"], plan["required_energy"] = -math.inf, -math.inf
             model.forget_multipliers(self.cells[start:])
             self._needs_newton = False
+        if not start:  # later solves are judged against the whole flight's cost, as first planned
+            self._least_size = self._worth / 10
         self.warm, search = True, _Search()
         for iteration in range(self._max_iterations + 1):
             self.flight = flight = self._fly(start, state)
-            enough = self._tolerance * max(
-                flight.size, self._worth / 10
-            )  # even if nothing is burnt
+            enough = self._tolerance * max(flight.size, self._least_size)
             if not flight.violation and flight.gap <= enough:
                 self._status = OPTIMAL
+                self._least_size = self._least_size if start else max(flight.size, self._worth / 10)
                 return iteration
             if (
                 not search.goes_on(flight, plan, self._needs_newton)

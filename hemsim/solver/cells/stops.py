@@ -1,8 +1,17 @@
 """Turbine stops with a real cell: the schedule and the true power split take turns.
 
 With the schedule fixed, `CellPlanner` finds the split and prices its heat and charge. The scheduler
-then searches all schedules on that convex model, with each step's power capped at what the cell
-allowed there. Its lower bound is the proof, and its best schedule is the next to try.
+then searches all schedules on that convex model, with each step's power capped at what a full
+battery allows. Its lower bound is the proof, and its best schedule is the next to try.
+
+A limit that does not bind has no price, so that schedule may well break it. The model then learns:
+
+    voltage or current   the charge that a step lacked is a floor on all steps of as much demand,
+                         or, if a full battery is too little, the step keeps its cap
+    temperature          the hottest step gets a price, which is found by bisection
+
+Those floors and caps may shut out a good plan. So a model that has any gives a bound only where the
+best flight is itself on a limit of voltage or current, which they then stand for.
 """
 
 from __future__ import annotations
@@ -10,6 +19,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
 from hemsim.solver.cells.model import CELL_STEP
@@ -19,13 +29,22 @@ from hemsim.solver.rollout import PLAN
 from hemsim.solver.schedule.candidates import assemble, copy_to_modes
 from hemsim.solver.schedule.planner import SchedulePlanner
 from hemsim.solver.schedule.rules import Steps
-from hemsim.stages.cells import ANY_PACK, Pack, power_range, soc_at, warmth_factor
+from hemsim.stages.cells import ANY_PACK, ROUNDING, Pack, power_range, soc_at, warmth_factor
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records, copy_of, limit_battery
 
 # The share of the tolerance that the scheduler may take on the model.
 SCHEDULER_SHARE = 0.7
-_MOST_TURNS = 8
+# The most schedules to try in a first search, and in one that starts from a searched schedule.
+_FIRST_TURNS, _LATER_TURNS = 12, 3
+# A cap is at least this times the power that was flown, so that the flight is inside the model.
+_ROOM = 1.001
+# A floor is raised by this share of a full battery, since the sag is not straight in the charge.
+_CUSHION = 0.002
+# The limits that become floors and caps, and the share within which a flight is on one.
+_LEARNT, _ON_LIMIT = ("sag_at_end", "current"), 1e-4
+
+Floats = NDArray[np.float64]
 
 
 class CellSchedulePlanner(Planner):
@@ -61,45 +80,50 @@ class CellSchedulePlanner(Planner):
 
     def _search(self, start: int, mass: float, energy: float) -> int:
         """Leave the best schedule in `schedule` and its plan in `split`. Returns the iterations."""
-        self.warm = True
+        self.warm, state = True, (start, mass, energy)
         copy_to_modes(self.stages[start:], self._modes[start:])
         most_running = self.rules.most_running(start, self.position)
         schedule, iterations = self.schedule[start:].copy(), 0
         if not self.rules.is_legal(start, self.position, schedule):
             schedule = most_running
-        tried: dict[bytes, tuple[Flight, Steps]] = {}
-        for _ in range(_MOST_TURNS):
-            iterations += self._solve_split(start, mass, energy, schedule)
-            flight, rival = self.split.flight, most_running
-            if not flight.violation:
-                bound, rival = self._bound(start, mass, energy, schedule)
-                flight = flight._replace(gap=min(abs(flight.priced - bound), flight.size))
-            tried[schedule.tobytes()] = flight, schedule
-            if self._is_proved(start, flight):
+        tried, lessons, lower = set[bytes](), _Lessons(len(schedule)), -math.inf
+        best, flight, on_limit = schedule, None, False
+        for _ in range(_LATER_TURNS if start or self.share else _FIRST_TURNS):
+            iterations += self._solve_split(*state, schedule)
+            tried.add(schedule.tobytes())
+            latest, rival = self.split.flight, most_running
+            if flight is None or latest < flight:
+                best, flight = schedule, latest
+                lessons.best, cells = copy_of(self.plan[start:]), self.split.cells[start:]
+                on_limit = any(cells[name]["excess"].max() > -_ON_LIMIT for name in _LEARNT)
+            if not latest.violation:
+                bound, rival = self._bound(*state, latest, None)
+                lower = max(lower, bound) if bound <= flight.cost + latest.gap else lower
+            if self._is_proved(start, flight, lower):
                 break
-            if flight.violation:  # it stops too much, so go half of the way back
-                rival = self._between(start, schedule, min(tried.values(), key=lambda x: x[0])[1])
-            if rival.tobytes() in tried:
-                rival = most_running
-            if rival.tobytes() in tried:
+            if not flight.violation and lessons.learn(self.split, start, flight):
+                priced = self.split.reprice(*state, *lessons.heat_price)
+                bound, rival = self._bound(*state, priced, lessons)
+                if (on_limit or not lessons.restricts) and bound <= flight.cost:
+                    lower = max(lower, bound)
+            if rival.tobytes() in tried and latest.violation:
+                rival = self._between(start, schedule, best)
+            if rival.tobytes() in tried or self._is_proved(start, flight, lower):
                 break
             schedule = rival
 
-        # A proof holds for any plan that costs less.
-        flight, best = min(tried.values(), key=lambda each: each[0])
-        gaps = [each.gap - (each.cost - flight.cost) for each, _ in tried.values() if not each[0]]
-        flight = flight._replace(gap=min((gap for gap in gaps if gap >= 0), default=flight.gap))
-        if best is not schedule:
-            iterations += self._solve_split(start, mass, energy, best)
-        self.schedule[start:] = best
-        self._proof = OPTIMAL if self._is_proved(start, flight) else ITERATION_LIMIT, flight.gap
+        assert flight
+        if best is not schedule or not self.split.is_on_plan(*state):
+            iterations += self._solve_split(*state, best)
+        gap = min(max(flight.cost - lower, 0.0), flight.size)
+        self._proof = OPTIMAL if self._is_proved(start, flight, lower) else ITERATION_LIMIT, gap
         if not start:
-            self._size, self.share = flight.size, flight.gap / (flight.size or 1.0)
+            self._size, self.share = flight.size, gap / (flight.size or 1.0)
         return iterations
 
-    def _is_proved(self, start: int, flight: Flight) -> bool:
+    def _is_proved(self, start: int, flight: Flight, lower: float) -> bool:
         size = max(flight.size, self._size if start else 0.0)
-        return not flight.violation and flight.gap <= self._tolerance * size + 1e-9
+        return not flight.violation and flight.cost - lower <= self._tolerance * size + 1e-9
 
     def _solve_split(self, start: int, mass: float, energy: float, schedule: Steps) -> int:
         split, rules = self.split, self.rules
@@ -110,18 +134,29 @@ class CellSchedulePlanner(Planner):
         split.revised(start)
         return split.replan(start, mass, energy)[1]
 
-    def _bound(self, start: int, mass: float, energy: float, flown: Steps) -> tuple[float, Steps]:
-        """The least that any schedule costs in the model, in kg, and the best one found."""
+    def _bound(
+        self, start: int, mass: float, energy: float, flight: Flight, lessons: _Lessons | None
+    ) -> tuple[float, Steps]:
+        """The least kg that any schedule costs, in the model around `flight`, and the best one."""
         split, scheduler = self.split, self._scheduler
-        model = split.model[start:], split.plan[start:], split.cells[start:]
-        _capped()(split.pack, *model, scheduler.stages[start:])
-        scheduler.position, scheduler.schedule[start:] = self.position, flown
+        most = _most_powers(split, start, split.stages["energy_max"][start:])
+        most = np.maximum(most, _ROOM * self.plan["power"][start:])
+        stages = scheduler.stages[start:]
+        _capped()(split.model[start:], np.minimum(most, lessons.caps) if lessons else most, stages)
+        if lessons:
+            higher = lessons.floors > stages["energy_floor"]
+            stages["energy_floor"][higher], stages["floor_slope"][higher] = (
+                lessons.floors[higher],
+                0,
+            )
+        scheduler.position, scheduler.schedule[start:] = self.position, self.schedule[start:]
         scheduler.share = self.share
         scheduler.revised(start)
         status, _, _, gap, _, _ = scheduler.replan(start, mass, energy)
         if status == INFEASIBLE:
-            return -math.inf, flown
-        return scheduler.cost(start) - gap, scheduler.schedule[start:].copy()
+            return -math.inf, self.schedule[start:].copy()
+        saving = flight.priced - (scheduler.cost(start) - gap)
+        return flight.cost - saving, scheduler.schedule[start:].copy()
 
     def _between(self, start: int, broken: Steps, flyable: Steps) -> Steps:
         """`broken`, with its turbines running for the later half of where only it stops them."""
@@ -131,14 +166,75 @@ class CellSchedulePlanner(Planner):
         return mixed if self.rules.is_legal(start, self.position, mixed) else flyable
 
 
-@kernel(ANY_PACK, np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, CELL_STEP), np.empty(0, STAGE))
-def _capped(pack: Pack, model: Records, plan: Records, cells: Records, capped: Records) -> None:
-    """The model, with no more power than the cell allows at each flown state."""
-    for index in range(len(model)):
-        capped[index] = model[index]
-        stage, step = capped[index], plan[index]
-        soc = soc_at(pack, step.energy - step.power * stage.duration)
-        temperature = cells[index].temperature
-        most = power_range(pack, soc, temperature, warmth_factor(pack, temperature))[1]
-        stage.power_max = min(stage.power_max, max(most, 1.001 * step.power, 0.0))
+class _Lessons:
+    """What the schedules that broke a cell's limit have shown."""
+
+    def __init__(self, steps: int) -> None:
+        self.caps, self.floors = np.full(steps, math.inf), np.full(steps, -math.inf)  # W and J
+        self.restricts = False  # whether there are any
+        self.best = np.zeros(steps, PLAN)  # the best plan, which no cap may shut out
+        self.heat_price = 0, 0.0  # the step whose end is priced, and its multiplier in kg
+        self._too_low, self._enough = 0.0, math.inf
+
+    def learn(self, split: CellPlanner, start: int, best: Flight) -> bool:
+        """From the split's latest flight. True if there is anything to tell the scheduler."""
+        cells, flight = split.cells[start:], split.flight
+        for limit in (cells[name] for name in _LEARNT):
+            if (broken := np.flatnonzero(limit["excess"] > ROUNDING)).size:
+                self._restrict(split, start, limit[broken], broken)
+        step, price = self.heat_price
+        if (excess := float(cells["heat_excess"].max())) > ROUNDING:
+            step, self._too_low = int(cells["heat_excess"].argmax()), price
+            # Doubled below, the first price takes back half of what this flight saved.
+            saved = max(best.cost - flight.cost, 0.0) / split.stages["count"].item(0)
+            price = price or saved / excess / 4
+        elif price:
+            self._enough = price
+        if price:
+            price = min(2 * price, (self._too_low + self._enough) / 2)
+        self.heat_price = step, price
+        return bool(price) or self.restricts
+
+    def _restrict(self, split: CellPlanner, start: int, limit: Records, broken: Steps) -> None:
+        plan, stages = split.plan[start:], split.stages[start:]
+        lacking = limit["excess"] / np.maximum(-limit["by_energy"], 1e-300)
+        left = _energies_after(plan, stages)
+        enough = left[broken] + lacking + _CUSHION * split.pack.capacity
+        too_much = enough > stages["energy_max"][0]
+        capped = broken[too_much]
+        most = np.maximum(_most_powers(split, start, left), _ROOM * self.best["power"])
+        self.caps[capped] = np.minimum(self.caps, most)[capped]
+
+        # Each step takes the highest floor of any whose demand is less, or only a little more.
+        demands, enough = plan["demand"][broken[~too_much]], enough[~too_much]
+        order = np.argsort(demands)
+        highest = np.append(-math.inf, np.maximum.accumulate(enough[order]))
+        floors = highest[np.searchsorted(demands[order], 1.03 * plan["demand"])]
+        self.floors, self.restricts = np.maximum(self.floors, floors), True
+
+
+def _energies_after(plan: Records, stages: Records) -> Floats:
+    return np.asarray(plan["energy"] - plan["power"] * stages["duration"])
+
+
+def _most_powers(split: CellPlanner, start: int, energies: Floats) -> Floats:
+    """The W that the cell's voltage and current allow with these J, at the flown temperatures."""
+    _replace_by_most_power()(split.pack, split.cells[start:], most := energies.copy())
+    return most
+
+
+@kernel(ANY_PACK, np.empty(0, CELL_STEP), np.empty(0))
+def _replace_by_most_power(pack: Pack, cells: Records, values: Floats) -> None:
+    for index in range(len(cells)):
+        soc, temperature = soc_at(pack, values[index]), cells[index].temperature
+        values[index] = power_range(pack, soc, temperature, warmth_factor(pack, temperature))[1]
+
+
+@kernel(np.empty(0, STAGE), np.empty(0), np.empty(0, STAGE))
+def _capped(stages: Records, most: Floats, capped: Records) -> None:
+    """Copy the stages, with no more battery power than `most` W."""
+    for index in range(len(stages)):
+        capped[index] = stages[index]
+        stage = capped[index]
+        stage.power_max = min(stage.power_max, max(most[index], stage.power_min, 0.0))
         limit_battery(stage)
