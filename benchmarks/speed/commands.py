@@ -5,10 +5,11 @@ from __future__ import annotations
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.speed.timing import (
     HEMSIM,
@@ -92,11 +93,25 @@ def sweeps() -> Iterator[Figure]:
     detail = f"{long.worker_megabytes:.0f} MB against {before.worker_megabytes:.0f} MB"
     yield Figure("A worker's memory, likewise", growth, detail=detail, at_most=1.1)
 
-    def seconds(jobs: int) -> float:
-        return sweep(30_000, jobs).seconds
+    def two_jobs() -> float:
+        """Two jobs need two cores, so the row says how much of them other programs took."""
+        before = _busy_seconds()
+        done = sweep(30_000, 2)
+        others.append(max(_busy_seconds() - before - done.processor_seconds, 0) / done.seconds)
+        return done.seconds
 
-    times = in_turns(3, partial(seconds, 2), partial(seconds, 1))
-    yield speed_up("Two jobs against one, 30,000 runs", times, at_least=1.6)
+    others: list[float] = []
+    times = in_turns(3, two_jobs, lambda: sweep(30_000, 1).seconds)
+    figure = speed_up("Two jobs against one, 30,000 runs", times, at_least=1.6)
+    yield replace(
+        figure, detail=f"{figure.detail}, with {np.median(others):.1f} cores in other use"
+    )
+
+
+def _busy_seconds() -> float:
+    """The processor time of every program on this machine so far."""
+    spent = psutil.cpu_times()
+    return spent.user + spent.nice + spent.system
 
 
 def page() -> Iterator[Figure]:
