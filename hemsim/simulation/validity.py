@@ -200,6 +200,11 @@ def _cell_uses(flight: Trajectory) -> _Uses:
     if battery and battery.cell and len(known := battery.cell.table.temperatures) > 1:
         used, (low, high) = flight.log["temperature"][:-1], known[[0, -1]] - ZERO_CELSIUS
         yield "battery.cell", Use("the temperature", used - ZERO_CELSIUS, low, high, "°C")
+    if battery and battery.cell and (measured := battery.cell.table.discharges):
+        assert flight.cell_readings
+        most = max(float(each.current.max()) for each in measured)
+        currents = np.abs(flight.cell_readings.current).max(axis=0)
+        yield "battery.cell.discharges", Use("the current", currents, 0.0, most, "A", most / 10)
 
 
 def _fan_uses(flight: Trajectory) -> _Uses:

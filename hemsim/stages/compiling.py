@@ -134,7 +134,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 @cache
 def _announce() -> None:
     later = "Later runs reuse it" if _cache_folder() else "Set NUMBA_CACHE_DIR to keep it"
-    log.info("Compiling the solver, which takes a few seconds. %s.", later)
+    log.info(
+        "Compiling the parts of the solver that this needs, which takes some seconds. %s.", later
+    )
 
 
 @cache

@@ -344,3 +344,10 @@ def test_a_third_rc_pair_is_added_and_rival_columns_are_named(load):
 def test_an_empty_column_of_a_discharge_is_named():
     with pytest.raises(hemsim.InputError, match=r"V \[V\]: this column is empty"):
         fit(long_layout("t [s],I [A],V [V]", "{t},{i},"))
+
+
+@pytest.mark.parametrize(("fastest", "warned"), [(0.3, True), (3, False)])
+def test_a_current_beyond_the_measured_ones_is_a_warning(load, fastest, warned):
+    text = long_layout("C-rate,time [s],current [A],voltage [V]", "{c},{t},{i},{v}", (0.1, fastest))
+    result = hemsim.simulate(load(text, cell={"discharges": "cell.csv"}).build())
+    assert any("the current is" in each for each in result.warnings) == warned

@@ -111,6 +111,7 @@ NOTES = [
          ("      - hold: {duration: 7 min, cas: 110 kt}\n", "")],
         "failures.0: checks nothing",
     ),
+    ([("after: takeoff", "after: cruise")], "segments.0.climb: is left out of every branch"),
     ([("sfc: 0.31 kg/kWh", "sfc: 0.12 kg/kWh")], "turbine.sfc: makes the turbine 70% efficient"),
     ([("320 Wh/kg", "1.2 kWh/kg")], "specific_energy: makes a pack of 1200 Wh/kg"),
     ([("specific_energy: 320 Wh/kg", "capacity: 1.1 MWh")], "mass: makes a pack of 2000 Wh/kg"),
@@ -139,6 +140,9 @@ def test_what_is_doubtful_is_said(here, edits, note):
 def test_a_sound_file_gets_no_note_even_between_high_airfields(here):
     assert said(load(here)) == ""
     high = {"flight.start_altitude": "200 m", "flight.segments.4.descent.to": "1200 m"}
+    assert said(load(here, overrides=high)) == ""
+    # The reserves cruise at the height of the airfield that the flight left.
+    high = {"flight.start_altitude": "1500 m", "failures.0.segments.0.climb.to": "2000 m"}
     assert said(load(here, overrides=high)) == ""
     assert load(here, ("after: takeoff", "after: Take-off")).failures[0].legs == (1,)
 

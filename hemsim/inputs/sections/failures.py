@@ -144,8 +144,24 @@ def measured(route: Mission, context: Context) -> tuple[Failure, ...]:
                 "checks nothing, since it starts at or past the altitude of each of its segments."
             )
             context.note(failure.key, Caution(said))
+        else:
+            _warn_of_climbs_left_out(failure, min(ends), context)
         done.append(replace(failure, duration=max(sum(each) for each in lengths)))
     return tuple(done)
+
+
+def _warn_of_climbs_left_out(failure: Failure, lowest: float, context: Context) -> None:
+    """A gradient that no branch flies is never checked, as happens at a high airfield."""
+    altitude = lowest
+    for segment in failure.segments:
+        if segment.is_ahead(np.array([altitude]))[0]:
+            altitude = segment.end(altitude)
+        elif segment.kind == "climb":
+            said = (
+                "is left out of every branch, and so is not checked: the aircraft is already at "
+                f"{altitude:.0f} m, and `to` is above sea level, not above the airfield."
+            )
+            context.note(segment.key, Caution(said))
 
 
 def failures_of(

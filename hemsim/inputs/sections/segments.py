@@ -390,8 +390,11 @@ def note_odd_altitudes(mission: Mission, context: Context) -> None:
     def follow(flight: Flight, aloft: bool) -> bool:
         """`aloft` is whether the aircraft has climbed or flown level since it last descended."""
         heights = flight.altitude(np.array([0.0, *(leg.end for leg in flight.legs)])).tolist()
+        climbed = False
         for leg, start, end in zip(flight.legs, heights, heights[1:], strict=False):
-            where, grounded = _in_both_units(start), start in grounds
+            # A level that was climbed to is in the air, though an airfield may be as high.
+            where, grounded = _in_both_units(start), start in grounds and not climbed
+            climbed = end > start or (climbed and end == start and leg.regime.power_from == "wing")
             if end != start:
                 aloft = end > start
             elif leg.regime.power_from == "wing":

@@ -105,6 +105,13 @@ def find_ranges(document: Document, points: int, progress: Progress | None) -> P
         for each in aircraft
         if each.powertrain.turbine and not each.aircraft.auto_fuel
     ]
+    for each in aircraft:
+        spare = (each.aircraft.max_zero_fuel_mass or 0.0) - sum(dict(each.aircraft.masses).values())
+        if spare >= 1:
+            notes.append(
+                f"{each.key('aircraft.max_zero_fuel_mass')} would allow {spare:.0f} kg more than "
+                "aircraft.payload, at which the diagram starts."
+            )
 
     payloads = np.linspace(dict(mission.aircraft.masses)["payload"], 0.0, int(points)).tolist()
     payloads = [float(f"{each:.10g}") for each in dict.fromkeys(payloads)]

@@ -236,7 +236,10 @@ def _judged(program: Program, x: Array) -> tuple[Candidate | None, bool]:
     exact = program.is_exact(planned)
     if falls_short or (exact and planned.violation > 0.1):
         return planned, exact
-    return program.flown(x, rough=True), True
+    flown = program.flown(x, rough=True)
+    if flown and flown.violation and exact:  # with no plan to follow, it spared its battery
+        return (planned, True) if planned.violation else (flown, False)
+    return flown, True
 
 
 def _worst(program: Program, design: Candidate, binding: Sequence[str]) -> str:
