@@ -94,6 +94,7 @@ class Branch:
         if self.pack is None:
             return AdmmPlanner(self.stages, *settings)
         planner = CellPlanner(self.stages, self.pack, ROOM_TEMPERATURE, *settings)
+        planner.clearance /= 100  # it starts with no more room than the flight's own clearance
         if self.floors:
             self.floors.impose_on_cells(planner.cells, self.stages, self.edge)
         return planner
@@ -145,7 +146,9 @@ class Batch(NamedTuple):
         stages, after = self.stages[first:last], self.steps.mission
         if after and len(stages) and (fuel := restart_fuel(mission, after, edge, running)):
             add_start_fuel((stages := copy_of(stages))[:1], fuel)
-        return Branch(edge, stages, 0.0, mission.solver, after and after.powertrain.battery)
+        return Branch(
+            edge, stages, 0.0, mission.solver, after.powertrain.battery if after else None
+        )
 
     def most_fuel(self) -> Array:
         """The kg that each branch would burn with its turbines flat out."""
@@ -189,7 +192,7 @@ def _build(mission: Mission, failure: Failure, groups: list[Indices]) -> Iterato
 def needs_of(batch: Batch, states: States) -> Records:
     """What each branch needs, given the flight's state at every edge. See `NEED`."""
     offsets, after = batch.steps.offsets.astype(np.int64), batch.steps.mission
-    if pack := pack_of(after and after.powertrain.battery):
+    if after and (pack := pack_of(after.powertrain.battery)):
         return _needs_of_cells(pack, batch.stages, offsets, np.column_stack(states)[batch.edges])
     needs, scratch = np.empty(len(batch.edges), NEED), np.empty(np.diff(offsets).max(), PLAN)
     masses = states.mass[batch.edges]

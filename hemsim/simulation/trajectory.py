@@ -74,7 +74,7 @@ class Trajectory:
     def discharged(self) -> Array:
         """The J that have left all the batteries by each edge. Charging wins none of it back."""
         drawn = np.maximum(self.log["battery"][:-1], 0.0) * self.stages["duration"]
-        return np.append(0.0, np.cumsum(drawn)) * self.mission.powertrain.count
+        return np.append(0.0, np.cumsum(drawn) * self.mission.powertrain.count)
 
     @property
     def block_use(self) -> tuple[float, float, float]:

@@ -13,7 +13,8 @@ of model/battery.py. Only the look-up in the table is written again here, for on
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -23,13 +24,19 @@ from hemsim.model.battery import Battery, Cell, CellTable, Thermal
 from hemsim.stages.compiling import helper, inlined
 from hemsim.stages.equations import Record, clip, limit_battery, power_for, share
 
-arrhenius_factor = inlined(physics.arrhenius_factor)
-cell_current = inlined(physics.cell_current)
-loss_factor = inlined(physics.loss_factor)
-power_at_voltage = inlined(physics.power_at_voltage)
-soc_of_integral = inlined(physics.soc_of_integral)
-temperature_after = inlined(physics.temperature_after)
-terminal_voltage = inlined(physics.terminal_voltage)
+
+def _of_floats(equation: Callable[..., object]) -> Callable[..., float]:
+    """One of the model's equations, compiled. Given floats, it returns a float."""
+    return cast(Callable[..., float], inlined(equation))
+
+
+arrhenius_factor = _of_floats(physics.arrhenius_factor)
+cell_current = _of_floats(physics.cell_current)
+loss_factor = _of_floats(physics.loss_factor)
+power_at_voltage = _of_floats(physics.power_at_voltage)
+soc_of_integral = _of_floats(physics.soc_of_integral)
+temperature_after = _of_floats(physics.temperature_after)
+terminal_voltage = _of_floats(physics.terminal_voltage)
 
 # A limit is broken only by more than this share of its scale. The rest is rounding.
 ROUNDING = 1e-9
@@ -92,7 +99,7 @@ def pack_of(battery: Battery | None) -> Pack | None:
 def soc_at(pack: Pack, energy: float) -> float:
     """The share of charge that is left with `energy` J."""
     integral = energy / pack.capacity * pack.integrals[-1]
-    return float(soc_of_integral(pack.socs, pack.voltages, pack.integrals, integral))
+    return soc_of_integral(pack.socs, pack.voltages, pack.integrals, integral)
 
 
 @inlined
@@ -113,7 +120,7 @@ def _between(points: Array, value: float) -> tuple[int, int, float]:
 def warmth_factor(pack: Pack, temperature: float) -> float:
     """Arrhenius's factor on R. It is dear, and so is worked out once for each step."""
     energy = pack.activation_energy
-    return float(arrhenius_factor(energy, temperature)) if energy else 1.0
+    return arrhenius_factor(energy, temperature) if energy else 1.0
 
 
 @inlined
@@ -142,25 +149,23 @@ def power_range(pack: Pack, soc: float, temperature: float, factor: float) -> tu
     voltage, resistance = circuit(pack, soc, temperature, factor)
     most = voltage * pack.max_current
     if pack.min_voltage > 0:
-        most = min(most, float(power_at_voltage(voltage, resistance, pack.min_voltage)))
-    least = float(power_at_voltage(voltage, resistance, pack.max_voltage))
+        most = min(most, power_at_voltage(voltage, resistance, pack.min_voltage))
+    least = power_at_voltage(voltage, resistance, pack.max_voltage)
     return pack.cells * least, pack.cells * most
 
 
 @inlined
 def heating(pack: Pack, duration: float) -> float:
     """g in K/W: how much warmer a step ends for each watt that it loses."""
-    return float(temperature_after(0.0, 1.0, duration, pack.heat_capacity, pack.conductance, 0.0))
+    return temperature_after(0.0, 1.0, duration, pack.heat_capacity, pack.conductance, 0.0)
 
 
 @inlined
 def temperature_after_step(pack: Pack, stage: Record, temperature: float, power: float) -> float:
     """In K, after a settled step at this power in W."""
     loss, capacity = stage.battery_loss * power * power, pack.heat_capacity
-    return float(
-        temperature_after(
-            temperature, loss, stage.duration, capacity, pack.conductance, pack.coolant
-        )
+    return temperature_after(
+        temperature, loss, stage.duration, capacity, pack.conductance, pack.coolant
     )
 
 
@@ -204,7 +209,7 @@ def settle(
     for _ in range(100):
         last = soc_at(pack, energy - power * stage.duration)
         voltage, resistance = circuit(pack, (first + last) / 2, temperature, warmth)
-        factor = float(loss_factor(voltage, resistance, pack.cells))
+        factor = loss_factor(voltage, resistance, pack.cells)
         last_range = power_range(pack, last, temperature, warmth)
         coolest = math.sqrt(most_loss / factor) if factor > 0 else math.inf
         put_battery(pack, stage, factor, min(max(first_range[0], last_range[0], -coolest), 0.0))

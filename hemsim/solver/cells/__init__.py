@@ -8,4 +8,6 @@ knows nothing of it, as a sequence of convex models that are each built around t
     model       the true rollout, and the prices that tell the convex solver of heat and sag
     newton      the step that finds the multipliers, where a cell's limit binds
     riccati     the solver of that step's linear-quadratic program
+    needs       what a branch, such as the reserves, needs of the cell at its start
+    stops       turbine stops: the scheduler and the planner take turns
 """

@@ -215,10 +215,8 @@ def least_discharge(
         warmth = warmth_factor(pack, temperature)
         for stored in (energy, left):
             open_circuit, resistance = circuit(pack, soc_at(pack, stored), temperature, warmth)
-            voltage = min(
-                voltage, float(terminal_voltage(open_circuit, resistance, power / pack.cells))
-            )
-            current = float(cell_current(open_circuit, power / pack.cells))
+            voltage = min(voltage, terminal_voltage(open_circuit, resistance, power / pack.cells))
+            current = cell_current(open_circuit, power / pack.cells)
     warmer = temperature_after_step(pack, stage, temperature, power)
     share_lacking = lacking / max(abs(needed), 1.0)
     return LeastStep(lighter, left, warmer, shaft, power, share_lacking, voltage, current)

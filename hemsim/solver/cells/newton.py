@@ -38,9 +38,10 @@ from hemsim.stages.equations import (
 
 MASS, ENERGY, TEMPERATURE, POWER = range(4)
 
-# The rows that a step may have, and those of the state after it.
-LEAST, MOST, DUMPING, WEAR, FLOOR, FULL, HOT, HEAVY = range(8)
-ELECTRICAL, KINDS = 8, 12  # the cell's four limits come last
+# The rows that a step may have, and those of the state after it. They are NumPy's integers, because
+# Numba compiles a function again for each literal one.
+LEAST, MOST, DUMPING, WEAR, FLOOR, FULL, HOT, HEAVY = np.arange(8)
+ELECTRICAL, KINDS = np.int64(8), 12  # the cell's four limits come last
 # Beside each row: whose it is, and its slope in the loss ℓ.
 LABEL = np.dtype([("step", "i8"), ("kind", "i8"), ("by_loss", "f8")])
 
@@ -49,6 +50,8 @@ LABEL = np.dtype([("step", "i8"), ("kind", "i8"), ("by_loss", "f8")])
 _LIMIT, _PHYSICAL = 1e4, 1e5
 # The least curvature in P, as a share of (value of power) / (range of power).
 _LEAST_CURVATURE = 1e-4
+# K below its limit at which a temperature needs no row. The next rollout would find a step too far.
+_FAR_BELOW = 10.0
 
 _STAGES, _PLAN, _CELLS = np.empty(0, STAGE), np.empty(0, PLAN), np.empty(0, CELL_STEP)
 _NODES, _ROWS, _LABELS = np.empty(0, NODE), np.empty(0, ROW), np.empty(0, LABEL)
@@ -75,15 +78,16 @@ class NewtonSteps:
     def take(self, start: int, clearance: float, distance: float, enough: float) -> float:
         """One step, from a plan that is about `distance` kg from its optimum.
 
-        The program is solved a thousand times closer than that, but no closer than `enough`.
+        The program is solved a hundred times closer than that, but no closer than `enough`.
         Returns the violation that it could not avoid.
         """
-        flown = [each[start:] for each in self._flown]
+        stages, plan, cells = (each[start:] for each in self._flown)
+        flown = stages, plan, cells
         nodes, multipliers, labels = self._nodes[start:], self._multipliers[start:], self._labels
         settings = self._energy_price, clearance, self._damping
         count = _linearise()(self._pack, *flown, nodes, self._rows, labels, multipliers, *settings)
         rows, distance = self._rows[:count], min(max(distance, enough), self._worth)
-        riccati.solve()(nodes, rows, self._worth, distance, max(enough, 1e-3 * distance))
+        riccati.solve()(nodes, rows, self._worth, distance, max(enough, 1e-2 * distance))
 
         move, last = nodes["z"][:-1, POWER].copy(), self._last_move
         if last is not None:
@@ -253,7 +257,7 @@ def _limit_power(
 ) -> int:
     """Enter the rows on a step's power. A negative scale turns a lower bound into an upper one."""
     worth, duration = battery_worth(stage), stage.duration
-    physical, kinds = _PHYSICAL * worth, np.int64
+    physical = _PHYSICAL * worth
     if step.demand - stage.load_max > stage.supply_min:  # the turbine flat out
         bus, gain = _bus_for(stage, step.demand - stage.load_max)
         least = _at_least(stage, step, bus, False, gain * step.demand_slope)
@@ -261,7 +265,7 @@ def _limit_power(
         least = _at_least(stage, step, bus_power(stage, stage.power_min), False, 0.0)
     else:
         least = _at_least(stage, step, stage.power_min, True, 0.0)
-    count = _add(rows, labels, count, kinds(LEAST), physical, reach, least)
+    count = _add(rows, labels, count, LEAST, physical, reach, least)
 
     at_idle = step.demand - stage.load_min
     bus, gain = _bus_for(stage, at_idle)
@@ -270,7 +274,7 @@ def _limit_power(
     if at_idle <= stage.supply_min:  # power is dumped whatever the battery does
         most = least
     elif _dumps(stage, step, cell):  # it is too full or too hot to take more; more would burn fuel
-        count = _add(rows, labels, count, kinds(DUMPING), fuel, reach, idle)
+        count = _add(rows, labels, count, DUMPING, fuel, reach, idle)
         most = _at_least(stage, step, max(step.power, 0.0), True, 0.0)
     elif at_idle < stage.supply_max:
         most = idle
@@ -278,14 +282,14 @@ def _limit_power(
         most = _at_least(stage, step, bus_power(stage, stage.power_max), False, 0.0)
     else:
         most = _at_least(stage, step, stage.power_max, True, 0.0)
-    count = _add(rows, labels, count, kinds(MOST), physical, -reach, most)
+    count = _add(rows, labels, count, MOST, physical, -reach, most)
 
     if stage.battery_cost.wear > 0:
         wear, drawn = (
             duration * stage.battery_cost.wear * reach,
             (step.power, 0.0, 0.0, 0.0, 1.0, 0.0),
         )
-        count = _add(rows, labels, count, kinds(WEAR), wear, reach, drawn)
+        count = _add(rows, labels, count, WEAR, wear, reach, drawn)
     # In discharge the end of a step sags the more, unless R rises with the charge.
     both_ends = stage.power_min < 0 or cell.sag_at_start.excess > min(cell.sag_at_end.excess, 0.0)
     for number, limit in enumerate(limits_of(cell)):
@@ -310,7 +314,7 @@ def _limit_state(
     """Enter the rows on the state after a step."""
     stage, cell, first = stages[index], cells[index], count
     mass, energy = state_after(stage, plan[index])
-    worth, full, kinds = battery_worth(stage), stage.energy_max, np.int64
+    worth, full = battery_worth(stage), stage.energy_max
     weight = _LIMIT * worth
 
     lacking = full * backed_off(cell.floor_excess, clearance)
@@ -319,21 +323,21 @@ def _limit_state(
     if floor_at(stage, mass) < stage.energy_min:
         floor = stage.energy_min - energy, 0.0, -1.0, 0.0, 0.0, 0.0
     if not _is_implied(stages, cells, index):
-        count = _add(rows, labels, count, kinds(FLOOR), weight, full, floor)
+        count = _add(rows, labels, count, FLOOR, weight, full, floor)
     if stage.power_min < 0:  # or else it cannot rise
         overfull = energy - full, 0.0, 1.0, 0.0, 0.0, 0.0
-        count = _add(rows, labels, count, kinds(FULL), _PHYSICAL * worth, full, overfull)
-    if cell.heat_excess > -math.inf:
+        count = _add(rows, labels, count, FULL, _PHYSICAL * worth, full, overfull)
+    if cell.heat_excess > -_FAR_BELOW / TEMPERATURE_SCALE:
         hot = backed_off(cell.heat_excess, clearance), 0.0, 0.0, 1 / TEMPERATURE_SCALE, 0.0, 0.0
         # Heat goes as P², so the multiplier has no bound on a pack that starts at its limit.
         firmer = 100.0 if cell.heat_excess <= ROUNDING else 1.0
-        count = _add(rows, labels, count, kinds(HOT), firmer * weight, 1.0, hot)
+        count = _add(rows, labels, count, HOT, firmer * weight, 1.0, hot)
 
     burnable = worth * stage.count  # kg, about the most by which the split can change the mass
     if cell.mass_excess > -burnable:
         excess = backed_off(cell.mass_excess / burnable, clearance)
         heavy = excess, 1 / burnable, 0.0, 0.0, 0.0, 0.0
-        count = _add(rows, labels, count, kinds(HEAVY), weight, 1.0, heavy)
+        count = _add(rows, labels, count, HEAVY, weight, 1.0, heavy)
     for number in range(first, count):
         labels[number].step = index
     return count

@@ -13,6 +13,7 @@ the proof is local: a very different plan could still be better.
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -49,6 +50,8 @@ class Flight(NamedTuple):
     priced: float  # its cost in the model
 
     def is_like(self, other: Flight) -> bool:
+        if not math.isclose(self.cost, other.cost, rel_tol=1e-5):
+            return False
         if self.violation:
             return math.isclose(self.violation, other.violation, rel_tol=1e-3)
         return not other.violation and math.isclose(self.gap, other.gap, rel_tol=1e-3)
@@ -72,11 +75,11 @@ class CellPlanner(Planner):
         self.cells["temperature_max"], self.cells["temperature"] = math.inf, temperature
         self.model = copy_of(stages)  # as flown, and priced
         self.flight = Flight(math.inf, math.inf, math.inf, 0.0, 0.0)
-        self._clearance = _CLEARANCE_SHARE * tolerance
+        self.clearance = _CLEARANCE_SHARE * tolerance
         self._status, self._needs_newton = OPTIMAL, False
         first = stages[:1].view(np.recarray)[0]
         self._count, self._worth = float(first.count), battery_worth(first) * float(first.count)
-        self._least_size = self._worth / 10  # of a cost, so that a cost of 0 can be proved too
+        self._first_size = 0.0
         self._roll_out, self._price = model.roll_out(), model.price()
         # Columns that the closed loop reads at every step.
         self._temperatures = self.cells["temperature"]
@@ -126,8 +129,9 @@ class CellPlanner(Planner):
         return self._status, iterations, fuels.item(start), self.flight.gap, *first
 
     def reprice(self, start: int, mass: float, energy: float, step: int, price: float) -> Flight:
-        """Build the model around the latest plan again, with one multiplier in kg: that of the
-        temperature at the end of `step`, counted from `start`. It is then no longer a solution.
+        """Build the model around the latest plan again, with only one multiplier, of `price` kg.
+
+        That is on the temperature at the end of `step`, which is counted from `start`.
         """
         plan, cells = self.plan[start:], self.cells[start:]
         plan["request"], plan["required_energy"] = plan["power"], -math.inf
@@ -145,38 +149,42 @@ class CellPlanner(Planner):
             plan["request"], plan["required_energy"] = -math.inf, -math.inf
             model.forget_multipliers(self.cells[start:])
             self._needs_newton = False
-        if not start:  # later solves are judged against the whole flight's cost, as first planned
-            self._least_size = self._worth / 10
+        # A later solve is judged against the whole flight's cost. Even a cost of 0 can be proved.
+        least_size = max(self._first_size if start else 0.0, self._worth / 10)
         self.warm, search = True, _Search()
-        for iteration in range(self._max_iterations + 1):
+        for iteration in itertools.count():
             self.flight = flight = self._fly(start, state)
-            enough = self._tolerance * max(flight.size, self._least_size)
+            self._first_size = self._first_size if start else flight.size
+            enough = self._tolerance * max(flight.size, least_size)
             if not flight.violation and flight.gap <= enough:
                 self._status = OPTIMAL
-                self._least_size = self._least_size if start else max(flight.size, self._worth / 10)
                 return iteration
-            if (
-                not search.goes_on(flight, plan, self._needs_newton)
-                or iteration == self._max_iterations
-            ):
+            hopeless = flight.violation and not self._has_choice(start)
+            goes_on = search.goes_on(flight, plan, self._needs_newton)
+            if hopeless or not goes_on or iteration == self._max_iterations:
                 break
-            if flight.violation and not self._has_choice(start):
-                break
-            distance = flight.gap + self._worth * flight.violation
-            quick = not self._needs_newton and distance < _QUICK * search.distance
-            if not (quick and self._convex_step(start, state)):
-                if not self._needs_newton or not iteration:
-                    self._newton.restart(keep_multipliers=self._needs_newton)
-                self._needs_newton = True
-                sizes = distance / self._count, _MODEL_SHARE * enough / self._count
-                search.unavoidable = self._newton.take(start, self._clearance, *sizes)
-            search.distance = distance if iteration or not quick else math.inf
+            self._improve(start, state, search, enough, first=not iteration)
 
         plan["request"], plan["required_energy"] = search.powers, -math.inf
         flight = self._fly(start, state)
         self.flight = flight._replace(gap=min(flight.gap, search.best.gap, flight.size))
         self._status = INFEASIBLE if flight.violation else ITERATION_LIMIT
         return iteration
+
+    def _improve(
+        self, start: int, state: _State, search: _Search, enough: float, first: bool
+    ) -> None:
+        """Step 4. The plan is to come within `enough` kg of its optimum."""
+        distance = self.flight.gap + self._worth * self.flight.violation
+        quick = not self._needs_newton and distance < _QUICK * search.distance
+        search.distance = distance
+        if quick and self._convex_step(start, state):
+            return
+        if first or not self._needs_newton:
+            self._newton.restart(keep_multipliers=self._needs_newton)
+        self._needs_newton = True
+        per_system = distance / self._count, _MODEL_SHARE * enough / self._count
+        search.unavoidable = self._newton.take(start, self.clearance, *per_system)
 
     def _has_choice(self, start: int) -> bool:
         return bool((self.model["load_max"][start:] > self.model["load_min"][start:]).any())
@@ -185,7 +193,7 @@ class CellPlanner(Planner):
         """Steps 1 and 2."""
         flown = self.model[start:], self.plan[start:], self.cells[start:]
         violation = self._roll_out(self.pack, self.stages[start:], *flown, *state)
-        return Flight(violation, *self._price(*flown, self.energy_price, self._clearance))
+        return Flight(violation, *self._price(*flown, self.energy_price, self.clearance))
 
     def _convex_step(self, start: int, state: _State) -> bool:
         """Take the convex solver's plan and multipliers. False if the model has no plan."""

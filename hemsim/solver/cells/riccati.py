@@ -77,13 +77,15 @@ def solve(nodes: Records, rows: Records, scale: float, distance: float, accuracy
         _factorise(nodes, rows)
         if gap <= accuracy and unsolved * distance <= accuracy:
             return iteration
-        length = _newton_step(nodes, rows, 0.0)  # the predictor
-        centre = gap * min(_gap_after(rows, length) / gap, 1.0) ** 3
-        length = _newton_step(nodes, rows, max(centre, accuracy / 10) / (2 * len(rows)))
+        length, linear, quadratic = _newton_step(nodes, rows, 0.0)  # the predictor
+        length = min(length, 1.0)
+        centre = gap * min(1 + length * (linear + length * quadratic) / gap, 1.0) ** 3
+        mu = max(centre, accuracy / 10) / (2 * len(rows))
+        length, linear, quadratic = _newton_step(nodes, rows, mu)  # the corrector
         if not length > 0:
             break
         length = min(_TO_BOUNDARY * length, 1.0)
-        gap, unsolved = _gap_after(rows, length), unsolved * (1 - length)
+        gap, unsolved = gap + length * (linear + length * quadratic), unsolved * (1 - length)
         _move(nodes, rows, length)
     return _MOST_ITERATIONS
 
@@ -94,14 +96,15 @@ def _start(nodes: Records, rows: Records, scale: float, distance: float) -> floa
     for node in nodes:
         node.z[:] = 0.0
     mu = distance / len(rows)
-    least = math.sqrt(mu * scale / len(rows))
+    least, gap = math.sqrt(mu * scale / len(rows)), 0.0
     for row in rows:
         row.slack = max(abs(row.excess), mu / max(row.multiplier, least))
         row.multiplier = min(max(row.multiplier, mu / row.slack), row.weight / 2)
         row.spare = row.weight - row.multiplier
         row.violation = mu / row.spare
         row.d_multiplier = row.d_slack = row.d_violation = 0.0
-    return _gap_after(rows, 0.0)
+        gap += row.multiplier * row.slack + mu
+    return gap
 
 
 @inlined
@@ -162,10 +165,11 @@ def _factorise(nodes: Records, rows: Records) -> None:
 
 
 @helper
-def _newton_step(nodes: Records, rows: Records, mu: float) -> float:
-    """The step toward the products μ, and the share of it at which a variable would reach 0.
+def _newton_step(nodes: Records, rows: Records, mu: float) -> tuple[float, float, float]:
+    """The step toward the products μ. Above 0 it corrects for the last step's second-order terms.
 
-    With a μ above 0 it also corrects for the second-order terms of the step before.
+    Returns the share of it at which a variable would reach 0, and the terms in that share, and in
+    its square, by which the sum of the products changes.
     """
     later, total = np.zeros(STATES), np.zeros(SIZE)
     for index in range(len(nodes) - 1, -1, -1):
@@ -188,7 +192,7 @@ def _newton_step(nodes: Records, rows: Records, mu: float) -> float:
             later[i] = total[i] + node.gains[i] * total[INPUT]
 
     fastest = 1e-9  # the greatest rate at which a variable falls, as a share of itself
-    later[:] = 0.0
+    later[:], linear, quadratic = 0.0, 0.0, 0.0
     for node in nodes:
         node.dz[INPUT] = node.feedforward
         for i in range(STATES):
@@ -206,20 +210,10 @@ def _newton_step(nodes: Records, rows: Records, mu: float) -> float:
             row.d_violation = row.violation_aim - row.violation * (1 - fall)
             shrinking = max(-row.d_slack / row.slack, -row.d_violation / row.violation)
             fastest = max(shrinking, -rise, fall, fastest)
-        if math.isnan(node.dz[INPUT]):
-            return math.nan
-    return 1 / fastest
-
-
-@helper
-def _gap_after(rows: Records, length: float) -> float:
-    """The sum of the products, after this share of the step or all of it."""
-    gap, length = 0.0, min(length, 1.0)
-    for row in rows:
-        change = length * row.d_multiplier
-        gap += (row.multiplier + change) * (row.slack + length * row.d_slack)
-        gap += (row.spare - change) * (row.violation + length * row.d_violation)
-    return gap
+            linear += row.multiplier * row.d_slack + row.spare * row.d_violation
+            linear += row.d_multiplier * (row.slack - row.violation)
+            quadratic += row.d_multiplier * (row.d_slack - row.d_violation)
+    return 1 / fastest if math.isfinite(linear) else math.nan, linear, quadratic
 
 
 @helper
