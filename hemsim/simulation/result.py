@@ -19,6 +19,11 @@ from hemsim.simulation.violation import Violation
 
 Status = Literal["ok", "infeasible", "not_converged"]
 
+_UNPROVED_STOPS = (
+    "A schedule of stops often cannot be proved where it meets a real cell's "
+    "limit on voltage, current or temperature. A better one may exist. "
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -126,9 +131,10 @@ class Result:
         yield from self.trajectory.unproved
         record = self.trajectory.record
         if record and record.unconverged:
+            why = _UNPROVED_STOPS * (record.scheduled and self.mission.has_real_cell)
             yield (
                 f"{record.unconverged} of {record.solves} solves did not reach their tolerance, "
-                f"and the widest gap was {record.max_gap:.3g} kg. See {record.settings_key}."
+                f"and the widest gap was {record.max_gap:.3g} kg. {why}See {record.settings_key}."
             )
         if record and record.unplanned and not self.violations:
             yield (

@@ -387,6 +387,9 @@ def _take_solution(
             unavoided += row.violation
     for index in range(len(stages)):
         stage, cell, found = stages[index], cells[index], multipliers[index]
+        # On a step with no choice these two cancel, and would grow from one guess to the next.
+        shared = min(found[LEAST], found[MOST])
+        found[LEAST], found[MOST] = found[LEAST] - shared, found[MOST] - shared
         cell.floor_multiplier = found[FLOOR] / stage.energy_max
         cell.full_multiplier = found[FULL] / stage.energy_max
         cell.mass_multiplier = found[HEAVY] / (battery_worth(stage) * stage.count)

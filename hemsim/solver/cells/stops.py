@@ -159,11 +159,22 @@ class CellSchedulePlanner(Planner):
         return flight.cost - saving, scheduler.schedule[start:].copy()
 
     def _between(self, start: int, broken: Steps, flyable: Steps) -> Steps:
-        """`broken`, with its turbines running for the later half of where only it stops them."""
-        stopped = np.flatnonzero(broken < flyable)
-        mixed = broken.copy()
-        mixed[stopped[len(stopped) // 2 :]] = flyable[stopped[len(stopped) // 2 :]]
-        return mixed if self.rules.is_legal(start, self.position, mixed) else flyable
+        """`broken`, just flown, with fewer of the stops that come before its first breach.
+
+        Of the steps where only it stops turbines, they run in the later half, or else in all.
+        """
+        cells = self.split.cells[start:]
+        excess = np.maximum(cells["heat_excess"], cells["floor_excess"])
+        for name in _LEARNT:
+            excess = np.maximum(excess, cells[name]["excess"])
+        breaches = np.flatnonzero(excess > ROUNDING)
+        stopped = np.flatnonzero((broken < flyable)[: breaches[0] + 1 if len(breaches) else None])
+        for restored in (stopped[len(stopped) // 2 :], stopped):
+            mixed = broken.copy()
+            mixed[restored] = flyable[restored]
+            if len(restored) and self.rules.is_legal(start, self.position, mixed):
+                return mixed
+        return flyable
 
 
 class _Lessons:
@@ -210,6 +221,10 @@ class _Lessons:
         order = np.argsort(demands)
         highest = np.append(-math.inf, np.maximum.accumulate(enough[order]))
         floors = highest[np.searchsorted(demands[order], 1.03 * plan["demand"])]
+        # But none is beyond the reach of minimum discharge on the best schedule.
+        most = self.best["energy"][0] - np.cumsum(self.best["low"] * stages["duration"])
+        most -= np.maximum.accumulate(np.maximum(most - stages["energy_max"], 0.0))
+        floors = np.minimum(floors, most - _CUSHION / 100 * split.pack.capacity)
         self.floors, self.restricts = np.maximum(self.floors, floors), True
 
 

@@ -176,7 +176,13 @@ class Candidate(Point):
 
     @property
     def ok(self) -> bool:
-        return not self.violation and all(each.status == "ok" for each in self.results)
+        return not self.violation and all(map(_will_do, self.results))
+
+
+def _will_do(result: Result) -> bool:
+    """Stops with a real cell often go unproved, and shunning those would choose a worse design."""
+    excused = result.mission.has_real_cell and result.mission.powertrain.stops is not None
+    return result.status == "ok" or (excused and result.status == "not_converged")
 
 
 class Row(NamedTuple):
