@@ -170,7 +170,7 @@ def audit(
     hungry = [
         (phase, each.states[0])
         for phase, each in flights[1:]
-        if aircraft.takeoff_mass - each.states[-1].mass > enough
+        if phase.parts.turbines and aircraft.takeoff_mass - each.states[-1].mass > enough
     ]
     if hungry and not mend and max(breaches)[0] <= _rounding(mission):
         # A branch may start with just the charge that it needs, and IPOPT needs some to spare.
