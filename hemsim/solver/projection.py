@@ -100,7 +100,12 @@ def _find_price(
         met = abs(excess) <= 10 * noise + 4e-16 * price * steepness
         if met and steepness == 0 and price != first_price:
             first, last = _breakpoints(arc, min(price, first_price), max(price, first_price))
-            return (price if first > last else last if price > first_price else first), 0.0
+            nearest = price if first > last else last if price > first_price else first
+            # A price that is itself a breakpoint may already be at the end of the flat stretch.
+            for term in arc:
+                if _response(term, (price + nearest) / 2) != _response(term, price):
+                    return price, 0.0
+            return nearest, 0.0
         if price == lowest and excess <= 0:
             return price, 0.0 if price > 0 else -excess
         if met:

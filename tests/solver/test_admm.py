@@ -20,6 +20,12 @@ def test_a_slice_of_the_stress_test(first):
     assert outcomes["optimal"] > 30 and outcomes["infeasible"] + outcomes["relaxed"] > 0
 
 
+def test_a_last_arc_that_need_not_charge_does_not():
+    """It starts on the floor with no demand, so its price lands exactly on a breakpoint."""
+    verdict = judge(878)
+    assert (verdict.status, verdict.reference, verdict.fault) == ("optimal", "optimal", "")
+
+
 def test_the_stress_test_catches_each_kind_of_fault():
     mission = case()
     problem, good = Case.of(mission), plan(mission)
