@@ -158,14 +158,15 @@ def _rehearse(mission: Mission, final: float, rule: Rule) -> Rehearsal:
     _loop(mission, stages, log, [1.0] * len(stages), rule)
     cell_margin = least_cell_margin(mission, log) if real else math.inf
     harmful = cell_margin < -ROUNDING / 2
-    return Rehearsal(
+    rehearsal = Rehearsal(
         flyable=not (harmful or falls_short(log) or final_deficit(stages, log, final)),
         fuel=float(log["mass"][0] - log["mass"][-1]),
         energy=log["energy"][1:],
         denied=float(log["denied"][:-1] @ stages["duration"]),
-        discharged=float(np.maximum(log["battery"][:-1], 0.0) @ stages["duration"]),
-        cell_margin=cell_margin,
     )
+    rehearsal.discharged = float(np.maximum(log["battery"][:-1], 0.0) @ stages["duration"])
+    rehearsal.cell_margin = cell_margin
+    return rehearsal
 
 
 class _TurbineCommitment:

@@ -33,13 +33,16 @@ class State(NamedTuple):
     demand_factor: float  # this step's drive power over the forecast one
 
 
-class Rehearsal(NamedTuple):
-    """An undisturbed trial flight of the block."""
-
+class _RehearsalTuple(NamedTuple):
     flyable: bool  # no power fell short, the cell's limits were kept, and so was the final energy
     fuel: float  # kg
     energy: Array  # J per system, after each step
     denied: float  # J that were asked for when the battery was empty
+
+
+class Rehearsal(_RehearsalTuple):
+    """An undisturbed trial flight of the block. It unpacks into the four values above."""
+
     discharged: float = 0.0  # J per system that left the battery, which is what wears it
     cell_margin: float = math.inf  # a real cell's least, as a share; 0 where a limit held it back
 

@@ -143,6 +143,16 @@ def test_charging_stops_at_the_most_voltage():
     assert_keeps_limits(result)
 
 
+def test_a_rehearsal_sees_the_cells_limits_and_still_unpacks_into_four():
+    class Greedy(Steady):
+        def start(self, forecast):
+            self.rehearsal = forecast.rehearse(self.battery_power)
+
+    fly("cell-sag", strategy=(greedy := Greedy(math.inf)))
+    flyable, _, _, _ = greedy.rehearsal
+    assert not flyable and greedy.rehearsal.cell_margin < 0
+
+
 # The planner
 
 
