@@ -6,7 +6,8 @@
     trajectory   the states and powers of a whole flight
     branches     stages that must be flyable from an edge of the flight, such as the reserves
     loop         the closed loop: measure, ask the controller, fly one step
-    dispatch     the fuel to load and the charge to keep, settled by trial flights
+    loading      the fuel to carry and the charge to keep, as fixed points
+    dispatch     the trial flights that settle them, and the flight that counts
     constraints  the table of every limit, and how far the flight is from each
     failures     each failure's branches, screened and flown
     result       the verdict and the summary

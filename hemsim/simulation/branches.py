@@ -1,5 +1,6 @@
 """Branches: stages that must be flyable from an edge of the flight.
 
+An edge is the moment between two steps, and the block is the flight without its reserves.
 A branch is never part of the objective. It asks only that the flight reach its edge with enough
 charge, and light enough. The least charge that will do, F(m) in J from a mass of m kg, is what the
 branch draws with its turbines flat out (solver/least_energy.py). So it is a floor on that edge,
@@ -48,7 +49,7 @@ _BEND_IN_TEMPERATURE = 1e-3
 
 @dataclass(eq=False)
 class Branch:
-    """`least` is the energy in J that it needs at any mass. With no stages, it needs only that."""
+    """One branch. With no stages, as where a mission has no reserves, it needs `least` J."""
 
     edge: int
     stages: Records
@@ -209,14 +210,15 @@ def _needs_of_cells(pack: Pack, stages: Records, offsets: Indices, states: Array
 def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
     """The tangents at these states, of whichever branch needs the most at each edge.
 
-    Each is raised by `slack` J. A start of stopped turbines only lightens the aircraft, which is
-    left out where that helps, and allowed for where it does not.
+    Each is raised by `slack` J. Starting stopped turbines burns fuel, so a branch may be a little
+    lighter than the flight. That is allowed for only where F falls with mass, and so is harmful.
     """
     energy, slope, per_kelvin = np.zeros((3, len(states.mass)))
     heaviest, hottest = np.full((2, len(states.mass)), np.inf)
     floors = Floors(energy, slope, per_kelvin, states, heaviest, hottest)
 
     def include(edges: Indices, needs: Records) -> None:
+        """Raise `floors`, in place, wherever these branches need more."""
         lighter = np.maximum(-needs["slope"], 0.0) * mission.powertrain.most_start_fuel
         needed = needs["energy"] + lighter
         higher = needed > energy[edges]
@@ -240,7 +242,7 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
         heat = reserves.battery and reserves.battery.thermal
         if heat and max(heat.initial, heat.coolant) < heat.max - TEMPERATURE_SLACK:
             hottest[reserves.edge] = min(hottest[reserves.edge], heat.max - TEMPERATURE_SLACK)
-    # A need that the battery's own limits already meet gets no slack, which might shut them out.
+    # A need at the bottom or top of the battery gets no slack, since no plan might then meet it.
     stage = stages_of(mission)[0]
     inside = (energy > stage["energy_min"]) & (energy + slack < stage["energy_max"])
     return replace(floors, energy=energy + slack * inside)
@@ -249,9 +251,10 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
 def floors_around(mission: Mission, states: States, slack: float) -> Floors:
     """The chords across every mass that the mission's disturbance is likely to give.
 
-    A demand that is x higher burns no more than x times the fuel of turbines flat out. That is
-    taken at the bias and three standard deviations, and at 5% or more. Heat goes as the square of
-    power, so the temperature is taken to stray by 2x of its own change.
+    The greatest of several convex needs is convex, so a chord lies above them all. A demand that is
+    higher by a share e burns at most e times the fuel of turbines flat out. e is the bias and
+    three standard deviations, and at least 5%. Heat goes as the square of power, so the
+    temperature is taken to stray by 2·e of its own change.
     """
     disturbance, masses = mission.disturbance, states.mass
     share = max(abs(disturbance.demand_bias) + 3 * disturbance.demand_noise, 0.05)

@@ -25,6 +25,7 @@ import numpy as np
 from hemsim.errors import quoted
 from hemsim.model.arrays import Array, Indices
 from hemsim.model.failures import Failure
+from hemsim.model.mission import Mission
 from hemsim.simulation.branches import Batch, Branch, batches, hungriest, needs_of, restart_fuel
 from hemsim.simulation.cell_limits import CELL_LIMITS
 from hemsim.simulation.constraints import (
@@ -112,8 +113,8 @@ class FailureCheck:
     def margins(self) -> list[Constraint]:
         """A row for each limit, with its least margin in any branch, as sizing needs them.
 
-        The flight holds just the charge that a branch needs, and that is no limit. So the charge
-        is measured as the flight's own is, with as little of the battery used as can be.
+        A good plan arrives with just the charge that a branch needs, though it could have kept
+        more. So the margin on charge is what minimum discharge would have had to spare.
         """
         least: dict[str, Constraint] = {}
         for branch in self._tightest:
@@ -232,8 +233,8 @@ def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch 
     flown = Trajectory(mission, stages, log, turbines_running(mission), 0.0)
     time = whole.steps.edge_time.item(edge)
     # An edge between two segments belongs to the one that the failure names.
-    before = edge > 0 and not (failure.during and edge == whole.edges(failure)[0])
-    segment = segment_at(whole, step_middle(whole, edge - before))
+    opens_segment = edge == 0 or (failure.during and edge == whole.edges(failure)[0])
+    segment = segment_at(whole, step_middle(whole, edge if opens_segment else edge - 1))
     violations, table = violations_of(flown), constraints_of(flown)
     if battery and not violations:
         table = with_cell_to_spare(flown, table, larger=True)
@@ -243,24 +244,31 @@ def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch 
 def _other_limits(batch: Batch, masses: Array) -> Array:
     """Each branch's least share of the plain limits that hold step by step, such as the lift's.
 
-    Branches share steps, so each step is tried at the extreme masses of all that have it.
+    Such a margin is least at the heaviest or the lightest mass. Branches share their steps, so each
+    distinct step is tried once at each of those, over all the branches that have it.
     """
-    mission, rows, offsets = batch.steps
-    shares = np.full(len(batch.edges), np.inf)
+    mission, rows, offsets = batch.steps  # branch i flies the steps rows[offsets[i]:offsets[i + 1]]
+    shares, lengths = np.full(len(batch.edges), np.inf), np.diff(offsets)
     if mission is None:
         return shares
-    stages, lengths = stages_of(mission), np.diff(offsets)
-    worst = np.full(len(stages), np.inf)
-    for extreme, at_start in ((np.maximum, masses), (np.minimum, masses - batch.most_fuel())):
-        log = new_log(len(stages), 0.0, 0.0)
-        tried = np.full(len(stages), at_start.min() if extreme is np.maximum else at_start.max())
-        extreme.at(tried, rows, np.repeat(at_start, lengths))
-        log["mass"][:-1] = tried
-        steps = Trajectory(mission, stages, log, turbines_running(mission), 0.0)
-        for limit in LIMITS.values():
-            for row in limit.measure(steps) if limit.by_mass else ():
-                worst = np.minimum(worst, row.margin / (row.scale or 1.0))
-        if np.isinf(worst).all():
-            return shares
-    shares[lengths > 0] = np.minimum.reduceat(worst[rows], offsets[:-1][lengths > 0])
+    count, at_end = len(mission.steps), masses - batch.most_fuel()
+    heaviest, lightest = np.full(count, masses.min()), np.full(count, at_end.max())
+    np.maximum.at(heaviest, rows, np.repeat(masses, lengths))
+    least = _least_shares(mission, heaviest)
+    if np.isinf(least).all():  # the mission has no such limit
+        return shares
+    np.minimum.at(lightest, rows, np.repeat(at_end, lengths))
+    least = np.minimum(least, _least_shares(mission, lightest))
+    shares[lengths > 0] = np.minimum.reduceat(least[rows], offsets[:-1][lengths > 0])
     return shares
+
+
+def _least_shares(mission: Mission, masses: Array) -> Array:
+    """Of those limits, for each of the mission's steps at its own mass."""
+    log, least = new_log(len(masses), 0.0, 0.0), np.full(len(masses), np.inf)
+    log["mass"][:-1] = masses
+    steps = Trajectory(mission, stages_of(mission), log, turbines_running(mission), 0.0)
+    for limit in LIMITS.values():
+        for row in limit.measure(steps) if limit.by_mass else ():
+            least = np.minimum(least, row.margin / (row.scale or 1.0))
+    return least

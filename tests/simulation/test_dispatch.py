@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import hemsim
-from hemsim.simulation.dispatch import FixedPoint
+from hemsim.simulation.loading import FixedPoint
 from hemsim.strategies.mpc import LeastLoad
 from tests.support import ROOT
 

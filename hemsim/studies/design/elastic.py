@@ -45,7 +45,7 @@ from hemsim.simulation.constraints import (
     usable_fuel,
     with_cell_to_spare,
 )
-from hemsim.simulation.dispatch import FixedPoint
+from hemsim.simulation.loading import FixedPoint
 from hemsim.simulation.plant import LOG, new_log
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import INFEASIBLE
