@@ -68,6 +68,9 @@ def document_of(mission: Mission) -> Document:
     return document
 
 
+_FIELDS = tuple(each.name for each in fields(result.Result))
+
+
 @dataclass(frozen=True, eq=False)
 class Result(result.Result):
     """One flight. Its figures are the block's, and its trace runs on through the reserves."""
@@ -76,8 +79,7 @@ class Result(result.Result):
 
     @classmethod
     def _around(cls, plain: result.Result, given: Mission) -> Result:
-        parts = {each.name: getattr(plain, each.name) for each in fields(result.Result)}
-        return cls(**parts, _given=given)
+        return cls(**{name: getattr(plain, name) for name in _FIELDS}, _given=given)
 
     def to_dataframe(self) -> Any:
         """The trace, with the columns of `trace.csv`."""

@@ -303,7 +303,7 @@ class Battery:
         cell = self.cell
         return not cell or (cell.table.is_flat and not (self.thermal and cell.activation_energy))
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is constant and has no temperature, so that its limits only cap its power."""
         return self.is_constant and not self.thermal

@@ -66,12 +66,13 @@ def fly(
     flight.warnings = controller.warnings()
     if mission.powertrain.stops and not stops:
         flight.notes.append(f"{controller.name} never stops the turbines by choice.")
-    reserves = reserves_of(mission, stages, floors)
-    if gap := fly_branch(mission, reserves, log[block:], stages[block:]):
-        flight.unproved.append(
-            f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
-            "See solver.max_iterations."
-        )
+    if block < len(stages):
+        reserves = reserves_of(mission, stages, floors)
+        if gap := fly_branch(mission, reserves, log[block:], stages[block:]):
+            flight.unproved.append(
+                f"The reserves' plan may burn up to {gap:.3g} kg more than their least. "
+                "See solver.max_iterations."
+            )
     if not math.isfinite(log["mass"][-1] + log["energy"][-1]):
         raise InputError(f"{mission.name}: the numbers overflow; check the sizes and units given")
     return flight
@@ -82,8 +83,6 @@ def fly_branch(mission: Mission, branch: Branch, log: Records, stages: Records) 
 
     Returns the duality gap in kg if that least is not proved, and otherwise 0.
     """
-    if not len(branch.stages):
-        return 0.0
     powers, unproved = [0.0] * len(branch.stages), 0.0
     if mission.powertrain.battery:
         status, _, _, gap, _, _ = branch.plan(*States.of(log[:1]).at(0))
