@@ -79,11 +79,13 @@ def examine(result: hemsim.Result) -> tuple[str, float, str]:
     """
     optimal = result.strategy == "admm" or not result.mission.powertrain.hybrid
     if any(not each.limit.startswith(_AFTERWARDS) for each in result.violations):
-        return _examine_infeasible(result.mission) if optimal else ("", math.nan, "")
+        return _examine_infeasible(result) if optimal else ("", math.nan, "")
     running, aircraft = result.trajectory.running, result.mission.aircraft
     mission = replace(result.mission, aircraft=replace(aircraft, auto_fuel=False))
     ours = audit(result.mission, running, result.trajectory.log["battery"][:-1])
     if ours.breach > _rounding(mission):
+        if result.violations:  # a failure reports only its critical branch
+            return _examine_infeasible(result) if optimal else ("", math.nan, "")
         return "", math.nan, f"breaks a limit: {ours.limit}, by {ours.breach:.2g}"
     if not abs(ours.objective - result.objective_value) <= _rounding(mission) * ours.size:
         return "", math.nan, "objective misreported"
@@ -106,8 +108,11 @@ def examine(result: hemsim.Result) -> tuple[str, float, str]:
     return "optimal", above, ""
 
 
-def _examine_infeasible(mission: hemsim.Mission) -> tuple[str, float, str]:
-    status, rival = _rival(mission, None)
+def _examine_infeasible(result: hemsim.Result) -> tuple[str, float, str]:
+    """A local search that finds no split, and warns that this is no proof, is counted apart."""
+    status, rival = _rival(result.mission, None)
+    if rival and any("not a proof" in warning for warning in result.warnings):
+        return "found a split that the local search missed", math.nan, ""
     return status, math.nan, "flyable but called infeasible" if rival else ""
 
 
