@@ -409,10 +409,10 @@ def with_cell_to_spare(
         log["battery"][:-1] = np.maximum(least, 0.0)
     else:
         log = log_of_least_discharge(Pack.of(battery), stages, flight.log)
-    sparing = replace(flight, log=log)
+    rollout = replace(flight, log=log)
 
     def to_spare(flown: Constraint) -> Constraint:
-        (row,) = flown.limit.measure(sparing)
+        (row,) = flown.limit.measure(rollout)
         if larger and flown.least > row.margin.min():
             return flown
         return flown._replace(key=flight.mission.key(row.key), scale=row.scale, margin=row.margin)

@@ -261,7 +261,7 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
     """The bounds are well beyond any real cell's, since a module may stand in for a cell."""
     top, hourly = float(cell.table.voltages.max()), cell.capacity / 3600
     sag = hourly * cell.resistance(0.5) / cell.table.mean_voltage
-    doubts = {
+    signs = {
         f"{top:.4g} V is more than any cell's voltage": top > 5.5,
         f"{hourly:.4g} Ah is more than any cell's capacity": hourly > 700,
         f"its resistance takes {sag:.0%} of its voltage at 1 C": sag > 0.2,
@@ -273,7 +273,7 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
         < cell.max_current
         < math.inf,
     }
-    if found := [text for text, applies in doubts.items() if applies]:
+    if found := [text for text, applies in signs.items() if applies]:
         advice = "Check the units, and that no figure of a pack is given as a cell's."
         context.note(_CELL, Caution(f"{', and '.join(found)}. {advice}"))
 

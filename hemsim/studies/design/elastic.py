@@ -317,7 +317,7 @@ class _RelaxedCellFlight(_RelaxedFlight):
         assert mission.powertrain.battery
         self._pack, self._relief = Pack.of(mission.powertrain.battery), relief.get("", 0.0)
         super().__init__(mission, relief, running)
-        self._stages, self._sparing = copy_of(self._stages), self.log
+        self._stages, self._least_discharge = copy_of(self._stages), self.log
 
     def _planner(self, stages: Records, price: float) -> Planner:
         temperature, settings = self._mission.initial_temperature, (_CELL_TOLERANCE, _ITERATIONS)
@@ -360,14 +360,14 @@ class _RelaxedCellFlight(_RelaxedFlight):
         mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
         battery, pack, edge = mission.powertrain.battery, self._pack, self._reserves.edge
         assert battery
-        sparing = self._sparing = log_of_least_discharge(pack, stages, log)
+        rollout = self._least_discharge = log_of_least_discharge(pack, stages, log)
         floors = self._needs = floors_at(mission, States.of(log))
         energy = floors.energy.copy()
         energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
         floors = replace(floors, energy=energy)
 
         # Minimum discharge must reach each floor at its own temperature.
-        needs = floors.at(States.of(log)._replace(temperature=sparing["temperature"]))
+        needs = floors.at(States.of(log)._replace(temperature=rollout["temperature"]))
         paid = self._price if mission.powertrain.hybrid else math.inf
         initial = mission.initial_energy
         slack = _add_slack()(
@@ -377,10 +377,10 @@ class _RelaxedCellFlight(_RelaxedFlight):
         relaxed["energy_min"] = stages["energy_min"] - slack
         relaxed["energy_floor"] -= slack
 
-        hottest = sparing["temperature"] + _EARLY * TEMPERATURE_SCALE
+        hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
         pack = pack._replace(max_temperature=max(pack.max_temperature, float(hottest[1:].max())))
         if battery.cell and battery.cell.has_limits:
-            _, voltage, current = CellReadings.of(battery, sparing)
+            _, voltage, current = CellReadings.of(battery, rollout)
             pack = pack._replace(
                 min_voltage=max(min(pack.min_voltage, (1 - _EARLY) * float(voltage.min())), 0.0),
                 max_voltage=max(pack.max_voltage, float(voltage.max())),
@@ -394,7 +394,7 @@ class _RelaxedCellFlight(_RelaxedFlight):
         )
 
     def _least_temperatures(self) -> Array:
-        return self._sparing["temperature"]
+        return self._least_discharge["temperature"]
 
 
 def _with_relaxed_failures(mission: Mission, relief: Relief) -> Mission:
