@@ -32,6 +32,16 @@ class Solution(NamedTuple):
     shortfall: float = 0.0  # W
 
 
+class Tail(NamedTuple):
+    """A plan as lists, by step. From a step that is `proved`, the rest of it is optimal too."""
+
+    proved: list[bool]
+    masses: list[float]
+    energies: list[float]
+    powers: list[float]
+    prices: list[float]
+
+
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN))
 def final_state_of(stages: Records, plan: Records) -> tuple[float, float]:
     return final_state(stages, plan)
@@ -53,6 +63,10 @@ class Planner:
     def revised(self, start: int) -> None:
         """Say that the stages have changed, so the old certificate no longer holds."""
         self._planned_mass[start] = math.nan  # which equals no measured mass, so no plan stands
+
+    def tail(self) -> Tail | None:
+        """Of the latest plan, for a controller that would rather not ask again on every step."""
+        return None
 
     def final_state(self) -> tuple[float, float]:
         """The mass and energy with which the latest plan ends."""
@@ -93,7 +107,14 @@ class AdmmPlanner(Planner):
         settings = self._progress[0]
         settings["tolerance"], settings["max_iterations"] = tolerance, max_iterations
         settings["energy_price"] = energy_price
-        self._solve = admm.solve()
+        self._solve, self._tolerance = admm.solve(), tolerance
+
+    def tail(self) -> Tail:
+        """The duality gap is a sum over steps, so each tail of the plan has a gap of its own."""
+        plan = self.plan
+        proved = plan["gap_to_go"] <= self._tolerance * plan["fuel_to_go"]
+        columns = proved, plan["mass"], plan["energy"], plan["power"], plan["energy_costate"]
+        return Tail(*(each.tolist() for each in columns))
 
     def replan(self, start: int, mass: float, energy: float) -> Outcome:
         outcome = self._solve(

@@ -25,7 +25,7 @@ from hemsim.model.mission import Mission
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT
 from hemsim.solver.cells.needs import can_fly
 from hemsim.solver.cells.planner import CellPlanner
-from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.solver.planner import AdmmPlanner, Planner, Tail
 from hemsim.stages.building import stages_of
 from hemsim.stages.cells import Pack, pack_of
 from hemsim.stages.compiling import kernel
@@ -91,6 +91,7 @@ class Admm(Controller):
             self._planner.plan["energy_costate"],
         )
         self._flyable = True
+        self._tail: Tail | None = None
 
     def make_planner(self, stages: Records, mission: Mission) -> Planner:
         tolerance = mission.solver.tolerance * (
@@ -150,6 +151,12 @@ class Admm(Controller):
             return self._decided
         if state.step not in self._plan_steps:
             return self._between_plans(state)
+        if self._tail:  # while the flight goes to plan, a solve would only return that plan again
+            (proved, masses, energies, powers, prices), step = self._tail, state.step
+            if proved[step] and state.mass == masses[step] and state.energy == energies[step]:
+                self.record.solves += 1
+                self.record.prices.append(prices[step])
+                return powers[step]
         return self._measure_and_plan(state) if self._measures else self._replan(state)
 
     def _between_plans(self, state: State) -> float:
@@ -191,6 +198,8 @@ class Admm(Controller):
         if not record.solves:
             record.first_solve_time, record.proof = elapsed, self.proof(self._mission)
             record.predicted_fuel = fuel if self._flyable else None
+        if self.plans_mass and not self._measures and (iterations or status or not record.solves):
+            self._tail = None if status else self._planner.tail()
         record.solves += 1
         record.iterations += iterations
         record.total_solve_time += elapsed
