@@ -128,23 +128,17 @@ def solve(
         while _goes_on(stages, plan, progress):
             if progress.stuck:
                 return STUCK, progress.iterations, math.nan, math.nan, math.nan, math.nan
-            _iterate(stages, plan, terms, progress)
+            if progress.holding or progress.failed >= 0:  # limits on mass, as floors on energy
+                clearance = 0.1 * progress.tolerance * progress.fuel
+                progress.holding = hold_floors(
+                    stages, plan, progress.energy_price, progress.offset, clearance
+                )
+            _update_x_and_relax(stages, plan, terms, progress)  # steps 1 and 2, in one pass
+            _update_z(stages, terms, progress)  # 3
+            _update_multipliers(stages, plan, terms, progress)  # 4
+            _roll_out(stages, plan, progress)  # 5
+            _certify(stages, plan, progress)  # 6
     return _conclude(stages, plan, terms, progress)
-
-
-@helper
-def _iterate(stages: Records, plan: Records, terms: Records, progress: Record) -> None:
-    """One iteration, after a Newton step on the floors that stand in for limits on mass."""
-    if progress.holding or progress.failed >= 0:
-        clearance = 0.1 * progress.tolerance * progress.fuel
-        progress.holding = hold_floors(
-            stages, plan, progress.energy_price, progress.offset, clearance
-        )
-    _update_x_and_relax(stages, plan, terms, progress)  # steps 1 and 2, in one pass
-    _update_z(stages, terms, progress)  # 3
-    _update_multipliers(stages, plan, terms, progress)  # 4
-    _roll_out(stages, plan, progress)  # 5
-    _certify(stages, plan, progress)  # 6
 
 
 @helper
