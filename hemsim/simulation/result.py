@@ -49,7 +49,11 @@ class Result:
     def constraints(self) -> list[Constraint]:
         """The flight's own, and then each failure's."""
         later = (row for each in self.failures for row in each.constraints())
-        return [*constraints_of(self.trajectory), *later]
+        return [*self._own_constraints, *later]
+
+    @cached_property
+    def _own_constraints(self) -> list[Constraint]:
+        return constraints_of(self.trajectory)
 
     @property
     def status(self) -> Status:
@@ -107,7 +111,7 @@ class Result:
             **summary.block_figures(self.trajectory),
             **summary.account_figures(self.trajectory),
             "violations": [summary.violation_figures(each) for each in self.violations],
-            "margins": summary.margin_figures(self.mission, self.constraints),
+            "margins": summary.margin_figures(self.mission, self._own_constraints),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "failures": [summary.failure_figures(each) for each in self.failures],

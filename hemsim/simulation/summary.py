@@ -90,7 +90,7 @@ def margin_figures(mission: Mission, table: list[Constraint]) -> dict[str, dict[
     """The least of each margin, and where that is. An outcome has none to give."""
     figures = {}
     for row in table:
-        if row.limit.kind == "outcome" or row.failure:
+        if row.limit.kind == "outcome":
             continue
         step, timed = int(row.margin.argmin()), len(row.margin) == len(mission.steps) > 1
         figures[row.limit.name] = {
