@@ -15,6 +15,7 @@ from tests.support import MASS, RELEASE, read_csv
 # How long a solve took and how it got there are no part of its result.
 DIAGNOSTICS = ("first_solve_s", "total_solve_s", "iterations", "max_gap_kg", "evaluations")
 PROSE = ("notes", "message", "reason")
+GROWING = ("not_checked",)  # lists that may gain names
 # The fuel load, the reserves, a range and a design each count as settled at this share.
 SETTLED = 1e-4
 # A flat optimum settles the split between steps only to the root of `solver.tolerance`.
@@ -47,6 +48,12 @@ def second(here):
     return here
 
 
+@pytest.fixture
+def third(here):
+    shutil.copytree(RELEASE.with_name("release-3"), here, dirs_exist_ok=True)
+    return here
+
+
 def assert_holds(new, old, share=1e-9, whole=1e-3):
     """Everything in `old` is in `new`, in the same order. Mappings may have gained keys.
 
@@ -55,7 +62,10 @@ def assert_holds(new, old, share=1e-9, whole=1e-3):
     if isinstance(old, dict):
         assert [key for key in new if key in old] == list(old)
         for key in old.keys() - {*DIAGNOSTICS, *PROSE}:
-            assert_holds(new[key], old[key], share, whole)
+            kept = new[key]
+            if key in GROWING and isinstance(kept, list):
+                kept = [name for name in kept if name in old[key]]
+            assert_holds(kept, old[key], share, whole)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
             assert_holds(*pair, share, whole)
@@ -94,19 +104,26 @@ def assert_columns_hold(new, old, share, names=None):
         assert_holds([row[name] for row in new], cells, share, max(largest, 1.0))
 
 
+def assert_margins_hold(new, old):
+    for name, margin in old.items():
+        assert list(new[name])[: len(margin)] == list(margin)
+        kept = {key: margin[key] for key in ("unit", "share", "key")}
+        assert_holds(new[name], kept, SPLIT, 1.0)
+
+
 def assert_summary_holds(new, old):
     """For a flight whose fuel load and reserves come out of an iteration."""
     assert [key for key in new if key in old] == list(old)
-    for name, margin in old["margins"].items():
-        assert list(new["margins"][name])[: len(margin)] == list(margin)
-        kept = {key: margin[key] for key in ("unit", "share", "key")}
-        assert_holds(new["margins"][name], kept, SPLIT, 1.0)
+    assert_margins_hold(new["margins"], old["margins"])
+    for ours, theirs in zip(new["failures"], old.get("failures", ()), strict=True):
+        assert_margins_hold(ours["margins"], theirs["margins"])
+        assert_holds(ours, {key: theirs[key] for key in theirs if key != "margins"})
     split = ("segments", "reserve_segments")
     for name in split:
         assert_columns_hold(new[name], old[name], SPLIT)
     reserve, block = "reserve_energy_MJ", old["battery_energy_MJ"]
     assert_holds(new[reserve], old[reserve], SETTLED, block)
-    totals = {key: old[key] for key in old if key not in (*split, "margins", reserve)}
+    totals = {key: old[key] for key in old if key not in (*split, "margins", "failures", reserve)}
     assert_holds(new, totals, SETTLED)
 
 
@@ -242,3 +259,67 @@ def test_a_sweep_with_a_reference_is_written_carried_on_and_opened(run, second, 
     assert all(map((second / out / "sweep.csv").read_bytes().startswith, kept.values()))
     new, old = read_table(f"{out}/sweep.csv"), read_table("finished-sweep/sweep.csv")
     assert_columns_hold(new, old, SETTLED, old[0].keys() - {*DIAGNOSTICS, *PROSE})
+
+
+def assert_flight_folder_holds(new, old):
+    """Its summary, its trace and the trace of each failure."""
+    assert_summary_holds(read_json(new / "summary.json"), read_json(old / "summary.json"))
+    tables = [old / "trace.csv", *old.glob("failure-*.csv")]
+    assert len(tables) == 3
+    for table in tables:
+        assert_columns_hold(read_table(new / table.name), read_table(table), SPLIT)
+
+
+def test_a_program_that_uses_the_new_names_of_release_3(third):
+    new = json.loads(subprocess.check_output([sys.executable, "program.py"]))
+    old = read_json("program.json")
+    corners = [each["ranges"].pop(1) for each in (new, old)]
+    assert_holds(*corners, 5 * SETTLED)
+    # A saving is the small difference of two fuel burns, so it is compared in points.
+    assert_holds(new["compared"], old.pop("compared"), SETTLED, whole=100.0)
+    assert_holds(new["trace"], old.pop("trace"), SPLIT)
+    assert_holds(new, old, SETTLED)
+
+
+@pytest.mark.parametrize("source", ["inputs/cell.yaml", "cell/mission.yaml"])
+def test_a_flight_with_failures_and_a_real_cell_is_written_as_it_was(run, third, source):
+    assert run("simulate", source, "--out", "new", "--no-plots").exit_code == 0
+    assert_flight_folder_holds(third / "new", third / "cell")
+
+
+@pytest.mark.parametrize(
+    ("missions", "out"),
+    [
+        (("inputs/twin.yaml", "inputs/long-day.yaml"), "design"),
+        (("design/mission.yaml", "design/long-day/mission.yaml"), "new"),
+    ],
+)
+def test_a_design_over_two_missions_is_written_as_it_was(run, third, missions, out):
+    stored = RELEASE.with_name("release-3") / "design"
+    question = "--weights", "3,1", "--vary", f"{MASS}=200 kg:900 kg"
+    assert run("size", *missions, *question, "--out", out, "--no-plots").exit_code == 0
+    for folder in (".", "long-day"):
+        assert_flight_folder_holds(third / out / folder, stored / folder)
+
+    new, old = read_json(f"{out}/design.json"), read_json(stored / "design.json")
+    assert_summary_holds(new["summary"], old.pop("summary"))
+    for pair in zip(new["summaries"], old.pop("summaries"), strict=True):
+        assert_summary_holds(*pair)
+    assert_holds(*(float(each["values"].pop(MASS).split()[0]) for each in (new, old)), SETTLED)
+    gains = ([row.pop("gain") for row in each["binding"]] for each in (new, old))
+    assert_holds(*gains, 0.01)  # slopes
+    assert_holds(new, old, SETTLED)
+
+
+@pytest.mark.parametrize("out", ["new", "unfinished-sweep", "finished-sweep"])
+def test_a_monte_carlo_sweep_is_written_carried_on_and_opened(run, third, out):
+    stored = RELEASE.with_name("release-3") / "finished-sweep"
+    kept = [path.read_bytes() for path in (third / out).glob("sweep*.csv")]
+    seeds = "--vary", "disturbance.seed=1:8:8", "--set", "disturbance.demand_noise=3 %"
+    options = "--strategies", "admm,cdcs", "--no-plots", "-j1", "--out", out
+    done = run("sweep", "inputs/twin.yaml", *seeds, *options)
+    assert done.exit_code == 0 and "16 runs: 16 ok" in done.stdout
+    assert all(map((third / out / "sweep.csv").read_bytes().startswith, kept))
+    for name in ("sweep.csv", "monte-carlo.csv"):
+        new, old = read_table(f"{out}/{name}"), read_table(stored / name)
+        assert_columns_hold(new, old, SETTLED, old[0].keys() - {*DIAGNOSTICS, *PROSE})
