@@ -25,6 +25,8 @@ from hemsim.errors import InputError
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+([eE][-+]?\d+)?( ?[^\W\d][\w/^]*| ?[%°]\w?)?")
 _LIKE_PUNCTUATION = "°=|~^`´$€£×±→↔⇒−®™©"
+# The names that `_beside` gives.
+_LEFTOVER = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}\.(?P<kind>tmp|old)")
 _WAIT_SECONDS = 120.0  # for another writer of the same folder
 
 
@@ -179,6 +181,19 @@ def write_files(contents: Mapping[Path, str | bytes], remove: Iterable[Path] = (
             with contextlib.suppress(OSError, ValueError):
                 undo()
         raise
+
+
+def remove_leftovers(folders: Iterable[Path]) -> None:
+    """Remove the temporary files of a save that was killed. The folders must be locked.
+
+    The copy of an old file stays while that file is missing, since it may be the only one.
+    """
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            for path in folder.iterdir():
+                found = _LEFTOVER.fullmatch(path.name)
+                if found and (found["kind"] == "tmp" or path.with_name(found["name"]).exists()):
+                    path.unlink()
 
 
 def _beside(path: Path, suffix: str) -> Path:

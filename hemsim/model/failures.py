@@ -40,6 +40,8 @@ class Failure:
     legs: tuple[int, ...]
     during: bool
     duration: float = 0.0  # s, of the longer of the branches from its highest and lowest edges
+    # The names of the segments that no branch flies although they should: its climbs, or all.
+    left_out: tuple[str, ...] = ()
 
     def flight_from(self, altitude: float, air: Atmosphere) -> Flight | None:
         """The path of the branch that starts at this altitude, or None if nothing is left of it."""

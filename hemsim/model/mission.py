@@ -264,6 +264,26 @@ class Mission:
         """The same up to each edge."""
         return np.append(0.0, np.cumsum(self.most_fuel))
 
+    @cached_property
+    def turbines_off(self) -> tuple[slice, ...]:
+        """The runs of steps on which a segment's `turbine: off` is obeyed.
+
+        An aircraft with no battery that stands in for a hybrid obeys only where it needs no power.
+        """
+        asked = [part for regime, part in self.steps.parts if regime.turbine is False]
+        if self.powertrain.battery or not self.stands_in:
+            return tuple(asked)
+        return tuple(part for part in asked if self._needs_no_power(part))
+
+    def _needs_no_power(self, part: slice) -> bool:
+        """Return whether it is parked on these steps, or glides and has no accessories to run."""
+        aircraft = self.aircraft
+        # Drive power is convex in mass, so it is greatest at one end of the range.
+        for mass in (aircraft.takeoff_mass, aircraft.takeoff_mass - self._burnable):
+            if self.drive_power_at(mass)[part].max() > 0:
+                return False
+        return not (self.steps.on_wing[part].any() and self.powertrain.accessory_power)
+
     # Its failures
 
     def edges(self, failure: Failure) -> Indices:

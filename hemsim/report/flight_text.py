@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from hemsim.errors import quoted
 from hemsim.model.battery import Battery
 from hemsim.report.labels import measure, measures_for
 from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
 from hemsim.report.units import SI, Units
-from hemsim.simulation.branches import reserves_of
+from hemsim.simulation.branches import charge_to_keep
 from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
 from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
+from hemsim.stages.floors import States
 from hemsim.wording import format_amount, format_power
 
 Line = tuple[str, str]
@@ -98,18 +100,27 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
     if train.turbine and result.trajectory.running[: summary["steps"]].min() < train.count:
         yield "Turbine starts", str(summary["turbine_starts"])
     if summary.get("predicted_fuel_kg") is not None and train.hybrid:
-        solver = summary["solver"]
         yield "First plan", f"{fixed(summary['predicted_fuel_kg'], places)} kg"
-        yield (
-            "Solver",
-            f"{solver['solves']} solves, {solver['iterations']} iterations, "
-            f"{solver['total_solve_s'] * 1e3:.2f} ms; "
-            f"each plan within {solver['max_gap_kg']:.2g} kg of its optimum",
-        )
+        yield "Solver", _solver_text(result)
         yield from _proof_lines(summary)
     yield from failure_lines(summary)
     for violation in result.violations:
         yield "Broken limit", violation.message
+
+
+def _solver_text(result: Result) -> str:
+    """Return how much the solver worked, and how many of its plans it proved."""
+    record = result.trajectory.record
+    assert record
+    work = (
+        f"{record.solves} solves, {record.iterations} iterations, "
+        f"{record.total_solve_time * 1e3:.2f} ms"
+    )
+    gap = f"{record.max_gap:.2g} kg"
+    proved = max(record.solves - record.unconverged - record.unplanned, 0)
+    if proved == record.solves:
+        return f"{work}; each plan within {gap} of its optimum"
+    return f"{work}; {proved} of the {record.solves} plans proved, and the widest gap {gap}"
 
 
 def _proof_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
@@ -198,6 +209,8 @@ def failure_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]
     rows = []
     for each in summary["failures"]:
         verdict = "can be flown" if each["status"] == "ok" else "cannot be flown"
+        if each["status"] == "not_checked":
+            verdict = f"was not checked in full: no branch flies its {', '.join(each['left_out'])}"
         moment = tightest = "-"
         if margin := each["margins"].get(each["tightest"]):
             moment = margin_moment(each)
@@ -245,23 +258,28 @@ def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
         yield "Proof", PROOFS["local"]
     yield from not_checked_lines(result.not_checked)
     how = f" with {result.strategy}" * (not result.violations)
-    yield "Verdict", f"{mission.name} {_verdict(result)}{how}."
+    verdict = f"{mission.name} {_verdict(result)}{how}."
+    for failure in summary["failures"]:
+        if failure["status"] == "not_checked":
+            verdict += f" The failure {quoted(failure['name'])} was not checked in full."
+    yield "Verdict", verdict
 
 
 def _battery(result: Result) -> Iterator[Line]:
     mission, battery = result.mission, result.mission.powertrain.battery
     if battery is None:
         return
-    end = result.trajectory.log[mission.steps.block]
-    kept, _ = reserves_of(mission).need(float(end["mass"]), float(end["temperature"]))
+    kept = charge_to_keep(mission, States.of(result.trajectory.log))
     available = max(battery.initial_energy - kept, 0.0)
-    yield (
-        "Battery",
+    text = (
         f"{battery.capacity / 1e6:.6g} MJ per system, of which {available / 1e6:.6g} MJ is "
         f"available, from {battery.initial_soc:.1%} down to {battery.soc_at(kept):.1%} charge"
-        + " before the reserves"
-        * bool(mission.reserves.flight),
     )
+    if mission.reserves.flight and mission.failures:
+        text += " before the reserves and failures"
+    elif mission.reserves.flight or mission.failures:
+        text += " before the failures" if mission.failures else " before the reserves"
+    yield "Battery", text
 
 
 def _peak(result: Result) -> str:

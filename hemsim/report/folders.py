@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hemsim.errors import InputError
-from hemsim.files import distinct_names, locked, safe_name, write_files
+from hemsim.files import distinct_names, locked, remove_leftovers, safe_name, write_files
 from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import HEADING
 from hemsim.report import PLOT_FORMATS, PLOT_STAMP
@@ -98,6 +98,7 @@ def save(
             stale.add(page)
         stale = {path for path in stale - contents.keys() if str(path.resolve()) not in inputs}
         write_files(contents, remove=stale)
+        remove_leftovers({folder, *(path.parent for path in (*contents, *stale))})
         _remove_emptied(folder, stale)
     if names := sorted(str(path.relative_to(folder)) for path in stale):
         listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)

@@ -248,6 +248,15 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
     return replace(floors, energy=energy + slack * inside)
 
 
+def charge_to_keep(mission: Mission, states: States) -> float:
+    """Return the J that the reserves and the failures need at the end of the block."""
+    edge = mission.steps.block
+    floors = floors_at(mission, states) if has_floors(mission) else None
+    mass, _, temperature = states.at(edge)
+    for_reserves, _ = reserves_of(mission, floors=floors).need(mass, temperature)
+    return max(for_reserves, floors.energy.item(edge)) if floors else for_reserves
+
+
 def floors_around(mission: Mission, states: States, slack: float) -> Floors:
     """The chords across every mass that the mission's disturbance is likely to give.
 

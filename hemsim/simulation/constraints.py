@@ -44,7 +44,7 @@ from hemsim.simulation.violation import (
     step_key,
     step_moment,
 )
-from hemsim.stages.building import drawn_later, stages_of
+from hemsim.stages.building import drawn_later, stages_of, turbines_running
 from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE, Pack
 from hemsim.stages.equations import Records, copy_of
 from hemsim.wording import format_amount, format_power, format_rpm, format_time
@@ -54,6 +54,7 @@ if TYPE_CHECKING:
 
 TURBINE, MOTOR = "powertrain.turbine.power_range", "powertrain.motor.power_range"
 BATTERY, MIN_TIME = "powertrain.battery.mass", "powertrain.turbine.shutdown.min_time"
+SHUTDOWN = "powertrain.turbine.shutdown"
 
 Kind = Literal["plain", "capability", "outcome"]
 
@@ -156,8 +157,11 @@ def constraints_of(flight: Trajectory) -> list[Constraint]:
         table.append(Constraint(each, flight.mission.key(row.key), row.scale, margin))
     capable = [index for index, each in enumerate(table) if each.limit.kind == "capability"]
     if missing is not None and all(table[index].least >= 0 for index in capable):
-        # It could have been flown, but this strategy did not have the charge when it was needed.
-        table[capable[-1]] = table[capable[-1]]._replace(margin=-missing)
+        # It could have been flown, but this strategy lacked the charge or had stopped turbines.
+        last = table[capable[-1]]
+        if last.limit.name == "turbine_power":
+            missing = flight.log["shortfall"][:-1]
+        table[capable[-1]] = last._replace(margin=-missing)
     return table
 
 
@@ -281,6 +285,22 @@ def _motor_power(flight: Trajectory) -> Iterator[Row]:
     if motor := flight.mission.powertrain.motor:
         most = motor.power_limits(flight.mission.steps)[1]
         yield Row(MOTOR, motor.power_range[1], most - _motor_output(flight))
+
+
+def is_beyond_the_machines(flight: Trajectory) -> bool:
+    """Return whether some step needs more than the turbines and motors can give together.
+
+    No power split can then fly it. Each step is tried at the least mass that it could have, which
+    is after the turbines have run flat out.
+    """
+    mission = flight.mission
+    lightest = copy_of(flight.log)
+    lightest["mass"][1:] = lightest["mass"][0] - np.cumsum(mission.most_fuel)
+    drive = flight.stages["drive"]
+    terms = drive["constant"], drive["linear"], drive["quadratic"]
+    light, flown = (quadratic_at(terms, log["mass"][:-1]) for log in (lightest, flight.log))
+    lightest["shaft"][:-1] -= flight.stages["thrust_gain"] * np.maximum(flown - light, 0.0)
+    return any(row.broken for row in _motor_power(replace(flight, log=lightest)))
 
 
 @limit("turbine_power", "Turbine power", "MW", 1e6, "capability")
@@ -567,11 +587,12 @@ def _power_delivered(flight: Trajectory) -> Iterator[Row]:
         return over_steps(mission, "power_shortfall", excess[:-1] / 1e6, "MW", key, what, size)
 
     def explain() -> Breach:
-        why, key = _cause(flight, int(np.argmax(shortfall > 0)))
-        found, worst = short(shortfall, why, key), int(np.argmax(shortfall))
-        if (other := _cause(flight, worst)[0]) == why:
+        first, worst = int(np.argmax(shortfall > 0)), int(np.argmax(shortfall))
+        cause, worst_cause = _cause(flight, first), _cause(flight, worst)
+        found = replace(short(shortfall, cause.words, cause.key), other_key=cause.other_key)
+        if worst_cause.words == cause.words:
             return found
-        also = f" It is worst at {step_moment(mission, worst)}, with {other}."
+        also = f" It is worst at {step_moment(mission, worst)}, with {worst_cause.words}."
         return replace(found, text=found.text + also)
 
     if np.count_nonzero(shortfall):
@@ -581,17 +602,30 @@ def _power_delivered(flight: Trajectory) -> Iterator[Row]:
         yield Row(MOTOR, scale, -overload[:-1], lambda: short(overload, why, MOTOR))
 
 
-def _cause(flight: Trajectory, index: int) -> tuple[str, str]:
-    """Of a step's shortfall, and the key behind it."""
-    why, key = _why_no_help(flight, index)
-    if not (train := flight.mission.powertrain).turbines:
-        return "no turbine left and " * bool(train.turbine) + why, key or BATTERY
-    also = f" and {why}" * bool(why)
-    if train.stops and _rules_of(flight.mission).held_off(flight.running)[index : index + 1].any():
-        return f"turbines held off by min_time{also}", MIN_TIME
+class _Cause(NamedTuple):
+    """Why a step falls short of power."""
+
+    words: str
+    key: str  # the one to change
+    other_key: str = ""  # one that would do as well
+
+
+def _cause(flight: Trajectory, index: int) -> _Cause:
+    """Return why the turbines, and then the battery, did not meet one step's demand."""
+    mission, train = flight.mission, flight.mission.powertrain
+    battery_words, battery_key = _why_no_help(flight, index)
+    if not train.turbines:
+        lost = "no turbine left and " if train.turbine else ""
+        return _Cause(lost + battery_words, battery_key or BATTERY)
+
+    also = f" and {battery_words}" if battery_words else ""
+    if train.stops and _rules_of(mission).held_off(flight.running)[index : index + 1].any():
+        return _Cause(f"turbines held off by min_time{also}", MIN_TIME)
+    if flight.running[index] < turbines_running(mission)[index]:
+        return _Cause(f"turbines stopped by the strategy{also}", SHUTDOWN)
     if flight.running[index]:
-        return f"the turbine at its maximum{also}", TURBINE
-    return f"the turbine off{also}", key or f"{step_key(flight.mission, index)}.turbine"
+        return _Cause(f"the turbine at its maximum{also}", TURBINE, battery_key)
+    return _Cause(f"the turbine off{also}", battery_key or f"{step_key(mission, index)}.turbine")
 
 
 def _why_no_help(flight: Trajectory, index: int) -> tuple[str, str]:

@@ -20,6 +20,7 @@ from hemsim.simulation.branches import Branch, reserves_of
 from hemsim.simulation.cell_limits import least_cell_margin
 from hemsim.simulation.plant import falls_short, final_deficit, new_log, plant_for
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.validity import stand_in_notes
 from hemsim.solver import ITERATION_LIMIT
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.cells import ROUNDING
@@ -63,6 +64,7 @@ def fly(
     if disturbed:
         log["drive"][:block] *= factors
     flight.record, flight.notes = controller.record, controller.notes()
+    flight.notes += stand_in_notes(mission)
     flight.warnings = controller.warnings()
     if mission.powertrain.stops and not stops:
         flight.notes.append(f"{controller.name} never stops the turbines by choice.")

@@ -24,6 +24,7 @@ _BATTERY = "powertrain.battery"
 CHECKS = {
     "reserves": Check("reserves", "reserves"),
     "failures": Check("failures", "failures"),
+    "failure_segments": Check("segments that a failure leaves out", "failures"),
     "takeoff_mass": Check("take-off mass", "aircraft.max_takeoff_mass"),
     "zero_fuel_mass": Check("zero-fuel mass", "aircraft.max_zero_fuel_mass"),
     "landing_mass": Check("landing mass", "aircraft.max_landing_mass"),
@@ -42,6 +43,7 @@ def not_checked(mission: Mission) -> tuple[str, ...]:
     given: dict[str, object] = {
         "reserves": kept.flight or kept.fuel or kept.contingency or kept.final_soc is not None,
         "failures": mission.failures,
+        "failure_segments": not any(failure.left_out for failure in mission.failures),
     }
     if aircraft.takeoff_mass:  # a power profile may be flown with no aircraft
         given |= {

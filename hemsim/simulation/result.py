@@ -9,7 +9,12 @@ from typing import Any, Literal
 
 from hemsim.model.mission import Mission
 from hemsim.simulation import summary
-from hemsim.simulation.constraints import Constraint, constraints_of, violations_of
+from hemsim.simulation.constraints import (
+    Constraint,
+    constraints_of,
+    is_beyond_the_machines,
+    violations_of,
+)
 from hemsim.simulation.failures import FailureCheck, checks_of
 from hemsim.simulation.not_checked import not_checked
 from hemsim.simulation.trace import Trace, trace_of
@@ -122,9 +127,12 @@ class Result:
         }
 
     def _not_proved_infeasible(self) -> Iterator[str]:
-        record, mission = self.trajectory.record, self.mission
-        searched = mission.has_real_cell and mission.powertrain.hybrid and record and record.proof
-        if self.violations and searched and record and record.unplanned:
+        """Yield a warning if a local search found no plan, and another split might yet fly."""
+        record = self.trajectory.record
+        if not (self.violations and self.mission.powertrain.hybrid and record):
+            return
+        searched_in_vain = record.proof == "local" and record.unplanned
+        if searched_in_vain and not is_beyond_the_machines(self.trajectory):
             yield (
                 "The planner found no split that keeps every limit, and flew the one that breaks "
                 "them least. With a real cell its search is local, so that is not a proof that "

@@ -108,13 +108,15 @@ def margin_figures(mission: Mission, table: list[Constraint]) -> dict[str, dict[
 def failure_figures(check: FailureCheck) -> dict[str, Any]:
     """Of its critical branch. The times in its margins count from the failure."""
     branch = check.critical
+    status = "not_checked" if check.failure.left_out else "ok"
     return {
         "name": check.failure.name,
-        "status": "infeasible" if check.violations else "ok",
+        "status": "infeasible" if check.violations else status,
         "time_s": branch.time if branch else None,
         "margins": margin_figures(branch.trajectory.mission, branch.table) if branch else {},
         "segment": branch.segment if branch else None,
         "tightest": branch.tightest.limit.name if branch else None,
+        "left_out": list(check.failure.left_out),
     }
 
 

@@ -12,6 +12,7 @@ from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.deck import Condition
 from hemsim.model.maps import Map, SpeedMaps, Use
+from hemsim.model.mission import Mission
 from hemsim.model.propeller import FixedPitchPropeller, Inflow, MappedPropeller
 from hemsim.model.turbine import DeckTurbine
 from hemsim.simulation.constraints import lift_limits, margins_of
@@ -27,6 +28,8 @@ _HIGHEST_LIFT = 3.0
 _HIGHEST_MACH = 0.9
 _HIGHEST_ACCELERATION = 10.0  # m/s²
 _HIGHEST_C_RATE = 20.0
+# Idle propellers and the landing gear can add about this share to an aircraft's drag.
+_MOST_BRAKING = 0.75
 
 _SHOWN = {"W": format_power, "rad/s": format_rpm}
 _POOR_FIT = 0.005
@@ -45,6 +48,7 @@ def model_warnings(flight: Trajectory) -> Iterator[str]:
     def where(index: int) -> tuple[str, str]:
         return step_moment(mission, index), step_key(mission, index)
 
+    yield from _speed_not_held(flight)
     checked = wing.lift_curve and wing.lift_curve.alpha_range
     if not checked and ((lift := np.abs(flight.lift_coefficients)) > _HIGHEST_LIFT).any():
         lift[np.isfinite(lift_limits(mission)) | ~steps.on_wing] = 0.0
@@ -66,6 +70,48 @@ def model_warnings(flight: Trajectory) -> Iterator[str]:
     if rate > _HIGHEST_ACCELERATION:
         when, key = where(worst)
         yield f"The speed changes at {rate:.3g} m/s² at {when}, over 1 g. Check {key}."
+
+
+def _speed_not_held(flight: Trajectory) -> Iterator[str]:
+    """Yield a warning where the path needs far more braking than idle propellers give.
+
+    The drive power is the power lost to drag, plus m·v·(dv/dt + g·sin γ). Where that sum is
+    negative, something has to absorb it, and the model simply discards it.
+    """
+    mission, steps = flight.mission, flight.mission.steps
+    is_recorded = mission.key("flight.waypoints").endswith("track")
+    if is_recorded or flight.log["drive"].min() >= 0:
+        return
+    log, count = flight.log[:-1], mission.powertrain.count
+    along_path = steps.acceleration + mission.atmosphere.gravity * steps.sin_path_angle
+    drive = mission.drive_power_at(log["mass"])
+    drag = drive - log["mass"] * steps.airspeed * along_path / count
+    # A motor that generates brakes the fan too.
+    recovery = mission.powertrain.fan.recovery_efficiency
+    absorbed = np.maximum(-log["motor"], 0.0) / recovery if recovery else 0.0
+    excess = np.where(steps.on_wing, -drive - absorbed - _MOST_BRAKING * drag, 0.0)
+    worst = int(excess.argmax())
+    if excess[worst] > 0:
+        yield (
+            f"The drive power is {format_power(drive[worst])} per system at "
+            f"{step_moment(mission, worst)}, so the speed cannot be held without airbrakes. "
+            f"Descend or slow down less steeply in {step_key(mission, worst)}, or add extra_drag."
+        )
+
+
+def stand_in_notes(mission: Mission) -> Iterator[str]:
+    """Yield notes on how an aircraft with no battery treats a hybrid's `turbine: off`."""
+    train = mission.powertrain
+    if train.battery or not mission.stands_in:
+        return
+    for regime, part in mission.steps.parts:
+        if regime.turbine is not False:
+            continue
+        key = f"{step_key(mission, part.start)}.turbine"
+        if part not in mission.turbines_off:
+            yield f"{key}: the aircraft with no battery needs power here, so its turbines run."
+        elif train.accessory_power:
+            yield f"{key}: the aircraft with no battery runs its accessories on ground power."
 
 
 def _unlimited_discharge(flight: Trajectory) -> Iterator[str]:

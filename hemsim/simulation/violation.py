@@ -42,12 +42,16 @@ class Breach:
     spans: tuple[tuple[float, float], ...] = ()
     inside: float | None = None  # a time within the segment, where `time` is on its edge
     in_block: bool = False  # though it is at the block's very end
+    other_key: str = ""  # a second key that governs it just as much
 
     def locate(self, mission: Mission) -> Violation:
         key, time = mission.key(self.key), self.time
         reserve = mission.reserves.flight is not None and time >= mission.flight.duration
         reserve = reserve and not self.in_block
-        message = f"{'The reserves cannot be flown. ' * reserve}{self.text} See {key}."
+        keys = f"{key} and {mission.key(self.other_key)}" if self.other_key else key
+        message = f"{self.text} See {keys}."
+        if reserve:
+            message = f"The reserves cannot be flown. {message}"
         inside = time if self.inside is None else self.inside
         segment = segment_at(mission, inside * (1 - 1e-12) if self.in_block else inside)
         where = self.spans, segment, reserve

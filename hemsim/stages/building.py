@@ -53,9 +53,8 @@ def turbines_running(mission: Mission) -> Array:
     train = mission.powertrain
     running = np.empty(len(mission.steps))
     running.fill(train.turbines)
-    for regime, part in mission.steps.parts:
-        if regime.turbine is False and (train.battery or not mission.stands_in):
-            running[part] = 0
+    for part in mission.turbines_off:
+        running[part] = 0
     return running
 
 
@@ -81,6 +80,10 @@ def build_stages(mission: Mission, running: Array) -> Records:
     elif train.accessory_power:
         stages["accessories"] = train.accessory_power
     _put(stages["motor"], motor)
+    if mission.stands_in and not train.battery:
+        for part in mission.turbines_off:
+            # It is parked on ground power, or gliding, so nothing on board draws any power.
+            stages["accessories"][part] = stages["motor"]["constant"][part] = 0.0
 
     if battery := train.battery:
         low, high = battery.soc_range

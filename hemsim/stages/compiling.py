@@ -10,14 +10,17 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import hashlib
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
@@ -142,12 +145,27 @@ def _announce() -> None:
 @cache
 def _cache_folder() -> Path | None:
     for root in _cache_roots():
-        folder = root / _KERNEL_DIGEST
+        folder = root / f"{_KERNEL_DIGEST}-{_machine_digest()}"
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
     return None
+
+
+def _machine_digest() -> str:
+    """Return a digest of what machine code depends on beside its source.
+
+    Numba writes its index with no lock. So if two kinds of processor shared a folder, one could be
+    handed the other's code.
+    """
+    processor = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        with contextlib.suppress(RuntimeError):  # some systems do not list them
+            features = llvm.get_host_cpu_features().flatten()
+    parts = numba.__version__, sys.version, llvm.get_process_triple(), processor, features
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -144,15 +144,17 @@ def measured(route: Mission, context: Context) -> tuple[Failure, ...]:
                 "checks nothing, since it starts at or past the altitude of each of its segments."
             )
             context.note(failure.key, Caution(said))
+            left_out = tuple(segment.name for segment in failure.segments)
         else:
-            _warn_of_climbs_left_out(failure, min(ends), context)
-        done.append(replace(failure, duration=max(sum(each) for each in lengths)))
+            left_out = _climbs_left_out(failure, min(ends), context)
+        duration = max(sum(each) for each in lengths)
+        done.append(replace(failure, duration=duration, left_out=left_out))
     return tuple(done)
 
 
-def _warn_of_climbs_left_out(failure: Failure, lowest: float, context: Context) -> None:
-    """A gradient that no branch flies is never checked, as happens at a high airfield."""
-    altitude = lowest
+def _climbs_left_out(failure: Failure, lowest: float, context: Context) -> tuple[str, ...]:
+    """Return the names of the climbs that no branch flies, as at a high airfield, and warn."""
+    altitude, names = lowest, []
     for segment in failure.segments:
         if segment.is_ahead(np.array([altitude]))[0]:
             altitude = segment.end(altitude)
@@ -162,6 +164,8 @@ def _warn_of_climbs_left_out(failure: Failure, lowest: float, context: Context) 
                 f"{altitude:.0f} m, and `to` is above sea level, not above the airfield."
             )
             context.note(segment.key, Caution(said))
+            names.append(segment.name)
+    return tuple(names)
 
 
 def failures_of(

@@ -106,7 +106,9 @@ def failures(result: Result, summary: Summary, heading: str = "Failures") -> Sec
     header, rows = failure_table(summary)
     lost = (f"{each.failure.count} × {each.failure.lose}" for each in result.failures)
     rows = [[name, what, *rest] for what, (name, *rest) in zip(lost, rows, strict=True)]
-    tones: list[Tone] = ["" if each["status"] == "ok" else "bad" for each in summary["failures"]]
+    tones: list[Tone] = [
+        "bad" if each["status"] == "infeasible" else "" for each in summary["failures"]
+    ]
     table = Table([header[0], "Lost", *header[1:]], rows, tones, exact=(0, 3))
     return Section(heading, [table, _FAILURES] if rows else [])
 

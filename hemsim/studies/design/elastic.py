@@ -190,7 +190,9 @@ class _RelaxedFlight:
         if (battery := mission.powertrain.battery) and "" in relief:
             self._stages = _lowered(self._stages, relief[""] * battery.capacity)
         self._relaxed = copy_of(self._stages)
-        self._relaxed["motor_max"] = math.inf  # a series motor's slack, which costs nothing more
+        if mission.powertrain.series:
+            # This is a series motor's slack. A parallel motor keeps its limit, and s covers it.
+            self._relaxed["motor_max"] = math.inf
         self._reserves = reserves_of(mission, self._relaxed)
         self._price = mission.accounting.energy_price(mission.powertrain)
         self.block, later = self._relaxed[: self._reserves.edge], self._reserves.stages

@@ -284,10 +284,6 @@ class _RangeSearch:
                     beyond.worst
                 ]
                 return best, min(broken, key=lambda limit: best.shares.get(limit, math.inf))
-            # A flight with stops is too costly to be flown only to see it fail.
-            root, limit = self._root(best)
-            if self._rough and limit and root <= close:
-                return best, limit
             if low > _FURTHEST:
                 raise InputError("no limit ends this range; give aircraft.fuel_capacity")
             root = self._root(trials[-1])[0]

@@ -196,6 +196,18 @@ class Row(NamedTuple):
     requirement: Requirement | None = None
 
 
+def _parts_of(mission: Mission) -> list[tuple[str | None, float]]:
+    """Return the name and the starting time in s of each part that has its own constraints.
+
+    The parts are the segments. A block with no segments is cut into equal parts with no name.
+    """
+    parts: list[tuple[str | None, float]] = []
+    if not mission.flight.legs:
+        starts = np.linspace(0, mission.flight.duration, _PARTS, endpoint=False)
+        parts = [(None, start) for start in starts.tolist()]
+    return parts + [(leg.name, leg.start) for leg in mission.legs]
+
+
 class Case:
     """One mission's place in the program. `mission` is any one from within the ranges."""
 
@@ -203,7 +215,7 @@ class Case:
         self, mission: Mission, name: str, weight: float, baseline: str, saves: bool
     ) -> None:
         self.name, self.weight, self.baseline, self.saves = name, weight, baseline, saves
-        self.parts = len(mission.legs) or _PARTS
+        self.part_names = [name for name, _ in _parts_of(mission)]
         # A failure has one row for each limit, with the least margin of all its branches.
         aircraft = filter(None, (mission, mission.reference))
         self.failures = dict.fromkeys(each.name for one in aircraft for each in one.failures)
@@ -252,10 +264,10 @@ class Case:
         """The least margin in each part of the flight."""
         if len(row.margin) == 1:
             return row.margin
-        if self._part_starts[0] is not (steps := mission.steps):
-            even = np.linspace(0, steps.edge_time[-1], self.parts, endpoint=False)
+        steps = mission.steps
+        if self._part_starts[0] is not steps:
             middles = steps.edge_time[:-1] + steps.durations / 2
-            first = np.searchsorted(middles, [leg.start for leg in mission.legs] or even)
+            first = np.searchsorted(middles, [start for _, start in _parts_of(mission)])
             self._part_starts = steps, np.minimum(first, len(steps) - 1)
         return np.asarray(np.minimum.reduceat(row.margin, self._part_starts[1]))
 
@@ -284,7 +296,7 @@ class Program:
             for failure in ("", *case.failures)
             for limit in LIMITS.values()
             if limit.kind != "outcome"
-            for part in range(1 if failure else case.parts)
+            for part in range(1 if failure else len(case.part_names))
         ]
         # A requirement on a varied key is the same in every mission.
         self.rows += [

@@ -118,8 +118,8 @@ def _binding(program: Program, flown: Candidate, place: int) -> Binding:
         for each in flight.constraints
         if (each.limit.name, each.failure) == (row.limit, row.failure)
     )
-    legs, limit = flight.trajectory.mission.legs, found.limit
-    segment = legs[row.part].name if legs and len(found.margin) > 1 else None
+    limit = found.limit
+    segment = program.cases[row.case].part_names[row.part] if len(found.margin) > 1 else None
     amount, owners = (relaxed / limit.si, limit.unit), (whose, row.failure or None)
     return Binding(row.limit, name, found.key, segment, *amount, None, *owners)
 

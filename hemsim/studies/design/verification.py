@@ -24,6 +24,8 @@ from hemsim.studies.design.program import Candidate, Program
 
 # A planned margin within this share of its limit binds, and a flown one may differ by as much.
 BINDS = 1e-4
+# If a flight's cost differs from its plan's by more than this share, the plans may have misled.
+_AGREES = 1e-3
 _STEPS = (0.2 / 2.5 ** np.arange(7)).tolist()  # of the pattern search, in each value's scale
 _ROUNDS = 8  # at most, with one length of step
 
@@ -41,7 +43,10 @@ def verify(
     if _schedule_tolerance(planned):
         return _search_with_stops(program, solution, report)
     flown = _correct(program, Problem(program.model), planned)
-    if flown is None or (program.is_exact(flown) and (solution.converged or not flown.ok)):
+    if flown is None:
+        return None
+    as_planned = solution.converged and abs(flown.cost - planned.cost) <= _AGREES * abs(flown.cost)
+    if program.is_exact(flown) and (as_planned or not flown.ok):
         return flown
     found = _pattern_search(program, [flown, *solution.others], _STEPS, report)
     return min(flown, found or flown, key=program.rank)

@@ -71,7 +71,11 @@ def load_kernels() -> None:
 
 @contextlib.contextmanager
 def local_workers(job: Job, count: int) -> Iterator[Workers]:
-    load_kernels()  # forked workers inherit them, and spawned ones find them cached
+    load_kernels()
+    if count > 1:
+        # One point loads every kernel that the mission needs. Forked workers inherit them, and
+        # spawned ones find them cached.
+        job.run(0, 1)
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
     others = set(multiprocessing.active_children())
