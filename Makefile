@@ -25,10 +25,10 @@ bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(ONLY)
 
 stress: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.stress
-	$(BIN)/python -m benchmarks.stops
-	$(BIN)/python -m benchmarks.limits failures
-	$(BIN)/python -m benchmarks.limits cells
+	$(BIN)/python -m verification.stress.power_split
+	$(BIN)/python -m verification.stress.stops
+	$(BIN)/python -m verification.stress.limits failures
+	$(BIN)/python -m verification.stress.limits cells
 
 # After `make paper bench`, refreshes the pictures that the docs show.
 figures:

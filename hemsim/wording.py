@@ -43,6 +43,10 @@ def format_distance(metres: float) -> str:
     return f"{metres / 1e3:.1f} km ({metres / NAUTICAL_MILE:.1f} NM)"
 
 
+def format_altitude(metres: float) -> str:
+    return f"{metres:.0f} m ({metres / FOOT:.0f} ft)"
+
+
 def format_rpm(radians_per_second: float) -> str:
     return format_amount(radians_per_second * 30 / math.pi, "rpm")
 

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 import hemsim
-from benchmarks.limits import CLOSE, audit, examine, judge
-from benchmarks.references import program, sizing
+from verification.references import program, sizing
+from verification.stress.limits import CLOSE, audit, examine, judge
 
 CASES = Path(__file__).parent / "data" / "design-cases"
 

@@ -6,11 +6,11 @@ from time import perf_counter
 
 import click
 
-from benchmarks.common import RESULTS, announce
 from benchmarks.speed import commands, design, releases, solves
 from benchmarks.speed.timing import Figure, WrongAnswerError
 from hemsim.files import write_files
 from hemsim.report.tables import markdown_table
+from verification.common import RESULTS, announce
 
 GROUPS = {
     "cold": solves.cold_solves,

@@ -14,8 +14,6 @@ from pathlib import Path
 from time import process_time
 
 import hemsim
-from benchmarks.common import DATA, with_steps
-from benchmarks.references import program, sizing
 from benchmarks.speed.timing import (
     Figure,
     Timer,
@@ -29,6 +27,8 @@ from benchmarks.speed.timing import (
 from hemsim.inputs.examples import example_mission
 from hemsim.simulation.loading import plan_loading
 from hemsim.strategies.mpc import Admm
+from verification.common import DATA, with_steps
+from verification.references import program, sizing
 
 _CASES = DATA / "design-cases"
 _TOLERANCE = 1e-6

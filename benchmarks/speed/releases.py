@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import ROOT
 from benchmarks.speed.timing import HEMSIM, Figure, expect, in_turns, run, slow_down, speed_up
 from hemsim.model.arrays import Array
+from verification.common import ROOT
 
 RELEASES = {"release 1": "27835d4", "release 2": "d64188c"}
 _SWEEP_RUNS = 500

@@ -12,19 +12,6 @@ from time import process_time
 import numpy as np
 
 import hemsim
-from benchmarks.common import (
-    DATA,
-    RESULTS,
-    paper,
-    plan,
-    planner_for,
-    save_figure,
-    save_table,
-    whole_hour,
-    with_steps,
-)
-from benchmarks.references import conic, mixed_integer, nonconvex
-from benchmarks.references.physics import Case
 from benchmarks.speed.timing import (
     Figure,
     Timer,
@@ -39,6 +26,19 @@ from benchmarks.speed.timing import (
 from hemsim.inputs.examples import example_mission
 from hemsim.report.plots import style
 from hemsim.stages.building import build_stages, turbines_running
+from verification.common import (
+    DATA,
+    RESULTS,
+    paper,
+    plan,
+    planner_for,
+    save_figure,
+    save_table,
+    whole_hour,
+    with_steps,
+)
+from verification.references import conic, mixed_integer, nonconvex
+from verification.references.physics import Case
 
 TOLERANCE = 1e-6
 TOPOLOGIES = ("parallel", "series")

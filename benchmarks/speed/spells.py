@@ -15,8 +15,8 @@ from functools import cache
 from time import process_time
 
 import hemsim
-from benchmarks.common import plan, planner_for, whole_hour
 from hemsim.inputs.examples import example_mission
+from verification.common import plan, planner_for, whole_hour
 
 Action = Callable[[], object]
 

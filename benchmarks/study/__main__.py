@@ -4,9 +4,9 @@ from time import perf_counter
 
 from matplotlib import rc_context
 
-from benchmarks.common import RESULTS, announce
 from benchmarks.study import agreement, convergence, flights, inferences
 from hemsim.report.plots import style
+from verification.common import RESULTS, announce
 
 PARTS = (
     flights.table_two,

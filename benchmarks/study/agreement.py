@@ -6,11 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import paper, plan, planner_for, save_figure, save_table, tracked, whole_hour
-from benchmarks.references import conic, nonconvex
-from benchmarks.references.physics import Case
 from benchmarks.study.convergence import QUICK
 from hemsim.report.plots import style
+from verification.common import (
+    paper,
+    plan,
+    planner_for,
+    save_figure,
+    save_table,
+    tracked,
+    whole_hour,
+)
+from verification.references import conic, nonconvex
+from verification.references.physics import Case
 
 _SOLVERS = ("admm", "admm-paper")
 _VARIED = {

@@ -8,10 +8,10 @@ from time import perf_counter
 from typing import NamedTuple
 
 import hemsim
-from benchmarks.common import plan, planner_for, save_figure, save_table, whole_hour
-from benchmarks.references import conic
-from benchmarks.references.physics import Case
 from hemsim.report.plots import style
+from verification.common import plan, planner_for, save_figure, save_table, whole_hour
+from verification.references import conic
+from verification.references.physics import Case
 
 # The settings of the paper's studies against N and against the mission.
 QUICK = {"solver__paper__eps_rel": 5e-5, "solver__paper__penalty_update_interval": 50}

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import hemsim
-from benchmarks.common import paper, save_figure, save_table
 from benchmarks.study import printed
 from hemsim.files import write_files
 from hemsim.report.outputs import trace_csv
 from hemsim.report.plots import flight, style
 from hemsim.report.plots.comparison import overlay
 from hemsim.strategies.mpc import ConstantMass, OpenLoop
+from verification.common import paper, save_figure, save_table
 
 DOUBLE_FUEL = {
     "aircraft__fuel_mass": "6000 kg",

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import hemsim
-from benchmarks.common import paper, plan, planner_for, save_table
 from benchmarks.study import printed
 from benchmarks.study.flights import DOUBLE_FUEL, ConstantMassPlan
 from hemsim.strategies.rules import Cdcs
+from verification.common import paper, plan, planner_for, save_table
 
 Row = tuple[str, str, float, str]
 

@@ -34,7 +34,7 @@ def _schema_text() -> str:
 @click.argument("folder", metavar="[DIR]", default=".", type=click.Path(path_type=Path))
 def init(folder: Path) -> None:
     """Write a commented mission.yaml and the examples. Overwrites nothing."""
-    from hemsim.files import locked, write_files
+    from hemsim.files import locked, remove_leftovers, write_files
     from hemsim.inputs.examples import starter_files
 
     files = {**starter_files(), "mission.schema.json": _schema_text().encode()}
@@ -42,6 +42,7 @@ def init(folder: Path) -> None:
         paths = {folder / name: data for name, data in files.items()}
         fresh = {path: data for path, data in paths.items() if not os.path.lexists(path)}
         write_files(fresh)
+        remove_leftovers({folder, *(path.parent for path in fresh)})
     show("".join(f"{path}\n" for path in fresh))
     if kept := [name for name in files if folder / name not in fresh]:
         note(f"Kept as they were: {', '.join(kept)}")

@@ -2,7 +2,8 @@
 
 Each part gives its own coefficients for each step of a flight. In the order in which they do:
 
-    segments, flight    the path: altitude and airspeed against time
+    segments            one line of a flight plan, and its kinematics
+    flight_plan, flight the whole path: altitude and airspeed against time
     steps, atmosphere   that path divided into steps, each with its air
     aircraft            the drive power that a step takes, against mass
     fan, propeller      the shaft power that gives that drive power

@@ -18,8 +18,9 @@ from hemsim.errors import KeyPath
 from hemsim.model.arrays import Array, Indices
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.flight import Flight
+from hemsim.model.flight_plan import join, row_starts
 from hemsim.model.powertrain import Loss
-from hemsim.model.segments import Piece, Segment, join, row_starts
+from hemsim.model.segments import Piece, Segment
 from hemsim.model.steps import Simulation, Steps, count_steps, sample_spans
 
 
@@ -27,7 +28,7 @@ from hemsim.model.steps import Simulation, Steps, count_steps, sample_spans
 class Failure:
     """The loss of `count` parts of the kind `lose`, after which `segments` must be flyable.
 
-    `legs` index `Mission.legs`. A branch starts at every step edge of those if `during`, and else
+    `spans` index `Mission.spans`. A branch starts at every step edge of those if `during`, and else
     at their end. `min_soc` is None where the branch keeps to the battery's own `soc_range`.
     """
 
@@ -37,7 +38,7 @@ class Failure:
     count: int
     min_soc: float | None
     segments: tuple[Segment, ...]
-    legs: tuple[int, ...]
+    spans: tuple[int, ...]
     during: bool
     duration: float = 0.0  # s, of the longer of the branches from its highest and lowest edges
     # The names of the segments that no branch flies although they should: its climbs, or all.
@@ -53,7 +54,7 @@ class SampledBranches(NamedTuple):
     """Branch i is made of the steps `rows[offsets[i]:offsets[i + 1]]`.
 
     `steps` are all the distinct ones, segment by segment, and `flight` is their paths end to end.
-    It is no path that an aircraft could fly, but its legs name each step's segment.
+    It is no path that an aircraft could fly, but its spans name each step's segment.
     """
 
     flight: Flight
@@ -71,8 +72,9 @@ def sample_branches(
     if not pieces:
         return None
     flight = join(segments, pieces)
-    # A span is one row of a piece: a segment, as flown from one start.
-    starts = [row_starts(piece, leg.start) for piece, leg in zip(pieces, flight.legs, strict=True)]
+    # Here a span is one row of a piece: a segment, as flown from one start.
+    firsts = [span.start for span in flight.spans]
+    starts = [row_starts(piece, first) for piece, first in zip(pieces, firsts, strict=True)]
     lengths = np.concatenate([piece.time[:, -1] for piece in pieces])
     counts = count_steps(lengths, settings.step)
     first_step = np.append(0, np.cumsum(counts))

@@ -9,36 +9,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hemsim.errors import KeyPath
-from hemsim.model.arrays import Array, PerStep
+from hemsim.model.arrays import Array
 from hemsim.model.curve import Curve
+from hemsim.model.segments import CLEAN, FlightPlan, Regime, ground_covered
 
 
-class Regime(NamedTuple):
-    """What holds throughout a part of the flight, beside its path.
+class Span(NamedTuple):
+    """The time that one segment takes in a flight, from `start` to `end` in s.
 
-    The shaft power follows from the forces on a `wing` or a `rotor`, or else it is `given`.
+    A span that is `stationary`, as a hold's is, gains no distance.
     """
-
-    power_from: Literal["wing", "rotor", "given"] = "wing"
-    power: PerStep = 0.0  # W for the whole aircraft
-    power_per_mass: float = 0.0  # W/kg
-    extra_drag: float = 0.0
-    cl_max: float | None = None
-    turbine: bool | None = None  # pinned on or off
-    turbine_boost: float = 1.0  # the factor on its maximum power
-    motor_boost: float = 1.0
-
-
-CLEAN = Regime()
-
-
-class Leg(NamedTuple):
-    """A named part of the flight. One that is `stationary`, as a hold is, gains no distance."""
 
     name: str
     start: float
@@ -51,18 +36,22 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True)
 class Flight:
-    """Only a flight of segments has `legs`."""
+    """A path: altitude in m and true airspeed in m/s against time.
+
+    Only a flight of segments has `spans`, and the `plan` from which it was worked out.
+    """
 
     altitude: Curve
     airspeed: Curve
     duration: float
-    legs: tuple[Leg, ...] = ()
+    spans: tuple[Span, ...] = ()
     # Recorded beside the airspeed, where a track has both.
     groundspeed: Curve | None = None
     # The air temperature less the standard one, where a track has recorded it.
     isa_offset: Curve | None = None
     # The whole aircraft's, where it is given in place of the forces.
     shaft_power: Curve | None = None
+    plan: FlightPlan | None = None
 
     def distance(self, headwind: float, time: Array) -> Array:
         """Ground distance in m at each time, from a fine grid so that the step does not matter."""
@@ -90,19 +79,10 @@ class Flight:
         else:
             speed = (self.airspeed(grid[:-1]) + self.airspeed.before(grid[1:])) / 2
             gained = ground_covered(width, np.diff(self.altitude(grid)), speed, headwind)
-        for leg in self.legs:
-            if leg.stationary or leg.headwind is not None:
-                part = (middle > leg.start) & (middle < leg.end)
-                gained[part] += (headwind - (leg.headwind or 0.0)) * width[part]
-                gained[part] *= not leg.stationary
+        for span in self.spans:
+            if span.stationary or span.headwind is not None:
+                part = (middle > span.start) & (middle < span.end)
+                gained[part] += (headwind - (span.headwind or 0.0)) * width[part]
+                gained[part] *= not span.stationary
         covered = np.concatenate(([0.0], np.cumsum(gained)))
         return self._by_wind.setdefault(headwind, (grid, covered))
-
-
-def ground_covered(duration: Array, rise: Array, airspeed: Array, headwind: float) -> Array:
-    """Ground distance in m of straight pieces, each at its mean airspeed v.
-
-    In a time t the aircraft flies v·t through the air, so x = √((v·t)² − rise²) − headwind·t.
-    """
-    level = np.sqrt(np.maximum((duration * airspeed) ** 2 - rise**2, 0.0))
-    return np.asarray(level - headwind * duration)

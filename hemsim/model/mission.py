@@ -25,7 +25,7 @@ from hemsim.model.battery import ROOM_TEMPERATURE
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure, sample_branches
 from hemsim.model.fan import Demand
-from hemsim.model.flight import Flight, Leg
+from hemsim.model.flight import Flight, Span
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.propeller import ActuatorDisc
 from hemsim.model.steps import Simulation, Steps, sample
@@ -159,12 +159,12 @@ class Mission:
         return self.cache.steps
 
     @cached_property
-    def legs(self) -> tuple[Leg, ...]:
+    def spans(self) -> tuple[Span, ...]:
         """The block's and then the reserves', on one clock."""
-        later = self.reserves.flight.legs if self.reserves.flight else ()
+        later = self.reserves.flight.spans if self.reserves.flight else ()
         shift = self.flight.duration
-        shifted = (leg._replace(start=leg.start + shift, end=leg.end + shift) for leg in later)
-        return (*self.flight.legs, *shifted)
+        shifted = (span._replace(start=span.start + shift, end=span.end + shift) for span in later)
+        return (*self.flight.spans, *shifted)
 
     def distance(self, time: Array) -> Array:
         """Ground distance in m at each time, which runs on through the reserves."""
@@ -290,8 +290,8 @@ class Mission:
         """The edges of `steps` at which this failure's branches start, rising."""
         steps, chosen = self.steps, np.zeros(len(self.steps) + 1, bool)
         middles = steps.edge_time[:-1] + steps.durations / 2
-        for leg in (self.legs[index] for index in failure.legs):
-            first, last = middles.searchsorted((leg.start, leg.end))
+        for span in (self.spans[index] for index in failure.spans):
+            first, last = middles.searchsorted((span.start, span.end))
             chosen[first if failure.during else last : last + 1] = True
         return np.flatnonzero(chosen)
 

@@ -13,7 +13,6 @@ have a row for each start and a column for each point, and a short row repeats i
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -22,14 +21,31 @@ import numpy as np
 from hemsim.errors import KeyPath
 from hemsim.model.arrays import Array, Mask, PerStep
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
-from hemsim.model.curve import Curve
-from hemsim.model.flight import CLEAN, Flight, Leg, Regime, ground_covered
 
 SegmentKind = Literal["taxi", "takeoff", "hover", "climb", "cruise", "hold", "descent"]
 
 # TAS is straight between points this far apart in height, to about 1e-6 of itself.
 _POINT_SPACING = 25.0  # m
 _REACHED = 1e-3  # m; an altitude this close is the same one
+
+
+class Regime(NamedTuple):
+    """What holds throughout a part of the flight, beside its path.
+
+    The shaft power follows from the forces on a `wing` or a `rotor`, or else it is `given`.
+    """
+
+    power_from: Literal["wing", "rotor", "given"] = "wing"
+    power: PerStep = 0.0  # W for the whole aircraft
+    power_per_mass: float = 0.0  # W/kg
+    extra_drag: float = 0.0
+    cl_max: float | None = None
+    turbine: bool | None = None  # pinned on or off
+    turbine_boost: float = 1.0  # the factor on its maximum power
+    motor_boost: float = 1.0
+
+
+CLEAN = Regime()
 
 
 class Path(NamedTuple):
@@ -147,8 +163,13 @@ class Segment:
         moves = _steps_in(piece.time), _steps_in(piece.altitude), _means(piece.airspeed)
         return float(ground_covered(*moves, self.wind(air)).sum())
 
-    def leg(self, start: float, end: float) -> Leg:
-        return Leg(self.name, start, end, self.stationary, self.headwind, self.regime, self.key)
+
+class FlightPlan(NamedTuple):
+    """Segments to be flown in turn. model/flight_plan.py works out their path."""
+
+    segments: tuple[Segment, ...]
+    start_altitude: float  # m
+    range: float | None = None  # m over the ground, which one cruise is stretched to fill
 
 
 def _steps_in(values: Array) -> Array:
@@ -203,24 +224,10 @@ def _ramp(
     return points[0], points[1], points[2]
 
 
-def join(segments: Sequence[Segment], pieces: Sequence[Piece]) -> Flight:
-    """One flight from these pieces, end to end. A piece's rows also follow one another."""
-    legs: list[Leg] = []
-    times, clock = [], 0.0
-    for segment, piece in zip(segments, pieces, strict=True):
-        starts = row_starts(piece, clock)
-        times.append((starts[:-1, None] + piece.time).ravel())
-        legs.append(segment.leg(clock, clock := float(starts[-1])))
-    time = np.concatenate(times)
-    altitude = np.concatenate([piece.altitude.ravel() for piece in pieces])
-    airspeed = np.concatenate([piece.airspeed.ravel() for piece in pieces])
-    # A time stands twice only at a jump: in speed from or to 0, or from one row to the next.
-    jumps = (np.abs(np.diff(airspeed)) > 1e-6) | (np.diff(altitude) != 0)
-    kept = np.append(True, (np.diff(time) > 0) | jumps)
-    time = time[kept]
-    return Flight(Curve(time, altitude[kept]), Curve(time, airspeed[kept]), clock, (*legs,))
+def ground_covered(duration: Array, rise: Array, airspeed: Array, headwind: float) -> Array:
+    """Ground distance in m of straight pieces, each at its mean airspeed v.
 
-
-def row_starts(piece: Piece, start: float) -> Array:
-    """The time at which `join` starts each row of a piece, and then the end of the last."""
-    return np.concatenate(([start], piece.time[:, -1])).cumsum()
+    In a time t the aircraft flies v·t through the air, so x = √((v·t)² − rise²) − headwind·t.
+    """
+    level = np.sqrt(np.maximum((duration * airspeed) ** 2 - rise**2, 0.0))
+    return np.asarray(level - headwind * duration)

@@ -21,7 +21,8 @@ import numpy as np
 from hemsim.model.arrays import Array, Indices, Mask, PerStep
 from hemsim.model.atmosphere import Atmosphere, sound_speed, standard_temperature
 from hemsim.model.curve import Curve
-from hemsim.model.flight import CLEAN, Flight, Regime
+from hemsim.model.flight import Flight
+from hemsim.model.segments import CLEAN, Regime
 
 Sampling = Literal["average", "start"]
 Grid = Literal["equal", "by-segment"]
@@ -125,7 +126,7 @@ def count_steps(duration: PerStep, step: float) -> Indices:
 
 def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Steps:
     """Divide the flight into steps no longer than `settings.step`."""
-    if settings.grid == "equal" or not flight.legs:
+    if settings.grid == "equal" or not flight.spans:
         count = int(count_steps(flight.duration, settings.step))
         time = np.arange(count + 1.0) * (length := flight.duration / count)
         time[-1], parts = flight.duration, []
@@ -133,11 +134,11 @@ def sample(flight: Flight, atmosphere: Atmosphere, settings: Simulation) -> Step
             parts.append((Regime("given", flight.shaft_power.means(time)), slice(0, count)))
         return _at_edges(flight, time, np.full(count, length), parts, atmosphere, settings.sampling)
 
-    legs = [leg for leg in flight.legs if leg.end > leg.start]
-    starts, ends = np.array([(leg.start, leg.end) for leg in legs]).T
+    spans = [span for span in flight.spans if span.end > span.start]
+    starts, ends = np.array([(span.start, span.end) for span in spans]).T
     counts = count_steps(ends - starts, settings.step)
     bounds = [0, *counts.cumsum().tolist()]
-    parts = [(leg.regime, slice(*bounds[at : at + 2])) for at, leg in enumerate(legs)]
+    parts = [(span.regime, slice(*bounds[at : at + 2])) for at, span in enumerate(spans)]
     return sample_spans(flight, starts, ends - starts, counts, parts, atmosphere, settings.sampling)
 
 

@@ -122,10 +122,10 @@ def failure_figures(check: FailureCheck) -> dict[str, Any]:
 
 def segment_figures(flight: Trajectory) -> dict[str, Any]:
     """A step that spans two segments is shared between them by time."""
-    mission, time, legs = flight.mission, flight.mission.steps.edge_time, flight.mission.legs
-    if not legs:
+    mission, time, spans = flight.mission, flight.mission.steps.edge_time, flight.mission.spans
+    if not spans:
         return {}
-    edges = np.array([legs[0].start, *(leg.end for leg in legs)])
+    edges = np.array([spans[0].start, *(span.end for span in spans)])
     drawn = (flight.log["energy"][0] - flight.log["energy"]) * mission.powertrain.count
     columns = (
         mission.distance(edges) / 1e3,
@@ -134,16 +134,16 @@ def segment_figures(flight: Trajectory) -> dict[str, Any]:
     )
     rows = [
         {
-            "name": leg.name,
-            "start_s": leg.start,
-            "duration_s": leg.end - leg.start,
+            "name": span.name,
+            "start_s": span.start,
+            "duration_s": span.end - span.start,
             "distance_km": distance,
             "fuel_kg": fuel,
             "battery_energy_MJ": energy,
         }
-        for leg, distance, fuel, energy in zip(legs, *np.diff(columns).tolist(), strict=True)
+        for span, distance, fuel, energy in zip(spans, *np.diff(columns).tolist(), strict=True)
     ]
-    block = len(mission.flight.legs)
+    block = len(mission.flight.spans)
     groups = {"segments": rows[:block], "reserve_segments": rows[block:]}
     return {name: group for name, group in groups.items() if group}
 

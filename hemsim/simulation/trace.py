@@ -129,7 +129,7 @@ def _drive_and_efficiency(flight: Trajectory) -> tuple[Array, Array]:
 
 def _segment_names(mission: Mission) -> tuple[str, ...]:
     """Each step takes the name of the segment that holds its middle."""
-    steps, names = mission.steps, ("", *(leg.name for leg in mission.legs))
+    steps, names = mission.steps, ("", *(span.name for span in mission.spans))
     middle = steps.edge_time[:-1] + steps.durations / 2
-    indices = np.searchsorted([leg.start for leg in mission.legs], middle)
+    indices = np.searchsorted([span.start for span in mission.spans], middle)
     return (*(names[index] for index in indices), names[-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from hemsim.errors import dotted, quoted
 from hemsim.model.arrays import Array, runs
-from hemsim.model.flight import Leg
+from hemsim.model.flight import Span
 from hemsim.model.mission import Mission
 from hemsim.wording import format_time
 
@@ -75,14 +75,14 @@ def over_steps(
     return Breach(limit, float(excess[worst]), unit, key, text, start, spans, middle)
 
 
-def leg_at(mission: Mission, time: float) -> Leg | None:
+def span_at(mission: Mission, time: float) -> Span | None:
     """The last one holds its own end."""
-    return next((leg for leg in reversed(mission.legs) if leg.start <= time), None)
+    return next((span for span in reversed(mission.spans) if span.start <= time), None)
 
 
 def segment_at(mission: Mission, time: float) -> str:
-    leg = leg_at(mission, time)
-    return leg.name if leg else ""
+    span = span_at(mission, time)
+    return span.name if span else ""
 
 
 def step_middle(mission: Mission, index: int) -> float:
@@ -92,8 +92,8 @@ def step_middle(mission: Mission, index: int) -> float:
 
 def step_key(mission: Mission, index: int) -> str:
     """The key that gives a step's part of the flight."""
-    leg = leg_at(mission, step_middle(mission, index))
-    return dotted(leg.key) if leg else mission.key("flight.waypoints")
+    span = span_at(mission, step_middle(mission, index))
+    return dotted(span.key) if span else mission.key("flight.waypoints")
 
 
 def moment(mission: Mission, time: float, inside: float | None = None) -> str:

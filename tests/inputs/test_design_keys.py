@@ -144,7 +144,7 @@ def test_a_sound_file_gets_no_note_even_between_high_airfields(here):
     # The reserves cruise at the height of the airfield that the flight left.
     high = {"flight.start_altitude": "1500 m", "failures.0.segments.0.climb.to": "2000 m"}
     assert said(load(here, overrides=high)) == ""
-    assert load(here, ("after: takeoff", "after: Take-off")).failures[0].legs == (1,)
+    assert load(here, ("after: takeoff", "after: Take-off")).failures[0].spans == (1,)
 
 
 def test_the_reference_flies_the_failures_that_it_can_have():
@@ -169,10 +169,10 @@ def test_overrides_the_resolved_mission_and_the_schema_follow(here):
     }
     document = Document.read("m.yaml", changes)
     failure = document.build().failures[0]
-    assert failure.during and failure.legs == (2, 5) and failure.segments[0].rate == 2
+    assert failure.during and failure.spans == (2, 5) and failure.segments[0].rate == 2
     resolved = yaml.safe_load(resolve(document)[0])
     again = hemsim.load_mission(resolved).failures[0]
-    assert (again.legs, again.segments) == (failure.legs, failure.segments)
+    assert (again.spans, again.segments) == (failure.spans, failure.segments)
     jsonschema.validate(resolved, json_schema())
     del resolved["failures"][0]["lose"]
     with pytest.raises(jsonschema.ValidationError):

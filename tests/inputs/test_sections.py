@@ -182,7 +182,7 @@ def test_files_that_release_1_read_keep_equal_steps():
     assert np.ptp(case("caravan").steps.durations) == 0
     for changes in ({"simulation.grid": "by-segment"}, {"flight.segments.1.cruise.extra_drag": 0}):
         mission = case("caravan", changes)
-        assert {leg.end for leg in mission.legs} <= set(mission.steps.edge_time)
+        assert {span.end for span in mission.spans} <= set(mission.steps.edge_time)
 
 
 PROFILE = "Time (min);Shaft power (kW);Remark\n0;100;a\n2;100;b\n2;700,5;c\n3,5;400;d\n30;400;e\n"

@@ -145,7 +145,7 @@ def test_a_lost_system_flies_as_a_single_that_is_written_out():
     assert flown.trace.soc[-1] == pytest.approx(0.05)
     assert branch.aircraft.fuel_mass == pytest.approx(500)
     assert branch.key("powertrain.battery.soc_range") == "failures.0.min_soc"
-    assert branch.legs[1].key == ("failures", 0, "segments", 1, "cruise")
+    assert branch.spans[1].key == ("failures", 0, "segments", 1, "cruise")
 
 
 def test_a_hover_on_fewer_rotors_has_less_disc():

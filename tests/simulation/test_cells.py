@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.missions import random_cells
 from hemsim.model.battery import Battery, Cell, CellTable
 from hemsim.stages import cells
 from tests.support import ROOT, read_csv
+from verification.random_missions.mission_files import random_cells
 
 FOLDER = ROOT / "tests" / "data" / "design-cases"
 CASES = read_csv(FOLDER / "cells.csv")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.operations import random_operation
 from hemsim.simulation import constraints
 from hemsim.simulation.violation import Breach
 from tests.support import MISSIONS, PLAIN, case, operation
+from verification.random_missions.whole_flights import random_operation
 
 TURBINE = "powertrain.turbine.power_range"
 SHORT = ("power_shortfall", "battery_empty", "final_soc")

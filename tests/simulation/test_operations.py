@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hemsim
-from benchmarks.operations import random_operation
-from benchmarks.stress import FAULTS, as_solution, examine_operation, judge_operation
 from hemsim.strategies import NAMES
 from tests.support import OPERATIONS, operation, read_csv
+from verification.random_missions.whole_flights import random_operation
+from verification.stress.power_split import FAULTS, as_solution, examine_operation, judge_operation
 
 ANSWERS = {row["case"]: row for row in read_csv(OPERATIONS / "flights.csv")}
 HYBRID_STRATEGIES = [

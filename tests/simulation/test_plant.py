@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hemsim
-from benchmarks.problems import random_mission
 from tests.support import MISSIONS, case
+from verification.random_missions.power_splits import random_mission
 
 
 class Asks:

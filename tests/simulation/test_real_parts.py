@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks import engines
-from benchmarks.references import tables
 from hemsim.inputs.sections import fan, turbine
 from hemsim.simulation import dispatch
 from tests import parts
 from tests.parts import FOOT, HP
 from tests.support import MISSIONS, OPERATIONS, ROOT, operation, read_csv
+from verification import engines
+from verification.references import tables
 
 SHEETS = ROOT / "tests" / "data" / "sheets"
 TURBINE, FAN = "powertrain.turbine", "powertrain.fan"

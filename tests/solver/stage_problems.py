@@ -7,11 +7,11 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.problems import random_mission
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
 from hemsim.stages.equations import copy_of
+from verification.random_missions.power_splits import random_mission
 
 
 class Problem(NamedTuple):

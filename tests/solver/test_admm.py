@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.common import plan, planner_for
-from benchmarks.problems import random_mission
-from benchmarks.references import conic, nonconvex
-from benchmarks.references.physics import Case, fly
-from benchmarks.stress import FAULTS, examine, judge
 from tests.support import MISSIONS, case
+from verification.common import plan, planner_for
+from verification.random_missions.power_splits import random_mission
+from verification.references import conic, nonconvex
+from verification.references.physics import Case, fly
+from verification.stress.power_split import FAULTS, examine, judge
 
 
 @pytest.mark.parametrize("first", range(0, 240, 60))

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from benchmarks.problems import random_mission
 from hemsim.solver.least_energy import NEED, branch_needs, least_energy
 from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
 from hemsim.stages.equations import copy_of
 from tests.solver.stage_problems import Problem, optimum
 from tests.support import case
+from verification.random_missions.power_splits import random_mission
 
 
 def needs_of(stages, masses, starts=None, stops=None):

@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.stops import random_stops
 from hemsim.solver import INFEASIBLE, OPTIMAL
 from hemsim.solver.paper.iteration import Settings
 from hemsim.solver.paper.planner import PaperPlanner
@@ -28,6 +27,7 @@ from tests.solver.stage_problems import (
     states_after,
 )
 from tests.support import case
+from verification.stress.stops import random_stops
 
 
 def paper_problem(name="paper-parallel", changes=None):

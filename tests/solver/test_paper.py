@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.common import plan, planner_for
 from hemsim.solver.paper.iteration import factorise, solve_in_place
 from tests.support import case, expected_cases
+from verification.common import plan, planner_for
 
 NAMES = [name for name in expected_cases() if name.startswith("paper-")] + ["curved-maps"]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.references import mixed_integer
-from benchmarks.stops import CLOSE, examine, judge, random_stops
 from tests.support import MISSIONS, OPERATIONS, ROOT, operation, read_csv
+from verification.references import mixed_integer
+from verification.stress.stops import CLOSE, examine, judge, random_stops
 
 ANSWERS = {row["case"]: row for row in read_csv(OPERATIONS / "schedules.csv")}
 KEY = "powertrain.turbine.shutdown"

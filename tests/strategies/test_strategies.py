@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hemsim
-from benchmarks.problems import random_mission
 from tests.support import case
+from verification.random_missions.power_splits import random_mission
 
 RIVALS = ("constant-mass", "open-loop", "cdcs", "peak-shaving", "ecms")
 NOISE = {"disturbance": {"demand_noise": "3 %", "demand_bias": "1 %", "seed": 7}}

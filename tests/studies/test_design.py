@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.references import sizing
 from hemsim.studies.design.elastic import plan_elastic
 from tests.support import MASS, OPERATIONS, PAPER, PLAIN, operation, read_csv
+from verification.references import sizing
 
 TURBINE, MOTOR = "powertrain.turbine.rating", "powertrain.motor.rating"
 ENERGY = "powertrain.battery.specific_energy"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hemsim
-from benchmarks.references import sizing
 from tests.support import MASS, OPERATIONS, PLAIN, ROOT, read_csv
+from verification.references import sizing
 
 FOLDER = ROOT / "tests" / "data" / "design-cases"
 CASES = read_csv(FOLDER / "designs.csv")

@@ -13,7 +13,7 @@ from hemsim.inputs.sections.segments import Segments, build_segments, check_bran
 from hemsim.inputs.sections.settings import MAX_STEPS
 from hemsim.inputs.values.fields import NAME, Choice, OneOrMore, Whole
 from hemsim.model.failures import Failure
-from hemsim.model.flight import Leg
+from hemsim.model.flight import Span
 from hemsim.model.mission import Mission
 from hemsim.model.powertrain import Loss, Powertrain
 from hemsim.model.steps import count_steps
@@ -40,14 +40,14 @@ Failures = Annotated[tuple[FailureKeys, ...], FEW_FAULTS]
 
 
 def build_failures(
-    entries: Sequence[FailureKeys], legs: Sequence[Leg], acceleration: float, context: Context
+    entries: Sequence[FailureKeys], spans: Sequence[Span], acceleration: float, context: Context
 ) -> tuple[Failure, ...]:
-    """`legs` are the block's and then the reserves'."""
+    """`spans` are the block's and then the reserves'."""
     names: dict[str, KeyPath] = {}
 
     def build(entry: FailureKeys, key: KeyPath) -> Failure:
         context.attempt(_check_name, entry, key, names)
-        places = context.attempt(_legs_named, entry, key, legs, context)
+        places = context.attempt(_spans_named, entry, key, spans, context)
         segments = build_segments(entry.segments, key, acceleration, context)
         for segment in segments:
             if segment.regime.turbine is False:
@@ -65,7 +65,7 @@ def build_failures(
             count=entry.count,
             min_soc=entry.min_soc,
             segments=tuple(segments),
-            legs=places,
+            spans=places,
             during=entry.during is not None,
         )
 
@@ -79,30 +79,30 @@ def _check_name(entry: FailureKeys, key: KeyPath, seen: dict[str, KeyPath]) -> N
         raise BadValueError((*key, "name"), problem)
 
 
-def _legs_named(
-    entry: FailureKeys, key: KeyPath, legs: Sequence[Leg], context: Context
+def _spans_named(
+    entry: FailureKeys, key: KeyPath, spans: Sequence[Span], context: Context
 ) -> tuple[int, ...]:
     key = (*key, entry.one_of(key, "after", "during"))
-    found = tuple(_leg_named(name, key, legs) for name in entry.during or [entry.after or ""])
-    others = {leg.name for at, leg in enumerate(legs) if at not in found}
-    for first in (legs[at].name for at in found):
+    found = tuple(_span_named(name, key, spans) for name in entry.during or [entry.after or ""])
+    others = {span.name for at, span in enumerate(spans) if at not in found}
+    for first in (spans[at].name for at in found):
         if (second := f"{first} 2") in others:
             said = f"{quoted(first)} is only the first of that name. The next is {quoted(second)}."
             context.note(key, said)
     return found
 
 
-def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg]) -> int:
+def _span_named(name: str, key: KeyPath, spans: Sequence[Span]) -> int:
     """As the trace names it, or else but for case, spaces and hyphens, as in `Take-off`."""
 
     def plain(text: str) -> str:
         return text.casefold().translate(str.maketrans("", "", " -_"))
 
-    found = [at for at, leg in enumerate(legs) if leg.name == name]
-    found = found or [at for at, leg in enumerate(legs) if plain(leg.name) == plain(name)]
+    found = [at for at, span in enumerate(spans) if span.name == name]
+    found = found or [at for at, span in enumerate(spans) if plain(span.name) == plain(name)]
     if not found:
-        names = ", ".join(quoted(leg.name) for leg in legs[:30]) + ", ..." * (len(legs) > 30)
-        advice = suggest(name, (leg.name for leg in legs))
+        names = ", ".join(quoted(span.name) for span in spans[:30]) + ", ..." * (len(spans) > 30)
+        advice = suggest(name, (span.name for span in spans))
         advice = (
             f"{advice} There are {names}" if advice.endswith("?") else f"expected one of {names}"
         )
@@ -110,7 +110,7 @@ def _leg_named(name: str, key: KeyPath, legs: Sequence[Leg]) -> int:
             advice += f". Several go under during, as a list: [{quoted(name)[1:-1]}]"
         raise BadValueError(key, f"no segment is named {quoted(name)}; {advice}")
     if len(found) > 1:
-        both = " and ".join(dotted(legs[at].key) for at in found[:2])
+        both = " and ".join(dotted(spans[at].key) for at in found[:2])
         problem = f"{quoted(name)} is ambiguous, since it names both {both}; rename one of them"
         raise BadValueError(key, problem)
     return found[0]

@@ -172,8 +172,8 @@ def _route(spec: MissionKeys, context: Context) -> dict[str, Any]:
                 f"expected a flight of segments, whose names say where; this has flight.{form}"
             )
             raise BadValueError(("failures",), problem)
-        legs = (*flight.legs, *(reserves.flight.legs if reserves.flight else ()))
-        return build_failures(spec.failures, legs, spec.flight.acceleration, context)
+        spans = (*flight.spans, *(reserves.flight.spans if reserves.flight else ()))
+        return build_failures(spec.failures, spans, spec.flight.acceleration, context)
 
     fields: dict[str, Any] = {
         "atmosphere": air,
@@ -257,7 +257,7 @@ def _note_unused(mission: Mission, trains: list[Powertrain], context: Context) -
     if "turbine" in lacking and (mission.reserves.fuel or mission.reserves.contingency):
         context.note(("reserves",), "fuel and contingency are unused, since there is no turbine.")
     for name in lacking:
-        regimes = [(leg.key, leg.regime) for leg in mission.legs]
+        regimes = [(span.key, span.regime) for span in mission.spans]
         regimes += [(part.key, part.regime) for each in mission.failures for part in each.segments]
         for key, regime in regimes:
             if getattr(regime, f"{name}_boost") != 1:

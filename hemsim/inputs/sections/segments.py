@@ -1,13 +1,12 @@
 """A list of segments, under `flight`, `reserves` or a failure.
 
 First come the keys of each kind of segment, which become a `Segment` of the model. `plan_flight`
-then joins those into a flight: it checks each where it starts, and stretches one to the range.
+then has the model work out their path, and reports whatever is wrong or odd about it.
 """
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Annotated, Any, ClassVar, NamedTuple, cast, get_args
+from typing import Annotated, Any, ClassVar, cast, get_args
 
 import numpy as np
 
@@ -31,10 +30,17 @@ from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Either, Knots, MarkedSpeed, Measure, Switch
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
 from hemsim.model.failures import Failure
-from hemsim.model.flight import Flight, Regime
+from hemsim.model.flight import Flight
+from hemsim.model.flight_plan import (
+    FlownSegment,
+    check_one_cruise_fills,
+    flight_of,
+    fly_plan,
+    path_of,
+)
 from hemsim.model.mission import Mission
-from hemsim.model.segments import Path, Piece, Segment, SegmentKind, join
-from hemsim.wording import FOOT, format_distance, format_time
+from hemsim.model.segments import FlightPlan, Regime, Segment, SegmentKind
+from hemsim.wording import format_altitude, format_time
 
 _SPEED = Measure(units.SPEED, least="0.1 m/s", most="1000 m/s")
 _USUAL = ("tas", "eas", "cas", "mach")
@@ -251,10 +257,10 @@ def build_segments(
 
     def build(entry: SegmentKeys, at: KeyPath) -> Segment:
         kind = cast(SegmentKind, entry.one_of(at, *get_args(SegmentKind)))
-        leg: AnySegment = getattr(entry, kind)
-        name = leg.name or (f"reserve {kind}" if owner == ("reserves",) else kind)
+        keys: AnySegment = getattr(entry, kind)
+        name = keys.name or (f"reserve {kind}" if owner == ("reserves",) else kind)
         seen[name] = seen.get(name, 0) + 1
-        fields = {"acceleration": acceleration, **leg.fields((*at, kind), context)}
+        fields = {"acceleration": acceleration, **keys.fields((*at, kind), context)}
         name = name if seen[name] == 1 else f"{name} {seen[name]}"
         return Segment(kind, name, (*at, kind), **fields)
 
@@ -271,30 +277,13 @@ def plan_flight(
     air: Atmosphere,
     context: Context,
 ) -> Flight:
-    """`start` is the first altitude, and `total` the range in m."""
-    section = segments[0].key[0]
-    fillers = [segment for segment in segments if segment.fills_range]
-    if len(fillers) > 1:
-        problem = "only one cruise can fill the range; give this one a distance or a duration"
-        raise BadValueError(fillers[1].key, problem)
-    if fillers and total is None:
-        problem = f"expected a distance, a duration, or {section}.range to fill"
-        raise BadValueError(fillers[0].key, problem)
+    """Return the flight of these segments, from the altitude `start` over `total` m."""
+    plan = FlightPlan(tuple(segments), start, total)
+    check_one_cruise_fills(plan)
     _check_paths(segments, start, air, context)
-    flown = _fly(segments, start, air, 0.0)
-    if total is not None:
-        covered = sum(each.distance for each in flown)
-        _check_range(section, covered, total, bool(fillers))
-        # The cruise's final speed moves the distance of what follows, so repeat until it settles.
-        fill = 0.0
-        for _ in range(50 if fillers else 0):
-            fill = max(fill + total - covered, 0.0)
-            flown = _fly(segments, start, air, fill)
-            covered = sum(each.distance for each in flown)
-            if abs(covered - total) <= 1e-10 * total:
-                break
+    flown = fly_plan(plan, air)
     _note_speeds_missed(flown, context)
-    return join(segments, [each.piece for each in flown])
+    return flight_of(plan, flown)
 
 
 def check_branch(failure: Failure, start: float, air: Atmosphere, context: Context) -> list[float]:
@@ -305,56 +294,9 @@ def check_branch(failure: Failure, start: float, air: Atmosphere, context: Conte
             segments.append(segment)
             altitude = segment.end(altitude)
     _check_paths(segments, start, air, context)
-    flown = _fly(segments, start, air, 0.0)
+    flown = fly_plan(FlightPlan(tuple(segments), start), air)
     _note_speeds_missed(flown, context)
     return [float(each.piece.time[0, -1]) for each in flown]
-
-
-class _Flown(NamedTuple):
-    """One segment from one start."""
-
-    segment: Segment
-    piece: Piece
-    distance: float  # m over the ground
-    speed: float  # m/s at its end
-    target: float  # m/s, which it should have there
-
-
-def _fly(
-    segments: Sequence[Segment], altitude: float, air: Atmosphere, fill: float
-) -> list[_Flown]:
-    flown, speed = [], 0.0
-    for segment in segments:
-        flown.append(_fly_one(segment, altitude, speed, air, fill * segment.fills_range))
-        altitude, speed = segment.end(altitude), flown[-1].speed
-    return flown
-
-
-# Filling a range, and a study of ranges, fly the same segments again with only the cruise changed.
-@lru_cache(maxsize=64)
-def _fly_one(segment: Segment, start: float, speed: float, air: Atmosphere, fill: float) -> _Flown:
-    path = _path(segment, start, air)
-    if segment.on_wing:
-        _check_speed(segment, min(speed or math.inf, path.target.min()), air)
-    piece = segment.fly(path, np.array([speed]), air, fill)
-    speeds = float(piece.airspeed[0, -1]), float(path.target[0, -1])
-    return _Flown(segment, piece, segment.distance_gained(piece, air), *speeds)
-
-
-@lru_cache(maxsize=64)
-def _path(segment: Segment, start: float, air: Atmosphere) -> Path:
-    rise = segment.end(start) - start
-    if (segment.kind == "climb" and rise <= 0) or (segment.kind == "descent" and rise >= 0):
-        raise BadValueError(
-            (*segment.key, "to"),
-            f"expected an altitude {'above' if segment.kind == 'climb' else 'below'} "
-            f"{_in_both_units(start)}, where this {segment.kind} starts",
-        )
-    path = segment.path(np.array([start]), air)
-    if segment.speed_kind == "cas" and np.any(path.target >= air.sound_speed(path.altitude)):
-        problem = "this CAS is supersonic here; expected a subsonic one"
-        raise BadValueError((*segment.key, "cas"), problem)
-    return path
 
 
 def _check_paths(
@@ -363,13 +305,13 @@ def _check_paths(
     """These faults do not depend on one another, so all are reported."""
     faults = len(context.faults)
     for segment in segments:
-        context.attempt(_path, segment, altitude, air)
+        context.attempt(path_of, segment, altitude, air)
         altitude = segment.end(altitude)
     if len(context.faults) > faults:
         raise ReportedError
 
 
-def _note_speeds_missed(flown: Sequence[_Flown], context: Context) -> None:
+def _note_speeds_missed(flown: Sequence[FlownSegment], context: Context) -> None:
     for segment, piece, _, speed, target in flown:
         if abs(speed - target) > 0.01 * target:
             said = (
@@ -389,22 +331,22 @@ def note_odd_altitudes(mission: Mission, context: Context) -> None:
 
     def follow(flight: Flight, aloft: bool) -> bool:
         """`aloft` is whether the aircraft has climbed or flown level since it last descended."""
-        heights = flight.altitude(np.array([0.0, *(leg.end for leg in flight.legs)])).tolist()
+        heights = flight.altitude(np.array([0.0, *(span.end for span in flight.spans)])).tolist()
         climbed = False
-        for leg, start, end in zip(flight.legs, heights, heights[1:], strict=False):
+        for span, start, end in zip(flight.spans, heights, heights[1:], strict=False):
             # A level that was climbed to is in the air, though an airfield may be as high.
-            where, grounded = _in_both_units(start), start in grounds and not climbed
-            climbed = end > start or (climbed and end == start and leg.regime.power_from == "wing")
+            where, grounded = format_altitude(start), start in grounds and not climbed
+            climbed = end > start or (climbed and end == start and span.regime.power_from == "wing")
             if end != start:
                 aloft = end > start
-            elif leg.regime.power_from == "wing":
+            elif span.regime.power_from == "wing":
                 aloft = not grounded
                 if grounded:
-                    context.note(leg.key, f"is flown at {where}, since no climb comes before it.")
-            elif leg.regime.power_from == "given":
+                    context.note(span.key, f"is flown at {where}, since no climb comes before it.")
+            elif span.regime.power_from == "given":
                 if aloft and not grounded:
                     said = f"is on the ground at {where}, since no descent comes before it."
-                    context.note(leg.key, said)
+                    context.note(span.key, said)
                 aloft = False
                 grounds.add(start)
         return aloft
@@ -416,34 +358,3 @@ def note_odd_altitudes(mission: Mission, context: Context) -> None:
         highest = float(mission.steps.edge_altitude[mission.edges(failure)].max())
         if branch := failure.flight_from(highest, mission.atmosphere):
             follow(branch, highest not in grounds)
-
-
-def _in_both_units(altitude: float) -> str:
-    return f"{altitude:.0f} m ({altitude / FOOT:.0f} ft)"
-
-
-def _check_speed(segment: Segment, slowest: float, air: Atmosphere) -> None:
-    if segment.rate >= slowest:
-        raise BadValueError(
-            (*segment.key, "rate"),
-            f"a {segment.kind} of {segment.rate:.4g} m/s is steeper than the airspeed of "
-            f"{slowest:.4g} m/s allows; expected a rate below the airspeed",
-        )
-    level = math.sqrt(slowest**2 - segment.rate**2) * math.cos(segment.angle)
-    if not segment.stationary and segment.wind(air) >= level:
-        owner = ("atmosphere",) if segment.headwind is None else segment.key
-        problem = f"expected less than the airspeed, which is {slowest:.4g} m/s in '{segment.name}'"
-        raise BadValueError((*owner, "headwind"), problem)
-
-
-def _check_range(section: str | int, covered: float, total: float, fills: bool) -> None:
-    done, whole = format_distance(covered), format_distance(total)
-    if covered > total * (1 + 1e-3 * (not fills)):
-        problem = f"the {'other ' * fills}segments cover {done}, more than the range of {whole}"
-        raise BadValueError((section, "range"), problem)
-    if not fills and covered < total * (1 - 1e-3):
-        raise BadValueError(
-            (section, "range"),
-            f"the segments cover {done} of the range of {whole}, "
-            "and no cruise is free to fill it; remove range, or one cruise's length",
-        )

@@ -21,8 +21,9 @@ from hemsim.inputs.sections.segments import SegmentKeys
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Choice, Measure, Several, Whole
 from hemsim.model.atmosphere import Atmosphere
-from hemsim.model.flight import CLEAN, Flight
+from hemsim.model.flight import Flight
 from hemsim.model.mission import PaperSolver, Solver
+from hemsim.model.segments import CLEAN
 from hemsim.model.steps import Grid, Sampling, Simulation, count_steps
 
 
@@ -117,7 +118,7 @@ def build_simulation(
             (*_SIMULATION, "step"), f"the default gives only {steps} steps; set a shorter one."
         )
 
-    special = next((leg for each in flights for leg in each.legs if leg.regime != CLEAN), None)
+    special = next((span for each in flights for span in each.spans if span.regime != CLEAN), None)
     if special and spec.grid == "equal":
         raise BadValueError(
             (*_SIMULATION, "grid"),
@@ -130,8 +131,8 @@ def build_simulation(
         )
         raise BadValueError((*_SIMULATION, "grid"), problem)
     # Files that release 1 could read keep its equal steps.
-    legs = (leg for entry in segments for leg in vars(entry).values() if leg)
-    newer = has_failures or any(leg.model_fields_set & _NEWER_KEYS for leg in legs)
+    given = (keys for entry in segments for keys in vars(entry).values() if keys)
+    newer = has_failures or any(keys.model_fields_set & _NEWER_KEYS for keys in given)
     grid = spec.grid or ("by-segment" if special or newer or len(flights) > 1 else "equal")
     return Simulation(
         spec.step, cast(Sampling, spec.sampling), spec.replan_interval, cast(Grid, grid)

@@ -311,9 +311,9 @@ def mark_flight(panels: Sequence[Axes], mission: Mission, until: float = 0.0) ->
     end, block = mission.steps.edge_time[-1] / 60, mission.flight.duration / 60
     for axes in panels:
         axes.set_xlim(-0.01 * end, 1.01 * max(end, until / 60))
-        if 1 < len(mission.legs) <= _MOST_SPANS:
+        if 1 < len(mission.spans) <= _MOST_SPANS:
             axes.grid(False, axis="x")
-            starts = [leg.start / 60 for leg in mission.legs[1:]]
+            starts = [span.start / 60 for span in mission.spans[1:]]
             upright: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "zorder": 0.6}
             axes.vlines(starts, 0, 1, color="#CFCFCF", linewidth=0.6, **upright)
         if mission.reserves.flight:
@@ -327,17 +327,17 @@ def mark_flight(panels: Sequence[Axes], mission: Mission, until: float = 0.0) ->
 
 def _name_segments(axes: Axes, mission: Mission) -> None:
     """Above the axes, and slanted where they are crowded. Of very many, only the longest."""
-    longest = sorted(mission.legs, key=lambda leg: leg.start - leg.end)[:_MOST_NAMES]
-    if not (legs := sorted(longest, key=lambda leg: leg.start)):
+    longest = sorted(mission.spans, key=lambda span: span.start - span.end)[:_MOST_NAMES]
+    if not (spans := sorted(longest, key=lambda span: span.start)):
         return
-    names = [style.shortened(leg.name, 18) for leg in legs]
-    times = np.array([(leg.start + leg.end) / 120 for leg in legs])
+    names = [style.shortened(span.name, 18) for span in spans]
+    times = np.array([(span.start + span.end) / 120 for span in spans])
     left, right = axes.get_xlim()
     middles = (times - left) / (right - left)
     places = _spread(middles, _LETTER * np.array([len(name) + 2 for name in names]))
     setting: dict[str, Any] = {"ha": "center"}
     if abs(places - middles).max() > 0.025:
-        places = _spread(middles, np.full(len(legs), _SLANTED))
+        places = _spread(middles, np.full(len(spans), _SLANTED))
         setting = {"ha": "left", "rotation": 40, "rotation_mode": "anchor"}
     leader = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
     above: Any = ("axes fraction", "offset points")

@@ -221,15 +221,15 @@ class _RangeSearch:
         self._rough = bool(self._aircraft(mission).powertrain.stops)
         self.tolerance = max(_TOLERANCE, 0.8 * self._rough * mission.solver.schedule_tolerance)
         self.warnings: tuple[str, ...] = ()  # of the first longest flight that has any
-        cruises = [leg for leg in mission.flight.legs if leg.key[-1:] == ("cruise",)]
+        cruises = [span for span in mission.flight.spans if span.key[-1:] == ("cruise",)]
         if not cruises:
             raise InputError(
                 "the range is changed by stretching a cruise; expected segments with one",
                 key="flight",
             )
-        ends = np.array([[leg.start, leg.end] for leg in cruises])
+        ends = np.array([[span.start, span.end] for span in cruises])
         lengths = np.diff(mission.flight.distance(wind, ends)).ravel().tolist()
-        segments = [document.tree["flight"]["segments"][leg.key[2]]["cruise"] for leg in cruises]
+        segments = [document.tree["flight"]["segments"][span.key[2]]["cruise"] for span in cruises]
         free = [not (each.get("distance") or each.get("duration")) for each in segments]
         chosen = free.index(True) if any(free) else int(np.argmax(lengths))
         for name in ("distance", "duration"):

@@ -202,10 +202,10 @@ def _parts_of(mission: Mission) -> list[tuple[str | None, float]]:
     The parts are the segments. A block with no segments is cut into equal parts with no name.
     """
     parts: list[tuple[str | None, float]] = []
-    if not mission.flight.legs:
+    if not mission.flight.spans:
         starts = np.linspace(0, mission.flight.duration, _PARTS, endpoint=False)
         parts = [(None, start) for start in starts.tolist()]
-    return parts + [(leg.name, leg.start) for leg in mission.legs]
+    return parts + [(span.name, span.start) for span in mission.spans]
 
 
 class Case:

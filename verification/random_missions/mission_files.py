@@ -16,9 +16,9 @@ import numpy as np
 import yaml
 
 import hemsim
-from benchmarks.problems import Dice
-from benchmarks.references.phases import phases_of
-from benchmarks.references.plant import State, fly
+from verification.random_missions.power_splits import Dice
+from verification.references.phases import phases_of
+from verification.references.plant import State, fly
 
 _GRAVITY = 9.81
 _LIFT_TO_DRAG, _FAN_EFFICIENCY = 12.0, 0.8  # only for choosing parts of about the right size

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import plan
 from hemsim.model.aircraft import Aircraft, Wing
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.battery import Battery
@@ -21,6 +20,7 @@ from hemsim.model.mission import Mission, PaperSolver, Reserves, Rules, Solver
 from hemsim.model.powertrain import Motor, Powertrain
 from hemsim.model.steps import Simulation
 from hemsim.model.turbine import Turbine
+from verification.common import plan
 
 
 class Dice:

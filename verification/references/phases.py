@@ -18,13 +18,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.references.cell import Pack
-from benchmarks.references.physics import quadratic
 from hemsim.model.arrays import Array
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.steps import Steps, sample
+from verification.references.cell import Pack
+from verification.references.physics import quadratic
 
 Terms = tuple[float, float, float]
 
@@ -178,8 +178,8 @@ def phases_of(mission: Mission, running: Array | None = None) -> list[Phase]:
 
 def _edges(mission: Mission, failure: Failure) -> list[int]:
     times, edges = mission.steps.edge_time, set()
-    for leg in (mission.legs[index] for index in failure.legs):
-        first, last = (int(np.abs(times - time).argmin()) for time in (leg.start, leg.end))
+    for span in (mission.spans[index] for index in failure.spans):
+        first, last = (int(np.abs(times - time).argmin()) for time in (span.start, span.end))
         edges.update(range(first if failure.during else last, last + 1))
     return sorted(edges)
 

@@ -12,13 +12,13 @@ import click
 import numpy as np
 
 import hemsim
-from benchmarks.common import RESULTS, plan, save_table, tracked
-from benchmarks.operations import random_operation
-from benchmarks.problems import random_mission
-from benchmarks.references import conic
-from benchmarks.references.physics import Case, fly
 from hemsim.report.tables import markdown_table
 from hemsim.solver.planner import Solution
+from verification.common import RESULTS, plan, save_table, tracked
+from verification.random_missions.power_splits import random_mission
+from verification.random_missions.whole_flights import random_operation
+from verification.references import conic
+from verification.references.physics import Case, fly
 
 # A plan may pass a limit by this share of the power or energy scale, which is rounding.
 BREACH = 1e-8

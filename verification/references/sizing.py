@@ -14,9 +14,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from benchmarks.references.phases import phases_of
-from benchmarks.references.program import Program, Sizes, add_flight
 from hemsim.model.mission import Mission
+from verification.references.phases import phases_of
+from verification.references.program import Program, Sizes, add_flight
 
 KEYS = ("powertrain.battery.mass", "powertrain.turbine.rating", "powertrain.motor.rating")
 

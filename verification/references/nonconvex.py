@@ -11,9 +11,9 @@ import math
 import casadi as ca
 import numpy as np
 
-from benchmarks.references.conic import Answer
-from benchmarks.references.physics import Case, quadratic
-from benchmarks.references.program import Program
+from verification.references.conic import Answer
+from verification.references.physics import Case, quadratic
+from verification.references.program import Program
 
 
 def solve(case: Case, thrust_lift: bool = True, tolerance: float = 1e-9) -> Answer:

@@ -1,7 +1,7 @@
 """Part of `make stress`: random missions with failures or real cells, against IPOPT.
 
-    python -m benchmarks.limits failures --count 300
-    python -m benchmarks.limits cells --first-seed 17 --count 1 --save FOLDER
+    python -m verification.stress.limits failures --count 300
+    python -m verification.stress.limits cells --first-seed 17 --count 1 --save FOLDER
 
 hemsim's battery powers are flown again on a separate plant, and so is every branch from the state
 that this reaches. IPOPT then solves the same mission, at the same fuel load and with the same
@@ -22,13 +22,13 @@ import click
 import numpy as np
 
 import hemsim
-from benchmarks.common import RESULTS, save_table, tracked
-from benchmarks.missions import cells_draft, failures_draft
-from benchmarks.references import program
-from benchmarks.references.phases import Phase, Rates, phases_of
-from benchmarks.references.plant import Flown, State, fly
 from hemsim.model.arrays import Array
 from hemsim.report.tables import markdown_table
+from verification.common import RESULTS, save_table, tracked
+from verification.random_missions.mission_files import cells_draft, failures_draft
+from verification.references import program
+from verification.references.phases import Phase, Rates, phases_of
+from verification.references.plant import Flown, State, fly
 
 DRAFTS = {"failures": failures_draft, "cells": cells_draft}
 

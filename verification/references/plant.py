@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.references.cell import ROOM_TEMPERATURE, Pack
-from benchmarks.references.phases import Conditions, Phase, output
-from benchmarks.references.physics import quadratic
 from hemsim.model.arrays import Array
+from verification.references.cell import ROOM_TEMPERATURE, Pack
+from verification.references.phases import Conditions, Phase, output
+from verification.references.physics import quadratic
 
 _TEMPERATURE_SCALE = 30.0  # K
 

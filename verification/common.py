@@ -1,4 +1,4 @@
-"""What the benchmarks share: missions, a progress bar, and where results go."""
+"""What the checks and the benchmarks share: missions, a progress bar, and where results go."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def whole_hour(name: str, steps: int, **changes: Any) -> hemsim.Mission:
 def with_steps(path: Path, count: int, changes: Mapping[str, Any] | None = None) -> hemsim.Mission:
     """A mission of segments in about this many steps, with those of its reserves."""
     mission = hemsim.load_mission(path, changes)
-    step = mission.steps.edge_time[-1] / (count - len(mission.legs) / 2)
+    step = mission.steps.edge_time[-1] / (count - len(mission.spans) / 2)
     return hemsim.load_mission(path, {**(changes or {}), "simulation.step": f"{step} s"})
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import lsq_linear
 
-from benchmarks.references.conic import Answer
-from benchmarks.references.physics import quadratic
-from benchmarks.references.program import Program
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
+from verification.references.conic import Answer
+from verification.references.physics import quadratic
+from verification.references.program import Program
 
 
 def solve(mission: Mission) -> Answer:

@@ -17,12 +17,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from benchmarks.references.cell import Pack
-from benchmarks.references.phases import Conditions, Phase, Rates, output, phases_of
-from benchmarks.references.physics import quadratic
-from benchmarks.references.plant import Flown, State, fly
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
+from verification.references.cell import Pack
+from verification.references.phases import Conditions, Phase, Rates, output, phases_of
+from verification.references.physics import quadratic
+from verification.references.plant import Flown, State, fly
 
 _KELVINS = 10.0
 

@@ -7,21 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.problems import Dice, random_mission
 from hemsim.model.accounting import Accounting
 from hemsim.model.curve import Curve
-from hemsim.model.flight import CLEAN, Flight, Leg, Regime
+from hemsim.model.flight import Flight, Span
 from hemsim.model.mission import Mission
+from hemsim.model.segments import CLEAN, Regime
+from verification.random_missions.power_splits import Dice, random_mission
 
 
 def random_operation(seed: int, most_steps: int = 400) -> Mission:
     """`random_mission` of this seed, cut into segments and given some of the rest."""
     mission, dice = random_mission(seed, most_steps), Dice(seed + 2**32)
     peak = float(np.abs(mission.drive_power_at(mission.aircraft.takeoff_mass)).max())
-    legs = _legs(dice, mission, mission.flight.duration, peak)
+    spans = _spans(dice, mission, mission.flight.duration, peak)
     mission = replace(
         mission,
-        flight=replace(mission.flight, legs=legs),
+        flight=replace(mission.flight, spans=spans),
         simulation=replace(mission.simulation, grid="by-segment"),
         powertrain=replace(mission.powertrain, accessory_power=peak * dice.maybe(0.5, 1e-3, 0.05)),
     )
@@ -35,18 +36,18 @@ def random_operation(seed: int, most_steps: int = 400) -> Mission:
         if dice.chance(share):
             mission = change(dice, mission, peak)
             features.append(name or mission.powertrain.topology)
-    if any(leg.regime.turbine is False for leg in mission.legs):
+    if any(span.regime.turbine is False for span in mission.spans):
         features.append("pinned")
     if not mission.powertrain.hybrid:
         features[0] = ""
     return replace(mission, name=" ".join(features).strip())
 
 
-def _legs(dice: Dice, mission: Mission, duration: float, peak: float) -> tuple[Leg, ...]:
+def _spans(dice: Dice, mission: Mission, duration: float, peak: float) -> tuple[Span, ...]:
     """Some a hundred times as long as others."""
     lengths = np.array([dice.spread(0.01, 1) for _ in range(int(dice.even(2, 8)))])
     edges = [0.0, *(duration * np.cumsum(lengths[:-1]) / lengths.sum()).tolist(), duration]
-    whole, legs = peak * mission.powertrain.count, []
+    whole, spans = peak * mission.powertrain.count, []
     for start, end in itertools.pairwise(edges):
         regime = CLEAN._replace(extra_drag=dice.maybe(0.15, 1e-3, 0.01))
         if dice.chance(0.15):
@@ -56,8 +57,8 @@ def _legs(dice: Dice, mission: Mission, duration: float, peak: float) -> tuple[L
             regime = Regime("given", power_per_mass=per_mass)
         if dice.chance(0.2) and end - start < 0.1 * duration:
             regime = regime._replace(turbine=False)
-        legs.append(Leg(f"leg {len(legs)}", start, end, regime=regime))
-    return tuple(legs)
+        spans.append(Span(f"span {len(spans)}", start, end, regime=regime))
+    return tuple(spans)
 
 
 def _with_reserves(dice: Dice, mission: Mission, peak: float) -> Mission:
@@ -71,7 +72,7 @@ def _with_reserves(dice: Dice, mission: Mission, peak: float) -> Mission:
         Curve(times, start + min(0.15 * duration * rate, 5000) * np.array([0, 1, 1, 0])),
         Curve(times[:1], speed),
         duration,
-        _legs(dice, mission, duration, peak),
+        _spans(dice, mission, duration, peak),
     )
     reserves = replace(mission.reserves, flight=flight, contingency=dice.maybe(0.5, 0.01, 0.1))
     return replace(mission, reserves=reserves)

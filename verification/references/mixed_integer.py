@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyscipopt
 
-from benchmarks.references.physics import Case, quadratic
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
+from verification.references.physics import Case, quadratic
 
 
 class Answer(NamedTuple):

@@ -13,18 +13,18 @@ import click
 import numpy as np
 
 import hemsim
-from benchmarks.common import RESULTS, save_table, tracked
-from benchmarks.operations import random_operation
-from benchmarks.problems import Dice
-from benchmarks.references import conic, mixed_integer
-from benchmarks.references.physics import Case, fly
-from benchmarks.stress import BREACH
 from hemsim.model.arrays import Array
 from hemsim.model.maps import Map
 from hemsim.model.turbine import Stops
 from hemsim.report.tables import markdown_table
 from hemsim.solver.planner import AdmmPlanner
 from hemsim.stages.building import build_stages
+from verification.common import RESULTS, save_table, tracked
+from verification.random_missions.power_splits import Dice
+from verification.random_missions.whole_flights import random_operation
+from verification.references import conic, mixed_integer
+from verification.references.physics import Case, fly
+from verification.stress.power_split import BREACH
 
 CLOSE, MUST_BE_CLOSE = 1e-3, 0.95
 _MOST_SCHEDULES = 20_000
@@ -48,7 +48,7 @@ def random_stops(seed: int, most_steps: int) -> hemsim.Mission:
     train, duration = mission.powertrain, mission.flight.duration
     if not train.hybrid:
         return random_stops(seed + 10**6, most_steps)
-    step = duration / dice.even(0.3 * most_steps, most_steps - len(mission.flight.legs) / 2)
+    step = duration / dice.even(0.3 * most_steps, most_steps - len(mission.flight.spans) / 2)
     mission = replace(
         mission,
         aircraft=replace(

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.references.physics import Case
 from hemsim.model.arrays import Array
+from verification.references.physics import Case
 
 
 class Answer(NamedTuple):
