@@ -253,6 +253,7 @@ def sweep(
     """
     from hemsim.inputs.loader import Document
     from hemsim.report import folders, outputs
+    from hemsim.report.precision import TERMINAL
     from hemsim.report.sweep_text import Swept, spread_table, sweep_text
     from hemsim.report.tables import terminal_table
     from hemsim.studies.sweeps import sweeping
@@ -271,7 +272,7 @@ def sweep(
 
     swept, text = Swept.of(job, rows, units), sweep_text(rows)
     if swept.spreads:
-        table = spread_table(swept.spreads, job.baseline, swept.measure, units)
+        table = spread_table(swept.spreads, job.baseline, swept.measure, units, TERMINAL)
         text += "\n" + terminal_table(*table)
     files = outputs.sweep_files(folder, swept, job, formats, options.command())
     folders.save(folder, files, [document], outdated)

@@ -1,6 +1,7 @@
 """Results as text, files, plots and a page.
 
 Each study has a `*_text` module with its lines and tables, which the terminal and `page/` share.
+Each writes the numbers to its own `precision`.
 `outputs` says which files a study writes, and `folders` saves them.
 """
 

@@ -8,8 +8,8 @@ from typing import Any
 from hemsim.files import csv_text, json_text
 from hemsim.report.flight_text import PROOFS, is_local
 from hemsim.report.labels import measure, measures_for
+from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import (
-    fixed,
     markdown_table,
     markdown_text,
     places_for,
@@ -51,7 +51,7 @@ def comparison_text(rows: Sequence[Compared], style: str) -> str:
     summaries = [row.summary() for row in rows]
     if style == "json":
         return json_text(summaries)
-    header, cells = comparison_table(rows, summaries)
+    header, cells = comparison_table(rows, summaries, TERMINAL)
     lines = dict.fromkeys(comparison_remarks(rows))
     if style == "markdown":
         return markdown_table(header, cells) + "".join(
@@ -69,9 +69,12 @@ def comparison_cells(rows: Sequence[Compared]) -> Iterator[list[object]]:
 
 
 def comparison_table(
-    rows: Sequence[Compared], summaries: Sequence[dict[str, Any]]
+    rows: Sequence[Compared], summaries: Sequence[dict[str, Any]], precision: Precision
 ) -> tuple[list[str], list[tuple[str, ...]]]:
-    """A run that breaks a limit shows no totals, since falling short would look like a saving."""
+    """Return the header, and a row for each run.
+
+    A run that breaks a limit shows no totals, since falling short would look like a saving.
+    """
 
     def flown(figure: str) -> list[float | None]:
         return [each[figure] if each["status"] != "infeasible" else None for each in summaries]
@@ -82,7 +85,7 @@ def comparison_table(
     }
     for each in measures_for([row.result.mission for row in rows]):
         places = places_for(min(abs(summary[each.figure] or 1e9) for summary in summaries))
-        columns[each.heading] = [fixed(value, places) for value in flown(each.figure)]
+        columns[each.heading] = precision.column(flown(each.figure), places)
     baselines = [row.baseline for row in rows]
     objectives = [measure(each["objective"]).word for each in summaries]
     title = "Saving"
@@ -94,9 +97,10 @@ def comparison_table(
         columns["Baseline"] = baselines
     else:
         title += f" vs {baselines[0]}"
-    columns[f"{title} (%)"] = [fixed(row.saving_percent, 2) for row in rows]
+    columns[f"{title} (%)"] = precision.column((row.saving_percent for row in rows), 2)
     charges = (row.result.final_soc for row in rows)
-    columns["Final SOC (%)"] = [fixed(None if soc is None else 100 * soc, 1) for soc in charges]
+    percents = [None if soc is None else 100 * soc for soc in charges]
+    columns["Final SOC (%)"] = precision.column(percents, 1)
     columns["Status"] = [each["status"] for each in summaries]
     return list(columns), list(zip(*columns.values(), strict=True))
 

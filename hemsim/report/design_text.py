@@ -8,22 +8,32 @@ from typing import Any
 
 from hemsim.report.flight_text import Line, labelled, not_checked_lines
 from hemsim.report.labels import conversion
+from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import fixed, places_for, terminal_table
 from hemsim.report.units import SI, Units
 from hemsim.strategies import REFERENCE
 from hemsim.studies.design.payload_range import PayloadRange, Reach
 from hemsim.studies.design.sensitivity import Binding
 from hemsim.studies.design.sizing import Design, SizedMission
-from hemsim.wording import format_amount, format_power
+from hemsim.wording import format_amount
 
 Table = tuple[list[str], list[list[str]]]
 
 
 def design_text(design: Design, units: Units = SI) -> str:
-    tables = values_table(design, units), missions_table(design), binding_table(design, units)
     parts = [labelled(_design_lines(design, units))]
-    parts += [terminal_table(*each) for each in tables if each[1]]
+    parts += [terminal_table(*each) for each in design_tables(design, units, TERMINAL)]
     return "\n".join([*parts, verdict(design) + "\n"])
+
+
+def design_tables(design: Design, units: Units, precision: Precision) -> list[Table]:
+    """Return the tables of the values, the missions and the binding limits that have any rows."""
+    tables = (
+        _values_table(design, units, precision),
+        _missions_table(design, precision),
+        _binding_table(design, units, precision),
+    )
+    return [(header, rows) for header, rows in tables if rows]
 
 
 def objective_amount(design: Design, units: Units, value: float, figures: int = 6) -> str:
@@ -67,22 +77,26 @@ def _flight_lines(design: Design) -> Iterator[Line]:
         yield "Saving", f"none, since {compared.no_saving_reason}"
 
 
-def missions_table(design: Design) -> Table:
-    """It has no rows unless there are several missions."""
+def _missions_table(design: Design, precision: Precision) -> Table:
+    """Return a row for each mission, or no rows unless there are several."""
 
-    def cells(flown: SizedMission) -> list[str]:
+    def cells(flown: SizedMission, fuel: str) -> list[str]:
         result, compared = flown.result, flown.compared
         mission, saving = result.mission, "none" if compared else ""
         if compared and compared.saving_percent is not None:
             whose = f"the {mission.accounting.objective} of {compared.baseline}"
             saving = f"{fixed(compared.saving_percent, 2)}% of {whose}"
         mass = fixed(mission.aircraft.takeoff_mass or None, 0)
-        fuel = fixed(None if result.violations else result.fuel_kg, places)
         return [flown.name, f"{flown.weight:.3g}", result.status, mass, fuel, saving]
 
-    places = places_for(*(each.result.fuel_kg for each in design.missions), figures=4)
     header = ["Mission", "Weight", "Status", "Take-off mass (kg)", "Fuel (kg)", "Saving"]
-    rows = [cells(each) for each in design.missions if len(design.missions) > 1]
+    if len(design.missions) == 1:
+        return header, []
+    results = [each.result for each in design.missions]
+    places = places_for(*(each.fuel_kg for each in results), figures=4)
+    burnt = [None if each.violations else each.fuel_kg for each in results]
+    fuels = precision.column(burnt, places)
+    rows = [cells(flown, fuel) for flown, fuel in zip(design.missions, fuels, strict=True)]
     return (header, rows) if any(row[-1] for row in rows) else _without_last(header, rows)
 
 
@@ -90,20 +104,28 @@ def _without_last(header: list[str], rows: list[list[str]]) -> Table:
     return header[:-1], [row[:-1] for row in rows]
 
 
-def values_table(design: Design, units: Units) -> Table:
+def _values_table(design: Design, units: Units, precision: Precision) -> Table:
+    """Return a row for each varied key, with its value and its range."""
     edges = {each.key: each.name.lower() for each in design.binding if each.limit == "range"}
     rows = []
     for each in design.variables:
-        (factor, unit), value = conversion(each.key, each.unit, units), design.values[each.key]
-        if factor != 1:
-            value = f"{each.read(value) * factor:.7g} {unit}"
-        span = f"{each.low * factor:.7g} to {each.high * factor:.7g} {unit}".strip()
+        factor, unit = conversion(each.key, each.unit, units)
+        number = each.read(design.values[each.key])
+        if factor == 1:
+            value = each.text(precision.rounded(number))  # In full, it can be given to --set.
+        else:
+            value = f"{precision.significant(number * factor, 7)} {unit}"
+        low = precision.significant(each.low * factor, 7)
+        high = precision.significant(each.high * factor, 7)
+        span = f"{low} to {high} {unit}".strip()
         rows.append([each.key, value, span, edges.get(each.key, "")])
     header = ["Key", "Nearest" if design.broken else "Value", "Range", "At the"]
     return (header, rows) if edges else _without_last(header, rows)
 
 
-def binding_table(design: Design, units: Units) -> Table:
+def _binding_table(design: Design, units: Units, precision: Precision) -> Table:
+    """Return a row for each limit that binds, with what relaxing it would gain."""
+
     def gain(each: Binding) -> str:
         if each.gain is None:
             return "not known"
@@ -112,9 +134,11 @@ def binding_table(design: Design, units: Units) -> Table:
 
     def relaxed(each: Binding) -> str:
         if each.unit == "MW" and each.limit != "range":
-            return format_power(each.relaxed_by * 1e6)
+            return precision.power(each.relaxed_by * 1e6)
         factor, unit = conversion(each.key, each.unit, units)
-        return format_amount(each.relaxed_by * factor, unit + " points" * (unit == "%")).strip()
+        if unit == "%":
+            unit = "% points"
+        return precision.amount(each.relaxed_by * factor, unit).strip()
 
     def name(each: Binding) -> str:
         failure = f", after the failure '{each.failure}'" * bool(each.failure)
@@ -144,24 +168,26 @@ def verdict(design: Design) -> str:
 
 
 def range_text(found: PayloadRange, units: Units = SI) -> str:
-    return terminal_table(*range_table(found, units))
+    return terminal_table(*range_table(found, units, TERMINAL))
 
 
-def range_table(found: PayloadRange, units: Units = SI) -> Table:
+def range_table(found: PayloadRange, units: Units, precision: Precision) -> Table:
+    """Return a row for each payload, of the aircraft and then of any reference."""
     everything, shown = _named_rows(found), units.distance
-    ranges = [row.range_km and row.range_km * 1e3 / shown.size for _, row in everything]
-    masses = places_for(*(row.takeoff_mass_kg for _, row in everything), figures=4)
+    rows = [row for _, row in everything]
+    ranges = [row.range_km and row.range_km * 1e3 / shown.size for row in rows]
+    mass_places = places_for(*(row.takeoff_mass_kg for row in rows), figures=4)
     columns = {
         "Aircraft": [name for name, _ in everything],
-        "Payload (kg)": [fixed(row.payload_kg, masses) for _, row in everything],
-        f"Range ({shown.unit})": [fixed(each, places_for(*ranges, figures=4)) for each in ranges],
-        "Take-off mass (kg)": [fixed(row.takeoff_mass_kg, masses) for _, row in everything],
-        "Fuel loaded (kg)": [fixed(row.fuel_loaded_kg, masses) for _, row in everything],
-        "Limit": [_limit(row) for _, row in everything],
+        "Payload (kg)": precision.column((row.payload_kg for row in rows), mass_places),
+        f"Range ({shown.unit})": precision.column(ranges, places_for(*ranges, figures=4)),
+        "Take-off mass (kg)": precision.column((row.takeoff_mass_kg for row in rows), mass_places),
+        "Fuel loaded (kg)": precision.column((row.fuel_loaded_kg for row in rows), mass_places),
+        "Limit": [_limit(row) for row in rows],
     }
     if not found.reference:
         del columns["Aircraft"]
-    if not any(row.fuel_loaded_kg for _, row in everything):
+    if not any(row.fuel_loaded_kg for row in rows):
         del columns["Fuel loaded (kg)"]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 

@@ -1,6 +1,7 @@
 """What `hemsim simulate` and `hemsim check` print about one flight.
 
-Each is a list of labelled lines and a table or two, which the page shows as well.
+Each is a list of labelled lines and a table or two, which the page shows as well, to its own
+precision.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 from hemsim.errors import quoted
 from hemsim.model.battery import Battery
 from hemsim.report.labels import measure, measures_for
+from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
 from hemsim.report.units import SI, Units
 from hemsim.simulation.branches import charge_to_keep
@@ -24,6 +26,9 @@ from hemsim.stages.floors import States
 from hemsim.wording import format_amount, format_power
 
 Line = tuple[str, str]
+
+# The share of a battery's capacity that a solver may draw from it while meaning to draw nothing.
+_LEFT_OVER = 1e-6
 
 PROOFS = {
     "global": "global: no other plan, however different, does better on the planner's model",
@@ -39,24 +44,27 @@ def labelled(lines: Iterable[Line]) -> str:
 def flight_text(result: Result, units: Units = SI) -> str:
     summary = result.summary()
     text = labelled(flight_lines(result, summary, units))
-    header, rows = segment_table(result, summary, units)
+    header, rows = segment_table(result, summary, units, TERMINAL)
     return text + "\n" + terminal_table(header, rows) if rows else text
 
 
 def segment_table(
-    result: Result, summary: Mapping[str, Any], units: Units
+    result: Result, summary: Mapping[str, Any], units: Units, precision: Precision
 ) -> tuple[list[str], list[tuple[str, ...]]]:
+    """Return the header, and a row for each segment of the block and of the reserves."""
     block, later = summary.get("segments", []), summary.get("reserve_segments", [])
     segments = [*block, *later]
-    places = places_for(summary["fuel_kg"], figures=5)
-    energy_places = places_for(*(each["battery_energy_MJ"] for each in segments), figures=4)
+    minutes = [each["duration_s"] / 60 for each in segments]
+    distances = [_distance(each, units) for each in segments]
+    fuels = [each["fuel_kg"] for each in segments]
+    energies = [each["battery_energy_MJ"] for each in segments]
     columns = {
         "Segment": [each["name"] for each in segments],
         "Part": ["block"] * len(block) + ["reserves"] * len(later),
-        "Time (min)": [fixed(each["duration_s"] / 60, 1) for each in segments],
-        f"Distance ({units.distance.unit})": [_distance(each, units) for each in segments],
-        "Fuel (kg)": [fixed(each["fuel_kg"], places) for each in segments],
-        "Battery (MJ)": [fixed(each["battery_energy_MJ"], energy_places) for each in segments],
+        "Time (min)": precision.column(minutes, 1),
+        f"Distance ({units.distance.unit})": precision.column(distances, 1),
+        "Fuel (kg)": precision.column(fuels, places_for(summary["fuel_kg"], figures=5)),
+        "Battery (MJ)": precision.column(energies, places_for(*energies, figures=4)),
     }
     if not later:
         del columns["Part"]
@@ -67,8 +75,8 @@ def segment_table(
     return list(columns), list(zip(*columns.values(), strict=True))
 
 
-def _distance(figures: Mapping[str, Any], units: Units) -> str:
-    return fixed(figures["distance_km"] * (1e3 / units.distance.size), 1)
+def _distance(figures: Mapping[str, Any], units: Units) -> float:
+    return float(figures["distance_km"] * (1e3 / units.distance.size))
 
 
 def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> Iterator[Line]:
@@ -82,30 +90,37 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
         * (accounting.objective != "fuel" and train.hybrid and "solver" in summary),
     )
     yield "Status", result.status
-    yield extent(summary, result, units)
+    yield extent(summary, result, units, TERMINAL)
     if train.turbine:
         burnt = f"{fixed(result.fuel_kg, places)} kg"
         yield "Fuel", f"{burnt} ({format_amount(summary['co2_kg'], 'kg')} CO2)"
     if result.final_soc is not None:
-        used = battery_energy(result, summary["battery_energy_MJ"])
+        used = battery_energy(result, summary["battery_energy_MJ"], TERMINAL)
         yield "Battery", f"{used} used, ending at {result.final_soc:.1%} charge"
-    yield from cell_lines(result, summary)
+    yield from cell_lines(result, summary, TERMINAL)
     for each in measures_for([mission]):
         if each.figure != "fuel_kg" and (total := summary[each.figure]) is not None:
             yield (
                 f"Total {each.word}",
                 f"{fixed(total, places_for(total, figures=5))} {each.unit}".strip(),
             )
-    yield from load_lines(result, summary)
-    if train.turbine and result.trajectory.running[: summary["steps"]].min() < train.count:
-        yield "Turbine starts", str(summary["turbine_starts"])
-    if summary.get("predicted_fuel_kg") is not None and train.hybrid:
-        yield "First plan", f"{fixed(summary['predicted_fuel_kg'], places)} kg"
-        yield "Solver", _solver_text(result)
-        yield from _proof_lines(summary)
+    yield from load_lines(result, summary, TERMINAL)
+    yield from plan_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
     for violation in result.violations:
         yield "Broken limit", violation.message
+
+
+def plan_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
+    """Yield the lines on any turbine starts, and on a planner's first plan, work and proof."""
+    train = result.mission.powertrain
+    if train.turbine and result.trajectory.running[: summary["steps"]].min() < train.count:
+        yield "Turbine starts", str(summary["turbine_starts"])
+    if summary.get("predicted_fuel_kg") is not None and train.hybrid:
+        predicted = precision.fixed(summary["predicted_fuel_kg"], places_for(result.fuel_kg))
+        yield "First plan", f"{predicted} kg"
+        yield "Solver", _solver_text(result)
+        yield from _proof_lines(summary)
 
 
 def _solver_text(result: Result) -> str:
@@ -135,7 +150,7 @@ def is_local(result: Result) -> bool:
     return bool(record and splits and record.proof == "local" and result.status == "ok")
 
 
-def cell_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
+def cell_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
     """What the block asks of the cells, where the mission models or limits them, and its wear."""
     battery = result.mission.powertrain.battery
     if battery and has_real_cells(battery):
@@ -146,8 +161,9 @@ def cell_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
         )
         yield "Cells", ", ".join(form.format(each) for each, form in figures if each is not None)
     wear = []
-    if cost := summary["wear_cost"]:
-        wear.append(f"{format_amount(cost, summary['currency'] or '').strip()} a flight")
+    if summary["wear_cost"]:
+        cost = precision.amount(summary["wear_cost"], summary["currency"] or "")
+        wear.append(f"{cost.strip()} a flight")
     if flights := summary["flights_per_pack"]:
         wear.append(f"a pack lasts {four_digits(round(flights))} flights")
     if wear:
@@ -160,31 +176,42 @@ def has_real_cells(battery: Battery) -> bool:
     return bool(limited or battery.thermal or not battery.is_constant)
 
 
-def battery_energy(result: Result, megajoules: float) -> str:
-    """A millionth of the capacity is what a solver leaves over, and is shown as 0."""
+def battery_energy_used(result: Result, megajoules: float) -> float:
+    """Return an energy from the batteries in MJ, or 0 if it is only what a solver leaves over."""
     battery = result.mission.powertrain.battery
-    left_over = battery and abs(megajoules) * 1e6 < 1e-6 * battery.capacity
-    return format_amount(0.0 if left_over else megajoules, "MJ")
+    if battery and abs(megajoules) * 1e6 < _LEFT_OVER * battery.capacity:
+        return 0.0
+    return megajoules
 
 
-def extent(summary: Mapping[str, Any], result: Result, units: Units = SI) -> Line:
+def battery_energy(result: Result, megajoules: float, precision: Precision) -> str:
+    """Write an energy from the batteries, with its unit."""
+    return precision.amount(battery_energy_used(result, megajoules), "MJ")
+
+
+def extent(summary: Mapping[str, Any], result: Result, units: Units, precision: Precision) -> Line:
+    """Return the line that gives the block's duration, steps and distance."""
     label = "Block" if result.mission.reserves.flight else "Flight"
-    time = "{duration_s:.6g} s in {steps} steps".format_map(summary)
-    return label, f"{time}, {_distance(summary, units)} {units.distance.unit}"
+    duration = precision.significant(summary["duration_s"], 6)
+    distance = precision.fixed(_distance(summary, units), 1)
+    return label, f"{duration} s in {summary['steps']} steps, {distance} {units.distance.unit}"
 
 
-def load_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
+def load_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
+    """Yield the lines on what any reserves use, and on an automatic load of fuel."""
     mission, train = result.mission, result.mission.powertrain
     if mission.reserves.flight:
-        parts = [f"{format_amount(summary['reserve_fuel_kg'], 'kg')} of fuel"] * bool(train.turbine)
+        parts = []
+        if train.turbine:
+            parts.append(f"{precision.amount(summary['reserve_fuel_kg'], 'kg')} of fuel")
         if train.battery:
-            parts.append(
-                f"{battery_energy(result, summary['reserve_energy_MJ'])} from the batteries"
-            )
+            energy = battery_energy(result, summary["reserve_energy_MJ"], precision)
+            parts.append(f"{energy} from the batteries")
         yield "Reserves", " and ".join(parts)
     if mission.aircraft.auto_fuel:
-        loaded, mass = summary["fuel_loaded_kg"], summary["takeoff_mass_kg"]
-        yield "Fuel loaded", f"{format_amount(loaded, 'kg')}, for a take-off mass of {mass:.6g} kg"
+        loaded = precision.amount(summary["fuel_loaded_kg"], "kg")
+        mass = precision.significant(summary["takeoff_mass_kg"], 6)
+        yield "Fuel loaded", f"{loaded}, for a take-off mass of {mass} kg"
 
 
 def margin_value(margin: Mapping[str, Any]) -> float:
@@ -192,11 +219,11 @@ def margin_value(margin: Mapping[str, Any]) -> float:
     return 0.0 if 0 < (margin["share"] or 0.0) < 1e-5 else float(margin["margin"]) + 0.0
 
 
-def margin_amount(margin: Mapping[str, Any] | None) -> str:
+def margin_amount(margin: Mapping[str, Any] | None, precision: Precision) -> str:
     if margin is None:
         return "-"
     value, unit = margin_value(margin), str(margin["unit"])
-    return format_power(1e6 * value) if unit == "MW" else format_amount(value, unit).strip()
+    return precision.power(1e6 * value) if unit == "MW" else precision.amount(value, unit).strip()
 
 
 def margin_moment(margin: Mapping[str, Any]) -> str:
@@ -204,7 +231,9 @@ def margin_moment(margin: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, (margin["segment"], when)))
 
 
-def failure_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+def failure_table(
+    summary: Mapping[str, Any], precision: Precision
+) -> tuple[list[str], list[list[str]]]:
     """A row for each failure, of the branch that comes closest to a limit."""
     rows = []
     for each in summary["failures"]:
@@ -215,13 +244,13 @@ def failure_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]
         if margin := each["margins"].get(each["tightest"]):
             moment = margin_moment(each)
             share = "" if margin["share"] is None else f" ({fixed(100 * margin['share'], 1)}%)"
-            tightest = f"{margin['name'].lower()}, {margin_amount(margin)}{share}"
+            tightest = f"{margin['name'].lower()}, {margin_amount(margin, precision)}{share}"
         rows.append([each["name"], verdict, moment, tightest])
     return ["Failure", "Verdict", "Worst moment", "Tightest margin"], rows
 
 
 def failure_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
-    for name, verdict, moment, tightest in failure_table(summary)[1]:
+    for name, verdict, moment, tightest in failure_table(summary, TERMINAL)[1]:
         worst = f"; worst moment: {moment}; tightest margin: {tightest}" * (moment != "-")
         yield "Failure", f"{name} {verdict}{worst}"
 
@@ -237,16 +266,16 @@ def check_text(result: Result, reference: Result | None, resolved: str) -> str:
 
 def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
     mission, summary = result.mission, result.summary()
-    yield extent(summary, result)
+    yield extent(summary, result, SI, TERMINAL)
     if mass := mission.aircraft.takeoff_mass:
         parts = (*mission.aircraft.masses, ("fuel", mission.aircraft.fuel_mass))
         listed = ", ".join(f"{name} {each:.5g}" for name, each in parts if each)
         yield "Take-off mass", f"{mass:.6g} kg" + f": {listed}" * bool(mission.aircraft.masses)
     yield from _battery(result)
-    yield from cell_lines(result, summary)
+    yield from cell_lines(result, summary, TERMINAL)
     yield "Peak demand", _peak(result)
     yield from _propeller(result)
-    yield from load_lines(result, summary)
+    yield from load_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
     yield from (("Note", note) for note in result.notes)
     yield from (("Warning", warning) for warning in result.warnings)

@@ -20,8 +20,9 @@ from hemsim.inputs.values.numbers import split_number, to_float
 from hemsim.model.accounting import OBJECTIVE_FIGURES, Objective
 from hemsim.model.battery import Battery
 from hemsim.model.mission import Mission
+from hemsim.report.precision import Precision
 from hemsim.report.units import SI, Shown, Units
-from hemsim.wording import format_amount, in_words
+from hemsim.wording import in_words
 
 
 class Measure(NamedTuple):
@@ -145,8 +146,8 @@ def capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def kilowatt_hours(joules: float) -> str:
-    return format_amount(joules / 3.6e6, "kWh")
+def kilowatt_hours(joules: float, precision: Precision) -> str:
+    return precision.amount(joules / 3.6e6, "kWh")
 
 
 def c_rate(watts: float, battery: Battery) -> str:

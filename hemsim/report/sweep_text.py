@@ -18,6 +18,7 @@ import numpy as np
 from hemsim.files import csv_text
 from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measure, shown_value
+from hemsim.report.precision import Precision
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
 from hemsim.strategies import REFERENCE
@@ -26,8 +27,9 @@ from hemsim.studies.sweeps.points import LABEL, SEED
 from hemsim.studies.sweeps.sweeping import Spread, SweepRow, spreads
 from hemsim.wording import in_words
 
-# How the message of each broken limit ends.
-_GOVERNED = re.compile(r" See (\w+(?:\.\w+)+)\.(?= |$)")
+# How the message of each broken limit ends. Where it names two keys, the first names the limit.
+_KEY = r"\w+(?:\.\w+)+"
+_GOVERNED = re.compile(rf" See ({_KEY})(?: and {_KEY})?\.(?= |$)")
 # Keys that set the task, not the aircraft or how it is flown. The easiest task always uses least.
 _TASK = re.compile(
     r"flight(\.(range|track|waypoints|power_profile)\b.*|\.segments|\b.*\.(distance|duration))?"
@@ -177,26 +179,39 @@ def _setting(row: SweepRow) -> str:
 
 
 def spread_table(
-    spreads: Sequence[Spread], baseline: str, shown: Measure, units: Units
+    spreads: Sequence[Spread], baseline: str, shown: Measure, units: Units, precision: Precision
 ) -> tuple[list[str], list[list[str]]]:
-    places = places_for(*(each.of(shown.figure)[0] for each in spreads), figures=5)
-    header = [*spreads[0].values, "Strategy", "Flights", "Broke a limit (%)"]
-    header += [f"Mean {shown.word}{shown.in_unit}", "P5", "P50", "P95"]
-    header += [f"Saving vs {baseline} (%)", "Pairs"] * bool(baseline)
-    rows = []
-    for each in spreads:
-        row = [
-            *(shown_value(key, text, units) for key, text in each.values.items()),
-            each.strategy,
-            str(each.flights),
-            fixed(each.broken_percent, 1),
-        ]
-        row += [fixed(value, places) for value in each.of(shown.figure)]
-        if baseline:
-            error = f" ± {each.saving_standard_error:.3f}" if each.pairs > 1 else ""
-            row += [fixed(each.mean_saving_percent, 3) + error, str(each.pairs)]
-        rows.append(row)
-    return header, rows
+    """Return the header, and a row of Monte Carlo statistics for each setting and strategy."""
+    columns = [
+        (key, [shown_value(key, each.values[key], units) for each in spreads])
+        for key in spreads[0].values
+    ]
+    columns += [
+        ("Strategy", [each.strategy for each in spreads]),
+        ("Flights", [str(each.flights) for each in spreads]),
+        ("Broke a limit (%)", precision.column((each.broken_percent for each in spreads), 1)),
+    ]
+    statistics = [each.of(shown.figure) for each in spreads]
+    places = places_for(*(mean for mean, *_ in statistics), figures=5)
+    titles = (f"Mean {shown.word}{shown.in_unit}", "P5", "P50", "P95")
+    for title, values in zip(titles, zip(*statistics, strict=True), strict=True):
+        columns.append((title, precision.column(values, places)))
+    if baseline:
+        columns.append((f"Saving vs {baseline} (%)", _mean_savings(spreads, precision)))
+        columns.append(("Pairs", [str(each.pairs) for each in spreads]))
+    header, cells = zip(*columns, strict=True)
+    return list(header), [list(row) for row in zip(*cells, strict=True)]
+
+
+def _mean_savings(spreads: Sequence[Spread], precision: Precision) -> list[str]:
+    """Write each mean saving. One with a standard error has the same places as that error."""
+    cells = precision.column((each.mean_saving_percent for each in spreads), 3)
+    for index, each in enumerate(spreads):
+        if each.pairs > 1:
+            cells[index] = (
+                f"{fixed(each.mean_saving_percent, 3)} ± {each.saving_standard_error:.3f}"
+            )
+    return cells
 
 
 def spread_csv(spreads: Sequence[Spread]) -> str:

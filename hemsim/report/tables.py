@@ -10,9 +10,6 @@ from collections.abc import Sequence
 Row = Sequence[str]
 
 _NUMERIC = re.compile(r"[-+\d.,e×% ±]*")
-_AMOUNT = re.compile(
-    r"(?<![\w.=])\d+(\.\d+)?(?= (?:kg|t|MJ|kWh|Wh/kg|[kM]?W|s|km|NM|ft|m|kt|[A-Z]{3})\b)"
-)
 
 
 def fixed(value: float | None, places: int) -> str:
@@ -32,32 +29,6 @@ def places_for(*values: float | None, figures: int = 6) -> int:
 def four_digits(value: float) -> str:
     """To four significant digits, with no exponent and no zeros after the last decimal."""
     return f"{float(f'{value:.4g}') + 0.0:.12g}"
-
-
-def rounded_amounts(text: str) -> str:
-    """With each number that is followed by a unit cut to four significant digits."""
-
-    def shortened(found: re.Match[str]) -> str:
-        digits = found[0].replace(".", "").lstrip("0")
-        return four_digits(float(found[0])) if len(digits) > 4 else found[0]
-
-    return _AMOUNT.sub(shortened, text)
-
-
-def rounded_column(cells: Sequence[str]) -> list[str]:
-    """Decimals get as many places as show the largest to four digits. Counts stay as they are."""
-    decimals = {cell: float(cell) for cell in cells if re.fullmatch(r"[-+]?\d+\.\d+", cell)}
-    largest = max(map(abs, decimals.values()), default=0.0)
-    most = 3 - math.floor(math.log10(largest)) if largest else 1
-
-    def shortened(cell: str) -> str:
-        if cell not in decimals:
-            return rounded_amounts(cell)
-        if most < 0 and abs(decimals[cell]) >= 1e4:
-            return four_digits(decimals[cell])
-        return fixed(decimals[cell], max(min(most, len(cell.partition(".")[2])), 0))
-
-    return [*map(shortened, cells)]
 
 
 def numeric_columns(header: Row, rows: Sequence[Row]) -> list[bool]:

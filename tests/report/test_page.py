@@ -11,7 +11,7 @@ from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.report.energy import energy_balance
 from hemsim.report.page.layout import Listing, Page, Remarks, Section, Table, Verdict
-from hemsim.report.tables import rounded_amounts, rounded_column
+from hemsim.report.precision import PAGE, TERMINAL
 from hemsim.simulation.not_checked import CHECKS
 from tests.support import (
     MASS,
@@ -252,12 +252,28 @@ def test_figures_have_four_digits_and_a_battery_its_own_units(here):
     assert f"this block ends at {result.final_soc:.1%} charge" in page.text
 
 
-def test_rounding_leaves_counts_and_names_alone():
-    assert rounded_column(["2115.392", "-3.26", "-", "36000"]) == ["2115", "-3", "-", "36000"]
-    assert rounded_column(["42123.4", "0.4"]) == ["42120", "0"]
-    assert rounded_column(["0.000012", "0.000001"]) == ["0.000012", "0.000001"]
-    text = "run 12345.678 took 36000 steps, 8285.67 kg and 0.0123456 kg"
-    assert rounded_amounts(text) == "run 12345.678 took 36000 steps, 8286 kg and 0.01235 kg"
+def test_a_column_has_the_places_that_suit_its_largest_number():
+    assert TERMINAL.column([2115.392, -3.26, None], 2) == ["2115.39", "-3.26", "-"]
+    assert PAGE.column([2115.392, -3.26, None], 2) == ["2115", "-3", "-"]
+    assert PAGE.column([42123.4, 0.4, None], 1) == ["42120", "0", "-"]
+    assert PAGE.column([0.000012, 0.000001], 6) == ["0.000012", "0.000001"]
+    assert (TERMINAL.column([1e-9], 3), PAGE.column([1e-9], 3)) == (["0.000"], ["0.0"])
+
+
+def test_the_page_rounds_a_number_once():
+    # Rounding the terminal's text again would give 2116.
+    assert (TERMINAL.fixed(2115.496, 2), PAGE.fixed(2115.496, 2)) == ("2115.50", "2115")
+    assert (TERMINAL.amount(42123.4, "kg"), PAGE.amount(42123.4, "kg")) == ("42123 kg", "42120 kg")
+    assert (TERMINAL.significant(8285.672, 6), PAGE.significant(8285.672, 6)) == ("8285.67", "8286")
+
+
+def test_a_number_in_a_name_is_not_rounded():
+    name = "taxi at 12345 ft"
+    slow = {"flight.segments.0.taxi.name": name, "flight.segments.0.taxi.power": "9 MW"}
+    page = Read(hemsim.simulate(STARTER, overrides=slow)._repr_html_())
+    assert any(name in each for each in page.inside("p"))
+    assert any(name in each for each in page.inside("td"))
+    assert "12340" not in page.text
 
 
 def test_the_command_on_a_page_makes_it_again(run, here, monkeypatch):

@@ -17,13 +17,12 @@ from hemsim.report.page.flight import (
     warnings_beside,
 )
 from hemsim.report.page.layout import Block, Page, Picture, Section, Table, Tile, Verdict
-from hemsim.report.tables import rounded_amounts
+from hemsim.report.precision import PAGE
 from hemsim.report.units import Units
 from hemsim.simulation.not_checked import not_checked
 from hemsim.studies.comparison import Compared
 from hemsim.studies.design.payload_range import PayloadRange, Reach
 from hemsim.studies.design.sizing import Design
-from hemsim.wording import format_amount
 
 
 def design_page(
@@ -74,12 +73,7 @@ def _design_lead(
     design: Design, against: Compared | None, picture: Sequence[Block], units: Units
 ) -> list[Section]:
     result, verdict = design.result, _design_verdict(design, against, units)
-    tables = (
-        design_text.values_table(design, units),
-        design_text.missions_table(design),
-        design_text.binding_table(design, units),
-    )
-    blocks: list[Block] = [Table(*each) for each in tables if each[1]]
+    blocks: list[Block] = [Table(*each) for each in design_text.design_tables(design, units, PAGE)]
     blocks += sections.per_system(design.values, result.mission)
     return [
         Section("", [verdict]),
@@ -131,7 +125,8 @@ def range_glance(found: PayloadRange, units: Units) -> Page:
         Section("", [_range_verdict(found, units)]),
         sections.not_checked(not_checked(found.mission)),
         Section(
-            "Ranges, and the limit on each", [Table(*design_text.range_table(found, units), tones)]
+            "Ranges, and the limit on each",
+            [Table(*design_text.range_table(found, units, PAGE), tones)],
         ),
         *[sections.remarks(found.warnings, found.notes)] * bool(found.warnings or found.notes),
     ]
@@ -140,12 +135,10 @@ def range_glance(found: PayloadRange, units: Units) -> Page:
 
 def _range_verdict(found: PayloadRange, units: Units) -> Verdict:
     def reach(row: Reach) -> str:
-        return format_amount((row.range_km or 0.0) * 1e3 / units.distance.size, units.distance.unit)
+        return PAGE.amount((row.range_km or 0.0) * 1e3 / units.distance.size, units.distance.unit)
 
     def load(row: Reach) -> str:
-        return (
-            f"{format_amount(row.payload_kg, 'kg')} of payload" if row.payload_kg else "no payload"
-        )
+        return f"{PAGE.amount(row.payload_kg, 'kg')} of payload" if row.payload_kg else "no payload"
 
     flown = [row for row in found.points if row.range_km is not None]
     if not flown:
@@ -165,6 +158,4 @@ def _range_verdict(found: PayloadRange, units: Units) -> Verdict:
         if row.range_km is not None
     ]
     tone = TONES[found.status] if first is full else "doubt"
-    return Verdict(
-        tone, f"It flies {rounded_amounts(f'{reach(first)} with {load(first)}')}.", said, figures
-    )
+    return Verdict(tone, f"It flies {reach(first)} with {load(first)}.", said, figures)

@@ -7,7 +7,16 @@ from collections.abc import Iterator, Sequence
 from hemsim.inputs.loader import Document
 from hemsim.report import plots_marking
 from hemsim.report.comparison_text import comparison_table
-from hemsim.report.flight_text import PROOFS, battery_energy, flight_lines, is_local
+from hemsim.report.flight_text import (
+    PROOFS,
+    battery_energy,
+    battery_energy_used,
+    cell_lines,
+    extent,
+    is_local,
+    load_lines,
+    plan_lines,
+)
 from hemsim.report.labels import kilowatt_hours, measures_for, objective_of
 from hemsim.report.page import sections
 from hemsim.report.page.layout import (
@@ -22,17 +31,15 @@ from hemsim.report.page.layout import (
     Verdict,
 )
 from hemsim.report.page.sections import Summary
-from hemsim.report.tables import four_digits, rounded_amounts, signed
+from hemsim.report.precision import PAGE
+from hemsim.report.tables import four_digits, signed
 from hemsim.report.units import Units
 from hemsim.simulation.result import Result
 from hemsim.strategies import REFERENCE
 from hemsim.studies.comparison import Compared, best_of, by_mission, runs_of, share_saved
-from hemsim.wording import format_amount
 
 TONES: dict[str, Tone] = {"ok": "", "not_converged": "doubt", "infeasible": "bad", "invalid": "bad"}
 _LOCAL = f"Its power split has a proof that is {PROOFS['local']}."
-# Lines of the printed text that the verdict has already given.
-_SAID = ("Mission", "Strategy", "Status", "Fuel", "Battery", "Failure", "Broken limit")
 
 
 def flight_page(
@@ -68,9 +75,10 @@ def flight_details(result: Result, against: Compared | None, units: Units) -> li
     summary = result.summary()
     other = against.baseline_result if against and against.baseline == REFERENCE else None
     facts = [
-        (label, rounded_amounts(text))
-        for label, text in flight_lines(result, summary, units)
-        if label not in _SAID and label.split()[0] != "Total"
+        extent(summary, result, units, PAGE),
+        *cell_lines(result, summary, PAGE),
+        *load_lines(result, summary, PAGE),
+        *plan_lines(result, summary, PAGE),
     ]
     return [
         sections.limits(result, summary),
@@ -161,11 +169,11 @@ def tiles(result: Result, summary: Summary, against: Compared | None) -> list[Ti
             label += f", {signed(-saved, 2)}%"
         found.append(Tile(f"{four_digits(ours)} {each.unit}", label))
     if result.final_soc is not None:
-        used = battery_energy(result, summary["battery_energy_MJ"])
-        energy = kilowatt_hours(result.trajectory.block_energy * (used != "0 MJ") + 0.0)
-        found.append(Tile(energy, f"From all batteries ({rounded_amounts(used)})"))
-    if mass := summary["takeoff_mass_kg"]:
-        found.append(Tile(format_amount(mass, "kg"), "Take-off mass"))
+        used = battery_energy(result, summary["battery_energy_MJ"], PAGE)
+        joules = 1e6 * battery_energy_used(result, summary["battery_energy_MJ"])
+        found.append(Tile(kilowatt_hours(joules, PAGE), f"From all batteries ({used})"))
+    if summary["takeoff_mass_kg"]:
+        found.append(Tile(PAGE.amount(summary["takeoff_mass_kg"], "kg"), "Take-off mass"))
     return found
 
 
@@ -250,7 +258,7 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
 
 
 def _comparison_table(rows: Sequence[Compared]) -> Table:
-    header, cells = comparison_table(rows, [row.summary() for row in rows])
+    header, cells = comparison_table(rows, [row.summary() for row in rows], PAGE)
     best = best_of(rows)
     tones = [TONES[row.result.status] or ("good" if row is best else "") for row in rows]
     return Table(header[1:], [row[1:] for row in cells], tones)

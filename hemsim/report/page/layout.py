@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from hemsim.report.page import OPENING
-from hemsim.report.tables import Row, numeric_columns, rounded_amounts, rounded_column
+from hemsim.report.tables import Row, numeric_columns
 from hemsim.stages.compiling import PACKAGE_DIGEST
 
 if TYPE_CHECKING:
@@ -62,9 +62,9 @@ class Verdict(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`tones` and `bars` have one entry a row, or none. A bar is a share of its cell's width.
+    """A table whose cells are already written, to the page's precision.
 
-    Figures are shown to four digits, except in the `exact` columns, which hold what a user typed.
+    `tones` and `bars` have one entry a row, or none. A bar is a share of its cell's width.
     """
 
     header: Row
@@ -72,13 +72,6 @@ class Table(NamedTuple):
     tones: Sequence[Tone] = ()
     bars: Sequence[float] = ()
     below_zero_is_bad: bool = False
-    exact: Sequence[int] = (0,)
-
-    @property
-    def shown(self) -> list[Row]:
-        columns = enumerate(zip(*self.rows[:MOST_ROWS], strict=True))
-        cells = (each if at in self.exact else rounded_column(each) for at, each in columns)
-        return [*zip(*cells, strict=True)]
 
     @property
     def numeric(self) -> list[bool]:
@@ -179,7 +172,6 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["rounded"] = rounded_amounts
     return environment.get_template("page.html")
 
 

@@ -20,12 +20,13 @@ from hemsim.report.flight_text import (
 )
 from hemsim.report.labels import c_rate, capitalised, kilowatt_hours
 from hemsim.report.page.layout import Block, Keyed, Listing, Picture, Remarks, Section, Table, Tone
-from hemsim.report.tables import fixed, places_for
+from hemsim.report.precision import PAGE
+from hemsim.report.tables import places_for
 from hemsim.report.units import Units
 from hemsim.simulation.constraints import LIMITS
 from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
-from hemsim.wording import format_amount, format_power, in_words
+from hemsim.wording import in_words
 
 Summary = Mapping[str, Any]
 
@@ -83,16 +84,17 @@ def lead_picture(pictures: Sequence[Picture], name: str) -> tuple[Section, Secti
 
 def limits(result: Result, summary: Summary) -> Section:
     margins = summary["margins"]
+    shares = [None if each["share"] is None else 100 * each["share"] for each in margins.values()]
     rows = [
         (
             _limit_title(name, result),
-            margin_amount(each),
+            margin_amount(each, PAGE),
             _that_is(name, each, result.mission.powertrain.battery),
-            fixed(None if each["share"] is None else 100 * each["share"], 1),
+            percent,
             margin_moment(each),
             each["key"],
         )
-        for name, each in margins.items()
+        for (name, each), percent in zip(margins.items(), PAGE.column(shares, 1), strict=True)
     ]
     header = ("Limit", "Margin", "That is", "% of limit", "Tightest at", "Set by")
     table = Table(header, rows, [*map(_tone, margins.values())])
@@ -103,13 +105,13 @@ def limits(result: Result, summary: Summary) -> Section:
 
 
 def failures(result: Result, summary: Summary, heading: str = "Failures") -> Section:
-    header, rows = failure_table(summary)
+    header, rows = failure_table(summary, PAGE)
     lost = (f"{each.failure.count} × {each.failure.lose}" for each in result.failures)
     rows = [[name, what, *rest] for what, (name, *rest) in zip(lost, rows, strict=True)]
     tones: list[Tone] = [
         "bad" if each["status"] == "infeasible" else "" for each in summary["failures"]
     ]
-    table = Table([header[0], "Lost", *header[1:]], rows, tones, exact=(0, 3))
+    table = Table([header[0], "Lost", *header[1:]], rows, tones)
     return Section(heading, [table, _FAILURES] if rows else [])
 
 
@@ -122,7 +124,7 @@ def _that_is(name: str, margin: Summary, battery: Battery | None) -> str:
     """Whose margin it is, and a battery's in the units of its data sheet."""
     whose, unit, value = _WHOSE.get(margin["unit"], ""), margin["unit"], margin_value(margin)
     if battery and name.startswith("battery") and unit == "MJ":
-        return f"{kilowatt_hours(1e6 * value)} {whose}"
+        return f"{kilowatt_hours(1e6 * value, PAGE)} {whose}"
     if battery and name.startswith("battery") and unit == "MW":
         return f"{c_rate(1e6 * value, battery)} {whose}"
     return whose
@@ -134,7 +136,7 @@ def limits_side_by_side(summaries: Mapping[Result, Summary]) -> Section:
         (
             _limit_title(name, hybrid),
             _WHOSE.get(limit.unit, ""),
-            *(margin_amount(run["margins"].get(name)) for run in summaries.values()),
+            *(margin_amount(run["margins"].get(name), PAGE) for run in summaries.values()),
         )
         for name, limit in LIMITS.items()
         if any(name in run["margins"] for run in summaries.values())
@@ -159,7 +161,7 @@ def powertrain(result: Result, heading: str = "Powertrain") -> Section:
     train, battery = result.mission.powertrain, result.mission.powertrain.battery
     machines = {"Turbine rating": train.turbine, "Motor rating": train.motor}
     lines: list[tuple[str, float, Callable[[float], str], str]] = [
-        (title, part.power_range[1], format_power, "") for title, part in machines.items() if part
+        (title, part.power_range[1], PAGE.power, "") for title, part in machines.items() if part
     ]
     if battery:
         block = result.trajectory.log["battery"][: result.mission.steps.block]
@@ -176,7 +178,7 @@ def powertrain(result: Result, heading: str = "Powertrain") -> Section:
             "Most power drawn in the block": max(float(block.max()), 0.0),
         }
         lines += [
-            (title, each, format_power, c_rate(each, battery))
+            (title, each, PAGE.power, c_rate(each, battery))
             for title, each in powers.items()
             if math.isfinite(each)
         ]
@@ -190,7 +192,7 @@ def powertrain(result: Result, heading: str = "Powertrain") -> Section:
 
 
 def _energy(joules: float) -> str:
-    return f"{kilowatt_hours(joules)} ({format_amount(joules / 1e6, 'MJ')})"
+    return f"{kilowatt_hours(joules, PAGE)} ({PAGE.amount(joules / 1e6, 'MJ')})"
 
 
 def masses(results: Sequence[Result]) -> Section:
@@ -237,17 +239,19 @@ def _breakdown(
     tones: list[Tone] = ["" for _ in lines]
     tones.append("total")
     lines[total] = sums
-    rows = [(name, *(fixed(each, places) for each in values)) for name, values in lines.items()]
+    cells = [PAGE.column(values, places) for values in zip(*lines.values(), strict=True)]
+    rows = list(zip(lines, *cells, strict=True))
     if len(columns) > 1:
         return Table((f"{title} ({unit})", *map(_title, columns)), rows, tones)
     shares = [values[0] / (sums[0] or 1.0) for values in lines.values()]
-    rows = [(*row, fixed(100 * share, 1)) for row, share in zip(rows, shares, strict=True)]
+    percents = PAGE.column((100 * share for share in shares), 1)
+    rows = [(*row, percent) for row, percent in zip(rows, percents, strict=True)]
     bars = [min(max(share, 0.0), 1.0) for share in shares[:-1]]
     return Table((title, unit, "%"), rows, tones, [*bars, 0.0])
 
 
 def segments(result: Result, summary: Summary, units: Units, heading: str = "Segments") -> Section:
-    header, rows = segment_table(result, summary, units)
+    header, rows = segment_table(result, summary, units, PAGE)
     return Section(heading, [Table(header, rows), "For the whole aircraft."] if rows else [])
 
 

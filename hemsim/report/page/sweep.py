@@ -19,6 +19,7 @@ from hemsim.report.page.layout import (
     Tile,
     Verdict,
 )
+from hemsim.report.precision import PAGE
 from hemsim.report.sweep_text import (
     Swept,
     broken_limits,
@@ -27,7 +28,7 @@ from hemsim.report.sweep_text import (
     task_keys,
     values_of,
 )
-from hemsim.report.tables import fixed, four_digits, places_for
+from hemsim.report.tables import four_digits, places_for
 from hemsim.simulation.dispatch import simulate
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
@@ -62,9 +63,9 @@ def sweep_glance(swept: Swept, job: Job, most: int = 20) -> Page:
     """What a notebook shows."""
     lead: list[Block] = []
     if found := swept.spreads:
-        header, rows = spread_table(found, job.baseline, swept.measure, swept.units)
+        header, rows = spread_table(found, job.baseline, swept.measure, swept.units, PAGE)
         lead += [
-            Table([*map(key_title, header)], rows, exact=range(len(found[0].values))),
+            Table([*map(key_title, header)], rows),
             "Only flights that kept every limit are counted, so compare by the saving. It pairs "
             "each flight with the baseline's under the same seed, and its ± is one standard error.",
         ]
@@ -157,15 +158,16 @@ def _run_table(swept: Swept, job: Job, most: int) -> list[Block]:
             for key in swept.keys
         ),
         ("Strategy", [row.strategy for row in rows]),
-        (shown.heading, [fixed(value, places) for value in values]),
-        *[(f"Saving vs {job.baseline} (%)", [fixed(row.saving_percent, 2) for row in rows])]
-        * bool(job.baseline),
-        ("Status", [_status(row) for row in rows]),
+        (shown.heading, PAGE.column(values, places)),
     ]
+    if job.baseline:
+        savings = PAGE.column((row.saving_percent for row in rows), 2)
+        columns.append((f"Saving vs {job.baseline} (%)", savings))
+    columns.append(("Status", [_status(row) for row in rows]))
     header, cells = zip(*columns, strict=True)
     tones = ["good" if row in marked else TONES[row.status] for row in rows]
     return [
-        Table(header, list(zip(*cells, strict=True)), tones, exact=range(len(swept.keys) + 1)),
+        Table(header, list(zip(*cells, strict=True)), tones),
         *said,
         *sections.per_system(swept.keys, None),
     ]

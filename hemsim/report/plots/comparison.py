@@ -14,7 +14,8 @@ from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measures_for, objective_of
 from hemsim.report.plots import style
 from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
-from hemsim.report.tables import four_digits, places_for, rounded_amounts, signed
+from hemsim.report.precision import PAGE
+from hemsim.report.tables import four_digits, places_for, signed
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared, runs_of, share_saved
 from hemsim.wording import in_words
@@ -109,14 +110,16 @@ def _draw_bars(axes: Axes, results: Sequence[Result], base: Result, shown: Measu
         else:
             ends.append(ours - theirs)
             axes.barh(row, ends[-1], 0.62, color=look["color"])
-            text, colour = f"{signed(ends[-1], places)} {shown.unit}", style.BLACK
+            sign = "-" if round(ends[-1], places) < 0 else "+"
+            text = f"{sign}{PAGE.fixed(abs(ends[-1]), places)} {shown.unit}"
+            colour = style.BLACK
             if (saved := share_saved(ours, theirs)) is not None:
                 text += f" ({signed(-saved, 2)}%)"
         beside: dict[str, Any] = {
             "xycoords": axes.get_yaxis_transform(),
             "textcoords": "offset points",
         }
-        text = rounded_amounts(" ".join(text.split()))  # money may have no unit
+        text = " ".join(text.split())  # money may have no unit
         axes.annotate(text, (1, row), (5, 0), va="center", color=colour, **beside)
     span = max(max(ends) - min(ends), 10.0**-places)
     axes.axvline(0, color=style.BLACK, linewidth=0.8)
