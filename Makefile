@@ -29,6 +29,7 @@ stress: .venv/.installed-dev
 	$(BIN)/python -m verification.stress.stops
 	$(BIN)/python -m verification.stress.limits failures
 	$(BIN)/python -m verification.stress.limits cells
+	$(BIN)/python -m verification.stress.mixed
 
 # After `make paper bench`, refreshes the pictures that the docs show.
 figures:
