@@ -33,6 +33,8 @@ _MOST_BRAKING = 0.75
 
 _SHOWN = {"W": format_power, "rad/s": format_rpm}
 _POOR_FIT = 0.005
+# A track is smoothed over up to 30 s, so steps of this many seconds show its peaks.
+_FINE_STEP = 10.0
 
 _Uses = Iterator[tuple[str, Use]]
 
@@ -135,13 +137,24 @@ def _unlimited_discharge(flight: Trajectory) -> Iterator[str]:
 
 
 def _hidden_peaks(flight: Trajectory) -> Iterator[str]:
-    """A step flies a power profile's mean, which can hide a peak that is beyond the machines."""
-    mission, block = flight.mission, flight.mission.steps.block
-    if (profile := mission.flight.shaft_power) is None:
+    """Warn of a peak of power that is beyond the machines, and that a step's mean has hidden."""
+    mission = flight.mission
+    block = mission.steps.block
+    log = copy_of(flight.log)
+    profile = mission.flight.shaft_power
+    if profile is not None:
+        source = "power profile"
+        edges = mission.steps.edge_time[: block + 1]
+        stages = stages_of(mission)[:block]
+        peaks = profile.peaks(edges)
+        excess = peaks - profile.means(edges)
+        log["shaft"][:block] += excess * stages["thrust_gain"] / stages["count"]
+    elif mission.key("flight.waypoints") == "flight.track":
+        source = "track's shaft power"
+        log["shaft"][:block] += _excess_within_steps(flight)
+        peaks = log["shaft"][:block] * mission.powertrain.count
+    else:
         return
-    edges, stages = mission.steps.edge_time[: block + 1], stages_of(mission)[:block]
-    peaks, log = profile.peaks(edges), copy_of(flight.log)
-    log["shaft"][:block] += (peaks - profile.means(edges)) * stages["thrust_gain"] / stages["count"]
     tables = margins_of(flight), margins_of(replace(flight, log=log))
     for at_mean, at_peak in zip(*tables, strict=True):
         if at_peak.limit.unit != "MW":
@@ -150,11 +163,29 @@ def _hidden_peaks(flight: Trajectory) -> Iterator[str]:
         hidden = np.where(at_mean.margin >= -slack, at_peak.margin, 0.0)[:block]
         if hidden[worst := int(np.argmin(hidden))] < -slack:
             yield (
-                f"The power profile peaks at {format_power(peaks[worst])} in the step at "
+                f"The {source} peaks at {format_power(peaks[worst])} in the step at "
                 f"{step_moment(mission, worst)}, which is beyond {at_peak.key} by "
                 f"{format_power(-hidden[worst])} per system. Only the step's mean was flown, so "
                 "shorten simulation.step."
             )
+
+
+def _excess_within_steps(flight: Trajectory) -> Array:
+    """Return how far a system's shaft power rises, within each step of a track, above its mean."""
+    mission = flight.mission
+    block = mission.steps.block
+    parts = math.ceil(mission.steps.duration / _FINE_STEP)
+    simulation = replace(mission.simulation, step=mission.steps.duration / parts)
+    reserves = replace(mission.reserves, flight=None)
+    fine = replace(mission, simulation=simulation, reserves=reserves)
+
+    def shaft_power(divided: Mission, mass: Array) -> Array:
+        terms, thrust_gain, _ = divided.demand
+        return np.maximum(thrust_gain * quadratic_at(terms, mass), 0.0)
+
+    mass = flight.log["mass"][:-1]
+    peaks = shaft_power(fine, mass[:block].repeat(parts)).reshape(block, parts).max(axis=1)
+    return np.asarray(np.maximum(peaks - shaft_power(mission, mass)[:block], 0.0))
 
 
 def table_warnings(flight: Trajectory) -> Iterator[str]:

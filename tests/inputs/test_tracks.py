@@ -204,3 +204,15 @@ def two_flights():
 def test_what_cannot_be_read_names_the_cause(load, rows, message):
     with pytest.raises(hemsim.InputError, match="track.csv.*" + message):
         load(rows)
+
+
+def test_a_peak_of_power_inside_a_long_step_is_warned_of(load):
+    time = np.arange(0, 1801, 5.0)
+    altitude = np.interp(time, [600, 660], [9000, 14000])
+    rows = lines(flight=(time, altitude, 250 + 0 * time))
+    coarse, fine = (
+        hemsim.simulate(load(rows, {"simulation.step": step})) for step in ("600 s", "10 s")
+    )
+    assert coarse.status == "ok" and "The track's shaft power peaks at" in coarse.warnings[0]
+    assert fine.status == "infeasible" and "peaks at" not in " ".join(fine.warnings)
+    assert not hemsim.simulate(load(lines(), {"simulation.step": "600 s"})).warnings
