@@ -6,12 +6,15 @@ A warning never holds the new value, so that it is the same for every point of a
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from hemsim.errors import Caution, KeyPath, dotted
 from hemsim.inputs.documents.compose import REFERENCE, REFERENCE_SECTIONS
 from hemsim.inputs.documents.tree import Items, Table, Text
+from hemsim.inputs.sections.validation import entry_at
+from hemsim.inputs.values.fields import Reader
 
 # Each part that has a mass: the part that sets its size, and the keys of that size.
 _RATINGS = "rating", "power_range"
@@ -21,12 +24,21 @@ _SIZES = {
     "generator": ("turbine", _RATINGS),
     "motor": ("motor", _RATINGS),
 }
+# Each part that may have a map: the map's key, and the key to give for a machine of any size.
+_MAPS = {
+    "turbine": ("fuel_map", "scaling"),
+    "generator": ("loss_map", "efficiency"),
+    "motor": ("loss_map", "efficiency"),
+}
 
 
 def left_behind(
     before: Table, after: Table, changed: Collection[KeyPath]
 ) -> Iterator[tuple[KeyPath, Caution]]:
-    """`before` is the tree as its files give it, and `changed` the keys that were then set."""
+    """Yield each warning with its key.
+
+    `before` is the tree as its files give it, and `changed` holds the keys that were then set.
+    """
     moved = [path for path in changed if _at(before, path) != _at(after, path)]
     for path in moved:
         if path[0] in REFERENCE_SECTIONS and _was_shared(before, after, path, changed):
@@ -36,32 +48,77 @@ def left_behind(
             )
             yield path, Caution(said)
     for vehicle in (), (REFERENCE,):
+        train = (*vehicle, "powertrain")
         # A part's mass counts only in a take-off mass that is built up from its parts.
         if moved and _at(after, (*vehicle, "aircraft", "empty_mass")):
             for name in _SIZES:
-                yield from _unlinked_mass(after, (*vehicle, "powertrain"), name, moved, changed)
+                yield from _unlinked_mass(after, train, name, moved, changed)
+        for name in _MAPS:
+            yield from _unlinked_map(after, train, name, moved, changed)
 
 
 def _was_shared(before: Table, after: Table, path: KeyPath, changed: Collection[KeyPath]) -> bool:
-    """An airframe's value is shared if it is equal, and a powertrain's if it is written once."""
-    theirs = (REFERENCE, *path)
+    """Return whether the reference had the same value, written or by default, and has kept it."""
     # The reference carries the mission's payload whatever it is given.
-    if path == ("aircraft", "payload") or _is_set(theirs, changed) or REFERENCE not in after:
+    if path == ("aircraft", "payload") or _is_set((REFERENCE, *path), changed):
         return False
-    while path and _at(before, path) is None:  # a key that neither had: judge by its section
-        path = path[:-1]
-    own, other = _at(before, path), _at(before, (REFERENCE, *path))
-    return bool(path) and own == other and (path[0] == "aircraft" or own.place == other.place)
+    section = path[:-1]
+    while section and _at(before, section) is None:
+        section = section[:-1]
+    if REFERENCE not in after or _at(before, (REFERENCE, *section)) is None:
+        return False
+    old = _value(before, path)
+    return bool(old == _value(before, (REFERENCE, *path)) and old != _value(after, path))
+
+
+def _value(tree: Table, path: KeyPath) -> Any:
+    """Return a key's value in SI units, which is its default if the tree lacks it."""
+    node = _at(tree, path)
+    section = entry_at(path[:-1])
+    if node is None and isinstance(section, type) and path[-1] in section.model_fields:
+        node = section.model_fields[str(path[-1])].default
+    entry = entry_at(path)
+    if isinstance(entry, Reader):
+        with contextlib.suppress(ValueError):  # the fault is reported when the tree is checked
+            return entry.read(node)
+    return node
+
+
+def _unlinked_map(
+    tree: Table, train: KeyPath, name: str, moved: list[KeyPath], changed: Collection[KeyPath]
+) -> Iterator[tuple[KeyPath, Caution]]:
+    """Yield a warning if a machine's rating was changed, and its map is that of the old size."""
+    map_key, remedy = _MAPS[name]
+    part = (*train, name)
+    terms = _at(tree, (*part, map_key))
+    if not isinstance(terms, Table) or _at(tree, (*part, "scaling")):
+        return
+    # A straight line through 0 is the same for every size.
+    depends_on_size = any(
+        _value(tree, (*part, map_key, term)) for term in terms if term != "linear"
+    )
+    if not depends_on_size or _is_set((*part, map_key), changed):
+        return
+    for key in _RATINGS:
+        size = (*train, _SIZES[name][0], key)
+        if size in moved or (*size, 1) in moved:
+            said = (
+                f"the {name}'s {map_key} does not follow it, and stays that of the old size. For a "
+                f"{name} of any size, give {dotted(part)}.{remedy}."
+            )
+            yield size, Caution(said)
 
 
 def _unlinked_mass(
     tree: Table, train: KeyPath, name: str, moved: list[KeyPath], changed: Collection[KeyPath]
 ) -> Iterator[tuple[KeyPath, Caution]]:
-    """A part that is given by both its size and its mass, of which only one was changed."""
-    part, (sized, keys) = (*train, name), _SIZES[name]
-    if not _at(tree, mass := (*part, "mass")) or _at(tree, (*part, "scaling")):
+    """Yield a warning if a part is given both a size and a mass, and only one was changed."""
+    part = (*train, name)
+    mass = (*part, "mass")
+    if not _at(tree, mass) or _at(tree, (*part, "scaling")):
         return
-    for size in (path for key in keys if _at(tree, path := (*train, sized, key))):
+    sized, keys = _SIZES[name]
+    for size in [(*train, sized, key) for key in keys if _at(tree, (*train, sized, key))]:
         if name == "battery":
             advice = f"give {dotted(part)}.specific_energy in place of {size[-1]}, and set the mass"
         else:
@@ -74,12 +131,12 @@ def _unlinked_mass(
 
 
 def _is_set(path: KeyPath, changed: Collection[KeyPath]) -> bool:
-    """Whether it, a part of it or a section around it is among the changed keys."""
+    """Return whether the key, a part of it or a section around it is among the changed keys."""
     return any(each[: len(path)] == path[: len(each)] for each in changed)
 
 
 def _at(node: Any, path: KeyPath) -> Any:
-    """None where the tree has no such key."""
+    """Return the node at a key, or None if the tree has no such key."""
     for part in path:
         if isinstance(node, Items) and isinstance(part, int) and part < len(node):
             node = node[part]
