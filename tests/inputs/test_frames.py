@@ -53,3 +53,25 @@ def test_a_sweep_takes_frames_as_cases_and_as_values():
         fuel(FILES / "propeller.yaml", {key: each, "aircraft.payload": "500 kg"}) for each in maps
     ]
     assert swept.to_dataframe()["fuel_kg"].tolist() == pytest.approx(alone) and alone[0] < alone[1]
+
+
+SECONDS = np.arange(0, 1200, 20)
+STAMPS = pd.Timestamp("2024-05-01 23:55") + pd.to_timedelta(SECONDS, "s")
+
+
+def profile(frame, **columns):
+    changes = {"flight.power_profile": frame, **({"flight.columns": columns} if columns else {})}
+    return hemsim.load_mission(FILES / "profile.yaml", changes).flight
+
+
+@pytest.mark.parametrize("name", [None, "ts", "t", "Zeit", "timestamp"])
+@pytest.mark.parametrize("index", [STAMPS, STAMPS.to_period("s"), STAMPS - STAMPS[0]], ids=type)
+def test_an_index_of_times_is_the_clock_whatever_its_name(index, name):
+    frame = pd.DataFrame({"power [kW]": 100 + SECONDS / 100}, index.rename(name))
+    assert profile(frame).duration == 1180
+
+
+def test_two_columns_of_durations_may_share_a_name():
+    elapsed = pd.Series(STAMPS - STAMPS[0], name="time")
+    frame = pd.concat([elapsed, elapsed, pd.Series(100 + 0 * SECONDS, name="power [kW]")], axis=1)
+    assert profile(frame).duration == 1180

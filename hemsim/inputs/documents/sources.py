@@ -146,14 +146,24 @@ def is_frame(value: object) -> bool:
 
 
 def _as_csv(frame: Any) -> str:
-    """An index that is named, or that holds times, is a column. One that counts rows is not."""
-    is_clock = frame.index.dtype.kind in "mM"
-    if is_clock and not frame.index.name:
+    """Return a DataFrame as CSV. Its index is a column if it is named or holds times."""
+    if frame.index.inferred_type == "period":
+        frame = frame.to_timestamp()
+    holds_times = frame.index.dtype.kind in "mM"
+    if holds_times and not frame.index.name:
         frame = frame.rename_axis("time")
+    elif holds_times and not re.search("(?i)time|date|utc", str(frame.index.name)):
+        frame = frame.assign(**{"index time": frame.index})  # a heading that marks it as a clock
     is_new = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(is_new) if is_new else frame.copy()
-    for name in frame.select_dtypes("timedelta"):
-        frame[f"{name} [s]"] = frame.pop(name).dt.total_seconds()
+    headings = []
+    for position, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind == "m":
+            frame.isetitem(position, column.dt.total_seconds())
+            name = f"{name} [s]"
+        headings.append(name)
+    if headings != list(frame.columns):
+        frame.columns = headings
     return str(frame.to_csv(index=False, lineterminator="\n"))
 
 
