@@ -197,3 +197,14 @@ def test_the_json_schema_accepts_the_examples_and_refuses_mistakes():
         validator.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
     for old, new in (("wing_area", "wing_aera"), ("42000 kg", "42000"), ("parallel", "diagonal")):
         assert not validator.is_valid(yaml.safe_load(TEXT.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("section", "is_offered"),
+    [("disturbance", False), ("solver", False), ("flight", True), ("reference.aircraft", True)],
+)
+def test_extends_is_offered_only_where_it_is_allowed(section, is_offered):
+    for key in ("zzz", "extend"):
+        with pytest.raises(hemsim.InputError, match="unknown key") as error:
+            hemsim.load_mission(PAPER, {f"{section}.{key}": 1})
+        assert ("extends" in str(error.value)) == is_offered

@@ -20,6 +20,12 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 FILE_SECTIONS = ("aircraft", "powertrain", "flight")
 REFERENCE, REFERENCE_SECTIONS = "reference", FILE_SECTIONS[:2]
+# The mappings that may have the key `extends`.
+EXTENSIBLE = (
+    (),
+    *((name,) for name in (*FILE_SECTIONS, REFERENCE)),
+    *((REFERENCE, name) for name in REFERENCE_SECTIONS),
+)
 
 Chain: TypeAlias = tuple[str, ...]  # the files that led here
 

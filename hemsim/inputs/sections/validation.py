@@ -14,6 +14,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hemsim.errors import BadValueError, KeyPath, dotted, suggest
+from hemsim.inputs.documents.compose import EXTENSIBLE
 from hemsim.inputs.documents.tree import Items, Table, Text, locate
 from hemsim.inputs.sections.base import FIRST_PART, Section
 from hemsim.inputs.sections.context import Context
@@ -108,7 +109,9 @@ def unknown_key(path: KeyPath) -> str:
         return "unknown key; a key needs a space after its colon"
     if not isinstance(section, type):
         return "unknown key"
-    known = [*section.model_fields, *["extends"] * (len(path) < 3)]
+    known = list(section.model_fields)
+    if path[:-1] in EXTENSIBLE:
+        known.append("extends")
     near = difflib.get_close_matches(word, known, 1, 0.8)
     near += [each for each in known if each.startswith(f"{word}_")]
     advice = f"did you mean '{near[0]}'?" if near else suggest(word, known)

@@ -93,7 +93,8 @@ def squeeze(text: str) -> str:
 def is_unit(text: str) -> bool:
     bare = text.strip("[]() ")
     is_value = re.match(r"(?!1 ?/[^\W\d])\W*\d", bare)  # such as '1 kg' and '-5', but not '1/min'
-    return bool(bare) and not is_value and _unit(text.strip("[]")) is not None
+    is_word = bare.lower() in ("", "in")  # `power in` is an input, and is not in inches
+    return not is_word and not is_value and _unit(text.strip("[]")) is not None
 
 
 def _unit(text: str) -> units.Unit | None:

@@ -41,6 +41,7 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
         "mm millimetre millimetres millimeter millimeters": 1e-3,
         "cm": 0.01,
         "km": 1e3,
+        "in inch inches": FOOT / 12,
         "ft foot feet": FOOT,
         "nm nmi": NAUTICAL_MILE,
         "mi": 5280 * FOOT,
