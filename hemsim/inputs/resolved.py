@@ -15,7 +15,7 @@ from hemsim.inputs.documents.sources import CSV_LIMIT
 from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.base import Section
 from hemsim.inputs.sections.validation import entry_at
-from hemsim.inputs.values.fields import CSV_PATH, Words
+from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS, Words
 
 HEADING = "# Written by hemsim with every input resolved. The next run here replaces it.\n"
 
@@ -30,12 +30,10 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
             return [walk(item, (*path, index)) for index, item in enumerate(node)]
         if isinstance(entry, type):
             return {name: walk(item, (*path, name)) for name, item in _filled(entry, node).items()}
-        if entry is CSV_PATH and not copy_tables:
-            return os.path.normpath(node.path).encode(errors="replace").decode()
-        if entry is CSV_PATH:
-            parts = (path[0], *path[2:4]) if path[0] == REFERENCE else path[1:3]
-            parts += path[-1:] if path[-1] == "resistance_table" else ()  # a cell's second file
-            name = f"input-{'-'.join(map(str, parts))}.csv".replace("_", "-")
+        if entry in (CSV_PATH, CSV_PATHS):
+            if not copy_tables:
+                return os.path.normpath(node.path).encode(errors="replace").decode()
+            name = _copy_name(path)
             if node.path in document.sources.files:  # not so for a part that goes unused
                 files[name] = document.sources.read(node.path, CSV_LIMIT).data
             return name
@@ -55,6 +53,16 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
 
 
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def _copy_name(path: KeyPath) -> str:
+    """Return the name of the copy of the table at this key. Those of a list are numbered."""
+    keys = [part for part in path if isinstance(part, str)]
+    parts = [keys[0], *keys[2:4]] if keys[0] == REFERENCE else keys[1:3]
+    if keys[-1] == "resistance_table":  # a cell's second file
+        parts.append(keys[-1])
+    parts += [str(part + 1) for part in path if isinstance(part, int)]
+    return f"input-{'-'.join(parts)}.csv".replace("_", "-")
 
 
 def _filled(section: type[Section], node: Any) -> dict[str, Any]:

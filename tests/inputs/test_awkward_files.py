@@ -12,28 +12,28 @@ import pytest
 import hemsim
 from tests.support import ROOT, read_csv
 
-FILES = ROOT / "tests" / "data" / "faults" / "files"
-CASES = read_csv(FILES / "cases.csv")
+FOLDERS = [ROOT / "tests" / "data" / "faults" / name for name in ("files", "layouts")]
+CASES = [row | {"folder": folder} for folder in FOLDERS for row in read_csv(folder / "cases.csv")]
 
 
 @cache
-def summary_of(arguments):
+def summary_of(folder, arguments):
     mission, *options = shlex.split(arguments)
     overrides = dict(option.split("=", 1) for option in options[1::2])
-    return hemsim.simulate(hemsim.load_mission(mission, overrides)).summary()
+    return hemsim.simulate(hemsim.load_mission(folder / mission, overrides)).summary()
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda row: row["name"])
 def test_an_awkward_file_gives_its_twins_result_or_names_the_cause(case, monkeypatch):
-    monkeypatch.chdir(FILES)
+    monkeypatch.chdir(case["folder"])
     try:
-        summary = summary_of(case["args"])
+        summary = summary_of(case["folder"], case["args"])
     except hemsim.InputError as error:
         assert "refused" in case["expect"], error
         assert case["words"] in str(error).split(": ", 1)[1]
         return
     assert "same" in case["expect"]
-    twin = summary_of(case["twin_args"])
+    twin = summary_of(case["folder"], case["twin_args"])
     assert summary["status"] == twin["status"] == "ok"
     used = "fuel_kg" if twin["fuel_kg"] else "battery_energy_MJ"
     for key in (used, "distance_km", "duration_s"):

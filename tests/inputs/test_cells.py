@@ -258,7 +258,7 @@ def test_two_files_with_temperatures_are_read_and_saved(load, tmp_path):
         ({"table": TABLE.replace("4.2", "3.5")}, r"cell.csv:4: OCV \[V\]: the voltage falls"),
         ({"table": TABLE.replace("60", "-60")}, r"cell.csv:2: R \[mohm\]: .* negative"),
         ({"table": "SOC,OCV [V]\n0,3\n1,4\n"}, "expected a resistance.*resistance_table"),
-        ({"table": "SOC,OCV,R [ohm]\n0,3,1\n1,4,1\n"}, "OCV: expected a unit"),
+        ({"table": "SOC,OCV,R [ohm]\n0,3000,1\n1,4000,1\n"}, "OCV: expected a unit"),
         ({"table": "T \\ SOC,0,0.5,1\n20,3,2,2\n40,2,1,1\n"}, "matrix"),
         ({"cell__min_voltage": "600 V"}, "min_voltage: .*not the pack's"),
         ({"cell__max_voltage": "4 V"}, "max_voltage: expected at least the 4.2 V"),

@@ -242,7 +242,7 @@ def test_a_turbine_is_sized_for_a_power_profile_with_no_aircraft(here):
         ("3,5;", "1;", "p.csv:5: .*out of order"),
         ("3,5;", "2;", "p.csv:5: .*twice at most"),
         (" (kW)", "", "p.csv:1: Shaft power: expected a unit"),
-        ("Remark", "Fan power (kW)", "p.csv:1: .*could both be the power"),
+        ("Remark", "Fan power (kW)", "p.csv:1: .*the same quantity, the power"),
         ("700,5", "", "p.csv:4: .*expected a number"),
     ],
 )

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
@@ -38,8 +38,8 @@ class Keys(Protocol):
 
     def inside(self, key: str) -> Keys | None: ...
 
-    def rivals(self, key: str) -> list[str]:
-        """The keys that say the same another way, and that an override of this one drops."""
+    def rivals(self, key: str, given: Collection[str]) -> set[str]:
+        """Return those of the given keys that an override of this one drops."""
 
 
 def split_overrides(overrides: Overrides | None) -> list[tuple[str, Any]]:
@@ -264,5 +264,5 @@ def replace(
 
 
 def _drop_rivals(table: Table, key: str, keys: Keys | None) -> None:
-    for rival in keys.rivals(key) if keys else ():
-        table.pop(rival, None)
+    for rival in keys.rivals(key, table) if keys else ():
+        del table[rival]

@@ -3,22 +3,24 @@
 Defaults and bounds are written as a user would write them, so that messages can quote them.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, WrapValidator, create_model, model_validator
 
 from hemsim.errors import BadValueError, KeyPath
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import (
     CSV_PATH,
+    CSV_PATHS,
     NAME,
     Measure,
     PowerLimit,
     PowerOrRate,
     Reader,
     Whole,
+    Words,
 )
 from hemsim.model.atmosphere import HIGHEST_ALTITUDE, LOWEST_ALTITUDE
 
@@ -44,6 +46,8 @@ Limit = Annotated[PowerLimit, PowerOrRate()]
 Iterations = Annotated[int, Whole(1, 10_000_000)]
 Name = Annotated[str, NAME]
 CsvPath = Annotated[str, CSV_PATH]
+CsvPaths = Annotated[tuple[str, ...], CSV_PATHS]
+ColumnName = Annotated[str, Words("a column's name and unit, such as 'ALT [ft]'")]
 Wind = Annotated[float, Measure(units.SPEED, least="-200 m/s", most="200 m/s")]
 Rating = Annotated[float, Measure(units.POWER, above="0")]
 Pair = tuple[float, float]
@@ -122,9 +126,14 @@ class Section(BaseModel):
         return entry if isinstance(entry, type) else None
 
     @classmethod
-    def rivals(cls, key: str) -> list[str]:
-        """The keys that an override of this one drops."""
-        return _rivals(cls.ways, key)
+    def rivals(cls, key: str, given: Collection[str]) -> set[str]:
+        """Return those of the given keys that an override of this one drops."""
+        dropped = _rivals(cls.ways, key).intersection(given)
+        if dropped and "columns" in given:  # it goes with the last file that it describes
+            files = {name for name in given if cls.entries().get(name) in (CSV_PATH, CSV_PATHS)}
+            if files and files <= dropped:
+                dropped.add("columns")
+        return dropped
 
     @classmethod
     def unused(cls, given: Collection[str]) -> Collection[str]:
@@ -171,11 +180,17 @@ class Section(BaseModel):
                 raise BadValueError((*path, name), f"applies only with {companion}; remove it")
 
 
+def column_keys(name: str, *quantities: Iterable[str]) -> Any:
+    """Return the section `columns`, which says which columns hold these quantities."""
+    fields: dict[str, Any] = {key: (ColumnName | None, None) for each in quantities for key in each}
+    return create_model(name, __base__=Section, __doc__="Which columns hold what.", **fields)
+
+
 @lru_cache(maxsize=256)
-def _rivals(all_ways: Ways, key: str) -> list[str]:
+def _rivals(all_ways: Ways, key: str) -> set[str]:
     groups = ([way.split() for way in ways] for ways in all_ways)
     own = (ways for ways in groups if any(key in way for way in ways))
-    return [rival for ways in own for way in ways if key not in way for rival in way]
+    return {rival for ways in own for way in ways if key not in way for rival in way}
 
 
 @cache

@@ -1,29 +1,32 @@
 """The `powertrain.battery` section: the pack, its cell, its heat, its health and its life."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from hemsim.errors import BadValueError, Caution, dotted
 from hemsim.inputs.sections.base import (
     SHARE,
     CsvPath,
+    CsvPaths,
     Fraction,
     Limit,
     Mass,
     Pair,
     Section,
     Ways,
+    column_keys,
     default,
 )
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.tables.cells import joined, read_cell_table
+from hemsim.inputs.tables import cells, cycler_log
+from hemsim.inputs.tables.cells import Tabled, celsius, joined, read_cell_table
 from hemsim.inputs.tables.discharges import read_discharges
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Either, Measure, Price, Priced, Range
 from hemsim.model.battery import (
     ROOM_TEMPERATURE,
-    ZERO_CELSIUS,
     Battery,
     Cell,
     CellTable,
@@ -42,25 +45,39 @@ Temperature = Annotated[
     float, Measure(units.ABSOLUTE_TEMPERATURE, least="-100 degC", most="150 degC")
 ]
 AtLeastOne = Annotated[float, Measure(units.Kind("a number", "1500"), least="1")]
+CellColumns: Any = column_keys("CellColumns", cells.QUANTITIES, cycler_log.QUANTITIES)
 
 
 class CellKeys(Section):
     """One new cell. Give voltage and resistance, a table of them, or discharges to fit."""
 
-    ways: ClassVar[Ways] = (("voltage resistance", "table resistance_table", "discharges"),)
+    ways: ClassVar[Ways] = (
+        ("voltage", "table", "discharges"),
+        ("resistance", "resistance_table", "discharges"),
+        ("voltage", "resistance_table"),
+    )
 
     voltage: Voltage | None = None
     capacity: Annotated[float, _CHARGE] | None = None
     resistance: Resistance | None = None
     table: CsvPath | None = None
-    resistance_table: CsvPath | None = None
-    discharges: CsvPath | None = None
+    resistance_table: CsvPaths | None = None
+    discharges: CsvPaths | None = None
+    columns: CellColumns | None = None
     min_voltage: Voltage | None = None
     max_voltage: Voltage | None = None
     max_current: Annotated[float, Measure(units.CURRENT, above="0")] | None = None
     activation_energy: (
         Annotated[float, Measure(units.ACTIVATION_ENERGY, least="0", most="150 kJ/mol")] | None
     ) = None
+
+    @classmethod
+    def rivals(cls, key: str, given: Collection[str]) -> set[str]:
+        """A table replaces both figures of a constant cell, though it may be given a resistance."""
+        dropped = super().rivals(key, given)
+        if "voltage" in dropped and "resistance" in given:
+            dropped.add("resistance")
+        return dropped
 
 
 class ThermalKeys(Section):
@@ -181,20 +198,25 @@ def _pack_loss(spec: BatteryKeys, context: Context) -> float:
 
 
 def _cell(battery: BatteryKeys, context: Context) -> Cell | None:
-    if not (spec := battery.cell):
+    spec = battery.cell
+    if not spec:
         return None
     way = spec.one_of(_CELL, "voltage", "table", "discharges")
-    if way != "voltage":
-        spec.at_most_one(_CELL, way, "resistance")
+    spec.at_most_one(_CELL, "discharges", "resistance_table", "resistance")
     if way != "table":
         spec.at_most_one(_CELL, way, "resistance_table")
     activation = spec.activation_energy or 0.0
     if spec.discharges:
-        key, options = (*_CELL, "discharges"), (spec.capacity, activation)
-        cell = context.read_csv(key, spec.discharges, read_discharges, *options)
+        options = (
+            spec.capacity,
+            activation,
+            context.named(_CELL, spec.columns, len(spec.discharges)),
+        )
+        cell = context.read_csv((*_CELL, "discharges"), spec.discharges, read_discharges, *options)
     else:
         capacity = spec.required(_CELL, "capacity", f"with {way}")
         if spec.voltage:
+            spec.only_with(_CELL, "table or discharges", "columns")
             resistance = spec.required(_CELL, "resistance", "with voltage")
             table = CellTable.constant(spec.voltage, resistance)
         else:
@@ -209,32 +231,40 @@ def _cell(battery: BatteryKeys, context: Context) -> Cell | None:
 
 
 def _table(spec: CellKeys, soc_range: Pair, context: Context) -> CellTable:
-    files: dict[str, tuple[str, ...]] = {"table": ("voltage", "resistance")}
-    if spec.resistance_table:
-        files = {"table": ("voltage",), "resistance_table": ("resistance",)}
-    parts = []
-    for name, wanted in files.items():
-        parts += context.read_csv((*_CELL, name), getattr(spec, name), read_cell_table, wanted)
-        low, high = parts[-1].socs[[0, -1]]
+    """Return the table of `table`, whose resistance may be in other files or be one value."""
+    named = context.named(_CELL, spec.columns, 1 + len(spec.resistance_table or ()))
+
+    def read(name: str, *wanted: str) -> list[Tabled]:
+        key = (*_CELL, name)
+        parts = context.read_csv(key, getattr(spec, name), read_cell_table, wanted, named)
+        low, high = max(each.socs[0] for each in parts), min(each.socs[-1] for each in parts)
         if low > 1e-6 or high < 1 - 1e-6:
             text = f"runs from {low:.0%} to {high:.0%} charge, and is held beyond that."
             is_used = low > soc_range[0] + 1e-6 or high < soc_range[1] - 1e-6
-            context.note((*_CELL, name), Caution(text) if is_used else text)
-    voltage, resistance = parts
-    if resistance.temperatures is not None and spec.activation_energy is not None:
+            context.note(key, Caution(text) if is_used else text)
+        return parts
+
+    if spec.resistance is not None:
+        parts = [*read("table", "voltage"), Tabled.constant(spec.resistance)]
+    elif spec.resistance_table:
+        parts = read("table", "voltage") + read("resistance_table", "resistance")
+    else:
+        parts = read("table", "voltage", "resistance")
+    if parts[1].temperatures is not None and spec.activation_energy is not None:
         problem = "clashes with the table's column of temperatures; remove one of them"
         raise BadValueError((*_CELL, "activation_energy"), problem)
-    paths = "cell", spec.table, spec.resistance_table
-    return context.sources.remember(paths, lambda: joined(voltage, resistance), is_file=True)
+    inputs = spec.table, spec.resistance_table, spec.resistance, named
+    return context.sources.remember(inputs, lambda: joined(*parts), is_file=True)
 
 
 def _thermal(battery: BatteryKeys) -> Thermal | None:
-    if not (spec := battery.thermal):
+    spec = battery.thermal
+    if not spec:
         return None
     mass = battery.required(_KEY, "mass", "with thermal, whose values are for each kg")
     initial, highest = spec.initial or spec.coolant, spec.max or math.inf
     if initial > highest:
-        problem = f"expected at least the pack's temperature at the start, {_celsius(initial)}"
+        problem = f"expected at least the pack's temperature at the start, {celsius(initial)}"
         raise BadValueError((*_THERMAL, "max"), problem)
     return Thermal(
         spec.specific_heat * mass, spec.conductance * mass, spec.coolant, initial, highest
@@ -273,7 +303,8 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
         < cell.max_current
         < math.inf,
     }
-    if found := [text for text, applies in signs.items() if applies]:
+    found = [text for text, applies in signs.items() if applies]
+    if found:
         advice = "Check the units, and that no figure of a pack is given as a cell's."
         context.note(_CELL, Caution(f"{', and '.join(found)}. {advice}"))
 
@@ -291,17 +322,13 @@ def _warn_of_temperatures(cell: Cell, thermal: Thermal | None, context: Context)
     if thermal:
         used = {f"thermal.{name}": getattr(thermal, name) for name in ("initial", "coolant", "max")}
     outside = [
-        f"{name} ({_celsius(value)})"
+        f"{name} ({celsius(value)})"
         for name, value in used.items()
         if value < math.inf and not low - 0.5 <= value <= high + 0.5
     ]
     if outside:
         text = (
-            f"its temperatures run from {_celsius(low)} to {_celsius(high)}, and the resistance is "
+            f"its temperatures run from {celsius(low)} to {celsius(high)}, and the resistance is "
             f"held beyond them. Outside the table: {', '.join(outside)}."
         )
         context.note((*_CELL, "table"), Caution(text))
-
-
-def _celsius(kelvin: float) -> str:
-    return f"{round(kelvin - ZERO_CELSIUS, 6):.4g} °C"

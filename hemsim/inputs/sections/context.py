@@ -15,7 +15,8 @@ from typing import Any, NoReturn, TypeVar, cast
 from hemsim.errors import BadValueError, Caution, InputError, KeyPath, dotted
 from hemsim.inputs.documents.sources import CSV_LIMIT, Source, Sources
 from hemsim.inputs.documents.tree import Table, locate
-from hemsim.inputs.sections.base import ReportedError
+from hemsim.inputs.sections.base import ReportedError, Section
+from hemsim.inputs.tables.columns import Named
 from hemsim.model.accounting import FUEL_DENSITY, FUEL_ENERGY
 
 Value = TypeVar("Value")
@@ -115,20 +116,27 @@ class Context:
         self.cautions += apart.cautions
         self.spellings |= apart.spellings
 
+    def named(self, section: KeyPath, columns: Section | None, files: int = 1) -> Named:
+        """Return the columns that a section names, for its tables in this many files."""
+        pairs = tuple((name, text) for name, text in columns or () if text)
+        return Named(dotted((*self.prefix, *section)), pairs, files > 1)
+
     def read_csv(
         self,
         key: KeyPath,
-        path: str,
+        path: str | tuple[str, ...],
         parse: Callable[..., tuple[Value, list[str]]],
         *options: Hashable,
     ) -> Value:
-        """Parse the file that `key` names, once for each choice of options, and keep its notes."""
+        """Parse the file or files at `key`, once for each choice of options, and keep the notes."""
         full = (*self.prefix, *key)
-        source: Source = self.sources.read(
-            path, CSV_LIMIT, locate(self.tree, full)[0], dotted(full)
-        )
+
+        def read(each: str) -> Source:
+            return self.sources.read(each, CSV_LIMIT, locate(self.tree, full)[0], dotted(full))
+
+        given = read(path) if isinstance(path, str) else [read(each) for each in path]
         value, notes = self.sources.remember(
-            (key, path, options), lambda: parse(source, *options), is_file=True
+            (key, path, options), lambda: parse(given, *options), is_file=True
         )
         for note in notes:
             self.note(key, note)

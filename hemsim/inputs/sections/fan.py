@@ -1,13 +1,23 @@
 """The `powertrain.fan` section."""
 
 from collections.abc import Collection
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from hemsim.errors import BadValueError
-from hemsim.inputs.sections.base import CsvPath, Efficiency, Fraction, Pair, Section, Ways, default
+from hemsim.inputs.sections.base import (
+    CsvPath,
+    Efficiency,
+    Fraction,
+    Pair,
+    Section,
+    Ways,
+    column_keys,
+    default,
+)
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.tables.maps import read_fan_map
-from hemsim.inputs.tables.propeller import read_propeller_map
+from hemsim.inputs.tables.columns import Named
+from hemsim.inputs.tables.maps import FAN_QUANTITIES, read_fan_map
+from hemsim.inputs.tables.propeller import QUANTITIES, read_propeller_map
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Measure, Range
 from hemsim.model.fan import Fan
@@ -21,6 +31,7 @@ from hemsim.model.propeller import (
 
 _KEY = ("powertrain", "fan")
 _DIAMETER = Measure(units.Kind("a diameter", "2.7 m"), least="1 cm", most="50 m")
+FanColumns: Any = column_keys("FanColumns", QUANTITIES, FAN_QUANTITIES)
 
 
 class FanKeys(Section):
@@ -41,6 +52,7 @@ class FanKeys(Section):
     speed_map: CsvPath | None = None
     speed_scale: Annotated[float, Measure(units.SHAFT_SPEED, above="0")] = default("1.567 rpm")
     speed_range: Annotated[Pair, Range(Measure(units.SHAFT_SPEED, least="0"))] | None = None
+    columns: FanColumns | None = None
 
     @classmethod
     def unused(cls, given: Collection[str]) -> Collection[str]:
@@ -48,18 +60,22 @@ class FanKeys(Section):
 
 
 def build_fan(spec: FanKeys, context: Context) -> Fan:
+    files = [path for path in (spec.map, spec.speed_map) if path]
+    if not files:
+        spec.only_with(_KEY, "map or speed_map", "columns")
+    named = context.named(_KEY, spec.columns, len(files))
     speed_map = None
     if spec.at_most_one(_KEY, "speed_map", "speed") is None and not spec.map:
         spec.only_with(_KEY, "speed_map or speed", "speed_range")
     elif spec.speed_map:
         key = (*_KEY, "speed_map")
-        speed_map = context.read_csv(key, spec.speed_map, read_fan_map, spec.speed_scale)
-    propeller = _propeller(spec, context)
+        speed_map = context.read_csv(key, spec.speed_map, read_fan_map, spec.speed_scale, named)
+    propeller = _propeller(spec, named, context)
     best = propeller.best_efficiency if propeller else spec.efficiency
     return Fan(best, spec.recovery_efficiency, speed_map, spec.speed_range, spec.speed, propeller)
 
 
-def _propeller(spec: FanKeys, context: Context) -> Propeller | None:
+def _propeller(spec: FanKeys, named: Named, context: Context) -> Propeller | None:
     given = [name for name in ("map", "profile_efficiency", "diameter") if getattr(spec, name)]
     if not given:
         return None
@@ -70,7 +86,7 @@ def _propeller(spec: FanKeys, context: Context) -> Propeller | None:
     diameter = spec.required(_KEY, "diameter", f"with {way}")
     if spec.map is None:
         return ActuatorDisc(diameter, spec.profile_efficiency or 1.0)
-    table = context.read_csv((*_KEY, "map"), spec.map, read_propeller_map)
+    table = context.read_csv((*_KEY, "map"), spec.map, read_propeller_map, named)
     if not isinstance(table, PropellerCurve):
         return MappedPropeller(table, diameter, spec.required(_KEY, "speed", "with map"))
     spec.at_most_one(_KEY, "map", "speed_map")

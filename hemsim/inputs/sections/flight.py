@@ -7,7 +7,7 @@ a recorded track or as a power profile. The reserves follow on from its end.
 import itertools
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from hemsim.inputs.sections.base import (
     Load,
     Section,
     Time,
+    Ways,
     default,
 )
 from hemsim.inputs.sections.context import Context
@@ -155,13 +156,15 @@ _FLIGHT = ("flight",)
 _FORMS = {
     "waypoints": ("interpolation", "speed_interpolation", "duration"),
     "segments": ("range", "start_altitude", "acceleration"),
-    "track": ("columns", "aircraft_id", "leg"),
+    "track": ("aircraft_id", "leg"),
     "power_profile": (),
 }
 
 
 class FlightKeys(TrackKeys, WaypointKeys):
     """Give waypoints, segments, track or power_profile."""
+
+    ways: ClassVar[Ways] = (tuple(_FORMS),)
 
     segments: Segments | None = None
     range: Distance | None = None
@@ -170,9 +173,10 @@ class FlightKeys(TrackKeys, WaypointKeys):
     power_profile: CsvPath | None = None
 
     @classmethod
-    def rivals(cls, key: str) -> list[str]:
-        others = [form for form in _FORMS if form != key] if key in _FORMS else []
-        return [rival for form in others for rival in (form, *_FORMS[form])]
+    def rivals(cls, key: str, given: Collection[str]) -> set[str]:
+        """A form replaces the others, and the keys that go with them."""
+        settings = cls.unused([key]) if key in _FORMS else ()
+        return super().rivals(key, given) | {name for name in settings if name in given}
 
     @classmethod
     def unused(cls, given: Collection[str]) -> Collection[str]:
@@ -188,7 +192,9 @@ def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     if spec.track:
         return build_track(spec, air, context)
     if spec.power_profile:
-        return context.read_csv((*_FLIGHT, form), spec.power_profile, read_power_profile)
+        named = context.named(_FLIGHT, spec.columns)
+        return context.read_csv((*_FLIGHT, form), spec.power_profile, read_power_profile, named)
+    spec.only_with(_FLIGHT, "track or power_profile", "columns")
     build = build_waypoints if form == "waypoints" else _from_segments
     return context.once((spec, air), lambda apart: build(spec, air, apart))
 

@@ -1,6 +1,6 @@
 """The `motor` and `generator` sections, and the ratings and maps that they share with `turbine`."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from hemsim.errors import BadValueError, KeyPath, dotted
 from hemsim.inputs.sections.base import (
@@ -14,10 +14,11 @@ from hemsim.inputs.sections.base import (
     Rating,
     Section,
     Ways,
+    column_keys,
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.fan import FanKeys
-from hemsim.inputs.tables.maps import read_machine_map
+from hemsim.inputs.tables.maps import FUEL_QUANTITIES, MACHINE_QUANTITIES, read_machine_map
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Measure, Range
 from hemsim.model.maps import Map, SpeedMaps
@@ -27,6 +28,8 @@ from hemsim.wording import format_power
 
 _WAYS = (("table", "constant linear quadratic"),)
 _MOTOR, _GENERATOR = ("powertrain", "motor"), ("powertrain", "generator")
+FuelColumns: Any = column_keys("FuelColumns", FUEL_QUANTITIES)
+LossColumns: Any = column_keys("LossColumns", MACHINE_QUANTITIES["motor"])
 
 
 class Machine(Section):
@@ -72,6 +75,7 @@ class FuelMap(Section):
     linear: FuelPerEnergy | None = None
     quadratic: Annotated[float, Measure(units.FUEL_CURVATURE, least="0")] | None = None
     table: CsvPath | None = None
+    columns: FuelColumns | None = None
 
 
 class LossMap(Section):
@@ -83,14 +87,16 @@ class LossMap(Section):
     linear: Positive | None = None
     quadratic: Annotated[float, Measure(units.PER_POWER, least="0")] | None = None
     table: CsvPath | None = None
+    columns: LossColumns | None = None
 
 
 def build_map(spec: FuelMap | LossMap, key: KeyPath, context: Context) -> Map | SpeedMaps:
     spec.one_of(key, "linear", "table")
     if spec.table:
         spec.only_with(key, "linear, not table", "constant", "quadratic")
-        options = key[1], context.fuel_density
+        options = key[1], context.fuel_density, context.named(key, spec.columns)
         return context.read_csv((*key, "table"), spec.table, read_machine_map, *options)
+    spec.only_with(key, "table", "columns")
     assert spec.linear
     return Map(spec.constant or 0.0, spec.linear, spec.quadratic or 0.0)
 

@@ -1,7 +1,7 @@
 """The `powertrain.turbine` section: its power, its fuel, its size, and when it may be stopped."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Annotated, ClassVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 from pydantic import create_model
 
@@ -17,11 +17,12 @@ from hemsim.inputs.sections.base import (
     Section,
     Time,
     Ways,
+    column_keys,
     default,
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.machines import FuelMap, Rated, build_map
-from hemsim.inputs.tables.deck import read_deck
+from hemsim.inputs.tables.deck import QUANTITIES, read_deck
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Choice, Either, Measure, Range
 from hemsim.model.arrays import quadratic_at
@@ -62,12 +63,14 @@ _KEY = ("powertrain", "turbine")
 _LAWS = ("fuel_law", "lapse_exponent", "critical_altitude")  # which a deck has no use for
 _TEMPERATURE_LAPSE = Measure(units.PER_TEMPERATURE, least="0", most="5 %/K")
 _BEST_EFFICIENCY = 0.6  # shaft power over the fuel's heat
+DeckColumns: Any = column_keys("DeckColumns", QUANTITIES)
 
 
 class DeckKeys(Section):
     """Power and fuel flow against flight condition. `corrected` names those divided by δ·√θ."""
 
     table: CsvPath
+    columns: DeckColumns | None = None
     corrected: Annotated[Corrected, Choice(*get_args(Corrected))] | None = None
 
 
@@ -175,7 +178,8 @@ def _from_figures(spec: TurbineKeys, context: Context) -> Turbine:
 def _from_deck(spec: TurbineKeys, keys: DeckKeys, context: Context) -> Turbine:
     spec.one_of(_KEY, "deck", "fuel_map", "sfc")
     spec.only_with(_KEY, "sfc or fuel_map, not deck", "no_load_fuel", *_LAWS)
-    options = keys.corrected, context.fuel_density, context.fuel_energy
+    named = context.named((*_KEY, "deck"), keys.columns)
+    options = keys.corrected, context.fuel_density, context.fuel_energy, named
     deck = context.read_csv((*_KEY, "deck", "table"), keys.table, read_deck, *options)
     given = spec.at_most_one(_KEY, "power_range", "rating")
     context.spellings[dotted((*_KEY, "power_range"))] = dotted((*_KEY, given or "deck"))

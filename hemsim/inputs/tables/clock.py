@@ -17,15 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import Caution, InputError, quoted
+from hemsim.inputs.tables.columns import Column, Columns, Quantity
 from hemsim.inputs.tables.header_rows import MISSING
-from hemsim.inputs.tables.headers import Heading
+from hemsim.inputs.tables.headers import Heading, lasts
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number, tidy
+from hemsim.inputs.values.units import DAY
 from hemsim.model.arrays import Array, Indices, Mask, runs
-
-DAY = 86400.0  # s
-_OFFERED = ("s", "min", "h", "ms", "microseconds", "days")  # for a column that has none
 
 # The usual names of a log's clock, best first. Any other, as `motor_on_time`, may be a timer's.
 _USUAL_NAMES = (
@@ -33,11 +32,11 @@ _USUAL_NAMES = (
     "seconds date"
 )
 _RANKS = {name: rank for rank, name in enumerate(_USUAL_NAMES.split())}
-_OF_TIME = re.compile(
+OF_TIME = (
     r"^(d?t|secs?|seconds|mins?|minutes|millis)$"
     r"|^utc|time(?!ter|zone)|elapsed|clock|epoch|date$|duration"
 )
-_NOT_NOW = re.compile(r"remain|togo|left|offset|ofst|update")
+TIME = Quantity(units.TIME, OF_TIME, bare=OF_TIME, never="remain|togo|left|offset|ofst|update")
 _STEP = re.compile(r"step|delta|^dt$|interval|duration|period|increment|^(segment|phase|hold)")
 _COUNTER = re.compile(r"count|index|frame|tick")
 _UNIT_IN_NAME = {"seconds": "s", "millis": "ms"} | {
@@ -47,134 +46,139 @@ _TIME_OF_DAY = re.compile(
     r"(\d{1,6}):(\d{1,3}(?=:)|\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?"
 )
 _LATE_FRACTION = re.compile(r"Z(\.\d+)\s*$")  # Flightradar24 writes 10:00:00Z.250
-_DAYS_AND_HOURS = re.compile(r"(\d{1,3}) days?,? (\d\d?)(?=:)")  # as pandas writes a duration
+# Days before the hours of a duration, as pandas, a Maccor, a Landt and .NET write them.
+_DAYS_AND_HOURS = re.compile(r"\s*(\d{1,3})(?: ?d(?:ays?)?,? +|[-.])(\d\d?)(?=:)")
 _NO_DATE = "00:00:00"
+_DATELESS = re.compile(rf"T?{_NO_DATE} ?([A-Za-z]{{1,4}})?([-+]\d\d?(:?\d\d)?)?")  # in any zone
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+# From 1992 to 2128, in s. Earlier dates are what .NET's ticks and a GPS week's milliseconds give.
+_UNIX_DATES = 7e8, 5e9
 
 
 class Clock(NamedTuple):
-    """A column read as times. A blank cell is NaN."""
+    """A column read as times in s. A blank cell is NaN."""
 
-    column: int
-    seconds: Array | None  # None if it holds numbers of no known unit
+    column: Column
+    seconds: Array
     is_calendar: bool = False  # it gives the date or the time of day, so it is no timer
-    notes: tuple[str, ...] = ()
+    note: str = ""  # on a unit that was guessed
 
 
-def candidates(headings: list[Heading]) -> list[int]:
-    """The columns whose headings speak of time, with the usual names first.
+def choose(columns: Columns) -> Clock | None:
+    """Return the best clock, which becomes the table's `time`, or None if it has no known unit."""
+    if columns.best["time"][0].is_given:
+        best = read(columns, columns.column("time"))
+    else:
+        clocks = _possible_clocks(columns)
+        best = _best_of(columns, clocks) if clocks else None
+    if best:
+        columns.best["time"] = [best.column]
+    if best and best.note:
+        columns.note(best.note)
+    return best
 
-    The sheet must read all of them, since a bare time of day takes its date from another.
+
+def _possible_clocks(columns: Columns) -> list[Clock]:
+    """Return the candidates that can be read, the usual names first, without any step sizes.
+
+    What may be a timer never stands in for a usual clock that cannot be read. The list is then
+    empty, and that clock is left as the table's `time`, so that its unit can be asked for.
     """
-    found = [
-        index
-        for index, each in enumerate(headings)
-        if _OF_TIME.search(each.name)
-        and not _NOT_NOW.search(each.name)
-        and (each.name.startswith("time") or not each.measures_other(units.TIME))
-    ]
-    return sorted(found, key=lambda index: _RANKS.get(headings[index].name, len(_RANKS)))
-
-
-def choose(sheet: Sheet, rows: Mask, remedy: str) -> Clock:
-    """The best of the `candidates`, on these rows. `remedy` says how a user can choose one."""
-    clocks: list[Clock] = []
-    unread: dict[int, InputError | Clock] = {}
-    steps: list[int] = []
-    for column in candidates(sheet.headings):
-        heading = sheet.headings[column]
+    clocks, steps = [], []
+    unread: dict[Column, InputError | None] = {}
+    for column in sorted(columns.candidates["time"], key=_order):
         try:
-            clock = read(sheet, column, _UNIT_IN_NAME.get(heading.whole, heading.unit), rows)
+            clock = read(columns, column)
         except InputError as error:
             unread[column] = error
             continue
-        if _is_step(heading, clock):
+        if _is_step(column.heading, clock):
             steps.append(column)
-        elif clock.seconds is None or not np.isfinite(clock.seconds).any():
-            unread[column] = clock
+            name = quoted(columns.sheet.names[column.position])
+            columns.note(f"left {name} unused: it is a step size or a counter.")
+        elif clock is None or not np.isfinite(clock.seconds).any():
+            unread[column] = None
         else:
             clocks.append(clock)
+    if _trusted(clocks) or (clocks and not any(map(_is_usual, unread))):
+        return clocks
+    if not unread:
+        problem = "this is a step size or a counter, and not a clock; add the steps up in a column"
+        raise columns.sheet.error(f"{problem} 'time [s]'", steps[0].position)
+    column, fault = next(iter(unread.items()))
+    if fault:
+        raise fault
+    columns.best["time"] = [column]
+    if columns.has_unit("time"):
+        raise columns.error("expected a time on two or more rows", "time")
+    return []
 
-    def name(column: int) -> str:
-        return quoted(sheet.names[column])
 
-    def is_usual(column: int) -> bool:
-        return sheet.headings[column].name in _RANKS
+def _best_of(columns: Columns, clocks: list[Clock]) -> Clock:
+    """Return the finest of the clocks that agree with the most trusted. Rivals must agree."""
 
-    running = [each for each in clocks if not any(_stops(each, other) for other in clocks)]
-    trusted = [each for each in running if is_usual(each.column)]
-    trusted = trusted or [each for each in running if each.is_calendar]
-    # What may be a timer never stands in for the usual clock that could not be read.
-    if not trusted and (not clocks or any(map(is_usual, unread))):
-        if not unread:
-            problem = "this is a step size or a counter, and not a clock"
-            raise sheet.error(f"{problem}; add the steps up in a column 'time [s]'", steps[0])
-        first = next(iter(unread.values()))
-        if isinstance(first, InputError):
-            raise first
-        return first
-    trusted = trusted or running or clocks
-    for rival in trusted[1:]:
-        if not _agree(trusted[0], rival):
-            lasting = (f"{name(e.column)} ({_lasts(_times(e))})" for e in (trusted[0], rival))
-            raise sheet.error(f"the clocks {' and '.join(lasting)} disagree; {remedy}")
+    def name(clock: Clock) -> str:
+        return quoted(columns.sheet.names[clock.column.position])
 
-    # Of clocks that agree, the finest is the one with the most different values.
-    agreeing = [each for each in clocks if each is trusted[0] or _agree(trusted[0], each)]
-    best = max(agreeing, key=_count_different) if len(agreeing) > 1 else trusted[0]
-    notes = [f"left {name(column)} unused: it is a step size or a counter." for column in steps]
+    first, *rivals = _trusted(clocks) or _running(clocks) or clocks
+    for rival in rivals:
+        apart = _rows_apart(first, rival)
+        # A logger may write a wrong stamp on a row or two, as it does beside a gap.
+        if apart.sum() > max(1, len(apart) / 100) or (apart[1:] & apart[:-1]).any():
+            both = " and ".join(f"{name(each)} ({lasts(each.seconds)})" for each in (first, rival))
+            problem = f"the clocks {both} disagree on {apart.sum()} rows. For the first"
+            raise columns.ask(problem, {"time": columns.spelling(first.column)})
+    if not all(_agree(first, rival) for rival in rivals):
+        first = min([first, *rivals], key=lambda each: (np.diff(each.seconds) < 0).sum())
+    agreeing = [each for each in clocks if each is first or _agree(first, each)]
+    best = max(agreeing, key=_count_different)
     for other in clocks:
-        said = f"took {name(best.column)} as the clock, and not {name(other.column)}"
+        said = f"took {name(best)} as the clock, and not {name(other)}"
         if all(other is not each for each in agreeing):
-            note = f"{said}, which disagrees with it ({_lasts(_times(other))})."
-            notes.append(Caution(note) if other.is_calendar else note)
+            count = _rows_apart(best, other).sum()
+            note = (
+                f"{said}, which disagrees with it on {count} of the rows ({lasts(other.seconds)})."
+            )
+            is_denial = other.is_calendar and all(other is not each for each in rivals)
+            columns.note(Caution(note) if is_denial else note)
         elif other is not best:
-            notes.append(f"{said}, which agrees with it.")
-    return best._replace(notes=(*best.notes, *notes))
+            columns.note(f"{said}, which agrees with it.")
+    return best
 
 
-def read(sheet: Sheet, column: int, unit: str, rows: Mask) -> Clock:
-    """These rows of one column. `unit` is that of its numbers, and may be empty."""
-    if _are_written_out(sheet, column):
-        return Clock(column, _from_text(sheet, column)[rows], is_calendar=True)
-    values = sheet.numbers(column)[rows]
-    known, seconds = values[np.isfinite(values)], to_seconds(values, unit)
+def read(columns: Columns, column: Column) -> Clock | None:
+    """Return one column as a clock, or None if it holds numbers of no known unit."""
+    sheet, position, heading = columns.sheet, column.position, column.heading
+    if _are_written_out(sheet, position):
+        return Clock(column, _from_text(sheet, position)[columns.rows], is_calendar=True)
+    if not column.is_given or not heading.unit:
+        heading = heading._replace(unit=_UNIT_IN_NAME.get(heading.whole, heading.unit))
+    values = sheet.numbers(position)[columns.rows]
+    known = values[np.isfinite(values)]
     if not len(known):
         return Clock(column, values)
     unix = _unix_unit(known)
-    if seconds is not None:
+    if heading.factor(units.TIME):
+        seconds = heading.to_si(values, units.TIME)
         if unix and np.nanmedian(seconds) > 1e11:
-            raise sheet.error(f"these are Unix times in {unix}, not in {unit}", column)
+            raise sheet.error(f"these are Unix times in {unix}, not in {heading.unit}", position)
         return Clock(column, seconds, is_calendar=bool(_unix_unit(seconds)))
     if unix:
-        return Clock(column, values / round(1 / _UNIX_UNITS[unix]), is_calendar=True)
+        seconds = values / round(1 / _UNIX_UNITS[unix])
+        day = datetime.fromtimestamp(np.nanmedian(seconds), UTC).date()
+        note = f"took the times as Unix time in {unix}, so it is on {day} and {lasts(seconds)}."
+        is_long = np.ptp(np.nanpercentile(seconds, [25, 75])) > DAY
+        return Clock(column, seconds, True, Caution(note) if is_long else note)
     # Days since 1900, from 1954 to 2119. As seconds or minutes, they would be no flight.
     if 20_000 < np.median(known) < 80_000 and 0 < np.ptp(known) < 2:
+        seconds = heading._replace(unit="days").to_si(values - known[0], units.TIME)
         note = "took the times as a spreadsheet's serial dates, which count days."
-        return Clock(column, to_seconds(values - known[0], "days"), True, (note,))
+        return Clock(column, seconds, True, note)
     if _are_packed(known):
         seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
         seconds[np.isfinite(seconds)] = np.unwrap(seconds[np.isfinite(seconds)], period=DAY)
-        return Clock(column, seconds, True, ("took the times as hhmmss, with no colons.",))
-    return Clock(column, None)
-
-
-def to_seconds(values: Array, unit: str) -> Array | None:
-    """None if that is no unit of time."""
-    if unit.lower() in ("d", "day", "days"):
-        return np.round(values * DAY, 3)  # a spreadsheet keeps no more digits
-    factor = Heading("", "", unit).factor(units.TIME)
-    return None if factor is None else values * factor
-
-
-def offers(name: str, values: Array) -> str:
-    """Each heading that a column with no unit could have, and what it would mean."""
-    meanings = ((unit, to_seconds(values, unit)) for unit in _OFFERED)
-    return " or ".join(
-        f'"{name} [{unit}]" ({_lasts(seconds)})'
-        for unit, seconds in meanings
-        if seconds is not None
-    )
+        return Clock(column, seconds, True, "took the times as hhmmss, with no colons.")
+    return None
 
 
 def gaps(seconds: Array, brief_too: bool = False) -> Indices:
@@ -212,9 +216,28 @@ def _are_packed(values: Array) -> bool:
     )
 
 
-def _is_step(heading: Heading, clock: Clock) -> bool:
-    """Whether it is a step size or a counter. Some head a clock `time step`: it counts from 0."""
-    if clock.seconds is None:
+def _order(column: Column) -> tuple[int, int]:
+    return _RANKS.get(column.heading.name, len(_RANKS)), column.position
+
+
+def _is_usual(column: Column) -> bool:
+    return column.heading.name in _RANKS
+
+
+def _running(clocks: list[Clock]) -> list[Clock]:
+    return [each for each in clocks if not any(_stops(each, other) for other in clocks)]
+
+
+def _trusted(clocks: list[Clock]) -> list[Clock]:
+    """Return the running clocks that have a usual name, or else those that give the date."""
+    running = _running(clocks)
+    usual = [each for each in running if _is_usual(each.column)]
+    return usual or [each for each in running if each.is_calendar]
+
+
+def _is_step(heading: Heading, clock: Clock | None) -> bool:
+    """Return whether it is a step size or a counter. A clock headed `time step` counts from 0."""
+    if clock is None:
         return bool(_STEP.search(heading.whole) or _COUNTER.search(heading.whole))
     if not _STEP.search(heading.whole):
         return False
@@ -223,18 +246,13 @@ def _is_step(heading: Heading, clock: Clock) -> bool:
     return not (is_even and clock.seconds[0] == 0) and not _unix_unit(clock.seconds)
 
 
-def _times(clock: Clock) -> Array:
-    assert clock.seconds is not None
-    return clock.seconds
-
-
 def _count_different(clock: Clock) -> int:
-    return len(np.unique(_times(clock)[np.isfinite(_times(clock))]))
+    return len(np.unique(clock.seconds[np.isfinite(clock.seconds)]))
 
 
 def _on_shared_rows(first: Clock, second: Clock) -> tuple[Array, Array]:
-    both = np.isfinite(_times(first)) & np.isfinite(_times(second))
-    return _times(first)[both], _times(second)[both]
+    both = np.isfinite(first.seconds + second.seconds)
+    return first.seconds[both], second.seconds[both]
 
 
 def _tick(seconds: Array) -> float:
@@ -245,13 +263,20 @@ def _tick(seconds: Array) -> float:
     return float(np.median(steps[changes])) if is_coarse else 0.0
 
 
-def _agree(first: Clock, second: Clock) -> bool:
-    """Whether they keep in step, to 2 s, a tick, and a drift of 0.5%."""
+def _rows_apart(first: Clock, second: Clock) -> Mask:
+    """Return the rows on which two clocks differ by over 2 s, a tick and 0.5% of drift."""
     one, other = _on_shared_rows(first, second)
     if len(one) < 2:
-        return False
+        return np.ones(2, bool)
     allowed = 2 + 1.5 * max(_tick(one), _tick(other)) + 0.005 * min(np.ptp(one), np.ptp(other))
-    return bool(np.ptp(one - other) <= allowed)
+    lead = one - other
+    if np.ptp(lead) <= allowed:
+        return np.zeros(len(lead), bool)
+    return np.asarray(np.abs(lead - np.median(lead)) > allowed / 2)
+
+
+def _agree(first: Clock, second: Clock) -> bool:
+    return not _rows_apart(first, second).any()
 
 
 def _stops(clock: Clock, other: Clock) -> bool:
@@ -270,22 +295,14 @@ def _stops(clock: Clock, other: Clock) -> bool:
     )
 
 
-def _lasts(seconds: Array) -> str:
-    known = seconds[np.isfinite(seconds)]
-    span = np.ptp(known) if len(known) else 0.0
-    lengths = (DAY, "days"), (3600, "h"), (60, "min")
-    size, unit = next((each for each in lengths if span >= 2 * each[0]), (1, "s"))
-    return f"it lasts {span / size:.3g} {unit}"
-
-
 def _unix_unit(values: Array) -> str:
-    """The unit in which these are Unix times, from 1979 to 2128, or an empty string.
+    """Return the unit in which these are Unix times, or an empty string.
 
     Microseconds since power-up can be as large, but as Unix times they would cover months.
     """
     known = np.sort(values[np.isfinite(values)])
     for unit, factor in _UNIX_UNITS.items():
-        if len(known) and 3e8 < np.median(known) * factor < 5e9:
+        if len(known) and _UNIX_DATES[0] < np.median(known) * factor < _UNIX_DATES[1]:
             middle = known[[len(known) // 4, 3 * len(known) // 4]] * factor
             if np.ptp(middle) < 7 * DAY or np.median(np.diff(known)) * factor <= 60:
                 return unit
@@ -310,9 +327,7 @@ def _from_text(sheet: Sheet, column: int) -> Array:
     try:
         times = np.array([iso_seconds(cell) for cell in cells])
     except ValueError:
-        names = [each.name for each in sheet.headings]
-        days = [at for at, name in enumerate(names) if name in ("date", "lcldate") and at != column]
-        times = _from_any_spelling(sheet, column, days[0] if days else None)
+        times = _from_any_spelling(sheet, column, _day_column(sheet, column))
     known = times[np.isfinite(times)]
     # A power profile may give each time twice, for a jump.
     fewest = 0.5 if re.search(r":\d\d:\d\d", cells[0]) else 0.75
@@ -324,6 +339,17 @@ def _from_text(sheet: Sheet, column: int) -> Array:
     return times
 
 
+def _day_column(sheet: Sheet, column: int) -> int | None:
+    """Return the column that has the dates of this one's times of day. A duration has none."""
+    if re.search("total|test|step|run|prog|relative|elapsed", sheet.headings[column].name):
+        return None
+    for position, heading in enumerate(sheet.headings):
+        if heading.name in ("date", "lcldate") and position != column:
+            has_times = re.search(r":(?!00)\d\d", " ".join(sheet.texts(position)[:100]))
+            return None if has_times else position
+    return None
+
+
 def _duration(sheet: Sheet, column: int, row: int) -> float:
     try:
         return units.parse_quantity(sheet.texts(column)[row], units.TIME)
@@ -332,7 +358,8 @@ def _duration(sheet: Sheet, column: int, row: int) -> float:
 
 
 def _regular(text: str) -> str:
-    if "day" in text and (found := _DAYS_AND_HOURS.match(text)):
+    found = _DAYS_AND_HOURS.match(text)
+    if found:
         return f"{24 * int(found[1]) + int(found[2])}{text[found.end() :]}"
     return _LATE_FRACTION.sub(r"\1Z", text) if "Z." in text else text
 
@@ -365,7 +392,7 @@ def _from_any_spelling(sheet: Sheet, column: int, day_column: int | None) -> Arr
         which[row] = dates.setdefault(date, (len(dates), row))[0]
 
     known = np.isfinite(clock)
-    if list(dates) == [_NO_DATE]:
+    if len(dates) == 1 and _DATELESS.fullmatch(next(iter(dates))):
         days = sheet.texts(day_column) if day_column is not None else [""] * len(cells)
         days = [tidy(day) if has_time else "" for day, has_time in zip(days, known, strict=True)]
         dates = {}

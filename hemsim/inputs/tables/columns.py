@@ -1,205 +1,366 @@
-"""A table of measurements as columns in SI units, each found by what it is for."""
+"""Which column of a table holds which quantity, and in what unit. Every table is matched here.
+
+A reader lists its quantities. A column can hold one if its name fits and its unit is of the right
+kind. Where several columns can, these come first, in order:
+
+1. The column that the mission file names, under `columns`.
+2. The column that a known layout has for it, such as a Garmin's or an Arbin's.
+3. A column with a unit.
+4. A column with a name that the quantity prefers.
+
+Columns that are still equal are rivals. Rivals, or a lack of a unit, refuse the file only when that
+quantity is read, and the message then ends with the line that settles it.
+"""
 
 from __future__ import annotations
 
-import math
+import copy
+import json
 import re
-from collections.abc import Callable, Iterable, Mapping, Set
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from hemsim.errors import Caution, InputError, quoted
+from hemsim.errors import InputError, quoted, suggest
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.headers import Heading, is_unit
+from hemsim.inputs.tables.headers import Heading, is_unit, squeeze, unit_offers
 from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array, Indices, Mask
 
-_MOST_NODES = 2_000_000
+IGNORE = "ignore"  # in place of a column's name
+_BY_USER, _BY_LAYOUT, _BY_HEADING, _WITH_NO_UNIT = range(4)
+_NOTHING = "(?!)"  # a pattern that no name holds
 
 
-class Role(NamedTuple):
-    """A column has a role if its unit is of this kind and its name holds `pattern`.
+class Quantity(NamedTuple):
+    """How the column of one quantity is known. Each pattern is searched for in a heading's name."""
 
-    One whose name holds `telling` is surely meant to, so it is refused without such a unit.
-    Of several with the role, those whose names hold `preferred` push out the others.
-    """
+    kind: units.Kind | None  # None if the unit does not matter
+    pattern: str = _NOTHING
+    prefers: str = ""  # patterns with spaces between, the weightiest first
+    bare: str = _NOTHING  # names that mean this quantity even with no unit
+    never: str = _NOTHING
+    takes_first: bool = False  # whether the first of several rivals will do
 
-    kind: units.Kind
-    pattern: str = ""
-    telling: str | None = None
-    preferred: str = ""
+    @classmethod
+    def called(cls, kind: units.Kind | None, names: str) -> Quantity:
+        """Return a quantity that has exactly one of these names, the best first."""
+        exact = [f"^{name}$" for name in names.split()]
+        pattern = "|".join(exact)
+        return cls(kind, pattern, " ".join(exact), bare=pattern, takes_first=True)
+
+    def rank(self, heading: Heading) -> tuple[int, ...] | None:
+        """Return how well a heading fits, with the lowest best, or None if it does not fit."""
+        # A pure number has no unit, so what looks like one in C_T or Mach (tip) is its name.
+        has_long_unit = len(heading.unit) > 1 and is_unit(heading.unit)
+        is_number = self.kind is units.NUMBER and not has_long_unit
+        tier = _BY_HEADING
+        if self.kind is None or is_number:
+            fits = re.search(self.pattern, heading.name) or re.search(self.pattern, heading.whole)
+        elif heading.factor(self.kind):
+            fits = re.search(self.pattern, heading.name)
+        else:
+            tier = _WITH_NO_UNIT
+            fits = None if heading.measures_other(self.kind) else re.search(self.bare, heading.name)
+        if not fits or re.search(self.never, heading.name):
+            return None
+        return tier, *(not re.search(each, heading.name) for each in self.prefers.split())
+
+
+class Layout(NamedTuple):
+    """The columns of a known program's files, which often leave their units out."""
+
+    name: str
+    marks: str  # headings that it always has
+    # For each quantity, its headings with the best first, and their unit unless they give one.
+    columns: Mapping[str, tuple[str, str]]
+
+
+class Named(NamedTuple):
+    """The columns that a mission file names, as pairs of a quantity and a heading."""
+
+    key: str = "the table's section"  # which holds `columns`
+    pairs: tuple[tuple[str, str], ...] = ()
+    is_shared: bool = False  # by several files, so that each may lack some of them
+
+
+UNNAMED = Named()
+
+
+class Column(NamedTuple):
+    """A column that can hold a quantity. Its heading has the unit in which it would be read."""
+
+    rank: tuple[int, ...]
+    position: int
+    heading: Heading
+
+    @property
+    def is_given(self) -> bool:
+        return self.rank[0] <= _BY_LAYOUT
 
 
 class Columns:
-    """The rows that are kept, and notes on all that was not."""
+    """A table's columns by quantity: all `candidates` in order of rank, and the `best` of them."""
 
     def __init__(
         self,
         source: Source,
-        roles: Mapping[str, Role],
-        choose: Callable[[Set[str]], Iterable[str] | None],
-        example: str,
+        quantities: Mapping[str, Quantity],
+        named: Named,
+        layouts: Sequence[Layout] = (),
+        respell: Callable[[Heading], Heading] = lambda heading: heading,
     ) -> None:
-        """`choose` picks the roles to use from those found, or gives None if they are too few."""
-        self.sheet = sheet = Sheet(source, lambda headings: len(_assign(headings, roles)))
+        """Find the header. `respell` takes out of a heading what is no part of its name."""
+        self.quantities = quantities
+        self.named = named
         self.notes: list[str] = []
-        found = _assign(sheet.headings, roles)
-        for index, heading in enumerate(sheet.headings):
-            if heading.unit == "mW":
-                raise sheet.error("mW is milliwatts; did you mean MW?", index)
-        chosen = [role for role in choose(found.keys()) or () if role in found]
-        rivals = next((found[role] for role in chosen if len(found[role]) > 1), [])
-        if not chosen or rivals:
-            seen = f"found {', '.join(sheet.names)[:200]}"
-            if rivals:
-                both = " and ".join(quoted(sheet.names[index]) for index in rivals[:2])
-                seen += f". {both} are read as the same quantity; keep one"
-            raise sheet.error(f"expected one column each, with units, such as {example}; {seen}")
-        self._positions = {role: found[role][0] for role in chosen}
-        self._ignored = [i for i in range(len(sheet.names)) if i not in self._positions.values()]
-        for name, role in roles.items():
-            for index in self._ignored if role.telling and name not in found else ():
-                is_free = not any(index in each for each in found.values())
-                if is_free and re.search(role.telling or "", sheet.headings[index].name):
-                    unit = role.kind.example.partition(" ")[2]
-                    shown = f"{sheet.headings[index].name} [{unit}]"
-                    raise sheet.error(f"expected a unit, as in {quoted(shown)}", index)
+        self._layouts = (*layouts, Layout("", "", {}))
+        self._respell = respell
+        self._numbers: dict[int, Array] = {}
+        self.sheet = Sheet(source, self._rate_header)
+        self.layout, self.candidates = self._match(self.sheet.headings)
+        self.best = {
+            quantity: [each for each in columns if each.rank == columns[0].rank]
+            for quantity, columns in self.candidates.items()
+        }
+        for quantity, text in named.pairs:
+            self._check_name(quantity, text)
 
-        sheet.read(range(len(sheet.names)))
-        sheet.refuse_cut_off()
-        self.rows: Indices = np.arange(len(sheet.lines))
-        self._values = {role: self._numbers(role, roles[role].kind) for role in chosen}
-        ignored = [quoted(sheet.names[index]) for index in self._ignored if sheet.names[index]]
-        unnamed = (any(sheet.texts(index)) for index in self._ignored if not sheet.names[index])
-        if sheet.has_unnamed_values or any(unnamed):
-            ignored.append("those with no heading")
-        if ignored:
-            self.notes.append(f"ignored these columns: {listed(ignored, 12)}.")
+    def __contains__(self, quantity: str | None) -> bool:
+        return quantity in self.best
 
-    def __contains__(self, role: str) -> bool:
-        return role in self._values
+    def is_named(self, quantity: str) -> bool:
+        return quantity in self and self.best[quantity][0].rank[0] == _BY_USER
 
-    def __getitem__(self, role: str) -> Array:
-        return self._values[role][self.rows]
+    def has_unit(self, quantity: str) -> bool:
+        kind = self.quantities[quantity].kind
+        if kind is None or kind is units.NUMBER:
+            return True
+        return self.best[quantity][0].heading.factor(kind) is not None
 
-    def put(self, role: str, values: Array) -> None:
-        """A column that was worked out from the others, with a value for each row that is kept."""
-        self._values[role] = np.zeros(len(self.sheet.lines))
-        self._values[role][self.rows] = values
+    def first_of(self, *alternatives: str) -> str | None:
+        """Return the quantity to read: one that is named, or else the first that has a unit."""
+        found = [each for each in alternatives if each in self]
+        return min(found, key=lambda each: self.best[each][0].rank[0], default=None)
 
-    def get(self, role: str) -> Array:
-        """Zeros for a column that the table lacks."""
-        return self[role] if role in self else np.zeros(len(self.rows))
+    def column(self, quantity: str) -> Column:
+        """Return a quantity's column, and refuse the file if it has a rival."""
+        first, *rivals = self.best[quantity]
+        for rival in rivals:
+            is_same_name = rival.heading.name == first.heading.name
+            is_same_unit = first.heading.unit == rival.heading.unit
+            is_conversion = is_same_name and not is_same_unit
+            is_copy = rival.heading.whole == first.heading.whole
+            if is_copy or not (is_conversion or self.quantities[quantity].takes_first):
+                both = " and ".join(quoted(self.sheet.names[at.position]) for at in (first, rival))
+                problem = f"{both} are read as the same quantity, the {quantity}. For the first"
+                raise self.ask(problem, {quantity: self.spelling(first)})
+        return first
 
-    def absolute_temperature(self, role: str) -> Array:
-        """In K, where the column itself would be a difference of temperatures."""
-        return self[role] + units.scale_zero(self.heading(role).unit)
+    def name(self, quantity: str) -> str:
+        """Return the heading of a quantity's column, in quotes."""
+        return quoted(self.sheet.names[self.column(quantity).position])
 
-    def heading(self, role: str) -> Heading:
-        return self.sheet.headings[self._positions[role]]
+    def narrowed(self, chosen: Mapping[str, Column]) -> Self:
+        """Return the same table with these columns chosen. The two share their notes."""
+        other = copy.copy(self)
+        other.best = self.best | {quantity: [column] for quantity, column in chosen.items()}
+        return other
 
-    def name(self, role: str) -> str:
-        return self.sheet.names[self._positions[role]]
+    def assume(self, quantity: str, unit: str) -> None:
+        """Give a column the unit that its heading leaves out."""
+        column = self.column(quantity)
+        self.best[quantity] = [column._replace(heading=column.heading._replace(unit=unit))]
 
-    def error(self, problem: str, role: str | None = None, row: int | None = None) -> InputError:
-        column = None if role is None else self._positions[role]
-        return self.sheet.error(problem, column, None if row is None else int(self.rows[row]))
+    def read(self, others: Iterable[int] = ()) -> None:
+        """Read the rows of every candidate, and of the columns at these other positions."""
+        wanted = {each.position for columns in self.candidates.values() for each in columns}
+        self.sheet.read(sorted({*wanted, *others}))
+        self.rows: Indices = np.arange(len(self.sheet.lines))  # those that are kept
 
-    def leave_out(self, rows: Mask, why: str, advice: str | None = None) -> None:
-        """With `advice` the rows are impossible, and a table that has mostly such is refused."""
-        if not rows.any():
-            return
-        if rows.all() or (advice and rows.mean() > 0.5):
-            problem = f"{'all' if rows.all() else 'most'} rows have {why}"
-            raise self.error(problem + f"; {advice}" * bool(advice), row=int(np.argmax(rows)))
-        lines = [str(self.sheet.lines[row]) for row in self.rows[rows]]
-        count = "1 row" if len(lines) == 1 else f"{len(lines)} rows"
-        note = f"left out {count} with {why}: line{'s' * (len(lines) > 1)} {listed(lines, 12)}."
-        self.notes.append(Caution(note) if advice else note)
-        self.rows = self.rows[~rows]
+    def numbers(self, quantity: str) -> Array:
+        """Return a column as it is written, with NaN in an empty cell."""
+        position = self.column(quantity).position
+        if position not in self._numbers:
+            self._numbers[position] = self.sheet.numbers(position)
+        return self._numbers[position][self.rows]
 
-    def refuse_scatter(self, *variables: Array) -> None:
-        """Points that share no values would need a grid too large to hold."""
-        if math.prod(len(np.unique(each)) for each in variables) > _MOST_NODES:
-            raise self.error("expected rows on a grid, which take the same few values in turn")
+    def values(self, quantity: str) -> Array:
+        """Return a column in SI units, with NaN in an empty cell."""
+        self.require_units(quantity)
+        kind = self.quantities[quantity].kind
+        numbers = self.numbers(quantity)
+        return self.column(quantity).heading.to_si(numbers, kind) if kind else numbers
 
-    def varying(self, pattern: str) -> int | None:
-        """An ignored column with such a name, whose value is not always the same."""
-        for index in self._ignored:
-            if re.search(pattern, self.sheet.headings[index].name):
-                cells = {cell.strip() for cell in self.sheet.texts(index)} - {""}
-                if len(cells) > 1:
-                    return index
+    def spare(self, quantity: str, read: Callable[[], Array] | None = None) -> Array | None:
+        """Return the values of a column that is not needed. One at fault is dropped with a note."""
+        if quantity not in self:
+            return None
+        try:
+            return read() if read else self.values(quantity)
+        except InputError as error:
+            if self.is_named(quantity):
+                raise
+            reason = str(error)
+            if not (read or self.has_unit(quantity)):
+                reason = f"it has no unit. See {self.named.key}.columns.{quantity}."
+        name = quoted(self.sheet.names[self.best.pop(quantity)[0].position])
+        self.note(f"left {name} unused: {reason}")
         return None
 
-    def warn_of_pooling(self, groups: Iterable[Indices], x: Array) -> None:
-        """An ignored column may split the rows of one fit into curves that lie side by side."""
-        groups = list(groups)
-        for index in self._ignored:
-            cells = np.array(self.sheet.texts(index), object)[self.rows]
-            if any(_has_overlapping_parts(cells[rows], x[rows]) for rows in groups):
-                name = quoted(self.sheet.names[index])
-                text = f"rows that differ in {name} are pooled in one fit; keep those of one value."
-                self.notes.append(Caution(text))
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
-    def _numbers(self, role: str, kind: units.Kind) -> Array:
-        index, cells = self._positions[role], self.sheet.texts(self._positions[role])
-        values, factor = self.sheet.all_numbers(index), self.heading(role).factor(kind) or 1.0
-        values = np.where(np.abs(values) < 1e-15, 0.0, values)
-        if role == "efficiency" and factor == 1:
-            values /= [100 if "%" in cell else 1 for cell in cells]
-        return values * factor
+    def described(self, quantities: Iterable[str]) -> str:
+        """Say which column gave each of these quantities, and any unit that it did not state."""
+        parts = []
+        for quantity in [each for each in quantities if each in self]:
+            _, position, heading = self.best[quantity][0]
+            parts.append(f"{quantity} from {quoted(self.sheet.names[position])}")
+            if heading.unit != self._respell(self.sheet.headings[position]).unit:
+                parts[-1] += f" in {heading.unit}"
+        return ", ".join(parts)
+
+    def error(
+        self, problem: str, quantity: str | None = None, row: int | None = None
+    ) -> InputError:
+        position = None if quantity is None else self.best[quantity][0].position
+        return self.sheet.error(problem, position, None if row is None else int(self.rows[row]))
+
+    def refuse(self, rows: Mask, problem: str, quantity: str) -> None:
+        """Refuse the file at the first of these rows, if there are any."""
+        if rows.any():
+            raise self.error(problem, quantity, int(rows.argmax()))
+
+    def ask(self, problem: str, names: Mapping[str, str], at: str | None = None) -> InputError:
+        """Return a refusal that ends with the line which gives these names."""
+        pairs = {**dict(self.named.pairs), **names}.items()
+        line = ", ".join(f"{key}: {json.dumps(text, ensure_ascii=False)}" for key, text in pairs)
+        return self.error(f"{problem}, write this under {self.named.key}: columns: {{{line}}}", at)
+
+    def missing(self, problem: str, quantity: str, hint: str = "") -> InputError:
+        """Return the refusal of a table in which a quantity that is needed was not found."""
+        if any(each.unit == "mW" for each in self.sheet.headings):
+            hint += " Note that mW is milliwatts, and MW is megawatts."
+        kind = self.quantities[quantity].kind
+        example = f"NAME [{kind.unit}]" if kind and kind.unit else "NAME"
+        found = ", ".join(self.sheet.names)[:200]
+        return self.ask(f"{problem}; found {found}.{hint} To name a column", {quantity: example})
+
+    def require_units(self, *quantities: str) -> None:
+        """Refuse columns with no unit. A wrong one may well give a result, so none is guessed."""
+        questions, names = [], {}
+        for quantity in [each for each in quantities if not self.has_unit(each)]:
+            column = self.column(quantity)
+            offers = unit_offers(
+                self.quantities[quantity].kind or units.NUMBER, self.numbers(quantity)
+            )
+            names[quantity] = self.spelling(column, next(iter(offers)))
+            shown = (f'"{self.spelling(column, unit)}"{said}' for unit, said in offers.items())
+            questions.append(f"{self.named.key}.columns.{quantity} to {' or '.join(shown)}")
+        if questions:
+            problem = f"expected a unit, and found no known unit; set {'; and '.join(questions)}"
+            raise self.ask(f"{problem}. If the first is right", names, next(iter(names)))
+
+    def spelling(self, column: Column, unit: str = "") -> str:
+        """Return the text that names this column and no other, in this unit or else in its own."""
+        name = self.sheet.headings[column.position].text
+        suffix = ""
+        if unit:
+            name = re.sub(r"\s*\[[^\[]*\]$", "", name)
+            suffix = f" [{unit}]"
+        is_plain = name.isprintable() and len(name) <= 60
+        if not is_plain or _positions_of(name + suffix, self.sheet.headings) != [column.position]:
+            name = f"column {column.position + 1}"
+        return name + suffix
+
+    def _rate_header(self, headings: list[Heading]) -> int:
+        """Count the quantities that a row would give, their units, and any conditions they name."""
+        _, candidates = self._match(headings)
+        with_unit = [each for each in candidates.values() if each[0].rank[0] != _WITH_NO_UNIT]
+        conditions = [each for each in headings if candidates and self._respell(each) != each]
+        return len(candidates) + len(with_unit) + len(conditions[:1])
+
+    def _match(self, written: list[Heading]) -> tuple[Layout, dict[str, list[Column]]]:
+        """Return the layout, and each quantity's candidates. A column goes to the best fit."""
+        spelt = {name for each in written for name in (each.name, each.whole)}
+        layout = next(each for each in self._layouts if spelt >= {*each.marks.split()})
+        names = {key: text for key, text in self.named.pairs if key in self.quantities}
+        found: dict[str, list[Column]] = {}
+        for position, heading in enumerate(map(self._respell, written)):
+            fits = self._fits(position, heading, layout)
+            owners = [
+                key for key, text in names.items() if position in _positions_of(text, written)
+            ]
+            for key in owners:
+                unit = _unit_in(names[key], written[position])
+                own = fits[key].heading if key in fits else heading
+                fits[key] = Column((_BY_USER,), position, own._replace(unit=unit or own.unit))
+            if fits and not owners:
+                owners = [min(fits, key=lambda key: fits[key].rank[0])]
+            for key in owners:
+                found.setdefault(key, []).append(fits[key])
+        kept = [key for key in found if names.get(key, "").lower() != IGNORE]
+        return layout, {key: sorted(found[key]) for key in kept}
+
+    def _fits(self, position: int, heading: Heading, layout: Layout) -> dict[str, Column]:
+        """Return this column as each quantity that it could hold."""
+        fits = {}
+        for key, quantity in self.quantities.items():
+            rank = quantity.rank(heading)
+            if rank:
+                fits[key] = Column(rank, position, heading)
+        for key, (names, unit) in layout.columns.items():
+            for order, name in enumerate(names.split()):
+                if name in (heading.name, heading.whole):
+                    own_unit = "" if name == heading.whole else heading.unit
+                    with_unit = heading._replace(unit=own_unit or unit)
+                    fits[key] = Column((_BY_LAYOUT, order), position, with_unit)
+        return fits
+
+    def _check_name(self, quantity: str, text: str) -> None:
+        """Refuse a name that would have no effect, unless it may be meant for another file."""
+        if self.is_named(quantity) or text.lower() == IGNORE:
+            return
+        name = text.rsplit("[", 1)[0].strip()
+        problem = f"no column {quoted(name)} for {self.named.key}.columns.{quantity}"
+        if not self.named.is_shared:
+            is_known = quantity in self.quantities
+            advice = suggest(name, self.sheet.names) if is_known else "this table has no such thing"
+            raise self.error(f"{problem}; {advice}")
+        if quantity in self.quantities:
+            self.note(f"this file has {problem}.")
 
 
-def groups_of(*columns: Array) -> list[Indices]:
-    """The rows that share each combination of values, in rising order of them."""
-    order = np.lexsort(columns[::-1])
-    changes = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
-    return np.split(order, np.flatnonzero(changes) + 1)
+def notes_of(tables: Sequence[Columns]) -> list[str]:
+    """Return the notes of all these tables. If there are several, each note names its file."""
+    if len(tables) == 1:
+        return tables[0].notes
+    return [type(note)(f"{at.sheet.source.name}: {note}") for at in tables for note in at.notes]
 
 
-def levels(values: Array, gap: float) -> Array:
-    """Values that lie within `gap` of the next, each replaced by the middle one of them."""
-    order = np.argsort(values, kind="stable")
-    snapped = values.copy()
-    for rows in np.split(order, np.flatnonzero(np.diff(values[order]) > gap) + 1):
-        if np.ptp(values[rows]) <= 4 * gap:
-            snapped[rows] = values[rows[len(rows) // 2]]
-    return snapped
+def listed(items: Sequence[str], most: int) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
-def listed(items: list[str], most: int) -> str:
-    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+def _positions_of(text: str, headings: list[Heading]) -> list[int]:
+    """Return the columns that a mission file means by 'ALT [ft]', 'ALT' or 'column 3 [ft]'."""
+    name = squeeze(text.rpartition("[")[0] or text)
+    wholes = [each.whole for each in headings]
+    names = [each.name for each in headings]
+    numbers = [f"column{position + 1}" for position in range(len(headings))]
+    for wanted, spelt in (squeeze(text), wholes), (name, wholes), (name, names), (name, numbers):
+        if wanted and wanted in spelt:
+            return [position for position, each in enumerate(spelt) if each == wanted]
+    return []
 
 
-def _assign(headings: list[Heading], roles: Mapping[str, Role]) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for index, heading in enumerate(headings):
-        for name, role in roles.items():
-            if _has_role(heading, role):
-                found.setdefault(name, []).append(index)
-                break
-    return {
-        name: [i for i in indices if re.search(roles[name].preferred, headings[i].name)] or indices
-        for name, indices in found.items()
-    }
-
-
-def _has_role(heading: Heading, role: Role) -> bool:
-    """A pure number has no unit, so what looks like one in C_T or Mach (tip) is its name."""
-    if heading.factor(role.kind):
-        return bool(re.search(role.pattern, heading.name))
-    if role.kind is not units.NUMBER or (len(heading.unit) > 1 and is_unit(heading.unit)):
-        return False
-    return any(re.search(role.pattern, each) for each in (heading.name, heading.whole))
-
-
-def _has_overlapping_parts(cells: Array, x: Array) -> bool:
-    parts: dict[object, list[float]] = {}
-    for cell, value in zip(cells.tolist(), x.tolist(), strict=True):
-        parts.setdefault(cell, []).append(value)
-    if len(parts) < 2 or min(map(len, parts.values())) < 2:
-        return False
-    return max(map(min, parts.values())) < min(map(max, parts.values()))
+def _unit_in(text: str, heading: Heading) -> str:
+    """Return the unit that a mission file adds to a heading, or an empty string."""
+    if "[" not in text or text == heading.text:
+        return ""
+    return text.rpartition("[")[2].strip("] ")

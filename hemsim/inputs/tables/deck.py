@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Set
 
 import numpy as np
 
-from hemsim.errors import Caution, quoted
+from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels, listed
-from hemsim.inputs.tables.maps import FUEL_ROLES, fit_convex, fuel_flow, fuel_roles, screen_fuel
+from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity, listed
+from hemsim.inputs.tables.maps import FUEL, FUEL_QUANTITIES, fit_convex, fuel_flow, screen_fuel
+from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY, FUEL_ENERGY
 from hemsim.model.arrays import Array, Indices
@@ -26,21 +26,20 @@ from hemsim.wording import format_amount, format_power
 
 _OFFSET = "^isa$|isadev|offset|deviation|^delta(t|isa)|^[dδ](t|isa)"
 _AIR = "amb[a-z]*t|^tamb|^oat|^sat$|^t0$|(static|outside|air)temp"
-_DAYS = ("offset", "air", "day")  # the surest first
-_ROLES = {
-    **FUEL_ROLES,
-    "altitude": Role(units.ALTITUDE, "alt|height|^[hz]p?$"),
-    "mach": Role(units.NUMBER, "mach|^(m|ma|mn|m0|xm|xmn)$"),
-    "eas": Role(units.SPEED, "^k?eas|equivalent", telling="^k?eas$"),
-    "cas": Role(units.SPEED, "^k?[ci]as|calibrated|indicated", telling="^k?[ci]as$"),
-    "tas": Role(units.SPEED, "^k?tas|speed|velocity|^v$", telling="^k?tas$|airspeed"),
-    "offset": Role(units.TEMPERATURE, _OFFSET, telling=_OFFSET),
-    "air": Role(
-        units.TEMPERATURE,
-        f"^(?!.*(total|inlet|isa|exh))(?=.*({_AIR}))",
-        telling="^oat$|amb[a-z]*temp",
+_DAYS = ("isa_offset", "oat", "temperature")  # the surest first
+QUANTITIES = {
+    **FUEL_QUANTITIES,
+    "altitude": Quantity(units.ALTITUDE, "alt|height|^[hz]p?$"),
+    "mach": Quantity(units.NUMBER, "mach|^(m|ma|mn|m0|xm|xmn)$"),
+    "eas": Quantity(units.SPEED, "^k?eas|equivalent", bare="^eas$"),
+    "cas": Quantity(units.SPEED, "^k?[ci]as|calibrated|indicated", bare="^[ci]as$"),
+    "tas": Quantity(units.SPEED, "^k?tas|speed|velocity|^v$", bare="^tas$|airspeed"),
+    "isa_offset": Quantity(units.TEMPERATURE, _OFFSET, bare=_OFFSET),
+    "oat": Quantity(
+        units.TEMPERATURE, _AIR, bare="^oat$|amb[a-z]*temp", never="total|inlet|isa|exh"
     ),
-    "day": Role(units.TEMPERATURE, "^isa|isa$|^temp(erature)?$|^t$", telling="^isa|isa$"),
+    # It could be either of the two above.
+    "temperature": Quantity(units.TEMPERATURE, "^isa|isa$|^temp(erature)?$|^t$", bare="^isa|isa$"),
 }
 _EXAMPLE = "'altitude [ft]', 'Mach', 'shaft power [kW]' and 'fuel flow [kg/h]'"
 _SAYS_CORRECTED = re.compile("(?<!un)(?<!not)(?<!non)corr|referred")
@@ -53,16 +52,20 @@ def read_deck(
     corrected: Corrected | None = None,
     fuel_density: float = FUEL_DENSITY,
     heating_value: float = FUEL_ENERGY,
+    named: Named = UNNAMED,
 ) -> tuple[Deck, list[str]]:
-    columns = Columns(source, _ROLES, _choose, _EXAMPLE)
+    """Return the deck with a convex fit at each flight condition, and notes on the fits."""
+    columns = Measurements(source, QUANTITIES, named)
+    needed = [columns.require(_EXAMPLE, *each) for each in (["power"], FUEL, ["altitude"])]
+    columns.use(*needed, columns.first_of(*_SPEEDS), columns.first_of(*_DAYS))
     _screen_conditions(columns)
-    columns.leave_out(columns["output"] < 0, "a negative power", "check the column's sign")
+    columns.leave_out(columns["power"] < 0, "a negative power", "check the column's sign")
     corrected = _settle(columns, corrected, fuel_density)
     power_factor, flow_factor = _conditions(columns).factors(corrected)
     screen_fuel(columns, fuel_density, heating_value * flow_factor / power_factor)
     columns.leave_out(fuel_flow(columns, fuel_density) == 0, "no fuel flow")
 
-    at, power, flow = _conditions(columns), columns["output"], fuel_flow(columns, fuel_density)
+    at, power, flow = _conditions(columns), columns["power"], fuel_flow(columns, fuel_density)
     groups = groups_of(*at)
     columns.warn_of_pooling(groups, power)
     # Weighted so that the error is least as a share of each row's flow.
@@ -80,70 +83,67 @@ def read_deck(
     columns.refuse_scatter(*conditions)
     has_speed = any(kind in columns for kind in _SPEEDS)
     spans = {np.ptp(conditions.altitude[rows]) for rows in groups_of(conditions.isa_offset)}
-    days_vary = min(spans) < np.ptp(conditions.altitude) and ("air" in columns or "day" in columns)
+    days_vary = min(spans) < np.ptp(conditions.altitude) and (
+        "oat" in columns or "temperature" in columns
+    )
     deck = Deck(conditions, tuple(filter(None, fits)), corrected, has_speed, bool(days_vary))
     return deck, [_described(deck), *_poor_fits(deck), *columns.notes]
 
 
-def _choose(found: Set[str]) -> list[str]:
-    if "altitude" not in found or not fuel_roles(found):
-        return []
-    speeds = [kind for kind in _SPEEDS if kind in found]
-    return [
-        *fuel_roles(found),
-        "altitude",
-        *speeds[:1],
-        *[day for day in _DAYS if day in found][:1],
-    ]
-
-
-def _screen_conditions(columns: Columns) -> None:
+def _screen_conditions(columns: Measurements) -> None:
     altitude, advice = columns["altitude"], "check the column's unit"
     outside = (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
     columns.leave_out(outside, "an altitude outside the atmosphere that hemsim models", advice)
     _find_offsets(columns)
-    columns.leave_out(np.abs(columns.get("offset")) > 100, "an ISA offset above 100 K", advice)
+    columns.leave_out(np.abs(columns.get("isa_offset")) > 100, "an ISA offset above 100 K", advice)
     for kind in _SPEEDS:
         if kind in columns:
             wrong = (columns[kind] < 0) | (_conditions(columns).mach > 1)
             columns.leave_out(wrong, "a speed that is negative or supersonic", advice)
-    if "tas" in columns and not re.search("tas|true", columns.heading("tas").name):
-        columns.notes.append(f"took {quoted(columns.name('tas'))} to be the true airspeed.")
+    if "tas" in columns and not re.search("tas|true", columns.column("tas").heading.name):
+        columns.note(f"took {columns.name('tas')} to be the true airspeed.")
 
 
-def _find_offsets(columns: Columns) -> None:
+def _find_offsets(columns: Measurements) -> None:
     """Turn a column of the air's own temperature into offsets from the standard day.
 
     The values can tell one from the other: on any one day, an offset is the same at every
     altitude, and a temperature falls with it.
     """
-    role = next((day for day in _DAYS if day in columns), None)
-    if role is None:
+    given = columns.first_of(*_DAYS)
+    if given is None or columns.is_named("isa_offset"):
         return
-    name, written, altitude = quoted(columns.name(role)), columns[role], columns["altitude"]
-    offsets = columns.absolute_temperature(role) - standard_temperature(altitude)
+    name, written, altitude = columns.name(given), columns[given], columns["altitude"]
+    column = columns.column(given)
+    kelvin = column.heading.to_si(columns.numbers(given), units.ABSOLUTE_TEMPERATURE)
+    offsets = kelvin - standard_temperature(altitude)
     offsets = np.round(levels(offsets, 0.6))  # temperatures are often given to the degree
     is_air = np.median(np.abs(offsets)) < 100
     lapses = len(np.unique(offsets)) < len(np.unique(levels(written, 0.6))) / 1.5
-    if role == "air" or (is_air and (lapses or np.abs(written).min() > 150)):
+    if given == "oat" or (is_air and (lapses or np.abs(written).min() > 150)):
         if not is_air:
             problem = "these are not temperatures of the air; an offset is headed 'ISA offset'"
-            raise columns.error(problem, role)
-        columns.put("offset", offsets)
+            raise columns.error(problem, given)
+        columns.put("isa_offset", offsets)
         text = f"took {name} to be the air's temperature, and found its offset from ISA."
-        columns.notes.append(Caution(text) if role == "offset" else text)
-    elif role == "day" and np.abs(written).min() > 100:
-        columns.notes.append(f"ignored {name}, which is too hot to be the air's.")
-    elif role == "day" and "isa" in name.lower() and (np.ptp(altitude) or not written.all()):
-        columns.put("offset", written)
-        columns.notes.append(f"took {name} to be an offset from ISA.")
-    elif role == "day":
-        problem = "say which this is, by heading it 'ISA offset' or 'ambient temperature'"
-        raise columns.error(problem, role)
+        columns.note(Caution(text) if given == "isa_offset" else text)
+    elif given == "isa_offset":
+        return
+    elif np.abs(written).min() > 100:
+        columns.note(f"ignored {name}, which is too hot to be the air's.")
+    elif "isa" in name.lower() and (np.ptp(altitude) or not written.all()):
+        columns.put("isa_offset", written)
+        columns.note(f"took {name} to be an offset from ISA.")
+    else:
+        problem = (
+            "say which this is, by heading it 'ISA offset' or 'ambient temperature', or by naming "
+            "it as isa_offset or oat. For the second"
+        )
+        raise columns.ask(problem, {"oat": columns.spelling(column)}, given)
 
 
-def _conditions(columns: Columns) -> Condition:
-    offset, altitude = levels(columns.get("offset"), 0.01), levels(columns["altitude"], 0.1)
+def _conditions(columns: Measurements) -> Condition:
+    offset, altitude = levels(columns.get("isa_offset"), 0.01), levels(columns["altitude"], 0.1)
     mach = levels(columns.get("mach"), 1e-5)
     for kind in _SPEEDS[1:]:
         if kind in columns:
@@ -155,16 +155,15 @@ def _conditions(columns: Columns) -> Condition:
     return Condition(offset, altitude, mach)
 
 
-def _settle(columns: Columns, given: Corrected | None, density: float) -> Corrected:
+def _settle(columns: Measurements, given: Corrected | None, density: float) -> Corrected:
     """Which columns are corrected. Only what headings and values agree on goes without asking."""
-    fuel = next(role for role in ("flow", "volume", "sfc") if role in columns)
-    says_power, says_fuel = (
-        bool(_SAYS_CORRECTED.search(columns.heading(role).whole)) for role in ("output", fuel)
-    )
+    fuel = columns.require(_EXAMPLE, *FUEL)
+    says_power = bool(_SAYS_CORRECTED.search(columns.column("power").heading.whole))
+    says_fuel = bool(_SAYS_CORRECTED.search(columns.column(fuel).heading.whole))
     if fuel == "sfc":  # the same whether corrected or not, so the flow follows the power
         says_fuel, given = says_power, "both" if given == "power" else given
 
-    at, power, flow = _conditions(columns), columns["output"], fuel_flow(columns, density)
+    at, power, flow = _conditions(columns), columns["power"], fuel_flow(columns, density)
     low, high = (_full_power(at, power, level) for level in (at.altitude.min(), at.altitude.max()))
     doubt = ""
     if says_power != says_fuel:
@@ -192,10 +191,10 @@ def _settle(columns: Columns, given: Corrected | None, density: float) -> Correc
     below, above = consumption(corrected)
     if (corrected == "none" and (says_power or doubt)) or (corrected == "power" and says_fuel):
         reason = doubt or "the headings say that both columns are corrected"
-        columns.notes.append(Caution(f"corrected is '{corrected}', but {reason}."))
+        columns.note(Caution(f"corrected is '{corrected}', but {reason}."))
     elif above > 1.5 * below:
         text = f"{top}, {outcome(corrected)}, against {below:.3g} kg/kWh at the lowest altitude."
-        columns.notes.append(Caution(f"check the key corrected: {text}"))
+        columns.note(Caution(f"check the key corrected: {text}"))
     return corrected
 
 

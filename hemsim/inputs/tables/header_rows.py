@@ -5,17 +5,16 @@ from __future__ import annotations
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from hemsim.inputs.tables.headers import Heading, is_unit, plain_text
+from hemsim.inputs.tables.rates import RATE
 from hemsim.inputs.values.numbers import split_number, tidy
 
 TITLE_ROWS = 5000
 MISSING = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "?"))
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-# A rate of discharge, such as 0.5C, 10 A or C/20, which may head a column though it is a number.
-RATE = re.compile(r"(?<![^\W_])(?<![.,])(?:(\d*[.,]?\d+) ?(C|m?A)|C ?/ ?(\d+))(?![^\W_])")
 
 Score = Callable[[list[Heading]], int]
 
@@ -91,6 +90,12 @@ def heading_cells(cells: list[str]) -> list[str]:
         whole.append(", ".join(cells[start:stop]))
         start = stop
     return whole
+
+
+def carried_on(cells: Iterable[str]) -> list[str]:
+    """Return the cells with each blank one filled from the one before it."""
+    filled: Iterator[str] = itertools.accumulate(cells, lambda last, cell: cell or last)
+    return list(filled)
 
 
 def without_padding(cells: list[str]) -> list[str]:
@@ -244,10 +249,9 @@ def _rows_under(names: list[str], rows: list[Row], score: Score, numeric: bool) 
 
 def _joined(above: list[str], names: list[str]) -> list[str]:
     """A merged cell is saved in its first column alone, so it carries on to the right."""
-    groups: Iterator[str] = itertools.accumulate(above, lambda last, cell: cell or last)
     return [
         f"{group if name else own} {name}".strip()
-        for group, own, name in zip(groups, above, names, strict=False)
+        for group, own, name in zip(carried_on(above), above, names, strict=False)
     ]
 
 
@@ -260,7 +264,6 @@ def _with_units(names: list[str], others: list[Row]) -> tuple[list[Heading], boo
             if cell and not headings[column].unit:
                 is_bare = bare or (len(cell) > 1 and is_unit(cell))
                 if unit := _as_unit(cell) if is_bare else Heading.of(cell).unit:
-                    whole = Heading.of(f"{name} {unit}").whole
-                    headings[column] = Heading(whole, headings[column].name, unit)
+                    headings[column] = Heading(f"{name} [{unit}]", headings[column].name, unit)
                     borrowed |= not is_bare
     return headings, borrowed

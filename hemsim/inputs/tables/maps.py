@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels
+from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity
+from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY
 from hemsim.model.arrays import Array, Indices
@@ -17,26 +18,30 @@ from hemsim.model.fan import FanMap
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.wording import format_amount, format_power, format_rpm
 
-FUEL_ROLES = {
-    "output": Role(units.POWER, preferred="shaft|^shp"),
-    "flow": Role(units.FUEL_FLOW, "^(?!.*(air|nox))", preferred="fuel|^wf"),
-    "volume": Role(units.VOLUME_FLOW, "^(?!.*(air|oil))"),
-    "sfc": Role(units.FUEL_PER_ENERGY),
+FUEL_QUANTITIES = {
+    "power": Quantity(units.POWER, "", prefers="shaft|^shp"),
+    "fuel_flow": Quantity(units.FUEL_FLOW, "", prefers="fuel|^wf", never="air|nox"),
+    "fuel_volume": Quantity(units.VOLUME_FLOW, "", never="air|oil"),
+    "sfc": Quantity(units.FUEL_PER_ENERGY, ""),
 }
+FUEL = ("fuel_flow", "fuel_volume", "sfc")  # the ways of giving it, the best first
 _RICHEST_FUEL = 120e6  # J/kg, that of hydrogen
-_LOSSES = {"loss": Role(units.POWER, "loss"), "efficiency": Role(units.FRACTION, "^eta|eff|^η")}
-_ROLES = {
+_LOSSES = {
+    "loss": Quantity(units.POWER, "loss"),
+    "efficiency": Quantity(units.FRACTION, "^eta|eff|^η"),
+}
+MACHINE_QUANTITIES = {
     "motor": {
         **_LOSSES,
-        "input": Role(units.POWER, "elec|bus|^dc|^in|in$|input"),
-        "output": Role(units.POWER),
-        "speed": Role(units.SHAFT_SPEED, telling="speed|rpm"),
-        "torque": Role(units.TORQUE, "torq|trq|moment|^[tqm]$"),
+        "input": Quantity(units.POWER, "elec|bus|^dc|^in|in$|input"),
+        "output": Quantity(units.POWER, ""),
+        "speed": Quantity(units.SHAFT_SPEED, "", bare="speed|rpm"),
+        "torque": Quantity(units.TORQUE, "torq|trq|moment|^[tqm]$"),
     },
     "generator": {
         **_LOSSES,
-        "input": Role(units.POWER, "shaft|mech|turbine|^in|in$|input"),
-        "output": Role(units.POWER),
+        "input": Quantity(units.POWER, "shaft|mech|turbine|^in|in$|input"),
+        "output": Quantity(units.POWER, ""),
     },
 }
 _EXAMPLES = {
@@ -45,21 +50,25 @@ _EXAMPLES = {
     "'electrical power [kW]' (or loss, or efficiency)",
     "generator": "'electrical power [kW]' and 'shaft power [kW]' (or loss, or efficiency)",
 }
-_FAN = {
-    "altitude": Role(units.ALTITUDE),
-    "power": Role(units.POWER),
-    "speed": Role(units.FRACTION, "speed|omega|ω"),
+FAN_QUANTITIES = {
+    "altitude": Quantity(units.ALTITUDE, ""),
+    "power": Quantity(units.POWER, ""),
+    "speed": Quantity(units.FRACTION, "speed|omega|ω"),
 }
 _SCATTER_SPEEDS = 40  # close enough for straight lines between them to follow 1/ω²
 _FLIGHT_CONDITION = "^alt|altitude|^height|^h$|^fl$|level|mach(?!i)|^k?[tcei]as$|airspeed|^isa|isa$"
 
 
 def read_machine_map(
-    source: Source, machine: str, fuel_density: float = FUEL_DENSITY
+    source: Source, machine: str, fuel_density: float = FUEL_DENSITY, named: Named = UNNAMED
 ) -> tuple[Map | SpeedMaps, list[str]]:
+    """Return the map of a turbine, a motor or a generator, and notes on its fit."""
     if machine == "turbine":
-        return _fuel_map(source, fuel_density)
-    columns = Columns(source, _ROLES[machine], _loss_roles, _EXAMPLES[machine])
+        return _fuel_map(source, fuel_density, named)
+    columns = Measurements(source, MACHINE_QUANTITIES[machine], named)
+    losses = columns.require(_EXAMPLES[machine], "input", "loss", "efficiency")
+    outputs = ("output", "torque") if "speed" in columns else ("output",)
+    columns.use(losses, "speed", columns.require(_EXAMPLES[machine], *outputs))
     reaches_zero = _screen_losses(columns)
     output, taken = _output(columns), _taken(columns)
     speed = columns.get("speed")
@@ -81,12 +90,13 @@ def read_machine_map(
     return SpeedMaps(speeds, tuple(maps)), [_errors(maps, where, format_power), *columns.notes]
 
 
-def read_fan_map(source: Source, scale: float) -> tuple[FanMap, list[str]]:
+def read_fan_map(source: Source, scale: float, named: Named = UNNAMED) -> tuple[FanMap, list[str]]:
+    """Return the fan's corrected speed against altitude and power."""
     example = "'altitude [m]', 'power [kW]' and 'corrected speed'"
-    columns = Columns(source, _FAN, lambda found: found if len(found) == 3 else None, example)
-    # The paper's corrected speed is a percentage that its scale expects as such.
+    columns = Measurements(source, FAN_QUANTITIES, named)
+    columns.use(*(columns.require(example, quantity) for quantity in FAN_QUANTITIES))
     power = columns["power"]
-    speed = columns["speed"] / (columns.heading("speed").factor(units.FRACTION) or 1.0)
+    speed = columns.numbers("speed")  # a percentage in the paper, whose scale expects it as such
     lines = [
         rows[np.argsort(power[rows], kind="stable")] for rows in groups_of(columns["altitude"])
     ]
@@ -118,39 +128,34 @@ def fit_convex(x: Array, y: Array, weights: Array | None = None, slope: float = 
     return Map(constant, linear, quadratic, (float(x.min()), float(x.max())), (x, y))
 
 
-def fuel_roles(found: Set[str]) -> list[str]:
-    """The power and the best column for fuel, or nothing if either is missing."""
-    fuel = [role for role in ("flow", "volume", "sfc") if role in found]
-    return ["output", fuel[0]] if fuel and "output" in found else []
-
-
-def fuel_flow(columns: Columns, density: float) -> Array:
-    """In kg/s."""
-    if "volume" in columns:
-        return columns["volume"] * density
-    return columns["flow"] if "flow" in columns else columns["sfc"] * columns["output"]
+def fuel_flow(columns: Measurements, density: float) -> Array:
+    """Return the fuel flow in kg/s, however the table gives it."""
+    if "fuel_volume" in columns:
+        return columns["fuel_volume"] * density
+    return columns["fuel_flow"] if "fuel_flow" in columns else columns["sfc"] * columns["power"]
 
 
 def screen_fuel(
-    columns: Columns, density: float, heating_value: float | Array = _RICHEST_FUEL
+    columns: Measurements, density: float, heating_value: float | Array = _RICHEST_FUEL
 ) -> None:
     """Leave out the rows that no engine could give."""
-    if "volume" in columns:
-        unit = columns.heading("volume").unit.lower()
+    if "fuel_volume" in columns:
+        unit = columns.column("fuel_volume").heading.unit.lower()
         gallons = ", in US gallons," if unit.startswith(("gal", "gph")) else ""
-        columns.notes.append(
-            f"took the fuel flow by volume{gallons} to weigh {density / 1000:.4g} kg/l."
-        )
+        columns.note(f"took the fuel flow by volume{gallons} to weigh {density / 1000:.4g} kg/l.")
     advice = "check the units"
     flow = fuel_flow(columns, density)
-    too_good = (columns["output"] > heating_value * flow)[flow >= 0]
+    too_good = (columns["power"] > heating_value * flow)[flow >= 0]
     columns.leave_out(flow < 0, "a negative fuel flow", advice)
     columns.leave_out(too_good, "more power than the fuel holds", advice)
 
 
-def _fuel_map(source: Source, density: float) -> tuple[Map, list[str]]:
-    columns = Columns(source, FUEL_ROLES, fuel_roles, _EXAMPLES["turbine"])
-    if (condition := columns.varying(_FLIGHT_CONDITION)) is not None:
+def _fuel_map(source: Source, density: float, named: Named) -> tuple[Map, list[str]]:
+    example = _EXAMPLES["turbine"]
+    columns = Measurements(source, FUEL_QUANTITIES, named)
+    columns.use(columns.require(example, "power"), columns.require(example, *FUEL))
+    condition = columns.varying(_FLIGHT_CONDITION)
+    if condition is not None:
         raise columns.sheet.error(
             "this table has several flight conditions, and a fuel_map is one curve for all. "
             "Give it as powertrain.turbine.deck.table",
@@ -158,30 +163,23 @@ def _fuel_map(source: Source, density: float) -> tuple[Map, list[str]]:
         )
     screen_fuel(columns, density)
     rows = np.arange(len(columns.rows))
-    columns.warn_of_pooling([rows], columns["output"])
-    fitted = _fit(columns, rows, columns["output"], fuel_flow(columns, density))
+    columns.warn_of_pooling([rows], columns["power"])
+    fitted = _fit(columns, rows, columns["power"], fuel_flow(columns, density))
     return fitted, [_errors([fitted], "", lambda flow: format_amount(flow, "kg/s")), *columns.notes]
 
 
-def _loss_roles(found: Set[str]) -> list[str]:
-    losses = [role for role in ("input", "loss", "efficiency") if role in found]
-    if losses and ("output" in found or found >= {"speed", "torque"}):
-        return [losses[0], "speed", "output" if "output" in found else "torque"]
-    return []
-
-
-def _output(columns: Columns) -> Array:
+def _output(columns: Measurements) -> Array:
     return columns["output"] if "output" in columns else columns["speed"] * columns["torque"]
 
 
-def _taken(columns: Columns) -> Array:
+def _taken(columns: Measurements) -> Array:
     output = _output(columns)
     if "efficiency" in columns:
         return np.where(output > 0, output / columns["efficiency"], output * columns["efficiency"])
     return columns["input"] if "input" in columns else output + columns["loss"]
 
 
-def _screen_losses(columns: Columns) -> bool:
+def _screen_losses(columns: Measurements) -> bool:
     """Leave out the rows that say nothing or are impossible. True if some were at zero power."""
     empty = np.zeros(len(columns.rows), bool)
     if "torque" in columns:
@@ -207,7 +205,7 @@ def _from_zero(fitted: Map) -> Map:
     return replace(fitted, measured=(min(fitted.measured[0], 0.0), fitted.measured[1]))
 
 
-def _fit(columns: Columns, rows: Indices, x: Array, y: Array) -> Map:
+def _fit(columns: Measurements, rows: Indices, x: Array, y: Array) -> Map:
     if len(np.unique(x[rows])) < 2:
         where = " at this speed" * ("speed" in columns)
         raise columns.error(f"expected two or more different powers{where} to fit", row=rows[0])
@@ -217,7 +215,9 @@ def _fit(columns: Columns, rows: Indices, x: Array, y: Array) -> Map:
     return fitted
 
 
-def _from_scatter(columns: Columns, output: Array, taken: Array) -> tuple[SpeedMaps, list[str]]:
+def _from_scatter(
+    columns: Measurements, output: Array, taken: Array
+) -> tuple[SpeedMaps, list[str]]:
     """For points that share no speed, such as those read off a map's efficiency contours.
 
     One surface is fitted to them all, for the least error as a share of each point's power:
@@ -230,8 +230,7 @@ def _from_scatter(columns: Columns, output: Array, taken: Array) -> tuple[SpeedM
     from scipy.optimize import nnls
 
     speed = columns["speed"]
-    if (wrong := speed <= 0).any():
-        raise columns.error("expected a speed above 0", "speed", int(np.argmax(wrong)))
+    columns.refuse(speed <= 0, "expected a speed above 0", "speed")
     torque = output / speed
     top_torque, top_speed = np.abs(torque).max(), speed.max()
     basis = np.polynomial.polynomial.polyvander2d(torque / top_torque, speed / top_speed, (2, 3))

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Set
 
 import numpy as np
 
 from hemsim.errors import quoted
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.columns import Columns, Role, groups_of, levels
+from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity
+from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
 from hemsim.model.maps import Grid
 from hemsim.model.propeller import PropellerCurve, PropellerMap
 
-_ROLES = {
-    "mach": Role(units.NUMBER, "mach|^m(a|n|0|inf|h|hel|r|rel|t|tip|0?75)?$"),
-    "advance": Role(units.NUMBER, "^adv|^j$|^vnd$"),
-    "power": Role(units.NUMBER, "^cp$|powerco|co[a-z]*power"),
-    "thrust": Role(units.NUMBER, "^ct$|thrustco|co[a-z]*thrust"),
-    "efficiency": Role(units.FRACTION, "^eta|^eff|efficiency|^η"),
+QUANTITIES = {
+    "mach": Quantity(units.NUMBER, "mach|^m(a|n|0|inf|h|hel|r|rel|t|tip|0?75)?$"),
+    "j": Quantity(units.NUMBER, "^adv|^j$|^vnd$"),
+    "cp": Quantity(units.NUMBER, "^cp$|powerco|co[a-z]*power"),
+    "ct": Quantity(units.NUMBER, "^ct$|thrustco|co[a-z]*thrust"),
+    "efficiency": Quantity(units.FRACTION, "^eta|^eff|efficiency|^η"),
+    # A mission file names one of these to say which Mach number a column holds.
+    **dict.fromkeys(("flight_mach", "helical_mach", "tip_mach"), Quantity(units.NUMBER)),
 }
 _EXAMPLE = "'J', 'CP' and 'CT' (or efficiency), and optionally 'Mach' or 'helical Mach'"
 _NO_MAP = (
@@ -28,20 +30,29 @@ _NO_MAP = (
     "as in the map of a constant-speed propeller; or one smooth curve, for a fixed pitch"
 )
 _NODES = 41  # along J and along CP, in the grid for scattered points
-_BLADE_STATION = 0.75  # where a helical Mach number is taken
+# Each kind of Mach number: the share of the radius at which it is taken, and its description.
+_MACHS = {
+    "flight_mach": (0.0, "Mach number of the flight"),
+    "helical_mach": (0.75, "helical Mach number at 75% of the radius"),
+    "tip_mach": (1.0, "helical Mach number of the tips"),
+}
 _OF_BLADE = "hel|blade|rel|75"
 _OF_FLIGHT = "flight|free ?stream|aircraft|axial|forward|inf"
 
 
-def read_propeller_map(source: Source) -> tuple[PropellerMap | PropellerCurve, list[str]]:
-    columns = Columns(source, _ROLES, _choose, _EXAMPLE)
-    _screen(columns)
-    mach, advance, power = (
-        levels(columns.get(role), 1e-6) for role in ("mach", "advance", "power")
-    )
+def read_propeller_map(
+    source: Source, named: Named = UNNAMED
+) -> tuple[PropellerMap | PropellerCurve, list[str]]:
+    """Return the propeller's map, or its curve if it has a fixed pitch, and notes on it."""
+    columns = Measurements(source, QUANTITIES, named)
+    needed = [columns.require(_EXAMPLE, *each) for each in (["j"], ["cp"], ["ct", "efficiency"])]
+    mach_kind = columns.first_of(*_MACHS, "mach") or "mach"
+    columns.use(mach_kind, *needed)
+    _screen(columns, mach_kind)
+    mach, advance, power = (levels(columns.get(each), 1e-6) for each in (mach_kind, "j", "cp"))
     if not advance.any():
-        raise columns.error("expected advance ratios above 0", "advance")
-    ratio = power / columns["thrust"] if "thrust" in columns else advance / columns["efficiency"]
+        raise columns.error("expected advance ratios above 0", "j")
+    ratio = power / columns["ct"] if "ct" in columns else advance / columns["efficiency"]
     _refuse_several_speeds(columns, advance)
     if _is_one_curve(mach, advance, power):
         return _curve(columns, advance, power, power / ratio)
@@ -49,7 +60,7 @@ def read_propeller_map(source: Source) -> tuple[PropellerMap | PropellerCurve, l
     is_scattered = min(len(groups_of(mach, each)) for each in (advance, power)) > len(ratio) / 2
     nodes = (mach, advance, power, ratio)
     grid = _grid(columns, *(_resampled(columns, *nodes) if is_scattered else nodes))
-    radius = _mach_radius(columns)
+    radius = _mach_radius(columns, mach_kind)
     described = (
         f"interpolates through all its {len(ratio)} points, with no error at them: "
         f"J from {advance.min():.3g} to {advance.max():.3g}, CP from {power.min():.3g} to "
@@ -65,28 +76,23 @@ def read_propeller_map(source: Source) -> tuple[PropellerMap | PropellerCurve, l
     return PropellerMap(grid, radius, points), [described, *columns.notes]
 
 
-def _choose(found: Set[str]) -> list[str]:
-    if found >= {"advance", "power"} and found & {"thrust", "efficiency"}:
-        return ["mach", "advance", "power", "thrust" if "thrust" in found else "efficiency"]
-    return []
-
-
-def _screen(columns: Columns) -> None:
-    negative = (columns["advance"] < 0) | (columns.get("mach") < 0)
+def _screen(columns: Measurements, mach_kind: str) -> None:
+    """Leave out the rows that give no thrust, or that no propeller could give."""
+    negative = (columns["j"] < 0) | (columns.get(mach_kind) < 0)
     columns.leave_out(negative, "a negative advance ratio or Mach number", "check the signs")
-    given = "thrust" if "thrust" in columns else "efficiency"
-    idle = (columns["power"] <= 0) | (columns[given] <= 0)
-    columns.leave_out(idle, f"no power or no {given}")
-    if given == "thrust":
-        efficiency = columns["advance"] * columns["thrust"] / columns["power"]
+    if "ct" in columns:
+        columns.leave_out((columns["cp"] <= 0) | (columns["ct"] <= 0), "no power or no thrust")
+        efficiency = columns["j"] * columns["ct"] / columns["cp"]
         advice = "expected J = v/(n·D), CP = P/(ρ·n³·D⁵) and CT = T/(ρ·n²·D⁴)"
     else:
-        columns.leave_out(columns["advance"] == 0, "no airspeed, where an efficiency says nothing")
+        idle = (columns["cp"] <= 0) | (columns["efficiency"] <= 0)
+        columns.leave_out(idle, "no power or no efficiency")
+        columns.leave_out(columns["j"] == 0, "no airspeed, where an efficiency says nothing")
         efficiency, advice = columns["efficiency"], "a percentage needs [%] in its heading"
     columns.leave_out(efficiency > 1, "an efficiency above 1", advice)
 
 
-def _refuse_several_speeds(columns: Columns, advance: Array) -> None:
+def _refuse_several_speeds(columns: Measurements, advance: Array) -> None:
     """A fixed-pitch propeller's curves at several speeds would pass for one of variable pitch."""
     if (index := columns.varying("rpm|^n$|(shaft|prop[a-z]*|rotation[a-z]*)speed")) is None:
         return
@@ -117,7 +123,7 @@ def _spread(advance: Array, power: Array) -> float:
 
 
 def _curve(
-    columns: Columns, advance: Array, power: Array, thrust: Array
+    columns: Measurements, advance: Array, power: Array, thrust: Array
 ) -> tuple[PropellerCurve, list[str]]:
     groups = groups_of(advance)
     means = (np.array([each[rows].mean() for rows in groups]) for each in (advance, thrust, power))
@@ -135,7 +141,9 @@ def _curve(
     return curve, [described, *columns.notes]
 
 
-def _resampled(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Array) -> Array:
+def _resampled(
+    columns: Measurements, mach: Array, advance: Array, power: Array, ratio: Array
+) -> Array:
     """Rows of Mach, J, CP and CP/CT on a grid, from points along contours or lines of blade angle.
 
     Each Mach number's points are joined into triangles, and the grid is kept where they reach.
@@ -155,7 +163,7 @@ def _resampled(columns: Columns, mach: Array, advance: Array, power: Array, rati
     return np.hstack(sheets)
 
 
-def _grid(columns: Columns, mach: Array, advance: Array, power: Array, ratio: Array) -> Grid:
+def _grid(columns: Measurements, mach: Array, advance: Array, power: Array, ratio: Array) -> Grid:
     """The table may run along CP at each J, or along J at each CP."""
     columns.refuse_scatter(mach, advance, power)
     if len(np.unique(power)) < 2:
@@ -197,28 +205,33 @@ def _extend_sheets(grid: Grid, ends: Array) -> None:
             ratios[sheet, at] = ratios[sheet, known] * growth
 
 
-def _mach_radius(columns: Columns) -> float | None:
-    """The share of the radius at which the map's Mach number is taken. Only its heading can say."""
-    if "mach" not in columns:
+def _mach_radius(columns: Measurements, given: str) -> float | None:
+    """Return the share of the radius at which the map's Mach number is taken, if it has one."""
+    if given not in columns:
         return None
+    radius, meaning = _MACHS[given if given in _MACHS else _mach_kind(columns)]
+    columns.note(f"took {columns.name(given)} to be the {meaning}.")
+    return radius
+
+
+def _mach_kind(columns: Measurements) -> str:
+    """Return the kind of Mach number that the heading speaks of."""
+    column = columns.column("mach")
     words = re.sub(
-        "(in|out)put|(unit|dimension)less|nondim|num(ber)?|n[or]", "", columns.heading("mach").whole
+        "(in|out)put|(unit|dimension)less|nondim|num(ber)?|n[or]", "", column.heading.whole
     )
     qualifier = re.sub("mach" if "mach" in words else "^m[an]?", "", words)
     comments = " ".join(columns.sheet.preamble).lower()
     in_doubt = "mach" in comments and re.search(r"helical|relative|\btip|blade mach", comments)
     if "tip" in words or qualifier == "t":
-        radius, meaning = 1.0, "helical Mach number of the tips"
-    elif re.search(_OF_BLADE, words) or qualifier in ("h", "r"):
-        radius, meaning = _BLADE_STATION, "helical Mach number at 75% of the radius"
-    elif re.search(_OF_FLIGHT, words) or (qualifier in ("", "0") and not in_doubt):
-        radius, meaning = 0.0, "Mach number of the flight"
-    else:
-        cause = f"a comment above speaks of {quoted(in_doubt[0])}, so " if in_doubt else ""
-        raise columns.error(
-            f"{cause}this may be the blades' Mach number or the flight's; head it 'flight Mach', "
-            "'helical Mach' (at 75% of the radius) or 'tip Mach'",
-            "mach",
-        )
-    columns.notes.append(f"took {quoted(columns.name('mach'))} to be the {meaning}.")
-    return radius
+        return "tip_mach"
+    if re.search(_OF_BLADE, words) or qualifier in ("h", "r"):
+        return "helical_mach"
+    if re.search(_OF_FLIGHT, words) or (qualifier in ("", "0") and not in_doubt):
+        return "flight_mach"
+    cause = f"a comment above speaks of {quoted(in_doubt[0])}, so " if in_doubt else ""
+    problem = (
+        f"{cause}this may be the blades' Mach number or the flight's; head it 'flight Mach', "
+        "'helical Mach' (at 75% of the radius) or 'tip Mach', or name it so. For the second"
+    )
+    raise columns.ask(problem, {"helical_mach": columns.spelling(column)}, "mach")

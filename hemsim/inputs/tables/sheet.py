@@ -29,6 +29,7 @@ from hemsim.model.arrays import Array
 
 _TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 _SAMPLE_ROWS = 200
+ABSURD = 1e15  # beyond any measurement, as is a logger's mark for no reading
 
 
 class Sheet:
@@ -119,7 +120,8 @@ class Sheet:
     def all_numbers(self, column: int) -> Array:
         """As `numbers`, for a column in which no cell may be empty or absurdly large."""
         values = self.numbers(column)
-        if (wrong := ~(np.abs(values) < 1e15)).any():
+        wrong = ~(np.abs(values) < ABSURD)
+        if wrong.any():
             row = int(np.argmax(wrong))
             cell = self._columns[column][row]
             raise self.error(f"expected a number, not {quoted(cell)}", column, row)

@@ -1,11 +1,13 @@
 """Reads a CSV track: a flight tracker's download, an avionics log, or someone's own table.
 
-`layouts` says which columns could hold each quantity. This module reads them, keeps the rows of
-one aircraft, lets the values decide among several clocks or altitudes, and converts to SI units.
+`layouts` has the headings of each quantity. This module reads the columns, keeps the rows of one
+aircraft, and lets the values decide among several clocks or altitudes.
 """
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import re
 from collections import Counter
 
@@ -14,281 +16,240 @@ import numpy as np
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables import clock
+from hemsim.inputs.tables.columns import Columns, Named, listed
 from hemsim.inputs.tables.header_rows import MISSING
-from hemsim.inputs.tables.sheet import Sheet
-from hemsim.inputs.tracks.layouts import (
-    DYNON,
-    FLIGHT_TABLE,
-    FOREFLIGHT,
-    GARMIN,
-    Column,
-    ask_for_units,
-    choose_columns,
-    counts_seconds,
-    other_altitudes,
-    rate_header,
-    settle_units,
-    to_si,
-)
-from hemsim.inputs.tracks.log import GPS_HEIGHT, SPEEDS, Choices, Log, best_altitude
+from hemsim.inputs.tracks import layouts
+from hemsim.inputs.tracks.log import GPS_HEIGHT, KNOWN_FORMATS, SPEEDS, Choices, Log, best_altitude
+from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import tidy
 from hemsim.model import atmosphere
 from hemsim.model.arrays import Array, Mask
 
-# Columns that tell aircraft apart, best first.
-_IDENTIFIERS = ("icao24", "flightid", "hex", "icao", "registration", "tail", "callsign")
-# Columns that bear on how the others are read.
-_EXTRAS = {
-    "aircraft": _IDENTIFIERS,
-    "fix_time": ("lastposupdate",),
-    "on_ground": ("onground",),
-    "zone": ("utcofst", "utcoffset"),
-    "altimeter": ("baroa",),
-    "position": ("position",),
-    "climb": ("verticalrate",),
-}
+_POSITIONS = ("latitude", "longitude")
+_VALUES = ("altitude", *SPEEDS, "temperature", *_POSITIONS)
 _FROM_GPS = re.compile(r"gps|gnss|geo|(alt|altitude|height|^h)msl|^msl|^ele$")
 _INCH_OF_MERCURY = 3386.389  # Pa
 
 
 def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
-    sheet = Sheet(source, lambda headings: rate_header(headings, choices))
-    layout, columns = choose_columns(sheet, choices, notes)
-    spelt = {name: at for at, each in enumerate(sheet.headings) for name in (each.name, each.whole)}
-    extras = {
-        role: spelt[name]
-        for role, names in _EXTRAS.items()
-        for name in names[::-1]
-        if name in spelt
-    }
-    spares = other_altitudes(sheet.headings, layout, columns["altitude"])
-    positions = [column.position for column in (*columns.values(), *spares)]
-    sheet.read(list({*positions, *extras.values(), *clock.candidates(sheet.headings)}))
-
-    raw = _numbers(sheet, columns, choices, notes)
-    if "position" in extras and not raw.keys() & {"latitude", "longitude"}:
-        raw["latitude"], raw["longitude"] = _pairs(sheet, extras["position"])
-    wanted = _one_aircraft(sheet, extras.get("aircraft"), choices.aircraft_id, raw["altitude"])
-    raw = {quantity: values[wanted] for quantity, values in raw.items()}
-
-    def extra(role: str) -> Array:
-        known = _numbers_or_none(sheet, extras[role]) if role in extras else None
-        return np.full(wanted.sum(), np.nan) if known is None else known[wanted]
-
-    is_given = "time" in layout.columns or "time" in choices.named
-    columns["time"], time = _times(sheet, columns, is_given, wanted, raw["altitude"], notes)
-    if spares and time is not None and "altitude" not in choices.named:
-        altitudes = [columns["altitude"], *spares]
-        columns["altitude"], raw["altitude"] = _altitude(sheet, altitudes, wanted, time, notes)
-    if time is None:
-        time = sheet.numbers(columns["time"].position)[wanted]
-        raw = {"time": time, **raw}  # so that its unit is asked for with the others
-    elif "zone" in extras and layout.name == GARMIN and "time" not in choices.named:
-        time = time - _zones(sheet, extras["zone"])[wanted]
-    if layout is FLIGHT_TABLE and "groundspeed" in raw and "time" not in raw:
-        columns |= settle_units(columns, time, raw, extra("climb"), notes)
-    values = _in_si(sheet, columns, raw, choices, notes)
-    _to_pressure_altitude(sheet, columns["altitude"].position, values, extra("altimeter"), notes)
-    if layout is FOREFLIGHT:
-        notes.append(GPS_HEIGHT)
-    unnamed = "tas" in values and "tas" not in choices.named
-    if unnamed and sheet.headings[columns["tas"].position].name == "airspeed":
-        notes.append("took 'airspeed' as true; if it is indicated, set flight.columns.cas.")
+    """Return one aircraft's rows, in SI units."""
+    columns = Columns(source, layouts.QUANTITIES, Named("flight", choices.columns), layouts.LAYOUTS)
+    layout = columns.layout
+    _require_a_flight(columns)
+    columns.read()
+    columns.rows = columns.rows[_one_aircraft(columns, choices.aircraft_id)]
+    time = _times(columns)
+    if time is None:  # its unit is asked for together with the others'
+        columns.require_units("time", *_needed(columns))
+        time = columns.values("time")
+    _choose_altitude(columns, time)
+    if layout.name == layouts.GARMIN and "zone" in columns and not columns.is_named("time"):
+        time = time - _zones(_texts(columns, "zone"))
+    if layout is layouts.FLIGHT_TABLE and "groundspeed" in columns:
+        _settle_units(columns, time)
+    columns.require_units(*_needed(columns))
+    values = {quantity: columns.values(quantity) for quantity in _VALUES if quantity in columns}
+    values |= _positions(columns)
+    _to_pressure_altitude(columns, values["altitude"])
+    is_airspeed = "tas" in columns and columns.column("tas").heading.name == "airspeed"
+    if is_airspeed and not columns.is_named("tas"):
+        columns.note("took 'airspeed' as true; if it is indicated, set flight.columns.cas.")
+    notes += columns.notes
 
     how = f"as {layout.name}" if layout.name else "by their headings"
-    used = ", ".join(
-        f"{name} from {quoted(sheet.names[each.position])}"
-        for name, each in columns.items()
-        if name in ("time", *values) and name not in ("latitude", "longitude")
-    )
-    time, breaks = _join_sessions(time) if layout is DYNON else (time, ())
+    if choices.named:
+        how = "by flight.columns"
+    time, breaks = _join_sessions(time) if layout is layouts.DYNON else (time, ())
     return Log(
-        f"{'by flight.columns' if choices.named else how}: {used}",
-        np.array(sheet.lines, float)[wanted],
+        f"{how}: {columns.described(['time', 'altitude', *SPEEDS, 'temperature'])}",
+        np.array(columns.sheet.lines, float)[columns.rows],
         time,
         values,
-        _flags(sheet, extras["on_ground"])[wanted] if "on_ground" in extras else None,
-        layout.zero_is_ground,
-        extra("fix_time"),
+        _flags(_texts(columns, "on_ground")) if "on_ground" in columns else None,
+        "Flightradar24" in layout.name,
+        _numbers_or_blank(columns, "fix_time"),
         breaks,
-        sheet.cut_off,
+        columns.sheet.cut_off,
     )
 
 
-def _times(
-    sheet: Sheet,
-    columns: dict[str, Column],
-    is_given: bool,
-    wanted: Mask,
-    altitude: Array,
-    notes: list[str],
-) -> tuple[Column, Array | None]:
-    """The clock's column and its seconds, which are None if its unit is not known."""
-    column = columns["time"]
-    if is_given:
-        found = clock.read(sheet, column.position, column.unit, wanted)
-    else:
-        found = clock.choose(sheet, wanted, "name the right one in flight.columns.time")
-        column = Column(found.column, sheet.headings[found.column].unit)
-    notes += found.notes
+def _require_a_flight(columns: Columns) -> None:
+    """Refuse a table that lacks a time, an altitude, or both a speed and positions."""
+    hint = ""
+    for name, heading in zip(columns.sheet.names, columns.sheet.headings, strict=True):
+        for quantity in ("altitude", *SPEEDS):
+            kind, pattern, *_ = layouts.QUANTITIES[quantity]
+            if kind and re.search(pattern, heading.name) and heading.measures_other(kind):
+                said = f"{quoted(name)} is not in a unit of {SPEEDS.get(quantity, quantity)}"
+                columns.note(f"{said}, and is left unused.")
+                hint += f" {said}."
+    if not columns.best:
+        hint += f" If this is no table, its format is unknown: expected {KNOWN_FORMATS}."
+    for quantity in ("time", "altitude"):
+        if quantity not in columns:
+            raise columns.missing(f"no {quantity} column", quantity, hint)
+    has_positions = "position" in columns or all(each in columns for each in _POSITIONS)
+    speed = columns.first_of(*SPEEDS)
+    if not (speed or has_positions):
+        raise columns.missing(
+            "no speed or position column, for tas, cas or groundspeed", "tas", hint
+        )
+    if speed and columns.is_named(speed):  # it sets aside those that would be preferred to it
+        for better in list(SPEEDS)[: list(SPEEDS).index(speed)]:
+            columns.best.pop(better, None)
+
+
+def _needed(columns: Columns) -> list[str]:
+    """Return the quantities to read, after dropping the faulty ones that a flight can spare."""
+    speeds = {kind for kind in SPEEDS if kind in columns}
+    usable = {kind for kind in speeds if kind == "tas" or columns.has_unit(kind)}
+    is_spare = {
+        "cas": usable - {"cas"},
+        "groundspeed": usable - {"groundspeed"},
+        "temperature": True,
+        **dict.fromkeys(_POSITIONS, speeds),
+    }
+    for quantity in is_spare:
+        if is_spare[quantity] and not columns.is_named(quantity):
+            columns.spare(quantity)
+    return [quantity for quantity in _VALUES if quantity in columns]
+
+
+def _times(columns: Columns) -> Array | None:
+    """Return the clock's seconds, or None if its unit is not known."""
+    found = clock.choose(columns)
+    if found:
+        return found.seconds
     # A recorder's clock counts seconds. People's own `time` is as often minutes, so that is asked.
-    if found.seconds is None and sheet.headings[found.column].whole == "clock" and not column.unit:
-        counted = sheet.numbers(found.column)[wanted]
-        heights = to_si("altitude", columns["altitude"].unit, altitude)
-        if heights is not None and counts_seconds(counted, heights):
-            notes.append("took the clock to count seconds, as its rates of climb suggest.")
-            return column, counted
-    return column, found.seconds
+    if columns.column("time").heading.whole == "clock" and columns.has_unit("altitude"):
+        counted = columns.numbers("time")
+        if layouts.counts_seconds(counted, columns.values("altitude")):
+            columns.note("took the clock to count seconds, as its rates of climb suggest.")
+            return counted
+    return None
 
 
-def _altitude(
-    sheet: Sheet, columns: list[Column], wanted: Mask, time: Array, notes: list[str]
-) -> tuple[Column, Array]:
-    """The first of these columns whose sensor works throughout, and its numbers."""
-    read = [(each, _numbers_or_none(sheet, each.position)) for each in columns]
-    options = [(column, values[wanted]) for column, values in read if values is not None]
+def _choose_altitude(columns: Columns, time: Array) -> None:
+    """Keep the first column of altitude whose sensor works throughout."""
+    first, *others = columns.candidates["altitude"]
+    # A height may be above the ground, and so follow the hills.
+    options = [first, *(each for each in others if each.heading.name not in ("height", "h"))]
+    if len(options) == 1 or columns.is_named("altitude"):
+        return
+    columns.numbers("altitude")  # a fault in the first is the user's to know of
     metres = {}
-    for column, values in options:
-        converted = to_si("altitude", column.unit or columns[0].unit, values)
-        name = quoted(sheet.names[column.position])
-        metres[name] = values if converted is None else converted
-    return options[best_altitude(time, metres, notes)]
+    for column in options:
+        heights = _numbers_or_blank(columns.narrowed({"altitude": column}), "altitude")
+        factor = column.heading.factor(units.ALTITUDE) or first.heading.factor(units.ALTITUDE)
+        metres[quoted(column.heading.text)] = heights * (factor or 1.0)
+    best = list(metres)[best_altitude(time, metres, columns.notes)]
+    columns.best["altitude"] = [each for each in options if quoted(each.heading.text) == best]
 
 
-def _is_spare(quantity: str, others: set[str], choices: Choices) -> bool:
-    """Whether a flight can be had without this column, which nobody asked for."""
-    if quantity in ("time", "altitude", "tas", *choices.named):
-        return False
-    if quantity == "groundspeed":
-        return bool(others & {"tas", "cas"})
-    return quantity == "temperature" or bool(others & SPEEDS.keys() - {quantity})
+def _settle_units(columns: Columns, time: Array) -> None:
+    """Give the altitude and the ground speed their units, if they lack them and the data tell."""
+    options = {"altitude": ("ft", "m"), "groundspeed": ("kt", "m/s")}
+    bare = [name for name in options if not columns.column(name).heading.unit]
+    written = {name: _numbers_or_blank(columns, name) for name in (*options, *_POSITIONS)}
+    settled = bare and layouts.metric_or_not(time, written, _numbers_or_blank(columns, "climb"))
+    if settled:
+        is_metric, evidence = settled
+        for name in bare:
+            columns.assume(name, options[name][is_metric])
+        said = " and ".join(f"{name} in {options[name][is_metric]}" for name in bare)
+        columns.note(f"took {said}, from {evidence}.")
 
 
-def _numbers(
-    sheet: Sheet, columns: dict[str, Column], choices: Choices, notes: list[str]
-) -> dict[str, Array]:
-    raw = {}
-    for quantity, (index, _) in columns.items():
-        try:
-            if sheet.headings.count(sheet.headings[index]) > 1:
-                raise sheet.error("two columns have this heading; remove or rename one", index)
-            if quantity != "time":
-                raw[quantity] = sheet.numbers(index)
-        except InputError as error:
-            if not _is_spare(quantity, set(columns), choices):
-                raise
-            notes.append(f"left the {quantity} unused: {error}.")
-    return raw
+def _numbers_or_blank(columns: Columns, quantity: str) -> Array:
+    """Return a column as it is written, or NaN throughout if it is absent or at fault."""
+    with contextlib.suppress(InputError):
+        if quantity in columns:
+            return columns.numbers(quantity)
+    return np.full(len(columns.rows), np.nan)
 
 
-def _numbers_or_none(sheet: Sheet, column: int) -> Array | None:
-    try:
-        return sheet.numbers(column)
-    except InputError:
-        return None
+def _texts(columns: Columns, quantity: str) -> list[str]:
+    cells = columns.sheet.texts(columns.best[quantity][0].position)
+    return [cells[row] for row in columns.rows.tolist()]
 
 
-def _in_si(
-    sheet: Sheet,
-    columns: dict[str, Column],
-    raw: dict[str, Array],
-    choices: Choices,
-    notes: list[str],
-) -> dict[str, Array]:
-    values, unknown = {}, {}
-    for quantity, numbers in raw.items():
-        converted = to_si(quantity, columns[quantity].unit if quantity in columns else "", numbers)
-        if converted is not None:
-            values[quantity] = converted
-        else:
-            unknown[quantity] = numbers
-    for quantity in list(unknown):
-        if _is_spare(quantity, {*values, *unknown.keys() & {"tas"}}, choices):
-            name = quoted(sheet.names[columns[quantity].position])
-            notes.append(f"left {name} unused: it has no unit. See flight.columns.{quantity}.")
-            del unknown[quantity]
-    if unknown:
-        raise ask_for_units(sheet, columns, unknown)
-    return values
-
-
-def _to_pressure_altitude(
-    sheet: Sheet, column: int, values: dict[str, Array], setting: Array, notes: list[str]
-) -> None:
+def _to_pressure_altitude(columns: Columns, altitude: Array) -> None:
     """Undo the setting of a Garmin's altimeter, or say that the altitude is of another kind."""
-    spelt = {sheet.headings[column].name, sheet.headings[column].whole}
+    heading = columns.column("altitude").heading
+    is_indicated = {heading.name, heading.whole} & {"altb", "altind"}
+    setting = _numbers_or_blank(columns, "altimeter")
     known = np.flatnonzero((setting > 25) & (setting < 33))
-    if spelt & {"altb", "altind"} and len(known):
+    if is_indicated and len(known):
         pressure = np.interp(np.arange(len(setting)), known, setting[known]) * _INCH_OF_MERCURY
         levels = np.linspace(2000.0, -2000.0, 401)
-        values["altitude"] += np.interp(pressure, atmosphere.pressure(levels), levels)
-        notes.append("made the indicated altitude a pressure altitude, with the altimeter setting.")
-    elif spelt & {"altb", "altind"} or _FROM_GPS.search(sheet.headings[column].name):
-        notes.append(GPS_HEIGHT)
+        altitude += np.interp(pressure, atmosphere.pressure(levels), levels)
+        columns.note("made the indicated altitude a pressure altitude, with the altimeter setting.")
+    elif is_indicated or _FROM_GPS.search(heading.name) or columns.layout is layouts.FOREFLIGHT:
+        columns.note(GPS_HEIGHT)
 
 
-def _pairs(sheet: Sheet, column: int) -> tuple[Array, Array]:
-    """Cells such as `51.8,-8.4`."""
-    pairs = np.full((len(sheet.lines), 2), np.nan)
-    for row, cell in enumerate(sheet.texts(column)):
-        try:
+def _positions(columns: Columns) -> dict[str, Array]:
+    """Return the positions in degrees, if they are in radians or in cells such as `51.8,-8.4`."""
+    apart = [name for name in _POSITIONS if name in columns]
+    if apart or "position" not in columns:
+        in_radians = [n for n in apart if columns.column(n).heading.unit.lower().startswith("rad")]
+        return {name: np.degrees(columns.numbers(name)) for name in in_radians}
+    pairs = np.full((len(columns.rows), 2), np.nan)
+    for row, cell in enumerate(_texts(columns, "position")):
+        with contextlib.suppress(ValueError):
             north, east = cell.split(",")
             pairs[row] = float(north), float(east)
-        except ValueError:
-            continue
-    return pairs[:, 0], pairs[:, 1]
+    return dict(zip(_POSITIONS, pairs.T, strict=True))
 
 
-def _flags(sheet: Sheet, column: int) -> Mask:
-    cells = sheet.texts(column)
+def _flags(cells: list[str]) -> Mask:
     true = {flag for flag in set(cells) if flag.strip().lower() in ("true", "1", "t", "yes")}
     return np.array([flag in true for flag in cells])
 
 
-def _one_aircraft(sheet: Sheet, column: int | None, wanted: str | None, altitude: Array) -> Mask:
-    """Which rows belong to the aircraft."""
-    if column is None:
+def _one_aircraft(columns: Columns, wanted: str | None) -> Mask:
+    """Return which rows belong to the aircraft."""
+    every_row = np.ones(len(columns.rows), bool)
+    if "aircraft" not in columns:
         if wanted:
-            raise sheet.error(
-                f"flight.aircraft_id needs a column named {' or '.join(_IDENTIFIERS)}"
-            )
-        return np.ones(len(altitude), bool)
-    cells = sheet.texts(column)
+            names = layouts.IDENTIFIERS.replace(" ", " or ")
+            raise columns.error(f"flight.aircraft_id needs a column named {names}")
+        return every_row
+    cells = _texts(columns, "aircraft")
     spelt = {cell: cell.strip().lower() for cell in set(cells)}
     if wanted:
         if wanted.lower() not in spelt.values():
             advice = suggest(wanted, sorted(set(spelt.values()))[:20])
-            raise sheet.error(f"no rows for flight.aircraft_id {quoted(wanted)}; {advice}", column)
+            problem = f"no rows for flight.aircraft_id {quoted(wanted)}; {advice}"
+            raise columns.error(problem, "aircraft")
         return np.array([spelt[cell] == wanted.lower() for cell in cells])
-    if len(spelt) > 1:
-        # A callsign can change at the gate, so there only those that fly count.
-        counted = np.arange(len(cells))
-        if sheet.headings[column].whole == "callsign":
-            counted = np.flatnonzero(altitude > 0)
-        seen = Counter(spelt[cells[row]] for row in counted.tolist())
-        names = [name for name, _ in seen.most_common() if name not in MISSING]
-        if len(names) > 1:
-            listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
-            raise sheet.error(
-                f"the file holds {len(names)} aircraft ({listed}); "
-                f"choose one with flight.aircraft_id: {quoted(names[0])}",
-                column,
-            )
-    return np.ones(len(cells), bool)
+    counted = columns.rows
+    if columns.best["aircraft"][0].heading.whole == "callsign":
+        counted = counted[columns.numbers("altitude") > 0]  # it can change at the gate
+    seen = Counter(spelt[cells[row]] for row in counted.tolist())
+    found = [quoted(name) for name, _ in seen.most_common() if name not in MISSING]
+    if len(found) > 1:
+        problem = f"the file holds {len(found)} aircraft ({listed(found, 5)})"
+        raise columns.error(
+            f"{problem}; choose one with flight.aircraft_id: {found[0]}", "aircraft"
+        )
+    return every_row
 
 
-def _zones(sheet: Sheet, column: int) -> Array:
-    """Offsets from UTC such as -05:00, in s. A pilot may change the offset in flight."""
-    cells, seconds = sheet.texts(column), {}
+def _zones(cells: list[str]) -> Array:
+    """Return offsets from UTC such as -05:00, in s. A pilot may change the offset in flight."""
+    seconds = {}
     for cell in set(cells):
-        if found := re.match(r"([-+]?)(\d\d?):(\d\d)", tidy(cell).lstrip("'")):
+        found = re.match(r"([-+]?)(\d\d?):(\d\d)", tidy(cell).lstrip("'"))
+        if found:
             seconds[cell] = int(f"{found[1]}1") * (3600.0 * int(found[2]) + 60 * int(found[3]))
-    last = next((seconds[cell] for cell in cells if cell in seconds), 0.0)
-    return np.array([last := seconds.get(cell, last) for cell in cells])
+    first = next((seconds[cell] for cell in cells if cell in seconds), 0.0)
+    held = itertools.accumulate(cells, lambda last, cell: seconds.get(cell, last), initial=first)
+    return np.array(list(held)[1:])
 
 
 def _join_sessions(times: Array) -> tuple[Array, tuple[float, ...]]:
-    """A clock that restarts at each power-up, made to run on, and the times of its restarts."""
+    """Return a clock that restarts at each power-up, made to run on, and when it restarts."""
     known = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[known], prepend=times[known[:1]])
     restarts = steps < -5  # less is a row out of order

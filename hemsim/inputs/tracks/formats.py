@@ -24,7 +24,6 @@ import numpy as np
 
 from hemsim.errors import quoted
 from hemsim.inputs.documents.sources import Source
-from hemsim.inputs.tables.clock import DAY
 from hemsim.inputs.tracks.csv_log import read_csv_log
 from hemsim.inputs.tracks.gpx_kml import parse_xml, read_gpx, read_kml
 from hemsim.inputs.tracks.log import (
@@ -40,6 +39,7 @@ from hemsim.inputs.tracks.log import (
     best_altitude,
     one_aircraft,
 )
+from hemsim.inputs.values.units import DAY
 from hemsim.wording import FOOT, KNOT
 
 # For what is parsed whole, and for what comes out of an archive. CSV has its own, larger limit.

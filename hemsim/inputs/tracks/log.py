@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import quoted, suggest
+from hemsim.inputs.tables.columns import IGNORE
 from hemsim.model.arrays import Array, Mask, runs
 
-IGNORE = "ignore"  # in place of a column's name
 # The kinds of speed, best first.
 SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
 KNOWN_FORMATS = "CSV, GPX, KML, IGC or a readsb trace"

@@ -216,6 +216,7 @@ def _path(node: Any) -> str:
 
 NAME = Words("a name")
 CSV_PATH = Words("the path of a file", _path)
+CSV_PATHS = OneOrMore(CSV_PATH)
 
 
 class PowerLimit(NamedTuple):

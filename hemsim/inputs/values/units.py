@@ -25,6 +25,7 @@ def _dimension(
     return kg, m, s, A, K, rad, mol
 
 
+DAY = 86400.0  # s
 _POUND = 0.45359237
 _US_GALLON = 231 * 0.0254**3
 _VOCABULARY: dict[Dimension, dict[str, float]] = {
@@ -63,8 +64,10 @@ _VOCABULARY: dict[Dimension, dict[str, float]] = {
         "ms msec millisecond milliseconds": 1e-3,
         "us µs μs usec microsecond microseconds": 1e-6,
         "ns nanosecond nanoseconds": 1e-9,
+        "hectonanoseconds": 1e-7,
         "min mins minute minutes": 60,
         "h hr hrs hour hours": 3600,
+        "day days": DAY,
     },
     _dimension(m=1, s=-1): {
         "kt kts kn knot knots": KNOT,
@@ -117,8 +120,12 @@ class Kind(NamedTuple):
     example: str
 
     @property
+    def unit(self) -> str:
+        return split_number(self.example)[1]
+
+    @property
     def dimension(self) -> Dimension:
-        return parse_unit(split_number(self.example)[1]).dimension
+        return parse_unit(self.unit).dimension
 
 
 NUMBER = Kind("a number", "0.5")

@@ -14,10 +14,10 @@ from hemsim.errors import InputError, quoted
 from hemsim.files import csv_text
 from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.documents.sources import CSV_LIMIT
-from hemsim.inputs.documents.tree import Table, Text
+from hemsim.inputs.documents.tree import Items, Table, Text
 from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.validation import entry_at
-from hemsim.inputs.values.fields import CSV_PATH
+from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS
 from hemsim.model.mission import Mission
 from hemsim.simulation.dispatch import simulate
 from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
@@ -102,7 +102,7 @@ class Job:
         for axis in self.points.axes:
             for column, key in enumerate(axis.keys):
                 entry = entry_at(key_path(key))
-                if entry is CSV_PATH or isinstance(entry, type):
+                if entry in (CSV_PATH, CSV_PATHS) or isinstance(entry, type):
                     for value in dict.fromkeys(
                         axis.rows[row][column] for row in range(len(axis.rows))
                     ):
@@ -114,7 +114,10 @@ class Job:
         if isinstance(node, Table) and len(path) < 5:
             for key, child in node.items():
                 self._read_tables(child, (*path, key))
-        elif isinstance(node, Text) and entry_at(path) is CSV_PATH:
+        elif isinstance(node, Items) and entry_at(path) is CSV_PATHS:
+            for item in node:
+                self._read_tables(item, path)
+        elif isinstance(node, Text) and entry_at(path) in (CSV_PATH, CSV_PATHS):
             with contextlib.suppress(InputError):
                 self.document.sources.read(node.path, CSV_LIMIT)
 
