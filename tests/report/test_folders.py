@@ -134,3 +134,20 @@ def test_names_that_would_be_one_file_are_numbered():
     names = ["a b", "A/B", "a-b-2", "\u00e9", "e\u0301", "Trace"]
     expected = ["a-b", "A-B-2", "a-b-2-2", "\u00e9", "e\u0301-2", "Trace-2"]
     assert distinct_names(names, taken=["trace"]) == expected
+
+
+@pytest.mark.parametrize("command", ["simulate", "compare", "sweep"])
+def test_the_next_save_removes_what_a_killed_one_left(run, here, command):
+    words = (*COMMANDS[command], "--no-plots", "--out", "out")
+    assert run(*words).exit_code == 0
+    saved = [path for path in (here / "out").rglob("[!.]*") if path.is_file()]
+    leftovers = [
+        path.with_name(f".{path.name}.0123abcd.{kind}") for path in saved for kind in ("tmp", "old")
+    ]
+    # The second may be the only copy of a file that the killed save was replacing.
+    kept = [here / "out" / ".notes.tmp", here / "out" / ".gone.csv.0123abcd.old"]
+    for path in (*leftovers, *kept):
+        path.write_text("left")
+    assert run(*words).exit_code == 0
+    assert saved and not [path for path in leftovers if path.exists()]
+    assert all(path.exists() for path in kept)

@@ -68,6 +68,20 @@ def test_an_edit_during_a_run_is_never_cached_under_the_wrong_name(probe):
     assert probe(before_its_import)[0] == 40.5
 
 
+def test_each_kind_of_processor_has_a_cache_folder_of_its_own(probe, tmp_path):
+    assert probe() == (20.5, True)
+    assert probe(NUMBA_CPU_NAME="generic") == (20.5, True)
+    assert len(list((tmp_path / "cache" / "hemsim").iterdir())) == 2
+    assert probe() == (20.5, False)
+
+
+@pytest.mark.parametrize("setting", ["numba.__version__", "numba.config.CPU_FEATURES"])
+def test_the_cache_folder_is_named_after_numba_and_the_processors_features(monkeypatch, setting):
+    before = compiling._machine_digest()
+    monkeypatch.setattr(setting, "another")
+    assert compiling._machine_digest() != before
+
+
 def test_a_digest_sees_the_code_and_nothing_else(package, monkeypatch):
     def both():
         return digests.source_digest("stages"), digests.source_digest()

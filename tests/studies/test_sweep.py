@@ -189,3 +189,26 @@ def test_it_carries_on_after_ctrl_c_a_kill_and_a_full_disk(here):
     last = subprocess.run(command, capture_output=True, text=True)
     assert last.returncode == 0 and "already flown" in last.stderr
     assert without_timings("out/sweep.csv") == without_timings("unbroken/sweep.csv")
+
+
+# Each process says when it loads a kernel. A new process has loaded none.
+WATCH_KERNELS = """
+import multiprocessing, sys
+import hemsim
+from hemsim.stages import compiling
+
+def announced(function, examples, load=compiling._compile):
+    print("worker" if multiprocessing.parent_process() else "parent", flush=True)
+    return load(function, examples)
+
+compiling._compile = announced
+rows = hemsim.sweep(sys.argv[1], {"aircraft.payload": "1500 kg:1800 kg:4"}, "admm,cdcs", jobs=2)
+assert all(row.status == "ok" for row in rows)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only forked workers inherit kernels")
+def test_workers_inherit_every_kernel_that_the_mission_needs(here):
+    command = [sys.executable, "-c", WATCH_KERNELS, MISSIONS / "starter.yaml"]
+    loaders = subprocess.check_output(command, text=True).split()
+    assert set(loaders) == {"parent"}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from hemsim.errors import quoted
 from hemsim.inputs.loader import Document
 from hemsim.report import plots_marking
 from hemsim.report.comparison_text import comparison_table
@@ -143,6 +144,9 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
         sentences.append(f"No saving is shown, since {against.no_saving_reason}")
     if result.status == "not_converged":
         sentences.append("It keeps every limit, but its plan is not proved: see the warnings.")
+    for failure in summary["failures"]:
+        if failure["status"] == "not_checked":
+            sentences.append(f"The failure {quoted(failure['name'])} was not checked in full.")
     sentences += [_LOCAL] * is_local(result)
     return Verdict(TONES[result.status], f"{headline}.", sentences, tiles(result, summary, against))
 
