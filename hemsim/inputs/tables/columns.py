@@ -32,6 +32,7 @@ from hemsim.model.arrays import Array, Indices, Mask
 IGNORE = "ignore"  # in place of a column's name
 _BY_USER, _BY_LAYOUT, _BY_HEADING, _WITH_NO_UNIT = range(4)
 _NOTHING = "(?!)"  # a pattern that no name holds
+_SPREAD = ".(std(ev)?|err(or)?|uncertainty|sigma)$"  # of a measurement, and so in its unit
 
 
 class Quantity(NamedTuple):
@@ -64,7 +65,7 @@ class Quantity(NamedTuple):
         else:
             tier = _WITH_NO_UNIT
             fits = None if heading.measures_other(self.kind) else re.search(self.bare, heading.name)
-        if not fits or re.search(self.never, heading.name):
+        if not fits or re.search(f"{self.never}|{_SPREAD}", heading.name):
             return None
         return tier, *(not re.search(each, heading.name) for each in self.prefers.split())
 

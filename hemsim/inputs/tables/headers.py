@@ -181,7 +181,7 @@ def squeeze(text: str) -> str:
 def is_unit(text: str) -> bool:
     bare = text.strip("[]() ")
     is_value = re.match(r"(?!1 ?/[^\W\d])\W*\d", bare)  # such as '1 kg' and '-5', but not '1/min'
-    is_word = bare.lower() in ("", "in", "day")  # as in `power in` and `time of day`
+    is_word = re.match(r"(?i)$|in\b|day$", bare)  # as in `power in/kW` and `time of day`
     return not is_word and not is_value and _unit(text.strip("[]")) is not None
 
 
