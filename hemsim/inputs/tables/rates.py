@@ -11,7 +11,8 @@ from hemsim.inputs.values.numbers import readings
 
 RATE = re.compile(
     r"""(?<![^\W_])(?<![.,])  # not the end of a word or of a number
-    (?: (?P<multiple>\d(?=C/\d(?![\d.,])))?[Cc]\ ?[/_]\ ?(?P<parts>\d+(?:\.\d+)?)(?!\ ?(?:°|deg|m?A|V))
+    (?: (?P<multiple>\d(?=C/\d(?![\d.,])))?[Cc]\ ?[/_]\ ?(?P<parts>\d+(?:\.\d+)?)
+        (?!\ ?(?:°|deg|m?A|V))
       | (?P<size>\d+(?:[_p]\d+|(?<=0)-\d+|[ ']\d{3}(?=\ ?mA))|\d*[.,]?\d+)
         (?:\ ?/\ ?(?P<divisor>[1-9]\d*)(?<![.,]\d/\d))?
         \ ?(?P<unit>m?A|[Cc]|CA|CmA|C5A|It\ ?A|It)
