@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from hemsim.errors import Caution, KeyPath, dotted
 from hemsim.inputs.documents.compose import REFERENCE, REFERENCE_SECTIONS
@@ -16,20 +16,31 @@ from hemsim.inputs.documents.tree import Items, Table, Text
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import Reader
 
-# Each part that has a mass: the part that sets its size, and the keys of that size.
 _RATINGS = "rating", "power_range"
-_SIZES = {
-    "battery": ("battery", ("capacity", "cells")),
-    "turbine": ("turbine", _RATINGS),
-    "generator": ("turbine", _RATINGS),
-    "motor": ("motor", _RATINGS),
-}
-# Each part that may have a map: the map's key, and the key to give for a machine of any size.
-_MAPS = {
-    "turbine": ("fuel_map", "scaling"),
-    "generator": ("loss_map", "efficiency"),
-    "motor": ("loss_map", "efficiency"),
-}
+_TO_TIE = "To tie them, give {part}.specific_energy in place of {size}, and set the mass."
+_MASS = "does not follow it. To tie them, give {part}.specific_power in place of mass."
+_MAP = "does not follow it, and stays that of the old size. For a {name} of any size, give {part}."
+
+
+class _Link(NamedTuple):
+    """A key of a part that should follow a size, and the warning for when it does not."""
+
+    name: str
+    follower: str
+    sized: str  # the part that has the size
+    sizes: tuple[str, ...]
+    warning: str
+
+
+_LINKS = (
+    _Link("battery", "mass", "battery", ("capacity", "cells"), f"does not follow it. {_TO_TIE}"),
+    _Link("turbine", "mass", "turbine", _RATINGS, _MASS),
+    _Link("generator", "mass", "turbine", _RATINGS, _MASS),
+    _Link("motor", "mass", "motor", _RATINGS, _MASS),
+    _Link("turbine", "fuel_map", "turbine", _RATINGS, f"{_MAP}scaling."),
+    _Link("generator", "loss_map", "turbine", _RATINGS, f"{_MAP}efficiency."),
+    _Link("motor", "loss_map", "motor", _RATINGS, f"{_MAP}efficiency."),
+)
 
 
 def left_behind(
@@ -47,14 +58,10 @@ def left_behind(
                 f"change. To change both, set {dotted((REFERENCE, *path))} too."
             )
             yield path, Caution(said)
-    for vehicle in (), (REFERENCE,):
-        train = (*vehicle, "powertrain")
-        # A part's mass counts only in a take-off mass that is built up from its parts.
-        if moved and _at(after, (*vehicle, "aircraft", "empty_mass")):
-            for name in _SIZES:
-                yield from _unlinked_mass(after, train, name, moved, changed)
-        for name in _MAPS:
-            yield from _unlinked_map(after, train, name, moved, changed)
+    for vehicle in [(), (REFERENCE,)] if moved else ():
+        for link in _LINKS:
+            if _is_for_one_size(after, vehicle, link):
+                yield from _unlinked(after, (*vehicle, "powertrain"), link, moved, changed)
 
 
 def _was_shared(before: Table, after: Table, path: KeyPath, changed: Collection[KeyPath]) -> bool:
@@ -84,50 +91,30 @@ def _value(tree: Table, path: KeyPath) -> Any:
     return node
 
 
-def _unlinked_map(
-    tree: Table, train: KeyPath, name: str, moved: list[KeyPath], changed: Collection[KeyPath]
-) -> Iterator[tuple[KeyPath, Caution]]:
-    """Yield a warning if a machine's rating was changed, and its map is that of the old size."""
-    map_key, remedy = _MAPS[name]
-    part = (*train, name)
-    terms = _at(tree, (*part, map_key))
-    if not isinstance(terms, Table) or _at(tree, (*part, "scaling")):
-        return
-    # A straight line through 0 is the same for every size.
-    depends_on_size = any(
-        _value(tree, (*part, map_key, term)) for term in terms if term != "linear"
-    )
-    if not depends_on_size or _is_set((*part, map_key), changed):
-        return
-    for key in _RATINGS:
-        size = (*train, _SIZES[name][0], key)
-        if size in moved or (*size, 1) in moved:
-            said = (
-                f"the {name}'s {map_key} does not follow it, and stays that of the old size. For a "
-                f"{name} of any size, give {dotted(part)}.{remedy}."
-            )
-            yield size, Caution(said)
+def _is_for_one_size(tree: Table, vehicle: KeyPath, link: _Link) -> bool:
+    """Return whether a mass or a map is given, counts, and holds for only one size of its part."""
+    part = (*vehicle, "powertrain", link.name)
+    given = _at(tree, (*part, link.follower))
+    if not given or _at(tree, (*part, "scaling")):
+        return False
+    if isinstance(given, Table):  # a straight line through 0 is the same for every size
+        return any(_value(tree, (*part, link.follower, key)) for key in given if key != "linear")
+    # A part's mass counts only in a take-off mass that is built up from its parts.
+    return bool(_at(tree, (*vehicle, "aircraft", "empty_mass")))
 
 
-def _unlinked_mass(
-    tree: Table, train: KeyPath, name: str, moved: list[KeyPath], changed: Collection[KeyPath]
+def _unlinked(
+    tree: Table, train: KeyPath, link: _Link, moved: list[KeyPath], changed: Collection[KeyPath]
 ) -> Iterator[tuple[KeyPath, Caution]]:
-    """Yield a warning if a part is given both a size and a mass, and only one was changed."""
-    part = (*train, name)
-    mass = (*part, "mass")
-    if not _at(tree, mass) or _at(tree, (*part, "scaling")):
-        return
-    sized, keys = _SIZES[name]
-    for size in [(*train, sized, key) for key in keys if _at(tree, (*train, sized, key))]:
-        if name == "battery":
-            advice = f"give {dotted(part)}.specific_energy in place of {size[-1]}, and set the mass"
-        else:
-            advice = f"give {dotted(part)}.specific_power in place of mass"
-        if any(path in (size, (*size, 1)) for path in moved) and not _is_set(mass, changed):
-            yield size, Caution(f"the {name}'s mass does not follow it. To tie them, {advice}.")
-        if name == "battery" and mass in moved and not _is_set(size, changed):
-            said = f"the battery's capacity does not follow it. To tie them, {advice}."
-            yield mass, Caution(said)
+    """Yield a warning if only one of a size and its follower was changed."""
+    follower = (*train, link.name, link.follower)
+    for key in [key for key in link.sizes if _at(tree, (*train, link.sized, key))]:
+        size = (*train, link.sized, key)
+        said = link.warning.format(name=link.name, part=dotted(follower[:-1]), size=key)
+        if (size in moved or (*size, 1) in moved) and not _is_set(follower, changed):
+            yield size, Caution(f"the {link.name}'s {link.follower} {said}")
+        if link.name == "battery" and follower in moved and not _is_set(size, changed):
+            yield follower, Caution(f"the battery's capacity {said}")
 
 
 def _is_set(path: KeyPath, changed: Collection[KeyPath]) -> bool:

@@ -18,6 +18,8 @@ from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS, Words
 
 HEADING = "# Written by hemsim with every input resolved. The next run here replaces it.\n"
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_STYLE: Any = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None, "width": 100}
 
 
 def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str, bytes]]:
@@ -39,20 +41,8 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
             return name
         return entry.clean(node) if isinstance(entry, Words) else _plain(node)
 
-    tree = walk(document.tree, ())
-    tree = {"name": document.name, **tree}
-    text = yaml.dump(
-        tree,
-        Dumper=_Dumper,
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-        width=100,
-    )
-    return text, files
-
-
-_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    tree = {"name": document.name, **walk(document.tree, ())}
+    return yaml.dump(tree, Dumper=_DUMPER, **_STYLE), files
 
 
 def _copy_name(path: KeyPath) -> str:

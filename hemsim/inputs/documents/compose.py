@@ -62,44 +62,14 @@ def key_path(key: str) -> KeyPath:
 
 @lru_cache(maxsize=256)
 def spelt_path(key: str, keys: Any) -> tuple[KeyPath, Keys | None]:
-    return respell_path(key_path(key), keys)
-
-
-def _as_node(value: Any, place: Place, sources: Sources) -> Node:
-    if is_frame(value):
-        return Text.at(sources.add_frame(value), place, "")
-    if isinstance(value, str):
-        return read_value(str(value), place.source)
-    if isinstance(value, Mapping):
-        table = Table(place)
-        for key, item in value.items():
-            table.put(str(key), _as_node(item, place, sources), place)
-        return table
-    if isinstance(value, list | tuple):
-        return Items(place, (_as_node(item, place, sources) for item in value))
-    if value is None:
-        return None
-    return read_value(
-        os.fspath(value) if isinstance(value, os.PathLike) else str(value), place.source
-    )
-
-
-def _as_written(value: Any, place: Place, sources: Sources, depth: int = 0) -> Node:
-    """Part of a whole mission, whose texts are never YAML."""
-    if depth > MAX_DEPTH:
-        raise InputError(f"is more than {MAX_DEPTH} levels deep, or holds itself", place)
-    if is_frame(value):
-        return Text.at(sources.add_frame(value), place, "")
-    if hasattr(value, "tolist"):  # one of NumPy's
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        table = Table(place)
-        for key, item in value.items():
-            table.put(str(key), _as_written(item, place, sources, depth + 1), place)
-        return table
-    if isinstance(value, list | tuple):
-        return Items(place, [_as_written(item, place, sources, depth + 1) for item in value])
-    return None if value is None else Text.at(str(value), place, "")
+    """Return a dotted key's path with each alias replaced, and the keys at its end."""
+    parts = []
+    for part in key_path(key):
+        if keys and isinstance(part, str):
+            part = keys.aliases.get(part, part)
+            keys = keys.inside(part)
+        parts.append(part)
+    return tuple(parts), keys
 
 
 class Composer(NamedTuple):
@@ -111,7 +81,7 @@ class Composer(NamedTuple):
 
     def take(self, mapping: Mapping[str, Any]) -> Table:
         """As if it were a file in the working folder."""
-        tree = _as_written(mapping, Place("mapping"), self.sources)
+        tree = self._as_node(mapping, Place("mapping"), is_yaml=False)
         return self._expand(respell(tree, self.keys), "", ())
 
     def override(self, root: Table, key: str, value: Any, origin: str) -> Table:
@@ -119,13 +89,32 @@ class Composer(NamedTuple):
         (path, keys), place = spelt_path(key, cast(Hashable, self.keys)), Place(origin)
         if "extends" in path or len(path) > MAX_DEPTH:
             raise InputError("cannot be set here; set the section to a file's path", place, key)
-        node = respell(_as_node(value, place, self.sources), keys)
+        node = respell(self._as_node(value, place, is_yaml=True), keys)
         if path == (REFERENCE,):
             node = self._reference(node)
         elif path[-1] in FILE_SECTIONS and path[:-1] in ((), (REFERENCE,)):
             node = self._section(node, str(path[-1]), ())
-        changed: Table = replace(root, self.keys, path, 0, node, place)
-        return changed
+        return cast(Table, replace(root, self.keys, path, 0, node, place))
+
+    def _as_node(self, value: Any, place: Place, is_yaml: bool, depth: int = 0) -> Node:
+        """Return a Python value as a tree. An override's texts are YAML, and a mission's never."""
+        if depth > MAX_DEPTH:
+            raise InputError(f"is more than {MAX_DEPTH} levels deep, or holds itself", place)
+        if is_frame(value):
+            return Text.at(self.sources.add_frame(value), place, "")
+        if hasattr(value, "tolist"):  # one of NumPy's
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            table = Table(place)
+            for key, item in value.items():
+                table.put(str(key), self._as_node(item, place, is_yaml, depth + 1), place)
+            return table
+        if isinstance(value, list | tuple):
+            return Items(place, [self._as_node(item, place, is_yaml, depth + 1) for item in value])
+        if value is None:
+            return None
+        text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+        return read_value(text, place.source) if is_yaml else Text.at(text, place, "")
 
     def _read(self, path: str, section: str, chain: Chain, place: Place | None, key: str) -> Table:
         """`place` and `key` are those of the mention of this file."""
@@ -210,17 +199,6 @@ def respell(node: Any, keys: Keys | None) -> Any:
             raise InputError(f"means {key}, which is set at {table.key_places[key]}", place, given)
         table.put(key, respell(value, keys.inside(key)), place)
     return table
-
-
-def respell_path(path: KeyPath, keys: Keys | None) -> tuple[KeyPath, Keys | None]:
-    """The same for a key's path. Also gives the keys at its end."""
-    parts = []
-    for part in path:
-        if keys and isinstance(part, str):
-            part = keys.aliases.get(part, part)
-            keys = keys.inside(part)
-        parts.append(part)
-    return tuple(parts), keys
 
 
 def merge(base: Table, changes: Table, keys: Keys | None) -> Table:

@@ -20,12 +20,10 @@ YAML_LIMIT = 16 * 2**20
 CSV_LIMIT = 512 * 2**20
 _REMEMBERED = 64
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet or a Word document",
@@ -54,8 +52,8 @@ class Source(NamedTuple):
         for start, kind in _NOT_TEXT.items():
             if self.data.startswith(start):
                 raise InputError(f"this file is {kind}; save it as plain text", Place(self.name))
-        for mark, encoding in _MARKS:
-            if self.data.startswith(mark):
+        for encoding, marks in _MARKS.items():
+            if self.data.startswith(marks):
                 return encoding
         head = self.data[:400].rstrip(b"\0")
         even, odd = head[0::2].count(0), head[1::2].count(0)
@@ -92,7 +90,7 @@ class Sources:
             self._load(path, limit)
         if path not in self.files:
             problem = self._failures.get(path, "it was not among the sweep's files")
-            raise InputError(f"cannot read {_shown(path)}: {problem}", place, key)
+            raise InputError(f"cannot read {os.path.normpath(path)}: {problem}", place, key)
         return self.files[path]
 
     def add_frame(self, frame: Any) -> str:
@@ -130,8 +128,8 @@ class Sources:
             if max(size, len(data)) > limit:
                 self._failures[path] = f"it is larger than the limit of {limit // 2**20} MB"
             else:
-                folder = file.parent.as_posix()
-                self.files[path] = Source(_shown(path), folder, str(file.resolve()), data)
+                name, folder = os.path.normpath(path), file.parent.as_posix()
+                self.files[path] = Source(name, folder, str(file.resolve()), data)
         except FileNotFoundError:
             self._failures[path] = "there is no such file"
         except IsADirectoryError:
@@ -172,7 +170,3 @@ def _unless_padding(nuls: re.Match[str]) -> str:
     start, end = nuls.span()
     before, after = nuls.string[start - 1 : start], nuls.string[end : end + 1]
     return "" if before in "\n" or after in "\n,;\t|" else nuls[0]
-
-
-def _shown(path: str) -> str:
-    return os.path.normpath(path)

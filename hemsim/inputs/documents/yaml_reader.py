@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import yaml
@@ -21,6 +21,7 @@ MAX_ENTRIES = 400_000
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("null", "Null", "NULL", "~")
+_PLAIN_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|map|seq)|!")
 # What a web page or a word processor leaves in pasted text.
 _PASTED = str.maketrans({"\xa0": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 
@@ -63,9 +64,12 @@ def read_value(text: str, origin: str) -> Node:
 
 
 def _parse(text: str, name: str, folder: str, has_lines: bool) -> Node:
+    def place_of(event: Any) -> Place:
+        return Place(name, event.start_mark.line + 1 if has_lines else None)
+
     try:
-        _check_size(yaml.parse(text, _LOADER), name, has_lines)
-        return _Builder(yaml.parse(text, _LOADER), name, folder, has_lines).document()
+        _check_size(yaml.parse(text, _LOADER), place_of)
+        return _Builder(yaml.parse(text, _LOADER), folder, place_of).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         unclosed = error.context and ("flow" in error.context or "scanning" in error.context)
@@ -79,16 +83,11 @@ def _parse(text: str, name: str, folder: str, has_lines: bool) -> Node:
     except (yaml.YAMLError, UnicodeError):
         control = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text)
         line = text.count("\n", 0, control.start()) + 1 if control and has_lines else None
-        raise InputError(
-            "expected text, but found a control character", Place(name, line)
-        ) from None
+        problem = "expected text, but found a control character"
+        raise InputError(problem, Place(name, line)) from None
 
 
-def _place(event: Any, name: str, has_lines: bool) -> Place:
-    return Place(name, event.start_mark.line + 1 if has_lines else None)
-
-
-def _check_size(events: Iterator[Any], name: str, has_lines: bool) -> None:
+def _check_size(events: Iterator[Any], place_of: Callable[[Any], Place]) -> None:
     """A pass that builds nothing, so that too large a file is refused in little memory."""
     sizes: dict[str, int] = {}  # of what each anchor names
     around: list[tuple[Any, int, int, int]] = []  # each open list or mapping, and earlier counts
@@ -107,13 +106,13 @@ def _check_size(events: Iterator[Any], name: str, has_lines: bool) -> None:
                 sizes[start.anchor] = values - before
             continue
         if len(around) > MAX_DEPTH:
-            raise InputError(_TOO_DEEP, _place(event, name, has_lines))
+            raise InputError(_TOO_DEEP, place_of(event))
         if values > MAX_VALUES:
             problem = f"more than the limit of {MAX_VALUES} values, aliases included"
-            raise _TooLargeError(problem, _place(event, name, has_lines))
+            raise _TooLargeError(problem, place_of(event))
         if plain > MAX_PLAIN_ENTRIES or entries > MAX_ENTRIES:
             limit = f"{MAX_ENTRIES} entries" if entries > MAX_ENTRIES else f"{plain - 1} values"
-            place = _place(around[-1][0] if around else event, name, has_lines)
+            place = place_of(around[-1][0] if around else event)
             raise _TooLargeError(f"more than the limit of {limit} in one list or mapping", place)
         if kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
             around.append((event, values - 1, entries, plain))
@@ -121,8 +120,8 @@ def _check_size(events: Iterator[Any], name: str, has_lines: bool) -> None:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], name: str, folder: str, has_lines: bool) -> None:
-        self.events, self.name, self.folder, self.has_lines = events, name, folder, has_lines
+    def __init__(self, events: Iterator[Any], folder: str, place: Callable[[Any], Place]) -> None:
+        self.events, self.folder, self.place = events, folder, place
         self.anchors: dict[str, Node] = {}
 
     def document(self) -> Node:
@@ -131,27 +130,20 @@ class _Builder:
             if isinstance(event, yaml.DocumentStartEvent):
                 node = self.node(next(self.events))
                 if root is not None and node != "":
-                    raise InputError(
-                        "expected one YAML document; remove this ---", self.place(event)
-                    )
+                    problem = "expected one YAML document; remove this ---"
+                    raise InputError(problem, self.place(event))
                 root = root if node == "" else node
         return root
-
-    def place(self, event: Any) -> Place:
-        return _place(event, self.name, self.has_lines)
 
     def node(self, event: Any) -> Node:
         place = self.place(event)
         node: Node
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise InputError(
-                    f"*{event.anchor} needs a finished &{event.anchor} above it", place
-                )
+                problem = f"*{event.anchor} needs a finished &{event.anchor} above it"
+                raise InputError(problem, place)
             return self.anchors[event.anchor]
-        if event.tag and not re.fullmatch(
-            r"tag:yaml.org,2002:(str|int|float|map|seq)|!", event.tag
-        ):
+        if event.tag and not _PLAIN_TAG.fullmatch(event.tag):
             raise InputError(f"tags such as {quoted(event.tag)} are not read; remove it", place)
         if isinstance(event, yaml.ScalarEvent):
             is_null = not event.style and event.value in _NULLS

@@ -47,21 +47,17 @@ def build_accounting(
         if own and labels and _code(own) != _code(labels[0]):
             problem = f"is in {quoted(own)}, and accounting in {quoted(labels[0])}; use only one"
             raise BadValueError((*whose, "powertrain", "battery", "life", "price"), problem)
-    per_kg = None
-    if fuel:
-        per_kg = fuel.amount.value / (
-            spec.fuel_density if fuel.amount.kind is units.PER_VOLUME else 1
-        )
+    per_kg = fuel.amount.value if fuel else None
+    if fuel and fuel.amount.kind is units.PER_VOLUME:
+        per_kg = fuel.amount.value / spec.fuel_density
     objective = spec.objective or ("fuel" if trains[0].turbine else "energy")
     if objective in _NEEDS:
         of_fuel, of_grid = _NEEDS[objective]
         for name, part in ((of_fuel, "turbine"), (of_grid, "battery")):
             if any(getattr(train, part) for train in trains):
                 context.attempt(spec.required, _KEY, name, f"for objective: {objective}")
-        if (
-            any(train.hybrid for train in trains)
-            and {"co2": spec.fuel_co2}.get(objective, per_kg) == 0
-        ):
+        fuel_weight = spec.fuel_co2 if objective == "co2" else per_kg
+        if fuel_weight == 0 and any(train.hybrid for train in trains):
             problem = f"expected more than 0 for objective: {objective}, or fuel would be free"
             raise BadValueError((*_KEY, of_fuel), problem)
     return Accounting(

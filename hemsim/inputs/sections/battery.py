@@ -207,11 +207,8 @@ def _cell(battery: BatteryKeys, context: Context) -> Cell | None:
         spec.at_most_one(_CELL, way, "resistance_table")
     activation = spec.activation_energy or 0.0
     if spec.discharges:
-        options = (
-            spec.capacity,
-            activation,
-            context.named(_CELL, spec.columns, len(spec.discharges)),
-        )
+        named = context.named(_CELL, spec.columns, len(spec.discharges))
+        options = spec.capacity, activation, named
         cell = context.read_csv((*_CELL, "discharges"), spec.discharges, read_discharges, *options)
     else:
         capacity = spec.required(_CELL, "capacity", f"with {way}")
@@ -291,6 +288,7 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
     """The bounds are well beyond any real cell's, since a module may stand in for a cell."""
     top, hourly = float(cell.table.voltages.max()), cell.capacity / 3600
     sag = hourly * cell.resistance(0.5) / cell.table.mean_voltage
+    c_rate = cell.max_current / hourly
     signs = {
         f"{top:.4g} V is more than any cell's voltage": top > 5.5,
         f"{hourly:.4g} Ah is more than any cell's capacity": hourly > 700,
@@ -299,9 +297,7 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
         f"the whole pack holds only {cells:.3g} of these cells": cells < 0.9,
         f"max_voltage is {cell.max_voltage:.4g} V": 1.5 * top < cell.max_voltage < math.inf,
         f"min_voltage is only {cell.min_voltage:.4g} V": 0 < cell.min_voltage < 0.25 * top,
-        f"max_current is {cell.max_current / hourly:.0f} C": 100 * hourly
-        < cell.max_current
-        < math.inf,
+        f"max_current is {c_rate:.0f} C": 100 < c_rate < math.inf,
     }
     found = [text for text, applies in signs.items() if applies]
     if found:
@@ -312,9 +308,8 @@ def _warn_of_pack_figures(cell: Cell, cells: float, context: Context) -> None:
 def _warn_of_temperatures(cell: Cell, thermal: Thermal | None, context: Context) -> None:
     if cell.activation_energy and not thermal:
         text = "without battery.thermal the cell stays at 25 °C, and never gains by warming."
-        context.note(
-            (*_CELL, "activation_energy"), Caution(text) if cell.table.discharges else text
-        )
+        note = Caution(text) if cell.table.discharges else text
+        context.note((*_CELL, "activation_energy"), note)
     low, high = cell.table.temperatures[[0, -1]]
     if low == high == ROOM_TEMPERATURE:
         return

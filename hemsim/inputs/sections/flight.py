@@ -7,7 +7,7 @@ a recorded track or as a power profile. The reserves follow on from its end.
 import itertools
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -21,9 +21,11 @@ from hemsim.inputs.sections.base import (
     Duration,
     Fraction,
     Load,
+    Name,
     Section,
     Time,
     Ways,
+    column_keys,
     default,
 )
 from hemsim.inputs.sections.context import Context
@@ -34,9 +36,8 @@ from hemsim.inputs.sections.segments import (
     build_segments,
     plan_flight,
 )
-from hemsim.inputs.sections.track import TrackKeys, build_track
 from hemsim.inputs.tables.power_profile import read_power_profile
-from hemsim.inputs.values.fields import Choice
+from hemsim.inputs.values.fields import Choice, Whole
 from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
@@ -45,7 +46,17 @@ from hemsim.model.flight import Flight
 from hemsim.model.mission import Reserves
 from hemsim.model.powertrain import Powertrain
 
+_FLIGHT, _RESERVES = ("flight",), ("reserves",)
 _WAYPOINTS = ("flight", "waypoints")
+# The ways of giving a flight, with the keys that go with each.
+_FORMS = {
+    "waypoints": ("interpolation", "speed_interpolation", "duration"),
+    "segments": ("range", "start_altitude", "acceleration"),
+    "track": ("aircraft_id", "leg"),
+    "power_profile": (),
+}
+_OF_TRACK = "time", "altitude", "tas", "cas", "groundspeed", "temperature", "latitude", "longitude"
+FlightColumns: Any = column_keys("FlightColumns", _OF_TRACK, ("power", "speed"))
 # Between two waypoints whose speed is held as given, TAS passes through this many points.
 _HELD_POINTS = 64
 
@@ -57,14 +68,37 @@ class Waypoint(Airspeed):
     altitude: Altitude | None = None
 
 
-class WaypointKeys(Section):
+class FlightKeys(Section):
+    """Give waypoints, segments, track or power_profile."""
+
+    ways: ClassVar[Ways] = (tuple(_FORMS),)
+
     waypoints: Annotated[tuple[Waypoint, ...], FEW_FAULTS] | None = None
     interpolation: Annotated[str, Choice("linear", "pchip")] = default("linear")
     speed_interpolation: Annotated[str, Choice("tas", "as-given")] | None = None
     duration: Duration | None = None
+    track: CsvPath | None = None
+    columns: FlightColumns | None = None
+    aircraft_id: Name | None = None
+    leg: Annotated[int, Whole(1, 10_000)] | None = None
+    segments: Segments | None = None
+    range: Distance | None = None
+    start_altitude: Altitude = default("0 m")
+    acceleration: Acceleration = default("0.3 m/s^2")
+    power_profile: CsvPath | None = None
+
+    @classmethod
+    def rivals(cls, key: str, given: Collection[str]) -> set[str]:
+        """A form replaces the others, and the keys that go with them."""
+        settings = cls.unused([key]) if key in _FORMS else ()
+        return super().rivals(key, given) | {name for name in settings if name in given}
+
+    @classmethod
+    def unused(cls, given: Collection[str]) -> Collection[str]:
+        return [key for form, keys in _FORMS.items() if form not in given for key in keys]
 
 
-def build_waypoints(spec: WaypointKeys, air: Atmosphere, context: Context) -> Flight:
+def build_waypoints(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     points = spec.waypoints or ()
     if len(points) < 2:
         raise BadValueError(_WAYPOINTS, "expected at least two waypoints")
@@ -151,48 +185,19 @@ def _check_path(
         context.note(("atmosphere", "headwind"), Caution(said))
 
 
-_FLIGHT = ("flight",)
-# The ways of giving a flight, with the keys that go with each.
-_FORMS = {
-    "waypoints": ("interpolation", "speed_interpolation", "duration"),
-    "segments": ("range", "start_altitude", "acceleration"),
-    "track": ("aircraft_id", "leg"),
-    "power_profile": (),
-}
-
-
-class FlightKeys(TrackKeys, WaypointKeys):
-    """Give waypoints, segments, track or power_profile."""
-
-    ways: ClassVar[Ways] = (tuple(_FORMS),)
-
-    segments: Segments | None = None
-    range: Distance | None = None
-    start_altitude: Altitude = default("0 m")
-    acceleration: Acceleration = default("0.3 m/s^2")
-    power_profile: CsvPath | None = None
-
-    @classmethod
-    def rivals(cls, key: str, given: Collection[str]) -> set[str]:
-        """A form replaces the others, and the keys that go with them."""
-        settings = cls.unused([key]) if key in _FORMS else ()
-        return super().rivals(key, given) | {name for name in settings if name in given}
-
-    @classmethod
-    def unused(cls, given: Collection[str]) -> Collection[str]:
-        return [key for form, keys in _FORMS.items() if form not in given for key in keys]
-
-
 def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     form = spec.one_of(_FLIGHT, *_FORMS)
     for other, settings in _FORMS.items():
         if other != form:
             context.attempt(spec.only_with, _FLIGHT, other, *settings)
     context.spellings["flight.waypoints"] = f"flight.{form}"
+    named = context.named(_FLIGHT, spec.columns)
     if spec.track:
-        return build_track(spec, air, context)
+        from hemsim.inputs.tracks import Choices, read_track  # which imports SciPy
+
+        choices = Choices(named.pairs, spec.aircraft_id, spec.leg)
+        return context.read_csv((*_FLIGHT, form), spec.track, read_track, choices, air)
     if spec.power_profile:
-        named = context.named(_FLIGHT, spec.columns)
         return context.read_csv((*_FLIGHT, form), spec.power_profile, read_power_profile, named)
     spec.only_with(_FLIGHT, "track or power_profile", "columns")
     build = build_waypoints if form == "waypoints" else _from_segments
@@ -202,9 +207,6 @@ def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
 def _from_segments(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     segments = build_segments(spec.segments or (), _FLIGHT, spec.acceleration, context)
     return plan_flight(segments, spec.start_altitude, spec.range, air, context)
-
-
-_RESERVES = ("reserves",)
 
 
 class ReservesKeys(Section):

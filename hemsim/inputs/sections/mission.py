@@ -45,18 +45,6 @@ from hemsim.model.mission import Mission, Rules
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.steps import Simulation
 
-# The sections that are the same whichever aircraft flies the mission.
-_ROUTE = (
-    "atmosphere",
-    "flight",
-    "reserves",
-    "failures",
-    "simulation",
-    "solver",
-    "rules",
-    "disturbance",
-)
-
 
 class VehicleKeys(Section):
     """An aircraft and its powertrain. As `reference`, the one that the mission's own must beat."""
@@ -79,6 +67,11 @@ class MissionKeys(VehicleKeys):
     solver: SolverKeys = default({})
     rules: RulesKeys = default({})
     disturbance: DisturbanceKeys = default({})
+
+
+# All other sections are the route, which is the same whichever aircraft flies it.
+_OF_VEHICLES = {"aircraft", "powertrain", "name", "accounting", "reference"}
+_ROUTE = [name for name in MissionKeys.model_fields if name not in _OF_VEHICLES]
 
 
 class _Vehicle(NamedTuple):

@@ -74,8 +74,6 @@ class Airspeed(Section):
 
 
 _GROUND_POWER = Either(Measure(units.POWER, least="0"), Measure(units.SPECIFIC_POWER, least="0"))
-
-
 _BOOST = Measure(units.Kind("a factor", "110 %"), least="10 %", most="500 %")
 # Each way of giving a slope, with the least that is not level flight, and an example.
 _SLOPES = {
@@ -83,6 +81,7 @@ _SLOPES = {
     "angle": (1e-5, "an angle above 0, such as '3 deg'"),
     "gradient": (1e-5, "a gradient above 0, such as '2.4 %'"),
 }
+_AS_GIVEN = ("to", "distance", "duration", "acceleration", "headwind")
 
 
 class Boost(Section):
@@ -119,7 +118,8 @@ class AnySegment(Section):
         return fields
 
     def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
-        raise NotImplementedError
+        """Return the fields of a `Segment`, starting with those that are given as they are."""
+        return {name: value for name, value in self if name in _AS_GIVEN and value is not None}
 
 
 class Ground(AnySegment):
@@ -135,7 +135,7 @@ class Ground(AnySegment):
         regime = Regime(
             "given", value * (not per_mass), value * per_mass, **self.machines(key, context)
         )
-        return {"regime": regime, "duration": self.duration}
+        return super().fields(key, context) | {"regime": regime}
 
 
 class Hover(AnySegment):
@@ -150,7 +150,7 @@ class Hover(AnySegment):
 
     def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
         regime = Regime("rotor", **self.machines(key, context))
-        return {"regime": regime, "duration": self.duration, "to": self.to}
+        return super().fields(key, context) | {"regime": regime}
 
 
 class OnWing(AnySegment, Airspeed):
@@ -164,14 +164,7 @@ class OnWing(AnySegment, Airspeed):
         regime = Regime(
             extra_drag=self.extra_drag or 0.0, cl_max=self.cl_max, **self.machines(key, context)
         )
-        own = {"acceleration": self.acceleration} if self.acceleration else {}
-        return {
-            "regime": regime,
-            "speed_kind": kind,
-            "speed": speed,
-            "headwind": self.headwind,
-            **own,
-        }
+        return super().fields(key, context) | {"regime": regime, "speed_kind": kind, "speed": speed}
 
 
 class Slope(OnWing):
@@ -196,7 +189,7 @@ class Slope(OnWing):
             raise BadValueError((*key, name), f"expected {example}")
         if name == "gradient":
             name, value = "angle", math.atan(value)
-        return {**super().fields(key, context), "to": self.to, name: value}
+        return super().fields(key, context) | {name: value}
 
 
 class Cruise(OnWing):
@@ -212,11 +205,7 @@ class Cruise(OnWing):
 
     def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
         self.at_most_one(key, "distance", "duration")
-        return {
-            **super().fields(key, context),
-            "distance": self.distance,
-            "duration": self.duration,
-        }
+        return super().fields(key, context)
 
 
 class Hold(OnWing):
@@ -225,9 +214,6 @@ class Hold(OnWing):
     summary: ClassVar[str] = "a hold is a speed for a duration, at the last altitude"
 
     duration: Duration
-
-    def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
-        return {**super().fields(key, context), "duration": self.duration}
 
 
 class SegmentKeys(Section):
@@ -280,10 +266,7 @@ def plan_flight(
     """Return the flight of these segments, from the altitude `start` over `total` m."""
     plan = FlightPlan(tuple(segments), start, total)
     check_one_cruise_fills(plan)
-    _check_paths(segments, start, air, context)
-    flown = fly_plan(plan, air)
-    _note_speeds_missed(flown, context)
-    return flight_of(plan, flown)
+    return flight_of(plan, _flown(plan, air, context))
 
 
 def check_branch(failure: Failure, start: float, air: Atmosphere, context: Context) -> list[float]:
@@ -293,25 +276,19 @@ def check_branch(failure: Failure, start: float, air: Atmosphere, context: Conte
         if segment.is_ahead(np.array([altitude]))[0]:
             segments.append(segment)
             altitude = segment.end(altitude)
-    _check_paths(segments, start, air, context)
-    flown = fly_plan(FlightPlan(tuple(segments), start), air)
-    _note_speeds_missed(flown, context)
+    flown = _flown(FlightPlan(tuple(segments), start), air, context)
     return [float(each.piece.time[0, -1]) for each in flown]
 
 
-def _check_paths(
-    segments: Sequence[Segment], altitude: float, air: Atmosphere, context: Context
-) -> None:
-    """These faults do not depend on one another, so all are reported."""
-    faults = len(context.faults)
-    for segment in segments:
+def _flown(plan: FlightPlan, air: Atmosphere, context: Context) -> Sequence[FlownSegment]:
+    """Return the plan as it is flown. Its segments' faults are independent, so all are reported."""
+    faults, altitude = len(context.faults), plan.start_altitude
+    for segment in plan.segments:
         context.attempt(path_of, segment, altitude, air)
         altitude = segment.end(altitude)
     if len(context.faults) > faults:
         raise ReportedError
-
-
-def _note_speeds_missed(flown: Sequence[FlownSegment], context: Context) -> None:
+    flown = fly_plan(plan, air)
     for segment, piece, _, speed, target in flown:
         if abs(speed - target) > 0.01 * target:
             said = (
@@ -320,6 +297,7 @@ def _note_speeds_missed(flown: Sequence[FlownSegment], context: Context) -> None
                 "make it longer, or raise its acceleration."
             )
             context.note(segment.key, Caution(said))
+    return flown
 
 
 def note_odd_altitudes(mission: Mission, context: Context) -> None:

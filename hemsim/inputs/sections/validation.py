@@ -125,9 +125,8 @@ def unknown_key(path: KeyPath) -> str:
 
 def homes_of(word: str) -> list[KeyPath]:
     """Every key of the schema that ends in this word, but for those that only repeat others."""
-    keys = [
-        key for key in all_keys() if key[-1] == word and not {"reference", "columns"} & {*key[:-1]}
-    ]
+    keys = [key for key in all_keys() if key[-1] == word]
+    keys = [key for key in keys if not {"reference", "columns"} & {*key[:-1]}]
     keys = [key for key in keys if key[:-1][:2] != ("reserves", "segments")]
     # A failure and a boost borrow words such as `count` and `motor`, whose first home is elsewhere.
     first = [key for key in keys if not {"failures", "boost"} & {*key[:-1]}]
@@ -139,11 +138,9 @@ def entry_at(path: KeyPath) -> type[Section] | Reader | None:
     entry: type[Section] | Reader | None = MissionKeys
     for part in path:
         if isinstance(part, str):
-            entry = (
-                entry.entries().get(entry.aliases.get(part, part))
-                if isinstance(entry, type)
-                else None
-            )
+            if not isinstance(entry, type):
+                return None
+            entry = entry.entries().get(entry.aliases.get(part, part))
     return entry
 
 

@@ -112,9 +112,8 @@ def joined(voltage: Tabled, resistance: Tabled) -> CellTable:
     """Return both at every state of charge that either has, cut or held to run from 0 to 1."""
     socs = np.unique(np.clip([0.0, *voltage.socs, *resistance.socs, 1.0], 0.0, 1.0).round(9))
     temperatures = _ROOM if resistance.temperatures is None else resistance.temperatures
-    return CellTable(
-        socs, voltage.at(socs, _ROOM)[0], resistance.at(socs, temperatures), temperatures
-    )
+    voltages = voltage.at(socs, _ROOM)[0]
+    return CellTable(socs, voltages, resistance.at(socs, temperatures), temperatures)
 
 
 def states_of_charge(columns: Columns, quantity: str) -> Array:
@@ -164,12 +163,9 @@ def _open(source: Source, wanted: tuple[str, ...], named: Named) -> Measurements
         hint = "" if resistances else " Measured curves go in cell.discharges."
         raise columns.missing("expected a state of charge, such as 'SOC [%]'", "soc", hint)
     if "voltage" in wanted and "voltage" not in columns:
-        hint = (
-            " If it is in another file, give that as cell.table and this as cell.resistance_table."
-        )
-        raise columns.missing(
-            "expected an open-circuit voltage, such as 'OCV [V]'", "voltage", hint
-        )
+        hint = " If it is in another file, give that as table and this as resistance_table."
+        problem = "expected an open-circuit voltage, such as 'OCV [V]'"
+        raise columns.missing(problem, "voltage", hint)
     if "resistance" in wanted and not resistances:
         hint = " Or give it as cell.resistance, or its file as cell.resistance_table."
         problem = "expected a resistance, such as 'R [mohm]'"
@@ -177,10 +173,7 @@ def _open(source: Source, wanted: tuple[str, ...], named: Named) -> Measurements
     needed = [charge, "temperature", "current", *wanted]
     if "resistance" in wanted and not _is_whole(columns):
         needed += _PAIRS
-    columns.best = {each: columns.best[each] for each in needed if each in columns}
-    columns.read(range(len(columns.sheet.names)))
-    columns.sheet.refuse_cut_off()
-    columns.note_ignored()
+    columns.keep(*needed)
     return columns
 
 
@@ -233,12 +226,11 @@ def _measured(columns: Measurements, quantity: str) -> Array:
         values = columns.values(quantity)
         columns.refuse(values < 0, "this resistance is negative; expected at least 0", quantity)
     columns.refuse(values > ABSURD, "expected a number of a cell's size", quantity)
+    name = columns.name(quantity)
     if np.isnan(values).any():
-        columns.note(f"left out the {np.isnan(values).sum()} blanks of {columns.name(quantity)}.")
-    if len(columns.candidates[quantity]) > 1 and re.search(
-        "dis|dch", columns.name(quantity).lower()
-    ):
-        columns.note(f"took {columns.name(quantity)}, since a flight mostly discharges the cell.")
+        columns.note(f"left out the {np.isnan(values).sum()} blanks of {name}.")
+    if len(columns.candidates[quantity]) > 1 and re.search("(?i)dis|dch", name):
+        columns.note(f"took {name}, since a flight mostly discharges the cell.")
     return values
 
 
@@ -357,8 +349,7 @@ def _is_same_resistor(known: Sequence[_Points], other: _Points) -> bool:
     """Return whether a column holds the resistor of the `known` ones, in another test."""
 
     def conditions(points: _Points) -> set[tuple[float, str]]:
-        current = points.columns.best.get("current")
-        cells = points.columns.sheet.texts(current[0].position) if current else [""]
+        cells = points.columns.texts("current") if "current" in points.columns else [""]
         temperatures = np.nan_to_num(points.temperatures, nan=ROOM_TEMPERATURE).round()
         return set(itertools.product(set(temperatures), set(cells)))
 

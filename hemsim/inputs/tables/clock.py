@@ -135,10 +135,8 @@ def _best_of(columns: Columns, clocks: list[Clock]) -> Clock:
     for other in clocks:
         said = f"took {name(best)} as the clock, and not {name(other)}"
         if all(other is not each for each in agreeing):
-            count = _rows_apart(best, other).sum()
-            note = (
-                f"{said}, which disagrees with it on {count} of the rows ({lasts(other.seconds)})."
-            )
+            where = f"on {_rows_apart(best, other).sum()} of the rows"
+            note = f"{said}, which disagrees with it {where} ({lasts(other.seconds)})."
             is_denial = other.is_calendar and all(other is not each for each in rivals)
             columns.note(Caution(note) if is_denial else note)
         elif other is not best:
@@ -210,10 +208,8 @@ def _are_packed(values: Array) -> bool:
     """Whether they are hhmmss, as GPS receivers write: they skip from 59 to the next hundred."""
     minutes, seconds = values // 100 % 100, values % 100
     fits = (values >= 0) & (values < 240_000) & (minutes < 60) & (seconds < 60)
-    rollovers = np.diff(values // 100) == 1
-    return bool(
-        fits.all() and rollovers.sum() >= 3 and len(np.unique(values)) > 5 * rollovers.sum()
-    )
+    rollovers = np.sum(np.diff(values // 100) == 1)
+    return bool(fits.all() and 3 <= rollovers < len(np.unique(values)) / 5)
 
 
 def _order(column: Column) -> tuple[int, int]:
@@ -332,10 +328,8 @@ def _from_text(sheet: Sheet, column: int) -> Array:
     # A power profile may give each time twice, for a jump.
     fewest = 0.5 if re.search(r":\d\d:\d\d", cells[0]) else 0.75
     if not (known % 60).any() and len(np.unique(known)) < fewest * len(known):
-        problem = (
-            "these times have lost their seconds, as spreadsheets save them; format as hh:mm:ss"
-        )
-        raise sheet.error(problem, column, 0)
+        problem = "these times have lost their seconds, as spreadsheets save them"
+        raise sheet.error(f"{problem}; format as hh:mm:ss", column, 0)
     return times
 
 
@@ -425,7 +419,6 @@ def _midnight(sheet: Sheet, column: int, date: str, row: int, order: dict[str, b
         with warnings.catch_warnings(action="ignore"):  # an unknown zone shifts every row alike
             return _timestamp(parser.parse(tidy(date), default=datetime(2000, 1, 1), **order))
     except (ValueError, OverflowError):
-        problem = (
-            f"expected a date such as 2024-05-31 14:00:00, not {quoted(sheet.texts(column)[row])}"
-        )
+        cell = quoted(sheet.texts(column)[row])
+        problem = f"expected a date such as 2024-05-31 14:00:00, not {cell}"
         raise sheet.error(problem, column, row) from None

@@ -164,6 +164,11 @@ class Columns:
         """Return the heading of a quantity's column, in quotes."""
         return quoted(self.sheet.names[self.column(quantity).position])
 
+    def texts(self, quantity: str) -> list[str]:
+        """Return the cells of a quantity's first column, on the rows that are kept."""
+        cells = self.sheet.texts(self.best[quantity][0].position)
+        return [cells[row] for row in self.rows.tolist()]
+
     def narrowed(self, chosen: Mapping[str, Column]) -> Self:
         """Return the same table with these columns chosen. The two share their notes."""
         other = copy.copy(self)
@@ -256,9 +261,8 @@ class Columns:
         questions, names = [], {}
         for quantity in [each for each in quantities if not self.has_unit(each)]:
             column = self.column(quantity)
-            offers = unit_offers(
-                self.quantities[quantity].kind or units.NUMBER, self.numbers(quantity)
-            )
+            kind = self.quantities[quantity].kind or units.NUMBER
+            offers = unit_offers(kind, self.numbers(quantity))
             names[quantity] = self.spelling(column, next(iter(offers)))
             shown = (f'"{self.spelling(column, unit)}"{said}' for unit, said in offers.items())
             questions.append(f"{self.named.key}.columns.{quantity} to {' or '.join(shown)}")

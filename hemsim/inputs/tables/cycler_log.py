@@ -91,6 +91,7 @@ _LAYOUTS = (
     Layout("", "", _VOLTAGE),
 )
 _EXAMPLE = "'voltage [V]', 'current [A]' or 'C-rate', and 'time [s]' or 'charge drawn [Ah]'"
+_NO_SIZE = "the cell's size is unknown; give cell.capacity"
 _FEWEST_ROWS = 4  # of a discharge
 _MOST_RATES = 20  # beyond which a column of them was measured, and does not label curves
 _NO_LOAD = 0.002  # of the highest current, below which the cell is at rest
@@ -159,8 +160,7 @@ class Log:
         """Return each row's label. One that is written once holds for the rows below it."""
         columns = self.columns
         for quantity in [each for each in ("label", "c_rate") if each in columns]:
-            texts = map(str.strip, columns.sheet.texts(columns.best[quantity][0].position))
-            labels = carried_on(texts)
+            labels = carried_on(map(str.strip, columns.texts(quantity)))
             # A counter of rows, or a measured load, differs on too many rows to name curves.
             most = len(labels) / _FEWEST_ROWS if quantity == "label" else _MOST_RATES
             if len(set(labels)) <= max(most, 1):
@@ -190,9 +190,7 @@ class Log:
         if not share:
             raise columns.missing(f"there is no time or charge drawn; expected {_EXAMPLE}", "time")
         if not capacity:
-            raise columns.error(
-                "with no charge in Ah, the cell's size is unknown; give cell.capacity"
-            )
+            raise columns.error(f"with no charge in Ah, {_NO_SIZE}")
         return None, self._filled(share, 1 - cells.states_of_charge(columns, share)) * capacity
 
     def _current(self, capacity: float | None) -> Array:
@@ -203,10 +201,9 @@ class Log:
         one_c = capacity / 3600 if capacity else None
         texts = self.labels
         if "c_rate" in columns and "label" in columns:
-            texts = np.array(columns.sheet.texts(columns.column("c_rate").position))
-        rates = {
-            text: current_in(text, one_c, columns.notes) for text in dict.fromkeys(texts.tolist())
-        }
+            texts = np.array(columns.texts("c_rate"))
+        labels = dict.fromkeys(texts.tolist())
+        rates = {text: current_in(text, one_c, columns.notes) for text in labels}
         headings = (columns.sheet.headings[each[0].position].text for each in columns.best.values())
         headed = next(filter(None, (current_in(at, one_c, columns.notes) for at in headings)), None)
         if headed or all(rates.values()):
@@ -217,9 +214,7 @@ class Log:
             problem = "there is no current or C-rate, in a column, a label or a heading"
             raise columns.missing(f"{problem}; expected {_EXAMPLE}", "current")
         if one_c is None and np.isnan(current).any():
-            raise columns.error(
-                "with C-rates and times, the cell's size is unknown; give cell.capacity"
-            )
+            raise columns.error(f"with C-rates and times, {_NO_SIZE}")
         return current
 
     def _in_order(self, rows: Indices, current: Array) -> Indices:
@@ -306,9 +301,7 @@ class Log:
         elif self.time is not None:
             by_clock = 1.5 * current[0] * self.time[part[0]] + 0.01 * rises.sum()
             if not lead <= min(by_clock, 0.25 * rises.sum()):
-                self.columns.note(
-                    "counted a discharge from its first row, where the count is not 0."
-                )
+                self.columns.note("counted a discharge from its first row, which is not at 0 Ah.")
                 lead = 0.0
         if self.time is not None and not self._is_count_sound(rises, part):
             return _integrated(self.time[part], current, is_first=before is None)
@@ -328,9 +321,7 @@ class Log:
         if not np.count_nonzero(rises):
             columns.note(f"{columns.name('charge')} stands still, so the current is integrated.")
             return False
-        is_brief = (
-            steps[steady].sum() < _SHORTEST_CHECKED and counted < _SHORTEST_CHECKED * current.max()
-        )
+        is_brief = max(steps[steady].sum(), counted / current.max()) < _SHORTEST_CHECKED
         if is_brief or abs(counted - integral) <= _COUNT_IS_SURE * integral:
             return True
         problem = (
@@ -338,13 +329,10 @@ class Log:
             f"{counted / 3600:.4g} Ah where the current and the clock give {integral / 3600:.4g} Ah"
         )
         if abs(counted - integral) > _COUNT_IS_POSSIBLE * integral:
-            advice = (
-                "check their units. To trust the count, name the time as ignore. To trust the clock"
-            )
-            raise columns.ask(f"{problem}; {advice}", {"charge": IGNORE})
-        columns.note(
-            Caution(f"{problem}. The count is used; columns: {{charge: ignore}} sets it aside.")
-        )
+            advice = "check their units. To trust the count, name the time as ignore"
+            raise columns.ask(f"{problem}; {advice}. To trust the clock", {"charge": IGNORE})
+        advice = "The count is used; columns: {charge: ignore} sets it aside."
+        columns.note(Caution(f"{problem}. {advice}"))
         return True
 
 
@@ -360,9 +348,8 @@ def read_logs(source: Source, capacity: float | None, named: Named) -> list[Log]
     }
     voltages = in_order["voltage"]
     repeated = [key for key, found in in_order.items() if len(found) == len(voltages)]
-    is_paired = {"charge", "soc", "dod"} & {*repeated} or len(
-        {each.heading.name for each in voltages}
-    ) == 1
+    has_one_name = len({each.heading.name for each in voltages}) == 1
+    is_paired = has_one_name or {"charge", "soc", "dod"} & {*repeated}
     is_rated = all(RATE.search(columns.sheet.names[each.position]) for each in voltages)
     has_own_current = "current" in repeated or "current" not in columns
     if columns.is_named("voltage") or not (is_rated or is_paired) or not has_own_current:
@@ -395,9 +382,8 @@ def _drawn(current: Array, voltage: Array) -> Array:
     noise = _NO_LOAD * np.abs(current).max()
     if (current > noise).any() and (current < -noise).any():
         steady = np.abs(np.diff(current)) < 0.1 * np.abs(current[1:])
-        rise = np.sum(
-            (np.diff(voltage) * np.sign(current[1:]))[steady & (np.abs(current[1:]) > noise)]
-        )
+        steady &= np.abs(current[1:]) > noise
+        rise = np.diff(voltage)[steady] @ np.sign(current[1:])[steady]
         return -current if rise > 0 else current
     drawn = current * np.sign(current.sum())
     changes = np.flatnonzero(np.abs(np.diff(drawn)) > 0.3 * drawn[1:] + noise) + 1
@@ -421,8 +407,7 @@ def _integrated(time: Array, current: Array, is_first: bool) -> Array:
     loaded = current > 0.5 * np.median(current[current > 0.1 * current.max()])
     both = loaded[1:] & loaded[:-1]
     if both.any():
-        steps = np.where(
-            loaded[1:] == loaded[:-1], steps, np.minimum(steps, np.median(steps[both]))
-        )
+        edges = loaded[1:] != loaded[:-1]
+        steps[edges] = np.minimum(steps[edges], np.median(steps[both]))
     lead = time[0] if is_first and len(steps) and 0 < time[0] < 1.5 * steps[0] else 0.0
     return np.cumsum([lead * current[0], *(steps * (current[1:] + current[:-1]) / 2)])

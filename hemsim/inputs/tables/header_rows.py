@@ -213,21 +213,16 @@ def _stands_over(above: Row, row: Row) -> bool:
 
 def _rows_under(names: list[str], rows: list[Row], score: Score, numeric: bool) -> list[Row]:
     """The rows of units, or of other names, between the header and the values."""
+
+    def belongs(row: Row) -> bool:
+        if _holds_units(row.cells) and _is_wording([cell for cell in row.cells if cell != "1"]):
+            return True
+        # Other names may leave gaps, but then must fill over half the columns.
+        fewest = 2 if all(row.cells[:2]) else 2 + len(names) // 2
+        return not row.is_comment and sum(map(bool, row.cells)) >= fewest and _is_wording(row.cells)
+
     if numeric:
-        return [
-            *itertools.takewhile(
-                lambda row: (
-                    (_holds_units(row.cells) and _is_wording([c for c in row.cells if c != "1"]))
-                    or (
-                        not row.is_comment
-                        and sum(map(bool, row.cells))
-                        > 1 + len(names) // 2 * (not all(row.cells[:2]))
-                        and _is_wording(row.cells)
-                    )
-                ),
-                rows[:2],
-            )
-        ]
+        return list(itertools.takewhile(belongs, rows[:2]))
     if not rows:
         return []
     cells = rows[0].cells

@@ -29,12 +29,22 @@ class Measurements(Columns):
         return quantity
 
     def use(self, *quantities: str | None) -> None:
-        """Read those of these quantities that the table has, and note the other columns."""
+        """Keep only these quantities, and convert their columns."""
         self.best = {each: [self.column(each)] for each in quantities if each and each in self}
+        self.keep(*self.best)
+        self.fill(*self.best)
+
+    def keep(self, *quantities: str) -> None:
+        """Read those of these quantities that the table has, and note the other columns."""
+        self.best = {each: self.best[each] for each in quantities if each in self}
         self.read(range(len(self.sheet.names)))
         self.sheet.refuse_cut_off()
-        self.fill(*self.best)
-        self.note_ignored()
+        ignored = self.ignored()
+        unnamed = (any(self.sheet.texts(at)) for at in self._unused() if not self.sheet.names[at])
+        if self.sheet.has_unnamed_values or any(unnamed):
+            ignored.append("those with no heading")
+        if ignored:
+            self.note(f"ignored these columns: {listed(ignored, 12)}.")
 
     def fill(self, *quantities: str) -> None:
         """Convert these columns, in which no cell may be empty."""
@@ -44,14 +54,6 @@ class Measurements(Columns):
     def ignored(self) -> list[str]:
         """Return the headings of the columns that are not used, in quotes."""
         return [quoted(self.sheet.names[at]) for at in self._unused() if self.sheet.names[at]]
-
-    def note_ignored(self) -> None:
-        ignored = self.ignored()
-        unnamed = (any(self.sheet.texts(at)) for at in self._unused() if not self.sheet.names[at])
-        if self.sheet.has_unnamed_values or any(unnamed):
-            ignored.append("those with no heading")
-        if ignored:
-            self.note(f"ignored these columns: {listed(ignored, 12)}.")
 
     def __getitem__(self, quantity: str) -> Array:
         return self._values[quantity][self.rows]

@@ -36,6 +36,7 @@ _MACHS = {
     "helical_mach": (0.75, "helical Mach number at 75% of the radius"),
     "tip_mach": (1.0, "helical Mach number of the tips"),
 }
+_SAYS_NOTHING = "(in|out)put|(unit|dimension)less|nondim|num(ber)?|n[or]"
 _OF_BLADE = "hel|blade|rel|75"
 _OF_FLIGHT = "flight|free ?stream|aircraft|axial|forward|inf"
 
@@ -106,12 +107,8 @@ def _refuse_several_speeds(columns: Measurements, advance: Array) -> None:
 def _is_one_curve(mach: Array, advance: Array, power: Array) -> bool:
     """Whether CP is a smooth function of J, as it is where the blades cannot turn."""
     rows, at_each_advance = len(groups_of(advance, power)), len(np.unique(advance))
-    if (
-        np.ptp(mach)
-        or rows < 3
-        or at_each_advance < 0.8 * rows
-        or len(np.unique(power)) <= rows / 2
-    ):
+    is_grid = at_each_advance < 0.8 * rows or len(np.unique(power)) <= rows / 2
+    if np.ptp(mach) or rows < 3 or is_grid:
         return False
     return _spread(advance, power) < 0.04
 
@@ -217,9 +214,7 @@ def _mach_radius(columns: Measurements, given: str) -> float | None:
 def _mach_kind(columns: Measurements) -> str:
     """Return the kind of Mach number that the heading speaks of."""
     column = columns.column("mach")
-    words = re.sub(
-        "(in|out)put|(unit|dimension)less|nondim|num(ber)?|n[or]", "", column.heading.whole
-    )
+    words = re.sub(_SAYS_NOTHING, "", column.heading.whole)
     qualifier = re.sub("mach" if "mach" in words else "^m[an]?", "", words)
     comments = " ".join(columns.sheet.preamble).lower()
     in_doubt = "mach" in comments and re.search(r"helical|relative|\btip|blade mach", comments)

@@ -102,11 +102,8 @@ class Sheet:
         with contextlib.suppress(ValueError):
             joined = "\0".join(cells)
             marks = {mark for mark in ".," if mark in joined}
-            if (
-                not marks
-                or (marks == {"."} and self.delimiter == ",")
-                or marks == {self._decimal_mark()}
-            ):
+            has_points = marks == {"."} and self.delimiter == ","
+            if not marks or has_points or marks == {self._decimal_mark()}:
                 plain = joined.replace(",", ".").split("\0") if "," in marks else cells
                 values = np.array([float(cell or "nan") for cell in plain])
                 if len(values) == len(cells) and not np.isinf(values).any():
@@ -174,17 +171,14 @@ class Sheet:
             try:
                 for cells in reader:
                     following = self._skipped + reader.line_num + 1
-                    if (
-                        following > line + 1
-                        and "".join(cells).count(self.delimiter) >= width - 1 > 0
-                    ):
+                    is_long = following > line + 1
+                    if is_long and "".join(cells).count(self.delimiter) >= width - 1 > 0:
                         raise csv.Error("a quote here is never closed")
                     if cells and (cells[0][:1].isdigit() or not self._is_filler(cells)):
                         if len(cells) > width and "".join(cells[width:]).strip():
                             if len(cells) > self._padded_width:
-                                raise csv.Error(
-                                    f"this row has {len(cells)} cells under {width} headings"
-                                )
+                                problem = f"this row has {len(cells)} cells under {width} headings"
+                                raise csv.Error(problem)
                             self.has_unnamed_values = True
                         yield line, cells
                     line = following
@@ -195,9 +189,8 @@ class Sheet:
     def _is_filler(self, cells: list[str]) -> bool:
         """An empty row, a ruled line, a comment, or the header again."""
         lead = cells[0].strip("\ufeff ")
-        if (lead.startswith("```") or not lead.strip("\t\0\x1a\xa0")) and not "".join(
-            cells[1:]
-        ).strip():
+        says_nothing = lead.startswith("```") or not lead.strip("\t\0\x1a\xa0")
+        if says_nothing and not "".join(cells[1:]).strip():
             return True
         if self._numeric and not lead.strip("-=: ") and not "".join(cells).strip("-=: "):
             return True

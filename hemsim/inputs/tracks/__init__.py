@@ -20,6 +20,8 @@ from hemsim.inputs.tracks.recording import arrange
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.flight import Flight
 
+__all__ = ["Choices", "read_track"]
+
 
 def read_track(source: Source, choices: Choices, air: Atmosphere) -> tuple[Flight, list[str]]:
     """The flight, and notes on what was dropped and assumed."""

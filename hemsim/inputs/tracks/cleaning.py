@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from hemsim.errors import Caution
 from hemsim.inputs.tables.clock import gaps
+from hemsim.inputs.tables.columns import listed
 from hemsim.inputs.tracks import ground
 from hemsim.inputs.tracks.log import SPEEDS, TrackError, coverage
 from hemsim.inputs.tracks.positions import distances, longest_path, running_median
@@ -79,10 +80,8 @@ def clean(track: Recording, leg: int | None, notes: list[str]) -> Recording:
             f"{end - last} rows ({after:.0f} s) after landing."
         )
     for dropped in (height[begin:start], height[stop:end]):
-        change = (
-            np.ptp(np.percentile(dropped, [5, 95])) if len(dropped) and len(flights) == 1 else 0
-        )
-        if change > _STEEPEST_FIELD:
+        change = np.ptp(np.percentile(dropped, [5, 95])) if len(dropped) else 0
+        if change > _STEEPEST_FIELD and len(flights) == 1:
             problem = f"the altitude changes by {change:.0f} m in slow rows at an end of the track"
             notes.append(Caution(f"{problem}. They are taken as on the ground, and are not flown."))
 
@@ -180,16 +179,14 @@ def _choose(
         f"{track.time[stop - 1] - track.time[start]:.0f} s, up to {height[start:stop].max():.0f} m)"
         for number, (start, stop) in enumerate(flights, 1)
     ]
-    listed = ", ".join(described[:12]) + ", ..." * (len(flights) > 12)
     if leg is None and len(flights) > 1:
-        raise TrackError(
-            f"a second flight starts here; choose one with flight.leg: {listed}",
-            track.line[flights[1][0]],
-        )
+        problem = "a second flight starts here; choose one with flight.leg"
+        raise TrackError(f"{problem}: {listed(described, 12)}", track.line[flights[1][0]])
     if leg is None:
         return 0
     if leg > len(flights):
-        raise TrackError(f"there is no flight {leg} for flight.leg; expected {listed}")
+        problem = f"there is no flight {leg} for flight.leg"
+        raise TrackError(f"{problem}; expected {listed(described, 12)}")
     notes.append(f"chose flight {described[leg - 1]} of {len(flights)}.")
     return leg - 1
 
@@ -229,12 +226,9 @@ def _without_blank_ends(flight: Recording, notes: list[str]) -> Recording:
             blank = abs(time[known[end]] - time[end])
             if blank > _LONGEST_HELD:
                 kept[end] = known[end]
-                notes.append(
-                    Caution(
-                        f"cut off the {which} {blank:.0f} s, which have no {name} ({word} line "
-                        f"{flight.line[known[end]]:.0f}). The results leave that part out."
-                    )
-                )
+                where = f"{word} line {flight.line[known[end]]:.0f}"
+                said = f"cut off the {which} {blank:.0f} s, which have no {name} ({where})"
+                notes.append(Caution(f"{said}. The results leave that part out."))
         flight = flight.rows(slice(kept[0], kept[1] + 1))
     if len(flight.time) < 2:
         raise TrackError("expected two or more rows in the air with an altitude and a speed")

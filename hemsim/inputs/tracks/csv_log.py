@@ -44,7 +44,7 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
         time = columns.values("time")
     _choose_altitude(columns, time)
     if layout.name == layouts.GARMIN and "zone" in columns and not columns.is_named("time"):
-        time = time - _zones(_texts(columns, "zone"))
+        time = time - _zones(columns.texts("zone"))
     if layout is layouts.FLIGHT_TABLE and "groundspeed" in columns:
         _settle_units(columns, time)
     columns.require_units(*_needed(columns))
@@ -65,7 +65,7 @@ def read_csv_log(source: Source, choices: Choices, notes: list[str]) -> Log:
         np.array(columns.sheet.lines, float)[columns.rows],
         time,
         values,
-        _flags(_texts(columns, "on_ground")) if "on_ground" in columns else None,
+        _flags(columns.texts("on_ground")) if "on_ground" in columns else None,
         "Flightradar24" in layout.name,
         _numbers_or_blank(columns, "fix_time"),
         breaks,
@@ -91,9 +91,8 @@ def _require_a_flight(columns: Columns) -> None:
     has_positions = "position" in columns or all(each in columns for each in _POSITIONS)
     speed = columns.first_of(*SPEEDS)
     if not (speed or has_positions):
-        raise columns.missing(
-            "no speed or position column, for tas, cas or groundspeed", "tas", hint
-        )
+        problem = "no speed or position column, for tas, cas or groundspeed"
+        raise columns.missing(problem, "tas", hint)
     if speed and columns.is_named(speed):  # it sets aside those that would be preferred to it
         for better in list(SPEEDS)[: list(SPEEDS).index(speed)]:
             columns.best.pop(better, None)
@@ -168,11 +167,6 @@ def _numbers_or_blank(columns: Columns, quantity: str) -> Array:
     return np.full(len(columns.rows), np.nan)
 
 
-def _texts(columns: Columns, quantity: str) -> list[str]:
-    cells = columns.sheet.texts(columns.best[quantity][0].position)
-    return [cells[row] for row in columns.rows.tolist()]
-
-
 def _to_pressure_altitude(columns: Columns, altitude: Array) -> None:
     """Undo the setting of a Garmin's altimeter, or say that the altitude is of another kind."""
     heading = columns.column("altitude").heading
@@ -195,7 +189,7 @@ def _positions(columns: Columns) -> dict[str, Array]:
         in_radians = [n for n in apart if columns.column(n).heading.unit.lower().startswith("rad")]
         return {name: np.degrees(columns.numbers(name)) for name in in_radians}
     pairs = np.full((len(columns.rows), 2), np.nan)
-    for row, cell in enumerate(_texts(columns, "position")):
+    for row, cell in enumerate(columns.texts("position")):
         with contextlib.suppress(ValueError):
             north, east = cell.split(",")
             pairs[row] = float(north), float(east)
@@ -215,7 +209,7 @@ def _one_aircraft(columns: Columns, wanted: str | None) -> Mask:
             names = layouts.IDENTIFIERS.replace(" ", " or ")
             raise columns.error(f"flight.aircraft_id needs a column named {names}")
         return every_row
-    cells = _texts(columns, "aircraft")
+    cells = columns.texts("aircraft")
     spelt = {cell: cell.strip().lower() for cell in set(cells)}
     if wanted:
         if wanted.lower() not in spelt.values():
@@ -230,9 +224,8 @@ def _one_aircraft(columns: Columns, wanted: str | None) -> Mask:
     found = [quoted(name) for name, _ in seen.most_common() if name not in MISSING]
     if len(found) > 1:
         problem = f"the file holds {len(found)} aircraft ({listed(found, 5)})"
-        raise columns.error(
-            f"{problem}; choose one with flight.aircraft_id: {found[0]}", "aircraft"
-        )
+        advice = f"choose one with flight.aircraft_id: {found[0]}"
+        raise columns.error(f"{problem}; {advice}", "aircraft")
     return every_row
 
 

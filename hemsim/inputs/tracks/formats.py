@@ -30,16 +30,15 @@ from hemsim.inputs.tracks.log import (
     GPS_HEIGHT,
     KNOWN_FORMATS,
     MOST_PARTS,
-    ZERO_CELSIUS,
     Choices,
     Log,
     Point,
     TrackError,
     as_log,
     best_altitude,
-    one_aircraft,
 )
 from hemsim.inputs.values.units import DAY
+from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.wording import FOOT, KNOT
 
 # For what is parsed whole, and for what comes out of an archive. CSV has its own, larger limit.
@@ -95,9 +94,8 @@ def _read_whole(source: Source, choices: Choices, notes: list[str]) -> Log:
         return _read_igc(text, choices.aircraft_id, notes)
     root = parse_xml(text)
     if root.name not in ("gpx", "kml", "Document", "Folder", "Placemark"):
-        raise TrackError(
-            f"this is XML with the root {quoted(root.name)}; expected {KNOWN_FORMATS}", root.line
-        )
+        problem = f"this is XML with the root {quoted(root.name)}; expected {KNOWN_FORMATS}"
+        raise TrackError(problem, root.line)
     return (read_gpx if root.name == "gpx" else read_kml)(root, choices.aircraft_id, notes)
 
 
@@ -147,9 +145,8 @@ def _read_igc(text: str, aircraft_id: str | None, notes: list[str]) -> Log:
             valid = 1.0 if fix[10] == "A" else math.nan
             north, east = _degrees(*fix.group(4, 5, 6)), _degrees(*fix.group(7, 8, 9))
             speeds = {name: _airspeed(line, field) for name, field in extensions.items()}
-            fixes.append(
-                Point(number, time, north * valid, east * valid, _metres(fix[11]), **speeds)
-            )
+            place = north * valid, east * valid, _metres(fix[11])
+            fixes.append(Point(number, time, *place, **speeds))
             satellite.append(_metres(fix[12]) * valid)
         elif line.startswith("B"):
             if number < len(lines):
@@ -158,7 +155,7 @@ def _read_igc(text: str, aircraft_id: str | None, notes: list[str]) -> Log:
             cut_off = True
     if not fixes:
         raise TrackError("this IGC file has no fixes (B records)")
-    log = as_log("as IGC", one_aircraft([(registration, fixes)], aircraft_id))
+    log = as_log("as IGC", [(registration, fixes)], aircraft_id)
     log = log._replace(time=np.unwrap(log.time, period=DAY), cut_off=cut_off)
     altitudes = {"the pressure altitude": log.values["altitude"], "GNSS": np.array(satellite)}
     # A recorder with no barometer writes 0.
@@ -200,7 +197,7 @@ def _read_readsb(text: str, aircraft_id: str | None, notes: list[str]) -> Log:
         flags.append(int(_number(entry[6] or 0.0, "the flags", line)) & (_NEW_LEG | _GEOMETRIC))
 
     name = str(document.get("icao", ""))
-    log = as_log("as a readsb trace", one_aircraft([(name, found)], aircraft_id))
+    log = as_log("as a readsb trace", [(name, found)], aircraft_id)
     bits, altitude = np.array(flags, int), log.values["altitude"]
     geometric = bits & _GEOMETRIC > 0
     if geometric.sum() > np.isfinite(altitude).sum() / 2:

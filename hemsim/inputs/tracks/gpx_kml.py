@@ -25,7 +25,6 @@ from hemsim.inputs.tracks.log import (
     Point,
     TrackError,
     as_log,
-    one_aircraft,
 )
 from hemsim.wording import KNOT
 
@@ -112,7 +111,7 @@ def read_gpx(root: Element, aircraft_id: str | None, notes: list[str]) -> Log:
         problem = "this GPX file has no track points (trkpt); a route or waypoints cannot be flown"
         raise TrackError(problem, root.line)
     notes.append(GPS_HEIGHT)
-    return as_log("as GPX", one_aircraft(tracks, aircraft_id))
+    return as_log("as GPX", tracks, aircraft_id)
 
 
 def _gpx_point(element: Element) -> Point:
@@ -132,12 +131,11 @@ def read_kml(root: Element, aircraft_id: str | None, notes: list[str]) -> Log:
     placemarks = list(root.find("Placemark"))
     tracks = [(mark.text_of("name"), each) for mark in placemarks for each in mark.find("Track")]
     # A flight is often drawn twice: in the air, and as a shadow on the ground.
-    tracks = [
-        each for each in tracks if each[1].text_of("altitudeMode") != "clampToGround"
-    ] or tracks
+    aloft = [each for each in tracks if each[1].text_of("altitudeMode") != "clampToGround"]
+    tracks = aloft or tracks
     if tracks:
         shapes = [track for _, track in tracks]
-        found = one_aircraft([(name, _track(each)) for name, each in tracks], aircraft_id)
+        log = as_log("as KML", [(name, _track(each)) for name, each in tracks], aircraft_id)
     else:
         timed = [
             (mark, when, shape)
@@ -147,26 +145,23 @@ def read_kml(root: Element, aircraft_id: str | None, notes: list[str]) -> Log:
             for shape in mark.named("Point")
         ]
         shapes = [shape for _, _, shape in timed]
-        found = one_aircraft([("", [_placemark(*each) for each in timed])], aircraft_id)
-    if not found:
-        raise TrackError(
-            "this KML file has no times; expected a gx:Track, or Points with a TimeStamp", root.line
-        )
+        log = as_log("as KML", [("", [_placemark(*each) for each in timed])], aircraft_id)
+    if not len(log.time):
+        problem = "this KML file has no times; expected a gx:Track, or Points with a TimeStamp"
+        raise TrackError(problem, root.line)
     if any(shape.text_of("altitudeMode").startswith("relative") for shape in shapes):
         notes.append(Caution("its heights are above the ground, and are flown as above sea level."))
-    from_tracker = any(not math.isnan(point.groundspeed) for point in found)
+    from_tracker = not all(map(math.isnan, log.values["groundspeed"]))
     if not from_tracker:
         notes.append(GPS_HEIGHT)
-    return as_log("as KML", found)._replace(zero_is_ground=from_tracker)
+    return log._replace(zero_is_ground=from_tracker)
 
 
 def _track(track: Element) -> list[Point]:
     times, places = track.named("when"), track.named("coord")
     if len(times) != len(places):
-        problem = (
-            f"this Track has {len(times)} times and {len(places)} coordinates; expected as many"
-        )
-        raise TrackError(problem, track.line)
+        problem = f"this Track has {len(times)} times and {len(places)} coordinates"
+        raise TrackError(f"{problem}; expected as many", track.line)
     return [
         _kml_point(place.line, _moment(when.text, when.line), place.text)
         for when, place in zip(times, places, strict=True)

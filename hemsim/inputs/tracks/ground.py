@@ -95,16 +95,12 @@ def find_flights(track: Recording, height: Array, pace: Array, taxi: float) -> l
             stood = went < 0.3 * pace[stop] * lasted and above < _SCREEN_HEIGHT
             aloft = above > 300 or (lasted < 60 and not stood)
             moving[start:stop] = sudden and aloft and not lower
-    cuts = np.union1d(
-        _unseen_stops(track, height, pace), np.flatnonzero(np.diff(track.session)) + 1
-    )
-    spells = [
-        span
-        for start, stop in runs(moving)
-        for span in itertools.pairwise(
-            [start, *cuts[(cuts > start) & (cuts < stop)].tolist(), stop]
-        )
-    ]
+    new_sessions = np.flatnonzero(np.diff(track.session)) + 1
+    cuts = np.union1d(_unseen_stops(track, height, pace), new_sessions)
+    spells: list[Span] = []
+    for start, stop in runs(moving):
+        inside = cuts[(cuts > start) & (cuts < stop)].tolist()
+        spells += itertools.pairwise([start, *inside, stop])
     flights: list[Span] = []
     for start, stop in spells:
         if not _is_flight(start, stop, time, height, pace, taxi):

@@ -52,46 +52,44 @@ QUANTITIES = {
 }
 
 
-def _feed(
-    time: str, altitude: str, speed: str, units: tuple[str, str]
-) -> dict[str, tuple[str, str]]:
-    return {"time": (time, ""), "altitude": (altitude, units[0]), "groundspeed": (speed, units[1])}
+def _feed(time: str) -> dict[str, tuple[str, str]]:
+    """Return the columns of a tracker's feed, which is in ft and kt."""
+    return {"time": (time, ""), "altitude": ("altitude", "ft"), "groundspeed": ("speed", "kt")}
 
 
-_AVIATION = "ft", "kt"
 # The same headings come in m and m/s from OpenSky itself, and in ft and kt from libraries.
 FLIGHT_TABLE = Layout(
     "an OpenSky flight table",
     "icao24 timestamp altitude groundspeed",
-    _feed("timestamp", "altitude", "groundspeed", ("", "")),
+    {"time": ("timestamp", ""), "altitude": ("altitude", ""), "groundspeed": ("groundspeed", "")},
 )
 DYNON = Layout("a Dynon SkyView log", "sessiontime", {"time": ("sessiontime", "s")})
 FOREFLIGHT = Layout(
     "a ForeFlight track log",
     "timestamp latitude longitude altitude course speed bank pitch",
-    _feed("timestamp", "altitude", "speed", _AVIATION),
+    _feed("timestamp"),
 )
 GARMIN = "a Garmin log"
 LAYOUTS = (
     Layout(
         "a Flightradar24 download",
         "timestamp position altitude speed direction",
-        _feed("timestamp", "altitude", "speed", _AVIATION),
+        _feed("timestamp"),
     ),
-    Layout(
-        "a Flightradar24 feed",
-        "snapshotid altitude speed",
-        _feed("snapshotid", "altitude", "speed", _AVIATION),
-    ),
+    Layout("a Flightradar24 feed", "snapshotid altitude speed", _feed("snapshotid")),
     Layout(
         "a Flightradar24 granular export",
         "hex altitude speed vspeed",
-        _feed("time networktime", "altitude", "speed", _AVIATION),
+        _feed("time networktime"),
     ),
     Layout(
         "OpenSky state vectors",
         "icao24 time baroaltitude velocity",
-        _feed("time", "baroaltitude geoaltitude", "velocity", ("m", "m/s")),
+        {
+            "time": ("time", ""),
+            "altitude": ("baroaltitude geoaltitude", "m"),
+            "groundspeed": ("velocity", "m/s"),
+        },
     ),
     FLIGHT_TABLE,
     Layout(

@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import quoted, suggest
-from hemsim.inputs.tables.columns import IGNORE
+from hemsim.inputs.tables.columns import IGNORE, listed
 from hemsim.model.arrays import Array, Mask, runs
 
 # The kinds of speed, best first.
 SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
 KNOWN_FORMATS = "CSV, GPX, KML, IGC or a readsb trace"
 MOST_PARTS = 1_000_000  # elements of XML, or lists and objects of JSON
-ZERO_CELSIUS = 273.15  # K
 _REACH = 60.0  # s either side of a value, which it covers
 GPS_HEIGHT = "took the recorded height above sea level as the pressure altitude."
 
@@ -76,13 +75,8 @@ class Point(NamedTuple):
     temperature: float = math.nan
 
 
-def as_log(described: str, points: list[Point]) -> Log:
-    table = np.array(points, float).reshape(-1, len(Point._fields)).T
-    return Log(described, table[0], table[1], dict(zip(Point._fields[2:], table[2:], strict=True)))
-
-
-def one_aircraft(tracks: list[tuple[str, list[Point]]], wanted: str | None) -> list[Point]:
-    """The points of the named tracks. Tracks that follow one another are one aircraft's."""
+def as_log(described: str, tracks: list[tuple[str, list[Point]]], wanted: str | None) -> Log:
+    """Return the log of the `wanted` tracks. Tracks that follow one another are one aircraft's."""
     names = [name or str(number) for number, (name, _) in enumerate(tracks, 1)]
     if len(set(names)) < len(names) and not wanted:
         names = [str(number + 1) for number in range(len(names))]
@@ -99,12 +93,14 @@ def one_aircraft(tracks: list[tuple[str, list[Point]]], wanted: str | None) -> l
     times = ([each.time for each in points if not math.isnan(each.time)] for _, points in tracks)
     spans = sorted((min(each), max(each)) for each in times if each)
     if any(later[0] < earlier[1] - 60 for earlier, later in itertools.pairwise(spans)):
-        listed = ", ".join(map(quoted, names[:5])) + ", ..." * (len(names) > 5)
+        shown = listed([quoted(name) for name in names], 5)
         raise TrackError(
-            f"the file holds tracks that run at the same time ({listed}); "
+            f"the file holds tracks that run at the same time ({shown}); "
             "choose one with flight.aircraft_id, by its name or its number"
         )
-    return [point for _, points in tracks for point in points]
+    rows = [point for _, points in tracks for point in points]
+    line, time, *values = np.array(rows, float).reshape(-1, len(Point._fields)).T
+    return Log(described, line, time, dict(zip(Point._fields[2:], values, strict=True)))
 
 
 def best_altitude(time: Array, altitudes: dict[str, Array], notes: list[str]) -> int:
@@ -136,9 +132,8 @@ def _is_stuck(time: Array, altitude: Array, others: list[Array]) -> Mask:
     A blocked sensor may still flicker, so one that keeps within 5 m throughout holds one value too.
     """
     stuck = np.zeros(len(time), bool)
-    is_flat = (
-        np.fmax.reduce(altitude, initial=-np.inf) - np.fmin.reduce(altitude, initial=np.inf) < 5
-    )
+    known = altitude[np.isfinite(altitude)]
+    is_flat = not len(known) or np.ptp(known) < 5
     for start, last in runs((np.diff(altitude) == 0) | is_flat):
         if time[last] - time[start] < 60:
             continue

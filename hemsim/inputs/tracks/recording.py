@@ -70,9 +70,8 @@ def arrange(log: Log, named_speed: str | None, notes: list[str]) -> Recording:
         return coverage(time, speed > 0, flying)
 
     ratio = ratio_to_positions(speeds["groundspeed"], from_positions)
-    if named_speed != "groundspeed" and share(speeds["groundspeed"]) < ENOUGH * share(
-        from_positions
-    ):
+    is_patchy = share(speeds["groundspeed"]) < ENOUGH * share(from_positions)
+    if is_patchy and named_speed != "groundspeed":
         speeds["groundspeed"] = from_positions
         notes.append("took the ground speed from the positions.")
     elif ratio and not 0.8 < ratio < 1.4:  # rows far apart cut corners, so allow more above 1
@@ -85,13 +84,11 @@ def arrange(log: Log, named_speed: str | None, notes: list[str]) -> Recording:
         raise TrackError("expected a speed, or positions that give one, on two or more rows")
     for passed in list(SPEEDS)[: list(SPEEDS).index(kind)]:
         if not named_speed and np.isfinite(speeds[passed]).any():
-            notes.append(
-                f"left the {SPEEDS[passed]} unused: it covers {shares[passed]:.0%} of the flight."
-            )
-    speed = (
-        speeds[kind] if log.on_ground is None else np.where(log.on_ground[order], 0, speeds[kind])
-    )
-    groundspeed = speeds["groundspeed"]
+            reason = f"it covers {shares[passed]:.0%} of the flight"
+            notes.append(f"left the {SPEEDS[passed]} unused: {reason}.")
+    speed, groundspeed = speeds[kind], speeds["groundspeed"]
+    if log.on_ground is not None:
+        speed = np.where(log.on_ground[order], 0, speed)
     altitude, temperature = values["altitude"], values.get("temperature", blank)
     return Recording(
         line, time, altitude, speed, groundspeed, temperature, points, session[order], kind
@@ -153,25 +150,20 @@ def _refuse_interleaved(log: Log, order: Indices) -> None:
     jumps = np.abs(change) > 300 + 60 * np.diff(log.time[order])
     jumps[1:] &= change[1:] * change[:-1] < 0
     if jumps.sum() > max(10, 0.25 * len(order)):
-        raise TrackError(
-            "the altitude jumps from row to row, as if the file held several aircraft; "
-            "keep the rows of one",
-            log.line[order[np.argmax(jumps) + 1]],
-        )
+        problem = "the altitude jumps from row to row, as if the file held several aircraft"
+        raise TrackError(f"{problem}; keep the rows of one", log.line[order[np.argmax(jumps) + 1]])
 
 
 def _without_wild_times(log: Log, notes: list[str]) -> Array:
     """Blank a time that is far outside the flight, on one row between two that are close."""
     rows = np.flatnonzero(np.abs(log.time) < 1e13)
     time, mended = log.time[rows], log.time.copy()
-    strays = 1 + np.flatnonzero(
-        (np.abs(np.diff(time))[1:] > 600) & (np.abs(time[2:] - time[:-2]) < 60)
-    )
+    is_between_close = np.abs(time[2:] - time[:-2]) < 60
+    strays = 1 + np.flatnonzero(is_between_close & (np.abs(np.diff(time))[1:] > 600))
     if len(strays):
         others = np.delete(time, strays)
-        wild = rows[
-            strays[np.abs(time[strays] - time[strays].clip(others.min(), others.max())) > 600]
-        ]
+        outside = np.abs(time[strays] - time[strays].clip(others.min(), others.max()))
+        wild = rows[strays[outside > 600]]
         mended[wild] = np.nan
         if len(wild):
             first = f"the first at line {log.line[wild[0]]:.0f}"
@@ -201,11 +193,8 @@ def _without_steps_back(log: Log, points: Array, notes: list[str]) -> Array:
             continue  # pieces of one log that overlap, or flights in another order
         line = log.line[rows[at + 1]]
         if not runs_on or not (is_low or np.isfinite(points[at : at + 2]).all()):
-            raise TrackError(
-                f"the clock steps back by {-steps[at]:.0f} s here; correct the times, or keep the "
-                "rows of one flight",
-                line,
-            )
+            advice = "correct the times, or keep the rows of one flight"
+            raise TrackError(f"the clock steps back by {-steps[at]:.0f} s here; {advice}", line)
         mended[rows[at] + 1 :] += near.mean() - steps[at]
         notes.append(_closed("steps back", -steps[at], line))
     return mended
@@ -249,10 +238,8 @@ def _without_leaps(
 def _may_circle(at: int, time: Array, points: Array) -> bool:
     """Whether the turn beside the gap after row `at`, if kept up, would nearly close a circle."""
     # Over 10 s or more, so that the jitter of the fixes is not taken for a turn.
-    first, last = (
-        time.searchsorted(time[at] - 10, "right") - 1,
-        time.searchsorted(time[at + 1] + 10),
-    )
+    first = time.searchsorted(time[at] - 10, "right") - 1
+    last = time.searchsorted(time[at + 1] + 10)
     rows = np.clip([first, at, at + 1, last], 0, len(time) - 1)
     (before, _, after), (early, gap, late) = np.diff(points[rows], axis=0), np.diff(time[rows])
     turn = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)

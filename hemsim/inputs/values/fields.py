@@ -210,12 +210,8 @@ class OneOrMore(Reader):
         return {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]}
 
 
-def _path(node: Any) -> str:
-    return str(node.path)
-
-
 NAME = Words("a name")
-CSV_PATH = Words("the path of a file", _path)
+CSV_PATH = Words("the path of a file", lambda node: str(node.path))
 CSV_PATHS = OneOrMore(CSV_PATH)
 
 
@@ -264,14 +260,12 @@ class Either(Reader):
         try:
             return Amount(measure.read(node), measure.kind)
         except ValueError as error:
-            raise ValueError(
-                str(error).replace(self.measures[0].expected(), self.expected())
-            ) from None
+            problem = str(error).replace(self.measures[0].expected(), self.expected())
+            raise ValueError(problem) from None
 
     def expected(self) -> str:
-        return ", or ".join(
-            [*(each.expected() for each in self.measures), *filter(None, [self.word])]
-        )
+        ways = [each.expected() for each in self.measures]
+        return ", or ".join([*ways, self.word] if self.word else ways)
 
 
 class Priced(NamedTuple):

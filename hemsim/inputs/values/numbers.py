@@ -40,8 +40,9 @@ def readings(number: str) -> dict[str, float]:
     bare = re.sub("[ _']", "", number)
     found = {}
     for mark, pattern in _SPELLINGS.items():
-        if pattern.fullmatch(bare) and (bare == number or _other(mark) not in bare):
-            found[mark] = float(bare.replace(_other(mark), "").replace(",", "."))
+        thousands = "," if mark == "." else "."
+        if pattern.fullmatch(bare) and (bare == number or thousands not in bare):
+            found[mark] = float(bare.replace(thousands, "").replace(",", "."))
     return found
 
 
@@ -59,7 +60,3 @@ def to_float(number: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"expected a finite number, not {quoted(number)}")
     return value
-
-
-def _other(mark: str) -> str:
-    return "," if mark == "." else "."
