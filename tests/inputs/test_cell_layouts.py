@@ -112,6 +112,29 @@ def test_any_count_with_any_clock_and_sign_gives_the_true_cell(count, charges, s
         assert_is_the_true_cell(cell)
 
 
+def test_a_label_for_each_step_does_not_split_a_discharge():
+    log = cycler("step")
+    columns = {"time [s]": log["own"], "I [A]": log["drawn"], "U [V]": log["voltage"]}
+    columns["name"] = [f"step {number:g}" for number in log["step"]]
+    assert_is_the_true_cell(fit(as_csv(columns))[0])
+
+
+def test_a_count_on_only_a_few_rows_is_set_aside():
+    def sparse(log):
+        return ["" if row % 50 else each for row, each in enumerate(log["per step"])]
+
+    cell, notes = fit(plain_log({"capacity [Ah]": sparse}))
+    assert_is_the_true_cell(cell)
+    assert "'capacity [Ah]' is mostly blank, so the clock is used." in notes
+
+
+def test_a_maccor_may_count_in_thousandths():
+    log = cycler()
+    columns = {"Test (Min)": log["total"] / 60, "mAmp-hr": 1e3 * log["per step"]}
+    columns |= {"mAmps": 1e3 * log["unsigned"], "Volts": log["voltage"]}
+    assert_is_the_true_cell(fit(as_csv(columns))[0])
+
+
 def test_a_count_that_is_a_little_off_is_a_warning():
     _, notes = fit(plain_log({"capacity [Ah]": lambda log: 1.1 * log["per step"]}))
     assert "counts 2.75 Ah where the current and the clock give 2.5 Ah" in notes[1]
@@ -133,7 +156,14 @@ def test_a_count_that_is_far_off_is_refused_until_it_is_set_aside(factor):
         *("Temperature", "Temp [?]", "Temperature__C", "T1 [degC]", "ambient [degC]", "Aux [V]"),
         *("Step time [s]", "Date", "DateTime", "Charge capacity [Ah]", "Energy [Wh]", "SOC"),
         *("C-rate", "Test", "Name", "dV/dt [V/s]", "Current range", "Set current [A]"),
-        *("Specific capacity [mAh/g]", "Capacity", "Voltage limit [V]", "Rest time", "DOD [%]"),
+        *(
+            "Specific capacity [mAh/g]",
+            "Capacity",
+            "Voltage limit [V]",
+            "Rest time",
+            "delta Q [Ah]",
+            "DOD [%]",
+        ),
     ],
 )
 @pytest.mark.parametrize("cell", ["", "err", "0", "row"])
@@ -239,6 +269,8 @@ def table(columns):
         {"R [mohm]": R, "Hysteresis [mV]": 12, "dOCV/dT [mV/K]": 0.1, "Current": 3},
         {"R [mohm]": R, "OCV charge [V]": OCV + 0.02, "Terminal voltage [V]": OCV - 0.1},
         {"R [mohm]": R, "R std [mohm]": R / 20, "OCV error [V]": 0.002},
+        {"R0 [mohm]": R / 2, "R1 [mohm]": R / 2, "R2 [mohm]": np.nan},
+        {"R 25C [mohm]": R, "R 40C [mohm]": np.nan},
     ],
     ids=lambda columns: ",".join(columns),
 )

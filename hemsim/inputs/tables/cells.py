@@ -211,6 +211,9 @@ def _points_of(columns: Measurements) -> Iterator[_Points]:
             one = columns.narrowed({quantity: column})
             values = _measured(one, quantity)
             one.rows = one.rows[np.isfinite(values)]
+            is_spare = column != columns.best.get("resistance", rivals)[0] and quantity != "voltage"
+            if is_spare and not len(one.rows):
+                continue
             if len(np.unique(socs[one.rows])) < 2:
                 raise one.error("expected values at two or more states of charge", quantity)
             temperatures = np.fmax(by_row, temperature)

@@ -43,7 +43,7 @@ QUANTITIES = {
         "",
         f"drawn|{cells.DISCHARGING}",
         bare="capacity|^q$|drawn",
-        never=f"{_NOT_MEASURED}|^charge(cap|ah|mah)|^d[iq](d.)?$",
+        never=f"{_NOT_MEASURED}|^charge(cap|ah|mah)|^d[iq](d.)?$|^delta",
     ),
     "time": Quantity(
         units.TIME,
@@ -94,6 +94,7 @@ _EXAMPLE = "'voltage [V]', 'current [A]' or 'C-rate', and 'time [s]' or 'charge 
 _NO_SIZE = "the cell's size is unknown; give cell.capacity"
 _FEWEST_ROWS = 4  # of a discharge
 _MOST_RATES = 20  # beyond which a column of them was measured, and does not label curves
+_FEWEST_COUNTED = 0.1  # the share of the rows on which a count of charge must be written
 _NO_LOAD = 0.002  # of the highest current, below which the cell is at rest
 # The shares by which a count of charge may differ from ∫I dt without a warning, and at all.
 _COUNT_IS_SURE, _COUNT_IS_POSSIBLE = 0.03, 0.2
@@ -138,6 +139,9 @@ class Log:
         is_whole = np.isfinite(self.voltage + current + along)
         self._note_lines(~is_whole & (self.voltage > 0), "that lack a value")
         self.columns.refuse(is_whole & (self.voltage <= 0), "expected a voltage above 0", "voltage")
+        of_rests = set(self.labels[is_whole]) - set(self.labels[is_whole & (current != 0)])
+        if of_rests - {""}:
+            self.labels[:] = ""  # a rest has its own, so they name steps and not discharges
         for label in dict.fromkeys(self.labels[is_whole].tolist()):
             rows = self._in_order(np.flatnonzero(is_whole & (self.labels == label)), current)
             self.current = np.zeros(len(current))
@@ -184,6 +188,9 @@ class Log:
 
         if "time" in columns and ("current" in columns or not share):
             counted = columns.spare("charge", count)
+            if counted is not None and np.isfinite(counted).mean() < _FEWEST_COUNTED:
+                columns.note(f"{columns.name('charge')} is mostly blank, so the clock is used.")
+                counted = None
             return time() if counted is None else columns.spare("time", time), counted
         if "charge" in columns and not (share and columns.is_named(share)):
             return None, count()

@@ -37,8 +37,7 @@ _SPELLINGS = {
 _SELF_NAMED = {
     **{name: name for name in ("rpm", "shp", "bhp", "amps", "volts", "ah", "mah")},
     **dict.fromkeys(("ktas", "kcas", "kias", "keas"), "kt"),
-    "amphr": "Ah",
-    "watthr": "Wh",
+    **{"amphr": "Ah", "mamphr": "mAh", "mamps": "mA", "watthr": "Wh"},  # as a Maccor has them
 }
 # A scale of temperature, with its degree sign in any code page.
 _SCALE = re.compile(r"(?:deg(?:rees?)?|[oøºâ]*)(?=c$|f$|k$|celsius|fahrenheit|kelvin)(.)\w*")
