@@ -8,16 +8,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hemsim.api.designs import payload_range, size
     from hemsim.api.flights import Compared, Result, compare, load_mission, simulate
+    from hemsim.api.stepping import Controller, Plant
     from hemsim.api.sweeps import sweep
     from hemsim.errors import InputError
     from hemsim.model.mission import Mission
+    from hemsim.simulation.signals import Command, Measurement
     from hemsim.strategies.protocol import Forecast, State, Strategy
 
 __all__ = [
+    "Command",
     "Compared",
+    "Controller",
     "Forecast",
     "InputError",
+    "Measurement",
     "Mission",
+    "Plant",
     "Result",
     "State",
     "Strategy",
@@ -31,10 +37,14 @@ __all__ = [
 
 # Imported on first use, so that `hemsim --help` does not wait for Numba.
 _HOMES = {
+    "Command": "simulation.signals",
     "Compared": "api.flights",
+    "Controller": "api.stepping",
     "Forecast": "strategies.protocol",
     "InputError": "errors",
+    "Measurement": "simulation.signals",
     "Mission": "model.mission",
+    "Plant": "api.stepping",
     "Result": "api.flights",
     "State": "strategies.protocol",
     "Strategy": "strategies.protocol",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from matplotlib.figure import Figure
 
@@ -13,13 +14,17 @@ import hemsim
 from hemsim.cli.console import Progress
 from hemsim.files import csv_text, write_files
 from hemsim.inputs.examples import example_mission
+from hemsim.model.arrays import Array
 from hemsim.report.plots import style
-from hemsim.solver.planner import Planner, Solution
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import Plan, Problem
+from hemsim.solver.rollout import first_failure
 from hemsim.stages.building import stages_of
 from hemsim.strategies.mpc import Admm, AdmmPaper
 
 Item = TypeVar("Item")
 
+_STATUS_NAMES = ("optimal", "iteration_limit", "infeasible")
 RESULTS = Path("results")
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -43,15 +48,39 @@ def with_steps(path: Path, count: int, changes: Mapping[str, Any] | None = None)
     return hemsim.load_mission(path, {**(changes or {}), "simulation.step": f"{step} s"})
 
 
-def planner_for(mission: hemsim.Mission, strategy: str = "admm") -> Planner:
-    maker = AdmmPaper if strategy == "admm-paper" else Admm
-    return maker().make_planner(stages_of(mission).copy(), mission)
+def problem_of(mission: hemsim.Mission, strategy: str = "admm") -> Problem:
+    """Return the problem of the whole flight, reserves and all, with no stops and no failures."""
+    policy = AdmmPaper() if strategy == "admm-paper" else Admm()
+    problem = policy.problem(mission, 0.0, None)
+    return problem._replace(stages=stages_of(mission), final_energy=None)
 
 
-def plan(mission: hemsim.Mission, planner: Planner | None = None) -> Solution:
-    """One cold solve of the whole flight."""
-    planner = planner or planner_for(mission)
-    return planner.solve(mission.aircraft.takeoff_mass, mission.initial_energy)
+class Solution(NamedTuple):
+    """A plan, as the checks read it. If infeasible, the last two fields say what fails."""
+
+    status: str
+    iterations: int
+    fuel: float  # kg, as the planner's model flies the plan
+    gap: float  # kg
+    powers: Array  # W; those of minimum discharge if infeasible
+    prices: Array  # the energy costates, in kg/J
+    failed_step: int | None = None
+    shortfall: float = 0.0  # W
+
+    @classmethod
+    def of(cls, found: Plan) -> Solution:
+        status, steps = _STATUS_NAMES[found.status], found.steps
+        powers, prices = steps["power"].copy(), steps["energy_costate"].copy()
+        if found.flyable:
+            return cls(status, found.iterations, found.fuel, found.gap, powers, prices)
+        mass, energy, _ = found.problem.initial
+        where = first_failure()(found.stages, steps.copy(), mass, energy)
+        return cls(status, found.iterations, math.nan, math.nan, powers, math.nan * powers, *where)
+
+
+def plan(mission: hemsim.Mission, strategy: str = "admm") -> Solution:
+    """Return one cold solve of the whole flight."""
+    return Solution.of(solve(problem_of(mission, strategy)))
 
 
 def announce(text: str) -> None:

@@ -25,7 +25,7 @@ from benchmarks.speed.timing import (
     timer,
 )
 from hemsim.inputs.examples import example_mission
-from hemsim.simulation.loading import plan_loading
+from hemsim.simulation.dispatch import dispatch
 from hemsim.strategies.mpc import Admm
 from verification.common import DATA, with_steps
 from verification.references import program, sizing
@@ -59,7 +59,7 @@ def _beside_ipopt(
     answer, ours = ipopt(), hemsim.simulate(mission).objective_value
     agrees = answer.status == "optimal" and abs(ours / answer.objective - 1) < agreement
     expect(agrees, f"{name} gave {ours:.6g}, and IPOPT {answer.objective:.6g} ({answer.status})")
-    plan = timer(lambda: plan_loading(mission.changed(), Admm()))
+    plan = timer(lambda: dispatch(mission.changed(), Admm()))
     times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds, plan)
     yield _with_building(speed_up(f"A flight against IPOPT, {name}", times[:2], **target), building)
     yield speed_up(f"Its plan alone against IPOPT, {name}", times[[2, 1]])

@@ -25,13 +25,14 @@ from benchmarks.speed.timing import (
 )
 from hemsim.inputs.examples import example_mission
 from hemsim.report.plots import style
+from hemsim.solver.planners import solve
 from hemsim.stages.building import build_stages, turbines_running
 from verification.common import (
     DATA,
     RESULTS,
     paper,
     plan,
-    planner_for,
+    problem_of,
     save_figure,
     save_table,
     whole_hour,
@@ -48,9 +49,8 @@ Times = dict[tuple[str, int], dict[str, float]]
 
 
 def _cold_solve(mission: hemsim.Mission) -> Timer:
-    planner = planner_for(mission)
-    expect(plan(mission, planner).status == "optimal", f"{mission.name} was not certified")
-    return timer(partial(plan, mission, planner))
+    expect(plan(mission).status == "optimal", f"{mission.name} was not certified")
+    return timer(partial(solve, problem_of(mission)))
 
 
 def _conic_solve(case: Case, solver: str) -> Timer:
@@ -72,8 +72,8 @@ def cold_solves() -> Iterator[Figure]:
             yield speed_up(name, times[[0, faster]], at_least=30, aim=100)
 
             found["IPOPT"] = nonconvex.solve(case, tolerance=TOLERANCE).seconds
-            planner, began = planner_for(mission, "admm-paper"), process_time()
-            plan(mission, planner)
+            problem, began = problem_of(mission, "admm-paper"), process_time()
+            solve(problem)
             medians[topology, steps] = found | {"admm-paper": process_time() - began}
     rows = [(*key, *found.values()) for key, found in medians.items()]
     header = "topology", "steps", *(f"{name}_s" for name in medians["series", 60])

@@ -11,7 +11,6 @@ from hemsim.report.plots import style
 from verification.common import (
     paper,
     plan,
-    planner_for,
     save_figure,
     save_table,
     tracked,
@@ -44,7 +43,7 @@ def with_convex_reference(out: Path) -> None:
             marks = {"color": style.BLACK, "ms": 4, "mfc": "none", "label": "Reference"}
             axes.plot(minutes[::15], answer.powers[::15] / 1e6, "o", **marks)
             for name in _SOLVERS:
-                solution = plan(mission, planner_for(mission, name))
+                solution = plan(mission, name)
                 line = style.look(name) | {"color": colour, "label": None}
                 axes.plot(minutes, solution.powers / 1e6, **line)
                 apart = float(np.abs(solution.powers - answer.powers).max()) / 1e6
@@ -91,7 +90,7 @@ def random_batteries(out: Path) -> None:
         mission = paper(powertrain__battery__mass=f"{mass} kg")
         answer = nonconvex.solve(Case.of(mission))
         for name in _SOLVERS:
-            solution = plan(mission, planner_for(mission, name))
+            solution = plan(mission, name)
             apart = float(np.abs(solution.powers - answer.powers).mean()) / 1e6
             rows.append((mass, name, solution.fuel, answer.fuel, apart))
     header = "battery_mass_kg solver fuel_kg nonconvex_kg mean_absolute_difference_MW"

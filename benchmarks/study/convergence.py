@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import hemsim
 from hemsim.report.plots import style
-from verification.common import plan, planner_for, save_figure, save_table, whole_hour
+from verification.common import plan, save_figure, save_table, whole_hour
 from verification.references import conic
 from verification.references.physics import Case
 
@@ -30,9 +30,8 @@ def _solves(mission: hemsim.Mission) -> Iterable[Solve]:
     case = Case.of(mission)
     optimum = conic.optimum(case).fuel
     for name in ("admm-paper", "admm"):
-        planner = planner_for(mission, name)
         began = perf_counter()
-        solution = plan(mission, planner)
+        solution = plan(mission, name)
         seconds = perf_counter() - began
         yield Solve(
             name, solution.status, abs(solution.fuel / optimum - 1), solution.iterations, seconds

@@ -11,7 +11,7 @@ import hemsim
 from benchmarks.study import printed
 from benchmarks.study.flights import DOUBLE_FUEL, ConstantMassPlan
 from hemsim.strategies.rules import Cdcs
-from verification.common import paper, plan, planner_for, save_table
+from verification.common import paper, plan, save_table
 
 Row = tuple[str, str, float, str]
 
@@ -113,7 +113,7 @@ def penalty_settings(out: Path) -> None:
                 )
                 optimum, first = (
                     plan(mission).fuel,
-                    plan(mission, planner_for(mission, "admm-paper")),
+                    plan(mission, "admm-paper"),
                 )
                 flown = hemsim.simulate(mission, "admm-paper")
                 excess = (100 * (fuel / optimum - 1) for fuel in (first.fuel, flown.fuel_kg))

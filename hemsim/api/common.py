@@ -114,6 +114,6 @@ def command(words: Sequence[str], units: Units, remark: str = "") -> str:
 
 
 def flight_command(words: Sequence[str], units: Units, strategies: Iterable[str]) -> str:
-    """Of flights, whose folders hold their inputs. No command has a user's own strategy."""
+    """Of flights, whose folders hold their inputs. They hold no code of the user's own."""
     own = ", ".join(quoted(name) for name in dict.fromkeys(strategies) if name not in NAMES)
     return command(words, units, "in this folder" + f", but only Python has {own}" * bool(own))

@@ -20,7 +20,7 @@ from hemsim.report.comparison_text import COLUMNS, comparison_cells
 from hemsim.report.page.flight import comparison_glance, flight_glance
 from hemsim.report.page.layout import Figures
 from hemsim.report.units import Units, units_named
-from hemsim.simulation import dispatch, result
+from hemsim.simulation import loop, result
 from hemsim.simulation.loop import Progress
 from hemsim.strategies.protocol import Strategy
 from hemsim.studies import comparison
@@ -125,7 +125,7 @@ def simulate(
     `load_mission`. `progress` is called with the steps done and their total.
     """
     given = loaded(mission, overrides)
-    return Result._around(dispatch.simulate(given, strategy, progress=progress), given)
+    return Result._around(loop.simulate(given, strategy, progress=progress), given)
 
 
 @dataclass(frozen=True)

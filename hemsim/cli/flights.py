@@ -50,11 +50,11 @@ def simulate(
     from hemsim.files import json_text
     from hemsim.report import folders, outputs
     from hemsim.report.flight_text import flight_text
-    from hemsim.simulation import dispatch
+    from hemsim.simulation import loop
     from hemsim.studies.comparison import beside_baseline
 
     with console.flight_progress() as progress:
-        result = dispatch.simulate(mission, strategy, progress=progress)
+        result = loop.simulate(mission, strategy, progress=progress)
         against = beside_baseline(result, mission, progress) if formats else None
     folder = options.results_folder(out, mission.name, result.strategy)
     files = outputs.flight_files(
@@ -170,7 +170,7 @@ def check(
     missions = [document.build() for document in documents]
 
     from hemsim.report.flight_text import check_text
-    from hemsim.simulation.dispatch import simulate
+    from hemsim.simulation.loop import simulate
 
     codes: set[int] = set()
     for document, mission in zip(documents, missions, strict=True):

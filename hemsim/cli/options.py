@@ -16,7 +16,7 @@ from hemsim.strategies import NAMES
 from hemsim.wording import command_line
 
 ARGUMENTS = "hemsim.arguments"  # where the context keeps them
-STRATEGY_HELP = ", ".join(NAMES)
+STRATEGY_HELP = ", ".join(NAMES) + ", or module:Class for your own"
 
 settings = click.option(
     "--set",

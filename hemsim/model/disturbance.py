@@ -27,6 +27,11 @@ class Disturbance:
     def active(self) -> bool:
         return bool(self.demand_bias or self.demand_noise)
 
+    @property
+    def likely_share(self) -> float:
+        """The share of the demand that it seldom passes: the bias and three standard deviations."""
+        return abs(self.demand_bias) + 3 * self.demand_noise
+
     def demand_factors(self, durations: Array) -> Array:
         """1 + bias + noise for each step, never below 0.
 

@@ -7,6 +7,7 @@ first asked for. A failure's branch is a mission too, so whatever can fly one ca
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -114,6 +115,8 @@ class Cache:
     drive_power: Array | None = None
     demand: Demand | None = None
     document: Any = None  # the inputs that gave exactly this mission, for saving with its results
+    # What the layers above have built from it, such as its stages. See `building.built_once`.
+    built: dict[Any, Any] = field(default_factory=dict)
 
 
 # What a mission's steps depend on, and what else its drive power does, unless it hovers.
@@ -386,7 +389,34 @@ class Mission:
         return self.spellings.get(section, section) + dot + rest
 
     def with_fuel(self, fuel: float) -> Mission:
-        return self.changed(aircraft=self.aircraft.with_fuel(fuel))
+        """Return a copy with this many kg of fuel on board."""
+        aircraft = self.aircraft.with_fuel(fuel)
+        if self._demand_holds_for(aircraft):
+            return self._twin(aircraft=aircraft)
+        return self.changed(aircraft=aircraft)
+
+    def with_disturbance(self, disturbance: Disturbance) -> Mission:
+        return self._twin(disturbance=disturbance)
+
+    def _demand_holds_for(self, aircraft: Aircraft) -> bool:
+        """Return whether nothing that is fitted or looked up would change with that fuel load."""
+        fan = self.powertrain.fan
+        may_glide = self.stands_in and not self.powertrain.battery  # see `turbines_off`
+        if may_glide and any(regime.turbine is False for regime, _ in self.steps.parts):
+            return False
+        if aircraft.rotor or fan.speed_map:
+            return False
+        if isinstance(fan.propeller, ActuatorDisc):  # whose one fit may serve every load
+            heavier = max(aircraft.takeoff_mass, self.aircraft.takeoff_mass)
+            return self._propeller_masses().heaviest > heavier
+        return fan.propeller is None
+
+    def _twin(self, **parts: Any) -> Mission:
+        """Return a copy that shares all that has been worked out. It must not depend on `parts`."""
+        twin = copy.copy(self)
+        cache = Cache(self.steps, self.drive_power, self.demand, built=self.cache.built)
+        vars(twin).update(parts, cache=cache)
+        return twin
 
     def turbine_only(self) -> Mission:
         """The same flight by the same aircraft, with no electrical parts but their mass.

@@ -13,16 +13,16 @@ import numpy as np
 
 from hemsim.errors import quoted
 from hemsim.model.battery import Battery
+from hemsim.planning.branches import charge_to_keep
 from hemsim.report.labels import measure, measures_for
 from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
 from hemsim.report.units import SI, Units
-from hemsim.simulation.branches import charge_to_keep
 from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
 from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
-from hemsim.stages.floors import States
+from hemsim.stages.states import States
 from hemsim.wording import format_amount, format_power
 
 Line = tuple[str, str]

@@ -17,11 +17,11 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.battery import Battery, Cell
 from hemsim.model.mission import Mission
-from hemsim.simulation.plant import LOG
-from hemsim.solver.cells.needs import least_discharge
-from hemsim.stages.cells import ANY_PACK, TEMPERATURE_SCALE, Pack
-from hemsim.stages.compiling import kernel
-from hemsim.stages.equations import STAGE, Records, copy_of
+from hemsim.stages.cells import TEMPERATURE_SCALE, Pack
+from hemsim.stages.dynamics import new_log
+from hemsim.stages.equations import Records
+from hemsim.stages.least_discharge import RESTING, fly_least
+from hemsim.stages.states import Start
 
 
 class CellReadings(NamedTuple):
@@ -59,29 +59,19 @@ def temperature_margins(battery: Battery, log: Records) -> Array:
     return np.asarray((battery.thermal.max if battery.thermal else np.inf) - log["temperature"][1:])
 
 
-def log_of_least_discharge(pack: Pack, stages: Records, first: Records) -> Records:
-    """The states and battery powers of minimum discharge, from the first row of a log.
+def log_of_least_discharge(pack: Pack, stages: Records, start: Start) -> Records:
+    """Return the states and battery powers of minimum discharge, as a flight's log.
 
     Charging is by choice too. So only its energy is counted, and not its heat or its voltage.
     """
-    log = np.zeros(len(stages) + 1, LOG)
-    log[0] = first[0]
-    _fly_least()(pack, stages, log, -math.inf)
+    run = pack, stages, np.array([0, len(stages)]), np.array([start])
+    least, log = fly_least(*run), new_log(len(stages), start)
+    log["mass"][1:], log["energy"][1:] = least["mass"], least["energy"]
+    log["battery"][:-1] = np.maximum(least["power"], 0.0)
     if pack.max_charge_power and pack.max_temperature < math.inf:
-        _fly_least()(pack, stages, resting := copy_of(log), 0.0)
-        log["temperature"] = resting["temperature"]
-    log["battery"] = np.maximum(log["battery"], 0.0)
+        least = fly_least(*run, RESTING)
+    log["temperature"][1:] = least["temperature"]
     return log
-
-
-@kernel(ANY_PACK, np.empty(0, STAGE), np.empty(0, LOG), 0.0)
-def _fly_least(pack: Pack, stages: Records, log: Records, request: float) -> None:
-    scratch = np.empty(1, STAGE)
-    for index in range(len(stages)):
-        scratch[0], row, after = stages[index], log[index], log[index + 1]
-        step = least_discharge(pack, scratch[0], row.mass, row.energy, row.temperature, request)
-        row.battery = step.power
-        after.mass, after.energy, after.temperature = step.mass, step.energy, step.temperature
 
 
 def least_cell_margin(mission: Mission, log: Records) -> float:

@@ -20,7 +20,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,14 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
+from hemsim.planning.commitment import modes_of
+from hemsim.planning.problems import real_cell_of
 from hemsim.simulation.cell_limits import (
     CELL_LIMITS,
     CellReadings,
     log_of_least_discharge,
     temperature_margins,
 )
-from hemsim.simulation.plant import final_deficit, least_powers
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import (
     Breach,
@@ -45,12 +46,11 @@ from hemsim.simulation.violation import (
     step_moment,
 )
 from hemsim.stages.building import drawn_later, stages_of, turbines_running
-from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.cells import ROUNDING, TEMPERATURE_SCALE
+from hemsim.stages.dynamics import final_deficit, least_powers
 from hemsim.stages.equations import Records, copy_of
+from hemsim.stages.states import state_at
 from hemsim.wording import format_amount, format_power, format_rpm, format_time
-
-if TYPE_CHECKING:
-    from hemsim.solver.schedule.rules import Rules
 
 TURBINE, MOTOR = "powertrain.turbine.power_range", "powertrain.motor.power_range"
 BATTERY, MIN_TIME = "powertrain.battery.mass", "powertrain.turbine.shutdown.min_time"
@@ -216,9 +216,10 @@ def most_fuel(aircraft: Aircraft) -> float:
     return min(aircraft.fuel_capacity, math.inf if aircraft.masses else aircraft.takeoff_mass)
 
 
-def usable_fuel(mission: Mission) -> tuple[str, float]:
+def usable_fuel(flight: Trajectory) -> tuple[str, float]:
     """Its key, and its kg. An automatic load is always just enough, so its limit is the tanks."""
-    if mission.aircraft.auto_fuel and not mission.disturbance.active:
+    mission = flight.mission
+    if mission.aircraft.auto_fuel and flight.load_is_settled:
         return "aircraft.fuel_capacity", most_fuel(mission.aircraft)
     return "aircraft.fuel_mass", mission.aircraft.fuel_mass
 
@@ -227,7 +228,7 @@ def usable_fuel(mission: Mission) -> tuple[str, float]:
 def _fuel(flight: Trajectory) -> Iterator[Row]:
     """Fuel on board − fuel burnt − fixed reserve − contingency · block fuel."""
     mission, reserves = flight.mission, flight.mission.reserves
-    key, most = usable_fuel(mission)
+    key, most = usable_fuel(flight)
     if mission.powertrain.turbines and math.isfinite(most):
         burnt, kept = flight.fuel_used.item(-1), reserves.fuel
         if not flight.may_burn_contingency:
@@ -251,6 +252,8 @@ def _short_of_fuel(flight: Trajectory, kept: float) -> Breach:
         key, text = "aircraft.fuel_capacity", f"{text} The tanks were full."
     elif aircraft.auto_fuel and mission.disturbance.active:
         key, text = "reserves.contingency", f"{text} The load was for an undisturbed flight."
+    elif aircraft.auto_fuel and not flight.load_is_settled:
+        key, text = "reserves.contingency", f"{text} The load was for the controller's own flight."
     if mission.disturbance.active and mission.reserves.contingency > flight.may_burn_contingency:
         text += " A disturbed flight may burn its contingency only if all of it was loaded."
     return Breach(name, total - usable, "kg", key, text, time, ((time, float(edges[-1])),))
@@ -421,14 +424,14 @@ def with_cell_to_spare(
     battery = flight.mission.powertrain.battery
     if not (battery and any(row.limit.name in CELL_LIMITS for row in table)):
         return table
-    stages = _all_running(flight)
-    if battery.is_plain:  # whose loss is known, so nothing more need be compiled
+    stages, pack = _all_running(flight), real_cell_of(flight.mission)
+    if pack is None:  # a plain cell, whose loss is known, so nothing more need be compiled
         log = copy_of(flight.log)
         least = flight.least_power
         least = least_powers(stages, log["shaft"][:-1]) if least is None else least
         log["battery"][:-1] = np.maximum(least, 0.0)
     else:
-        log = log_of_least_discharge(Pack.of(battery), stages, flight.log)
+        log = log_of_least_discharge(pack, stages, state_at(flight.log, 0))
     rollout = replace(flight, log=log)
 
     def to_spare(flown: Constraint) -> Constraint:
@@ -552,26 +555,23 @@ def _range_row(
 # What the flight failed to do
 
 
-def _rules_of(mission: Mission) -> Rules:
-    from hemsim.strategies.commitment import modes_of  # only a mission with stops pays for this
-
-    return modes_of(mission)[0]
-
-
 @limit("min_time", "Time between starts and stops", "s", kind="outcome")
 def _dwell_time(flight: Trajectory) -> Iterator[Row]:
-    """Only pinned segments can bring two changes too close, since no strategy is let to."""
+    """No strategy may bring two changes too close, but pinned segments or bare commands can."""
     mission, stops = flight.mission, flight.mission.powertrain.stops
     if stops is None:
         return
-    steps, apart = _rules_of(mission).early_changes(flight.running)
+    steps, apart = modes_of(mission)[0].early_changes(flight.running)
     early = stops.least_gap - apart
 
     def explain() -> Breach:
         time = mission.steps.edge_time.item(steps[0])
+        by_choice = (flight.running != turbines_running(mission))[steps[0] - 1 : steps[0] + 1]
+        is_free = modes_of(mission)[0].allowed[steps[0]].all()
+        why = ", to obey a segment's turbine or shutdown.above"
         text = (
             f"The turbines start or stop at {moment(mission, time)}, only {format_time(apart[0])} "
-            "after they last did, to obey a segment's turbine or shutdown.above."
+            f"after they last did{'' if is_free and by_choice.any() else why}."
         )
         return Breach("min_time", float(early.max()), "s", MIN_TIME, text, time)
 
@@ -619,7 +619,7 @@ def _cause(flight: Trajectory, index: int) -> _Cause:
         return _Cause(lost + battery_words, battery_key or BATTERY)
 
     also = f" and {battery_words}" if battery_words else ""
-    if train.stops and _rules_of(mission).held_off(flight.running)[index : index + 1].any():
+    if train.stops and modes_of(mission)[0].held_off(flight.running)[index : index + 1].any():
         return _Cause(f"turbines held off by min_time{also}", MIN_TIME)
     if flight.running[index] < turbines_running(mission)[index]:
         return _Cause(f"turbines stopped by the strategy{also}", SHUTDOWN)

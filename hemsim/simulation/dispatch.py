@@ -1,167 +1,230 @@
-"""Dispatch: load the aircraft, fly it, and say what else might have flown.
+"""Dispatch: settle a strategy's loading before take-off.
 
-The loading (loading.py) depends on the flight, so the strategy flies undisturbed trials until it is
-settled. The last of those is the result. A disturbed flight is then flown once with that loading,
-since no one knows a disturbance beforehand.
+The loading depends on the flight, so undisturbed trials are flown until it is just enough
+(trials.py). The first trials are optimal plans with no stops, which are quick. The strategy's own
+then start from their loading. No one knows a disturbance beforehand, so a flight that expects one
+has the same fuel load, and floors that allow for it.
 """
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
-from hemsim import strategies
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import (
-    floors_around,
-    fuel_for_failures,
-    has_floors,
-    reserves_of,
-)
-from hemsim.simulation.loading import Loading, Trial, level_floor, plan_loading
-from hemsim.simulation.loop import Progress, fly
+from hemsim.planning.branches import allowance_for, floors_around, has_floors, reserves_of
+from hemsim.planning.commitment import FLOOR_SLACK
+from hemsim.planning.problems import FLOOR_SHARE, take_off_state
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.pilots import forecast_for
 from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
-from hemsim.stages.floors import States
-from hemsim.strategies.mpc import FLOOR_SHARE, FLOOR_SLACK
-from hemsim.strategies.protocol import Controller, Strategy
+from hemsim.simulation.trials import Trial, Trials
+from hemsim.strategies.mpc import Admm
+from hemsim.strategies.protocol import Estimate, Policy
 from hemsim.wording import format_amount
 
-# The violations that a split which needs less fuel on board may cure.
-_OF_THE_LOAD = {"takeoff_mass", "landing_mass", "fuel_exhausted", "fuel_reserve"}
+# A load that is over its need by more than this share gets a warning.
+_NOTABLE_EXCESS = 1e-4
+# How often an allowance for a disturbance is halved in search of a plan, before it is given up.
+_HALVINGS = 10
 
 
-def simulate(
-    mission: Mission, strategy: str | Strategy | None = None, *, progress: Progress | None = None
-) -> Result:
-    """Fly a mission with a named strategy, or with an object of your own.
-
-    The default is `admm`, or `conventional` for a conventional powertrain. `progress` is called
-    with the steps done and their total.
-    """
-    mission, controller = strategies.assign(mission, strategy)
-    result = Result.of(_dispatch(mission, controller, progress), controller.name)
-    if not result.violations:
-        return result
-    if result.trajectory.record and result.trajectory.record.scheduled:
-        result = _without_stops(result, mission, controller, progress)
-    if mission.powertrain.hybrid and controller.name != strategies.LEAST_LOAD:
-        result = _with_another_split(result, mission)
-    return result
+def dispatch(mission: Mission, policy: Policy) -> Loading:
+    """Return the loading with which this policy flies the mission."""
+    may_stop = bool(mission.powertrain.stops) and policy.stops_turbines
+    calm = mission.with_disturbance(Disturbance()) if mission.disturbance.active else mission
+    if mission.disturbance.active:
+        return _for_disturbance(calm, policy, may_stop, allowance_for(mission.disturbance))
+    schedules = may_stop and isinstance(policy, Admm)
+    if not (_needs_trials(mission) or schedules):
+        return Loading(mission, reserves_of(mission).least, may_stop=may_stop)
+    trials, trial = _settle(mission, policy, may_stop)
+    loading = _loading_of(trials, trial)
+    return _unless_stops_break_a_limit(loading, trial, policy) if schedules else loading
 
 
-def _dispatch(mission: Mission, controller: Controller, progress: Progress | None) -> Trajectory:
-    """Settle the loading on undisturbed flights, and then fly."""
-    auto, disturbed = mission.aircraft.auto_fuel, mission.disturbance.active
-    # A disturbed flight may burn its contingency, so only a calm one shows that it was loaded.
-    needs_calm = auto or has_floors(mission) or (disturbed and mission.reserves.contingency)
-    if not (needs_calm or (mission.reserves.flight and mission.powertrain.battery)):
-        return fly(mission, controller, reserves_of(mission).least, None, progress)
+def _needs_trials(mission: Mission) -> bool:
+    """Return whether the fuel load, or any floor, depends on the flight."""
+    charge_for_reserves = mission.reserves.flight and mission.powertrain.battery
+    return bool(mission.aircraft.auto_fuel or has_floors(mission) or charge_for_reserves)
 
-    loading = plan_loading(mission, controller)
-    flights: list[Trajectory] = []
-    calm = mission.changed(disturbance=Disturbance()) if disturbed else mission
 
-    def attempt(loading: Loading) -> Trial:
-        loaded = calm.with_fuel(loading.fuel.value) if auto else calm
-        flight = fly(loaded, controller, loading.floor.value, loading.floors, progress)
-        flights[:], fuel, states = [flight], flight.fuel_needed, None
-        if has_floors(mission):
-            states = States.of(flight.log)
-            fuel = fuel_for_failures(loaded, states, flight.running, fuel) if auto else fuel
-        reserves = reserves_of(loaded, floors=loading.floors)
-        planned = not (flight.record and flight.record.unplanned)
-        return Trial(loaded, states, fuel, *level_floor(reserves, flight.block_end[0]), planned)
-
-    if needs_calm or not disturbed:
-        loading.settle(attempt, controller.plans_mass)
-    if disturbed:
-        loaded = mission.with_fuel(loading.fuel.value) if auto else mission
-        floors = loading.floors
-        if floors:
-            floors = floors_around(loaded, floors.around, loading.floors_slack)
-        flight = fly(loaded, controller, loading.least_floor, floors, progress)
-        flight.may_burn_contingency = all(
-            each.fuel_needed <= loaded.aircraft.fuel_mass for each in flights
-        )
+def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, Trial]:
+    """Return the trials of this policy, and the last of them."""
+    by_plans = policy.flies_its_plan(mission)
+    if _needs_trials(mission):
+        trials, trial = settle_on_plans(mission, policy, policy if by_plans else _PlainPlan())
+        if may_stop or not by_plans:
+            trial = trials.settle(policy, may_stop, by_plans)
     else:
-        (flight,) = flights
-        _count_spare_charge(flight, controller, loading)
-    if loading.fuel.excess > 1e-4 * (loading.fuel.value + loading.least_scale):
-        flight.warnings.append(
-            f"aircraft.fuel_mass: auto loads {format_amount(loading.fuel.excess, 'kg')} more than "
+        trials = Trials(mission, reserves_of(mission).least)
+        trial = trials.settle(policy, may_stop, by_plans)
+    plan = trial.first_plan
+    if trial.by_plan and plan and plan.steps_that_stand() < len(plan.steps):
+        # The closed loop will improve on a plan that is not proved, or that cannot be flown.
+        trial = trials.settle(policy, may_stop, by_plans=False)
+    return trials, trial
+
+
+class _PlainPlan(Admm):
+    """The optimal plan with no margin on demand, which gives other strategies a first loading."""
+
+    def demand_margin(self, mission: Mission) -> float:
+        return 0.0
+
+
+def settle_on_plans(mission: Mission, policy: Policy, planner: Policy) -> tuple[Trials, Trial]:
+    """Settle the loading that the planner needs, with any more charge that the policy keeps."""
+    least = reserves_of(mission).least
+    trials = Trials(mission, least)
+    trial = trials.settle(planner)
+    wanted = policy.charge_for_reserves(trial.loading.mission, trials.floors)
+    if wanted:
+        keeping = Trials(mission, max(wanted, least), trials.floors)
+        kept = keeping.settle(planner)
+        # Keeping extra charge only lowers the fuel load when the reserves set that load.
+        if not mission.failures or kept.fuel <= trial.fuel:
+            trials, trial = keeping, kept
+    return (trials, trial) if trial.flyable else _lighten(mission, planner, trials, trial)
+
+
+def _lighten(mission: Mission, planner: Policy, heavy: Trials, last: Trial) -> tuple[Trials, Trial]:
+    """Settle a loading for reserves that only a lighter aircraft can fly.
+
+    The block must then burn more fuel, which it does by keeping more charge. Bisection finds the
+    least floor that is enough. If not even a full battery is, the `heavy` trials stand, and the
+    flight will be reported as infeasible.
+    """
+
+    def settled_with(floor: float) -> tuple[Trials, Trial]:
+        trials = Trials(mission, floor, heavy.floors)
+        return trials, trials.settle(planner)
+
+    too_low, full = heavy.floor.value, heavy.floor.most
+    best, trial = settled_with(full)
+    if not trial.flyable:
+        return heavy, last
+    while best.least_floor - too_low > heavy.floor.slack * full:
+        middle = (too_low + best.least_floor) / 2
+        found = settled_with(middle)
+        if found[1].flyable:
+            best, trial = found
+        else:
+            too_low = middle
+    best.too_low = too_low
+    return best, trial
+
+
+def _loading_of(trials: Trials, trial: Trial) -> Loading:
+    """Return the last trial's loading, with what the trials showed of it."""
+    mission, warnings = trial.loading.mission, []
+    if trials.fuel.excess > _NOTABLE_EXCESS * (trials.fuel.value + trials.least_scale):
+        warnings.append(
+            f"aircraft.fuel_mass: auto loads {format_amount(trials.fuel.excess, 'kg')} more than "
             "is needed, since the fuel that this strategy burns jumps as the load changes."
         )
-    return flight
+    to_lighten = 0.0 if trials.too_low is None else trials.least_floor - trials.too_low
+    return replace(
+        trial.loading,
+        plan=trial.first_plan if trial.by_plan else None,
+        masses=trial.states.mass,
+        has_contingency=trial.flight.fuel_needed <= mission.aircraft.fuel_mass,
+        spare_at_end=trials.floor.excess + to_lighten,
+        spare_at_each=trials.floors_slack if trials.floors else 0.0,
+        kept_to_lighten=bool(to_lighten),
+        warnings=tuple(warnings),
+    )
 
 
-def _count_spare_charge(flight: Trajectory, controller: Controller, loading: Loading) -> None:
-    """The plan is proved against its floors, so charge kept beyond the need widens its duality gap.
+def _unless_stops_break_a_limit(stopping: Loading, trial: Trial, policy: Policy) -> Loading:
+    """Return the loading with no stops, if only that keeps every limit.
 
-    The optimum is convex in a floor, and its slope is the fall of the costate λ across that edge.
-    So an excess of x J costs at most n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is the
-    objective's own price of energy.
+    Stops save fuel, which can leave the aircraft too heavy for some limit.
+    """
+    broken = Result.of(trial.flight, policy.name).violations
+    if not broken:
+        return stopping
+    trials, running = _settle(stopping.mission, policy, may_stop=False)
+    if Result.of(running.flight, policy.name).violations:
+        return stopping
+    why = (
+        "The turbines never stop by choice, since the best schedule found breaks a limit. A better "
+        f"one that keeps it may exist. {broken[0].message}"
+    )
+    return replace(_loading_of(trials, running), unproved=(why,))
+
+
+def _for_disturbance(calm: Mission, policy: Policy, may_stop: bool, allowance: float) -> Loading:
+    """Return the loading of a flight whose demand may stray by the share `allowance`."""
+    least = reserves_of(calm).least
+    # Only a calm flight can show that the contingency, which a disturbed one may burn, was loaded.
+    if calm.aircraft.auto_fuel or has_floors(calm) or calm.reserves.contingency:
+        trials, trial = _settle(calm, policy, may_stop)
+        settled = replace(_loading_of(trials, trial), guess=trial.guess, plan=None)
+    elif _needs_trials(calm):  # only for the charge that the reserves need
+        trials, trial = settle_on_plans(calm, policy, _PlainPlan())
+        settled = Loading(calm, least, may_stop=may_stop, masses=trial.states.mass)
+    else:
+        return Loading(calm, least, may_stop=may_stop, expects_disturbance=True)
+
+    def allowing(share: float) -> Loading:
+        floors = trials.floors
+        if floors:
+            floors = floors_around(settled.mission, floors.around, trials.floors_slack, share)
+        changes = {"expects_disturbance": True, "allowance": share, "floors": floors}
+        return replace(settled, final_energy=trials.least_floor, **changes)  # type: ignore[arg-type]
+
+    loading = allowing(allowance)
+    flew = trial.first_plan is not None and trial.first_plan.flyable
+    if not (isinstance(policy, Admm) and flew) or _has_plan(loading):
+        return loading
+    # An aircraft with nothing to spare, such as a sized one, cannot keep the whole allowance.
+    for share in (*(allowance / 2**halving for halving in range(1, _HALVINGS)), 0.0):
+        eased = allowing(share)
+        if _has_plan(eased):
+            warning = (
+                f"The charge kept for the reserves and failures allows for a demand that is off by "
+                f"{share:.2%}, since no plan can allow for {allowance:.2%}. See disturbance."
+            )
+            return replace(eased, warnings=(*eased.warnings, warning))
+    return loading
+
+
+def _has_plan(loading: Loading) -> bool:
+    """Return whether some split keeps this loading's floors, with every turbine running."""
+    planner = _PlainPlan()
+    planner.start(forecast_for(replace(loading, may_stop=False), is_trial=True))
+    return planner.plan(Estimate(0, take_off_state(loading.mission)), None).flyable
+
+
+def count_spare_charge(flight: Trajectory, loading: Loading, energy_price: float) -> None:
+    """Widen a flight's duality gap by what the charge kept beyond its need may cost.
+
+    The plan is proved only against its floors. The optimum is convex in a floor, and its slope is
+    the fall of the costate λ across that edge. So an excess of x J costs at most
+    n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is `energy_price`, the objective's own in kg/J.
     """
     mission, record = flight.mission, flight.record
-    # In J: kept to lighten the aircraft, kept at the last edge in all, and kept at each other edge.
-    to_lighten = 0.0 if loading.too_low is None else loading.least_floor - loading.too_low
-    at_end, at_each = loading.floor.excess + to_lighten, loading.floors_slack * bool(loading.floors)
+    at_end, at_each = loading.spare_at_end, loading.spare_at_each
     if record is None or not (at_end or at_each) or record.unplanned:
         return
-    if record.scheduled:  # the bound on a schedule of stops already covers FLOOR_SLACK
-        if to_lighten or max(at_end, at_each) > FLOOR_SLACK * flight.stages["energy_max"][0]:
+    if record.scheduled:  # whose bound already covers FLOOR_SLACK
+        covered = FLOOR_SLACK * flight.stages["energy_max"].item(0)
+        if loading.kept_to_lighten or max(at_end, at_each) > covered:
             flight.unproved.append(
                 "The schedule is proved only for the charge that it keeps for the reserves and "
                 "failures, which is more than they need. See reserves.segments and failures."
             )
         return
-    price = controller.energy_price(mission)
-    cost_per_system = at_end * max(record.prices[-1] - price, 0.0)
+    cost_per_system = at_end * max(record.prices[-1] - energy_price, 0.0)
     if at_each:
-        cost_per_system += at_each * np.maximum(-np.diff([*record.prices, price]), 0.0).sum()
+        falls = np.maximum(-np.diff([*record.prices, energy_price]), 0.0)
+        cost_per_system += at_each * falls.sum()
     gap = float(mission.powertrain.count * cost_per_system)
     record.max_gap += gap
-    cost = flight.block_fuel + abs(price * flight.block_energy)
-    record.unconverged += gap > FLOOR_SHARE * mission.solver.tolerance * cost
-
-
-def _without_stops(
-    stopping: Result, mission: Mission, controller: Controller, progress: Progress | None
-) -> Result:
-    """Stops save fuel, which can leave the aircraft too heavy for some limit."""
-    if mission.disturbance.active:  # a second try would know the disturbance
-        return stopping
-    controller = copy.copy(controller)
-    controller.stops_turbines = False
-    flight = _dispatch(mission, controller, progress)
-    flight.notes.clear()
-    flight.unproved.append(
-        "The turbines never stop by choice, since the best schedule found breaks a limit. A better "
-        f"one that keeps it may exist. {stopping.violations[0].message}"
-    )
-    result = Result.of(flight, controller.name)
-    return stopping if result.violations else result
-
-
-def _with_another_split(result: Result, mission: Mission) -> Result:
-    """No strategy sees the tanks or the mass limits. So say if the lightest load keeps them."""
-    broken = {each.limit for each in result.violations}
-    if not (broken and broken <= _OF_THE_LOAD):
-        return result
-    other = simulate(mission, strategies.LEAST_LOAD)
-    if other.violations:
-        return result
-    words = (
-        f" Another power split keeps every limit: the strategy {other.strategy} flies it, "
-        f"and needs {format_amount(other.trajectory.fuel_needed, 'kg')} of fuel on board."
-    )
-    accounting, train = mission.accounting, mission.powertrain
-    if result.trajectory.record and (
-        accounting.energy_price(train) or accounting.wear_price(train)
-    ):
-        words += f" This plan is for least {mission.accounting.objective}, not objective: fuel."
-    violations = (replace(each, message=each.message + words) for each in result.violations)
-    return replace(result, violations=tuple(violations), flown_by=other.strategy)
+    cost = flight.block_fuel + abs(energy_price * flight.block_energy)
+    if gap > FLOOR_SHARE * mission.solver.tolerance * cost:
+        record.unconverged += 1

@@ -26,7 +26,8 @@ from hemsim.errors import quoted
 from hemsim.model.arrays import Array, Indices
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import Batch, Branch, batches, hungriest, needs_of, restart_fuel
+from hemsim.planning.branches import Batch, Branch, batches, hungriest, needs_of, restart_fuel
+from hemsim.planning.problems import real_cell_of, settings_of
 from hemsim.simulation.cell_limits import CELL_LIMITS
 from hemsim.simulation.constraints import (
     LIMITS,
@@ -38,15 +39,14 @@ from hemsim.simulation.constraints import (
     violations_of,
     with_cell_to_spare,
 )
-from hemsim.simulation.loop import fly_branch
-from hemsim.simulation.plant import new_log
+from hemsim.simulation.run import Run
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import model_warnings, table_warnings
 from hemsim.simulation.violation import Violation, segment_at, step_middle
 from hemsim.solver.cells.needs import CELL_NEED
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
-from hemsim.stages.equations import copy_of
-from hemsim.stages.floors import States
+from hemsim.stages.dynamics import LOG
+from hemsim.stages.states import Start, States, state_at
 from hemsim.wording import format_time
 
 
@@ -168,7 +168,7 @@ class FailureCheck:
         screen = self._screen
         shares = np.minimum(np.minimum(screen.charge, screen.mass), screen.other)
         yield from screen.edges[np.argsort(shares, kind="stable")[: np.sum(shares < 0)]].tolist()
-        _, usable = usable_fuel(self._flight.mission)
+        _, usable = usable_fuel(self._flight)
         if math.isfinite(usable) and (edge := self._hungriest(usable)) >= 0:
             yield edge
 
@@ -216,21 +216,20 @@ def checks_of(flight: Trajectory) -> tuple[FailureCheck, ...]:
 
 def fly_failure(flight: Trajectory, failure: Failure, edge: int) -> FlownBranch | None:
     """Fly one branch on the plant, for least fuel. None if it has no steps from this edge."""
-    whole, (mass, energy, temperature) = flight.mission, States.of(flight.log[edge:][:1]).at(0)
+    whole, (mass, energy, temperature) = flight.mission, state_at(flight.log, edge)
     if (mission := whole.branch(failure, edge, mass, energy, temperature)) is None:
         return None
     # Like the flight's own, its fuel is measured against the tanks if the load is automatic.
-    key, usable = usable_fuel(whole)
+    key, usable = usable_fuel(flight)
     aircraft = replace(mission.aircraft, fuel_mass=usable - (whole.aircraft.takeoff_mass - mass))
     spellings = {**mission.spellings, "aircraft.fuel_mass": key}
     mission = mission.changed(aircraft=aircraft, spellings=spellings)
 
-    stages = copy_of(stages_of(mission))
-    add_start_fuel(stages[:1], restart_fuel(whole, mission, edge, flight.running))
     battery = mission.powertrain.battery
-    log = new_log(len(stages), mass, energy if battery else 0.0, temperature)
-    fly_branch(mission, Branch(edge, stages, 0.0, mission.solver, battery), log, stages)
-    flown = Trajectory(mission, stages, log, turbines_running(mission), 0.0)
+    run = Run(mission, Start(mass, energy if battery else 0.0, temperature))
+    add_start_fuel(run.stages[:1], restart_fuel(whole, mission, edge, flight.running))
+    run.fly_branch(Branch(edge, run.stages, 0.0, settings_of(mission), real_cell_of(mission)))
+    flown = Trajectory(mission, run.stages, run.log, run.running, 0.0)
     time = whole.steps.edge_time.item(edge)
     # An edge between two segments belongs to the one that the failure names.
     opens_segment = edge == 0 or (failure.during and edge == whole.edges(failure)[0])
@@ -251,7 +250,7 @@ def _other_limits(batch: Batch, masses: Array) -> Array:
     shares, lengths = np.full(len(batch.edges), np.inf), np.diff(offsets)
     if mission is None:
         return shares
-    count, at_end = len(mission.steps), masses - batch.most_fuel()
+    count, at_end = len(mission.steps), masses - batch.most_fuel
     heaviest, lightest = np.full(count, masses.min()), np.full(count, at_end.max())
     np.maximum.at(heaviest, rows, np.repeat(masses, lengths))
     least = _least_shares(mission, heaviest)
@@ -265,7 +264,7 @@ def _other_limits(batch: Batch, masses: Array) -> Array:
 
 def _least_shares(mission: Mission, masses: Array) -> Array:
     """Of those limits, for each of the mission's steps at its own mass."""
-    log, least = new_log(len(masses), 0.0, 0.0), np.full(len(masses), np.inf)
+    log, least = np.zeros(len(masses) + 1, LOG), np.full(len(masses), np.inf)
     log["mass"][:-1] = masses
     steps = Trajectory(mission, stages_of(mission), log, turbines_running(mission), 0.0)
     for limit in LIMITS.values():

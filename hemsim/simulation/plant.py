@@ -1,195 +1,189 @@
-"""The plant: one step of the aircraft, which flies every strategy alike.
+"""The plant: the actual aircraft, flown one step of the block at a time, and then judged.
 
-The state is the mass m in kg and each battery's energy E in J. The input is the chemical power P
-in W that is asked of each battery, and the turbine makes up the rest of the demand D(m):
-
-    load = clip(D(m) − B(P), idle, maximum),   m⁺ = m − n·Φ(load)·δ,   E⁺ = E − P·δ
-
-with n systems, steps of δ s, the battery's supply B and the fuel flow Φ of stages/equations.py.
-These are the paper's dynamics by forward Euler, and the solver plans with the same functions.
-
-A real cell adds its temperature to the state. Before each step stages/cells.py gives the stage
-that cell's loss and limits, and the same equations then fly it.
-
-The plant never refuses a request. It holds it within the limits, flies on, and logs whatever
-power was missing, which constraints.py then turns into a violation.
+It takes commands from anyone. It never refuses a battery power or a count of turbines, but holds
+each within the aircraft's limits and flies on. Whatever was missing becomes a violation.
 """
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from hemsim.model.arrays import Array
-from hemsim.model.battery import ROOM_TEMPERATURE, Battery
-from hemsim.stages.cells import ANY_PACK, Pack, pack_of, settle, temperature_after_step
-from hemsim.stages.compiling import helper, kernel
-from hemsim.stages.equations import (
-    STAGE,
-    Record,
-    Records,
-    advance,
-    bus_power,
-    clip,
-    copy_of,
-    delivered,
-    demand,
-    evaluate,
-    fuel_flow,
-    power_for,
-    rounding,
-    shaft_demand,
-    share,
-)
+from hemsim.errors import InputError
+from hemsim.model.mission import Mission
+from hemsim.planning.branches import fuel_for_failures
+from hemsim.simulation.constraints import most_fuel
+from hemsim.simulation.controller import Controller
+from hemsim.simulation.dispatch import count_spare_charge
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.pilots import Pilot
+from hemsim.simulation.result import Result
+from hemsim.simulation.run import Run, overflow
+from hemsim.simulation.signals import Command, Measurement, as_number, shown
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.validity import stand_in_notes
+from hemsim.stages.states import States
+from hemsim.strategies import REFERENCE
 
-# One row a step, and a last one for the final state. SI units, per system.
-LOG = np.dtype(
-    [
-        (name, "f8")
-        for name in (
-            "mass",
-            "energy",
-            "temperature",  # the battery's, in K
-            "drive",  # before any disturbance
-            "shaft",
-            "turbine",
-            "motor",
-            "generator",
-            "bus",
-            "battery",
-            "dumped",
-            "flow",
-            "shortfall",  # demand that the turbine and the battery could not meet
-            "overload",  # shaft demand above a series motor's maximum
-            "unpaid",  # forced draw that the battery could not meet
-            "denied",  # request that an empty battery could not meet
+# The name of the strategy in a result whose commands did not all come from the plant's controller.
+EXTERNAL = "external"
+
+
+class Plant:
+    """The aircraft of a mission, with the fuel that `controller` loads."""
+
+    def __init__(self, mission: Mission, controller: Controller | None = None) -> None:
+        self._controller = controller or Controller(mission)
+        self._mission, policy = mission, self._controller.policy
+        if policy.name == REFERENCE and mission.reference:
+            mission = mission.reference
+        self._aircraft = policy.aircraft_for(mission)
+        self._block, self._has_stops = mission.steps.block, bool(mission.powertrain.stops)
+        self._run: Run | None = None
+        self.done = False  # whether the whole block has been flown
+
+    def reset(self, seed: int | None = None) -> Measurement:
+        """Go back to take-off, and return the first measurement. `seed` draws other noise."""
+        self._loading = self._controller.pilot.loading
+        mission, disturbance = self._aircraft, self._aircraft.disturbance
+        if mission.aircraft.auto_fuel:
+            mission = mission.with_fuel(self._fuel_to_load())
+        if seed is not None:
+            disturbance = replace(disturbance, seed=seed)
+            mission = mission.with_disturbance(disturbance)
+        run = self._run = Run(mission)
+        if disturbance.active:
+            run.disturb(disturbance.demand_factors(mission.steps.durations[: self._block]))
+        self.done, self._overruled = False, 0
+        self._result: Result | None = None
+        return run.measurement(run.read())
+
+    def _fuel_to_load(self) -> float:
+        """Return the kg that the controller loads, or as much of that as these tanks hold."""
+        return min(self._loading.mission.aircraft.fuel_mass, most_fuel(self._aircraft.aircraft))
+
+    def step(self, command: Command | float) -> Measurement:
+        """Fly one step with a command, or with a bare battery power in W, and measure again."""
+        run = self._run
+        if run is None or self.done:
+            state = "has not started" if run is None else "is over"
+            raise InputError(f"the block {state}; reset() starts a flight")
+        power, count = command[:2] if isinstance(command, Command) else (command, None)
+        if type(power) is not float or power != power:
+            power = _battery_power(power, run.step)
+        if self._has_stops or (count is not None and count != run.usual_counts[run.step]):
+            self._commit(run, count)
+        readings = run.advance(power)
+        if not math.isfinite(readings[0] + readings[3]):  # the mass and the demand
+            raise overflow(run.mission)
+        if run.step == self._block:
+            self.done, self._pilot = True, self._controller.pilot
+        return run.measurement(readings)
+
+    def _commit(self, run: Run, asked: object) -> None:
+        """Run the turbines that were asked for, or the usual ones if the mission forbids that."""
+        usual, train = run.usual_counts[run.step], run.mission.powertrain
+        count = usual if asked is None else as_number(asked)
+        if count is None or count not in range(train.count + 1):
+            raise InputError(
+                f"Command.turbines_running: expected a count from 0 to {train.count} "
+                f"at step {run.step}, and got {shown(asked)}"
+            )
+        if count != usual and not run.allows(int(count)):
+            count, self._overruled = usual, self._overruled + 1
+        if self._has_stops:
+            run.commit(int(count))
+
+    def result(self) -> Result:
+        """Fly the reserves, check the failures, and return the verdict on the whole flight."""
+        run = self._run
+        if run is None or not self.done:
+            flown = run.step if run else 0
+            raise InputError(
+                f"only {flown} of the block's {self._block} steps have been flown; "
+                "call step() until done is true"
+            )
+        if self._result is None:
+            self._result = self._judge(run, self._loading)
+        return self._result
+
+    def _judge(self, run: Run, loading: Loading) -> Result:
+        same_grid = len(loading.mission.steps) == len(run.stages)
+        flight = run.finish(loading.final_energy, loading.floors if same_grid else None)
+        pilot, name = self._pilot, EXTERNAL
+        if _gave_every_command(pilot, run):
+            name = pilot.policy.name
+            _add_account_of(pilot, flight)
+        else:
+            flight.notes += stand_in_notes(run.mission)
+        flight.warnings += loading.warnings
+        if self._overruled:
+            flight.warnings.append(
+                f"On {self._overruled} steps the mission does not allow the count of turbines that "
+                "was commanded, so the usual count ran. See powertrain.turbine.shutdown."
+            )
+
+        as_loaded = self._flew_as_loaded(flight, loading)
+        flight.load_is_settled = as_loaded or _is_covered(flight)
+        # A flight that is not the one that was loaded for may burn its contingency.
+        flight.may_burn_contingency = not as_loaded and loading.has_contingency
+        if as_loaded:
+            count_spare_charge(flight, loading, pilot.policy.energy_price(run.mission))
+        return Result.of(flight, name)
+
+    def _flew_as_loaded(self, flight: Trajectory, loading: Loading) -> bool:
+        """Return whether this flight is the one that the controller's trials foresaw."""
+        if flight.mission.disturbance.active or loading.expects_disturbance:
+            return False
+        if loading.masses is None:  # there were no trials, since no load depends on the flight
+            return True
+        masses = flight.log["mass"]
+        same_burn = len(masses) == len(loading.masses) and np.allclose(
+            masses, loading.masses, rtol=1e-11, atol=1e-9
         )
-    ]
-)
-
-Measurement = tuple[float, float, float, float, float]
-Plant = Callable[[Records, Records, int, float], Measurement]
-
-# NumPy's booleans, because Numba compiles a function again for each literal True or False.
-_COVERS, _AS_ASKED = np.True_, np.False_
+        return same_burn and (self._mission is self._controller.given or _is_covered(flight))
 
 
-def plant_for(battery: Battery | None) -> Plant:
-    """`step_and_measure` for this battery. With a real cell it changes the stages that it flies."""
-    pack = pack_of(battery)
-    return partial(_step_and_measure_cell(), pack) if pack else step_and_measure()
+def _battery_power(value: object, step: int) -> float:
+    power = as_number(value)
+    if power is None:
+        raise InputError(
+            f"expected a hemsim.Command or a battery power in W at step {step}, "
+            f"and got {shown(value)}"
+        )
+    return power
 
 
-@kernel(np.empty(0, STAGE), np.empty(0, LOG), 0, 0.0)
-def step_and_measure(stages: Records, log: Records, index: int, request: float) -> Measurement:
-    """Fly step `index` unless it is -1, then measure the next one.
-
-    Returns the mass, energy, shaft demand, least battery power and idle battery power.
-    """
-    if index >= 0:
-        _fly_step(stages[index], log[index], log[index + 1], request)
-    row = log[index + 1]
-    if index + 1 == len(stages):
-        return row.mass, row.energy, math.nan, math.nan, math.nan
-    stage = stages[index + 1]
-    row.shaft, _ = shaft_demand(stage, row.mass)
-    needed = _demand_within_rating(stage, row.shaft)
-    least = power_for(stage, needed - stage.load_max)
-    return row.mass, row.energy, row.shaft, least, power_for(stage, needed - stage.load_min)
+def _gave_every_command(pilot: Pilot, run: Run) -> bool:
+    """Return whether the block was flown on this pilot's commands, one for each step."""
+    pilot.catch_up()
+    block = run.mission.steps.block
+    commands = pilot.commands[:block]
+    if [each[0] for each in commands] != run.log["request"][:block].tolist():
+        return False
+    if not run.mission.powertrain.stops:
+        return True
+    return bool([each.turbines_running for each in commands] == run.running[:block].tolist())
 
 
-@kernel(ANY_PACK, np.empty(0, STAGE), np.empty(0, LOG), 0, 0.0)
-def _step_and_measure_cell(
-    pack: Pack, stages: Records, log: Records, index: int, request: float
-) -> Measurement:
-    """The idle power that it measures is held within the cell's limits, and the least is not."""
-    row = log[index + 1]
-    if index >= 0:
-        stage, now = stages[index], log[index]
-        needed = _demand_within_rating(stage, now.shaft)
-        request = settle(pack, stage, needed, now.energy, now.temperature, request, _AS_ASKED)
-        _fly_step(stage, now, row, request)
-        row.temperature = temperature_after_step(pack, stage, now.temperature, now.battery)
-    if index + 1 == len(stages):
-        return row.mass, row.energy, math.nan, math.nan, math.nan
-    stage = stages[index + 1]
-    row.shaft, _ = shaft_demand(stage, row.mass)
-    needed = _demand_within_rating(stage, row.shaft)
-    most = settle(pack, stage, needed, row.energy, row.temperature, math.inf, _AS_ASKED)
-    idle = min(power_for(stage, needed - stage.load_min), most)
-    settle(pack, stage, needed, row.energy, row.temperature, -math.inf, _COVERS)
-    least = power_for(stage, needed - stage.load_max)
-    return row.mass, row.energy, row.shaft, least, max(idle, least)
+def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
+    """Add what the pilot and its strategy have to say of the flight."""
+    policy, loading = pilot.policy, pilot.loading
+    flight.record = copy.copy(pilot.record)
+    flight.notes += [*policy.notes(), *stand_in_notes(flight.mission)]
+    flight.warnings += policy.warnings()
+    flight.unproved += loading.unproved
+    if flight.mission.powertrain.stops and not policy.stops_turbines:
+        flight.notes.append(f"{policy.name} never stops the turbines by choice.")
 
 
-def new_log(
-    steps: int, mass: float, energy: float, temperature: float = ROOM_TEMPERATURE
-) -> Records:
-    """An empty log that starts from this state."""
-    log = np.zeros(steps + 1, LOG)
-    log["mass"][0], log["energy"][0], log["temperature"] = mass, energy, temperature
-    return log
-
-
-def least_powers(stages: Records, shaft: Array) -> Array:
-    """The battery power in W that meets each shaft demand with the turbine flat out."""
-    stages = copy_of(stages)
-    stages["drive"], stages["accessories"] = 0.0, shaft  # the demand no longer follows the mass
-    plant, log = step_and_measure(), new_log(len(stages), 0.0, 0.0)
-    return np.array([plant(stages, log, step, 0.0)[3] for step in range(-1, len(stages) - 1)])
-
-
-def falls_short(log: Records) -> bool:
-    return any(np.count_nonzero(log[name]) for name in ("shortfall", "overload", "unpaid"))
-
-
-def final_deficit(stages: Records, log: Records, floor: float) -> float:
-    """By how many J the flight ends below `floor`, or 0 if that is only rounding."""
-    deficit = floor - float(log["energy"][-1])
-    if deficit <= 0:
-        return 0.0
-    last = stages.view(np.recarray)[-1]
-    return deficit if deficit > 2 * last.duration * rounding(last, log["shaft"][-2]) else 0.0
-
-
-@helper
-def _demand_within_rating(stage: Record, shaft: float) -> float:
-    """D. A series motor draws no more than at its rating, however much the fan asks."""
-    return demand(stage, min(shaft, stage.motor_max) if stage.series else shaft)[0]
-
-
-@helper
-def _fly_step(stage: Record, row: Record, following: Record, request: float) -> None:
-    """Advance the state from `row` to `following`, and log where the power went."""
-    needed = _demand_within_rating(stage, row.shaft)
-    power, asked = share(stage, needed, request, row.energy)
-    load = clip(asked, stage.load_min, stage.load_max)
-    row.flow = fuel_flow(stage, load)
-    following.mass, following.energy = advance(stage, row.mass, row.energy, row.flow, power)
-
-    noise = rounding(stage, needed)
-    supplied = delivered(stage, power)
-    row.drive = evaluate(stage.drive, row.mass)
-    row.battery, row.bus = power, bus_power(stage, power)
-    row.turbine = _beyond(evaluate(stage.generator, load), 1e-12 * stage.load_max)
-    row.dumped = _beyond(load - asked, noise)
-    row.shortfall = _beyond(asked - load, noise)
-    row.unpaid = _beyond(stage.power_min - power, noise)
-    useful = max(min(request, power_for(stage, needed - stage.load_min)), stage.power_min)
-    row.denied = _beyond(useful - power, noise)
-    row.generator, row.motor, row.overload = math.nan, supplied, 0.0
-    if stage.series:
-        row.generator = load
-        row.motor = clip(row.shaft, stage.motor_min, stage.motor_max)
-        row.dumped += max(row.motor - row.shaft, 0.0)
-        row.overload = _beyond(row.shaft - row.motor, noise)
-    elif abs(supplied) < noise:
-        row.motor = 0.0
-
-
-@helper
-def _beyond(amount: float, noise: float) -> float:
-    return amount if amount > noise else 0.0
+def _is_covered(flight: Trajectory) -> bool:
+    """Return whether a calm flight's automatic load is all that it needs, or all that fits."""
+    mission, aircraft = flight.mission, flight.mission.aircraft
+    if mission.disturbance.active or not aircraft.auto_fuel:
+        return not mission.disturbance.active
+    needed = fuel_for_failures(mission, States.of(flight.log), flight.running, flight.fuel_needed)
+    return min(needed, most_fuel(aircraft)) <= aircraft.fuel_mass

@@ -160,5 +160,8 @@ def solver_figures(flight: Trajectory) -> dict[str, Any]:
             "total_solve_s": record.total_solve_time,
             "max_gap_kg": record.max_gap,
             "proof": record.proof,
+            "slowest_solve_s": record.slowest_solve_time,
+            "steps_solved_again": record.solved_again,
+            "steps_on_plan": record.on_plan,
         },
     }

@@ -11,8 +11,8 @@ from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.model.turbine import starts
 from hemsim.simulation.cell_limits import CellReadings
+from hemsim.simulation.record import SolverRecord
 from hemsim.stages.equations import Records
-from hemsim.strategies.protocol import SolverRecord
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class Trajectory:
 
     mission: Mission  # with the fuel that was loaded
     stages: Records  # as flown: disturbed, and with the turbines that ran
-    log: Records  # see plant.LOG
+    log: Records  # see stages/dynamics.py
     running: Array  # how many turbines ran at each step
     floor: float  # J per system that the block was to leave
     record: SolverRecord | None = None
@@ -30,6 +30,8 @@ class Trajectory:
     unproved: list[str] = field(default_factory=list)  # warnings that stand in the way of `ok`
     # Contingency fuel is there for a disturbance, provided that it was on board at take-off.
     may_burn_contingency: bool = False
+    # Whether an automatic load was found for this very flight, so that only the tanks limit it.
+    load_is_settled: bool = True
     # Each step's battery power in W with every turbine flat out, where a plan already has it.
     least_power: Array | None = None
 

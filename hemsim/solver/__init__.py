@@ -42,25 +42,20 @@ an equivalent consumption minimisation strategy (ECMS) would have to guess.
 
 The method
 ----------
-    admm.py          the iteration, from its first plan to its verdict
+    problem.py       the `Problem` that is asked, and the `Plan` that answers it
+    planners.py      `solve`, which chooses the planner that a problem needs
+    convex.py        the planner of the problem above
+    admm.py          its iteration, from its first plan to its verdict
     projection.py    its projection onto the limits of power and energy, which gives λ
     rollout.py       the forward pass: fly a plan exactly, for an upper bound on the optimum
     certificate.py   the backward pass: w and the duality gap, for a lower bound
     mass_limits.py   limits that involve the mass, turned into floors for the projection
     least_energy.py  the floor and the cap that a reserve or a failure asks for
-    planner.py       the solver as an object that keeps its last solution
+    dwell.py         which counts of running turbines are allowed when
     schedule/        when to stop turbines: a mixed-integer search above this solver
     cells/           real cells: an outer iteration above this solver
     paper/           the paper's own iteration, for comparison
 """
 
-from __future__ import annotations
-
-from typing import TypeAlias
-
+# How a solve can end.
 OPTIMAL, ITERATION_LIMIT, INFEASIBLE = 0, 1, 2
-STATUS_NAMES = ("optimal", "iteration_limit", "infeasible")
-
-# Status, iterations, the plan's fuel and duality gap in kg, and its first P in W and λ in kg/J.
-# A plain tuple, because building a named one would take longer than a closed-loop solve.
-Outcome: TypeAlias = tuple[int, int, float, float, float, float]

@@ -25,7 +25,7 @@ import math
 
 import numpy as np
 
-from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.certificate import LEAST_SCALE, certify, tariff
 from hemsim.solver.mass_limits import (
     backtrack,
@@ -101,33 +101,29 @@ _REPAIRS = 4
     np.empty(0, PLAN),
     np.empty(0, ITERATE),
     np.empty(1, PROGRESS),
-    *(0, 0.0, 0.0, True),  # like the arrays, these only give the types of the arguments
+    *(0.0, 0.0, True),  # like the arrays, these only give the types of the arguments
 )
 def solve(
     stages: Records,
     plan: Records,
     terms: Records,
     progresses: Records,
-    start: int,
     mass: float,
     energy: float,
     warm: bool,
-) -> Outcome:
-    """Plan the steps from `start` on. If `warm`, `plan` and `terms` hold an earlier solution.
+) -> tuple[int, int, float]:
+    """Plan the stages, and return the status, the iterations and the duality gap in kg.
 
-    If it returns `STUCK`, call `recover`, and then this again, which carries on where it was.
+    If `warm`, `plan` holds an earlier solution to start from. If the status is `STUCK`, call
+    `recover`, and then this again, which carries on where it was.
     """
-    stages, plan, terms, progress = stages[start:], plan[start:], terms[start:], progresses[0]
+    progress = progresses[0]
     progress.mass, progress.energy = mass, energy
     resumes, progress.stuck = progress.stuck, False
-    if warm and not resumes and _last_plan_stands(stages, plan, progress):
-        first = plan[0]
-        gap = max(first.gap_to_go, 0.0)
-        return OPTIMAL, 0, first.fuel_to_go, gap, first.power, first.energy_costate
     if resumes or _begin(stages, plan, terms, progress, warm):
         while _goes_on(stages, plan, progress):
             if progress.stuck:
-                return STUCK, progress.iterations, math.nan, math.nan, math.nan, math.nan
+                return STUCK, progress.iterations, math.nan
             if progress.holding or progress.failed >= 0:  # limits on mass, as floors on energy
                 clearance = 0.1 * progress.tolerance * progress.fuel
                 progress.holding = hold_floors(
@@ -251,20 +247,13 @@ def recover(stages: Records, plan: Records, terms: Records, progresses: Records)
 
 
 @helper
-def _last_plan_stands(stages: Records, plan: Records, progress: Record) -> bool:
-    """The gap is a sum over steps, so while the flight goes to plan its tail certifies the rest."""
-    first = plan[0]
-    as_planned = first.mass == progress.mass and first.energy == progress.energy
-    return as_planned and _is_proved(stages, plan, progress, first.fuel_to_go, first.gap_to_go)
-
-
-@helper
 def _begin(stages: Records, plan: Records, terms: Records, progress: Record, warm: bool) -> bool:
     """Roll out and certify a first plan: the last one, if it still flies. False if no plan can."""
     progress.iterations, progress.upper, progress.lower = 0, math.inf, -math.inf
     progress.damping, progress.last_gap, progress.holding = 1.0, math.inf, warm
     progress.has_costs, progress.charge_reward, progress.offset = False, 0.0, 0.0
     for index in range(len(stages)):
+        terms[index].duration = stages[index].duration
         cost = stages[index].battery_cost
         if cost.linear != 0 or cost.quadratic != 0 or cost.wear != 0:
             progress.has_costs = True
@@ -307,9 +296,8 @@ def _start_evenly(stages: Records, plan: Records, terms: Records, progress: Reco
     """Spread the energy evenly over the flight, and price it at the fuel that it saves halfway."""
     count, duration = len(stages), 0.0
     for index in range(count):
-        term = terms[index]
-        term.duration, term.best = stages[index].duration, plan[index].power
-        duration += term.duration
+        terms[index].best = plan[index].power
+        duration += stages[index].duration
     middle = stages[count // 2]
     final_floor = _flat_floor(stages[-1], plan[-1], middle.fuel.linear, 1.0)
     even = (progress.energy - final_floor) / duration
@@ -349,12 +337,13 @@ def _goes_on(stages: Records, plan: Records, progress: Record) -> bool:
 
 
 @helper
-def _conclude(stages: Records, plan: Records, terms: Records, progress: Record) -> Outcome:
+def _conclude(
+    stages: Records, plan: Records, terms: Records, progress: Record
+) -> tuple[int, int, float]:
     """Leave the best plan in `plan`, or the minimum-discharge rollout if none can be flown."""
-    first = plan[0]
     if progress.upper == math.inf:
         roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
-        return INFEASIBLE, progress.iterations, math.nan, math.nan, first.power, math.nan
+        return INFEASIBLE, progress.iterations, math.nan
     if not progress.improved:
         for index in range(len(plan)):
             plan[index].request, plan[index].required_energy = terms[index].best, 0.0
@@ -362,7 +351,7 @@ def _conclude(stages: Records, plan: Records, terms: Records, progress: Record) 
         _certify(stages, plan, progress)
     gap = max(progress.upper - progress.lower, 0.0)
     status = OPTIMAL if _is_proved(stages, plan, progress, progress.fuel, gap) else ITERATION_LIMIT
-    return status, progress.iterations, progress.fuel, gap, first.power, first.energy_costate
+    return status, progress.iterations, gap
 
 
 @inlined

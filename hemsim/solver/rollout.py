@@ -163,6 +163,12 @@ def final_state(stages: Records, plan: Records) -> tuple[float, float]:
     return state_after(stages[-1], plan[-1])
 
 
+@kernel(np.empty(0, STAGE), np.empty(0, PLAN))
+def final_state_of(stages: Records, plan: Records) -> tuple[float, float]:
+    """`final_state`, for Python to call."""
+    return final_state(stages, plan)
+
+
 @helper
 def total_battery_cost(stages: Records, plan: Records) -> float:
     """n·Σ δ·c(P) of the flown plan, in kg."""

@@ -7,7 +7,9 @@ missing battery one with no room. A stage is that of one of the aircraft's `coun
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,15 +22,28 @@ from hemsim.stages.equations import STAGE, Records, derive_limits, start_flow
 _IDENTITY = Map().coefficients
 # With no turbine running nothing is burnt, but the solver scales its penalties by this map.
 _NO_FUEL = Map(linear=1e-7).coefficients
-_BUILT: WeakKeyDictionary[Mission, Records] = WeakKeyDictionary()
+
+Built = TypeVar("Built")
 
 
+def built_once(build: Callable[[Mission], Built]) -> Callable[[Mission], Built]:
+    """Keep what `build` makes of a mission, for it and for its copies with another fuel load."""
+
+    @wraps(build)
+    def kept(mission: Mission) -> Built:
+        built = mission.cache.built
+        if build.__name__ not in built:
+            built[build.__name__] = build(mission)
+        found: Built = built[build.__name__]
+        return found
+
+    return kept
+
+
+@built_once
 def stages_of(mission: Mission) -> Records:
     """The undisturbed flight, built once and shared. Copy it before any change."""
-    stages = _BUILT.get(mission)
-    if stages is None:
-        stages = _BUILT[mission] = stages_with_starts(mission, turbines_running(mission))
-    return stages
+    return stages_with_starts(mission, turbines_running(mission))
 
 
 def stages_with_starts(mission: Mission, running: Array) -> Records:

@@ -18,6 +18,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
@@ -34,12 +35,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("hemsim")
 
-_FOLDERS = ("model", "stages", "solver", "strategies", "simulation", "studies.design")
+_FOLDERS = ("model", "stages", "solver", "strategies", "studies.design")
 _KERNEL_DIGEST = source_digest(*_FOLDERS)
 # The version that this process runs, though the files may change under it.
 PACKAGE_DIGEST = source_digest()
 
 _DISPATCHERS: list[Any] = []  # they own the machine code
+_loading_time = 0.0  # s
 # Nothing is called from C, and those wrappers take a seventh of the compiling.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -60,7 +62,7 @@ def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
     """An entry point for arguments typed like `examples`. Calls are not checked against them.
 
     The decorated name is a loader: call it to get the compiled function. That keeps compiling
-    out of imports and out of timings.
+    out of imports.
     """
 
     def decorate(function: Function) -> Callable[[], Function]:
@@ -68,12 +70,28 @@ def kernel(*examples: Any) -> Callable[[Function], Callable[[], Function]]:
 
         @cache
         def load() -> Function:
-            with global_compiler_lock:  # the cache folder is set through a global
+            with global_compiler_lock, off_the_clock():  # the cache folder is set through a global
                 return cast(Function, _compile(function, examples))
 
         return load
 
     return decorate
+
+
+def solver_clock() -> float:
+    """Return the time in s on a clock that stands still while code is compiled or loaded."""
+    return perf_counter() - _loading_time
+
+
+@contextlib.contextmanager
+def off_the_clock() -> Iterator[None]:
+    """Stop `solver_clock`, for work that is done only once in a process."""
+    global _loading_time
+    began = solver_clock()
+    try:
+        yield
+    finally:
+        _loading_time += solver_clock() - began
 
 
 def _helper_options(function: Callable[..., Any]) -> dict[str, object]:

@@ -63,6 +63,8 @@ STAGE = np.dtype(
     ]
 )
 
+# The fields that depend on how many turbines run.
+TURBINE_FIELDS = ("fuel", "generator", "load_min", "load_max")
 # The fields that a disturbance multiplies.
 GAINS = ("thrust_gain", "recovery_gain")
 
@@ -73,6 +75,13 @@ _FLATTEST = 1e-5
 def copy_of(records: Records) -> Records:
     """NumPy's own copy goes field by field, which takes ten times as long."""
     return records.view(np.uint8).copy().view(records.dtype)
+
+
+def shorten(stage: Record, elapsed: float) -> None:
+    """Cut a stage, in place, to what is left of it after `elapsed` seconds."""
+    left = stage["duration"] - elapsed
+    stage["mass_loss"] *= left / stage["duration"]
+    stage["duration"] = left
 
 
 @inlined

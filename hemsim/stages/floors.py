@@ -15,37 +15,17 @@ T̄ is the temperature at which it was drawn, and there is a cap on T as well.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from hemsim.model.arrays import Array, PerStep
 from hemsim.stages.equations import Records
+from hemsim.stages.states import States
 
 # A cap on mass is lowered by this share, so that a plan on it is clear of rounding.
 MASS_SLACK = 1e-9
 # And a cap on temperature by this many K, since it moves a little with the charge.
 TEMPERATURE_SLACK = 1e-4
-
-
-class States(NamedTuple):
-    """A flight's state at each of its edges."""
-
-    mass: Array  # kg
-    energy: Array  # J per system
-    temperature: Array  # K
-
-    @classmethod
-    def of(cls, log: Records) -> States:
-        return cls(log["mass"].copy(), log["energy"].copy(), log["temperature"].copy())
-
-    def then(self, later: States) -> States:
-        """This flight, and one that starts from its last edge."""
-        pairs = zip(self, later, strict=True)
-        return States(*(np.concatenate((first[:-1], second)) for first, second in pairs))
-
-    def at(self, edge: int) -> tuple[float, float, float]:
-        return self.mass.item(edge), self.energy.item(edge), self.temperature.item(edge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +65,13 @@ class Floors:
         return replace(self, energy=self.highest, slope=flat, per_kelvin=flat, mass_max=any_mass)
 
     def impose(self, stages: Records, first: int = 0) -> None:
-        """Write them into stages that start at step `first`, wherever they are the higher."""
+        """Combine them with stages that start at step `first`: the higher floor, the lower cap."""
         ends = slice(first + 1, first + 1 + len(stages))
         higher = self.energy[ends] >= stages["energy_floor"]
         np.copyto(stages["energy_floor"], self.energy[ends], where=higher)
         np.copyto(stages["floor_slope"], self.slope[ends], where=higher)
         np.copyto(stages["floor_mass"], self.around.mass[ends], where=higher)
-        stages["mass_max"] = self.mass_max[ends]
+        np.minimum(stages["mass_max"], self.mass_max[ends], out=stages["mass_max"])
 
     def impose_on_cells(self, cells: Records, stages: Records, first: int = 0) -> None:
         """Write what depends on temperature into a real cell's plan of the `stages` imposed on."""

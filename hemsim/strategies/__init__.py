@@ -1,9 +1,11 @@
 """The ways of splitting power between turbine and battery, by name.
 
+names        the name and the class of each built-in one
 protocol     what a strategy is, and what it may know
 mpc          those that optimise: model predictive control and its variants
+margins      the margin on demand that those can keep
 rules        those that follow a rule: CDCS, peak shaving, ECMS and the turbine alone
-commitment   turbine stops, as data for the planner and the loop
+own          a user's own, named as module:Class
 """
 
 from __future__ import annotations
@@ -13,31 +15,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hemsim.errors import InputError, quoted, suggest
+from hemsim.strategies import own
+from hemsim.strategies.names import CLASSES, LEAST_LOAD, NAMES, REFERENCE
 
 if TYPE_CHECKING:
     from hemsim.model.mission import Mission
-    from hemsim.strategies.protocol import Controller, Strategy
+    from hemsim.strategies.protocol import Policy, Strategy
 
-LEAST_LOAD = "least-load"
-# Modules by name, so that listing the strategies does not import Numba.
-_CLASSES = {
-    "admm": "mpc.Admm",
-    "admm-paper": "mpc.AdmmPaper",
-    "constant-mass": "mpc.ConstantMass",
-    "open-loop": "mpc.OpenLoop",
-    LEAST_LOAD: "mpc.LeastLoad",
-    "cdcs": "rules.Cdcs",
-    "peak-shaving": "rules.PeakShaving",
-    "ecms": "rules.Ecms",
-    "conventional": "rules.Conventional",
-}
-REFERENCE = "reference"  # another aircraft, flown by its own default strategy
-NAMES = (*_CLASSES, REFERENCE)
+__all__ = ["LEAST_LOAD", "NAMES", "REFERENCE", "assign", "default_strategy", "known_name"]
+
 _load = cache(import_module)
 
 
 def known_name(name: str) -> str:
-    """The strategy's own spelling of `name`."""
+    """Return the strategy's own spelling of `name`. A user's class is imported, to check it."""
+    if own.is_own(name):
+        own.class_named(name.strip())
+        return name.strip()
     spelt = name.strip().lower().replace("_", "-")
     if spelt not in NAMES:
         raise InputError(f"unknown strategy {quoted(name)}; {suggest(spelt, NAMES)}")
@@ -48,11 +42,14 @@ def default_strategy(mission: Mission) -> str:
     return "conventional" if mission.powertrain.topology == "conventional" else "admm"
 
 
-def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, Controller]:
-    """The mission as this strategy flies it, and the strategy's controller."""
-    from hemsim.strategies.protocol import Controller, UserController
+def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, Policy]:
+    """The mission as this strategy flies it, and the strategy as a policy."""
+    from hemsim.strategies.protocol import Policy, UserPolicy
 
-    if strategy is None or isinstance(strategy, str):
+    policy: Policy
+    if isinstance(strategy, str) and own.is_own(strategy):
+        policy = UserPolicy(own.make(strategy.strip()), known_name(strategy))
+    elif strategy is None or isinstance(strategy, str):
         name = kind = default_strategy(mission) if strategy is None else known_name(strategy)
         if name == REFERENCE:
             if mission.reference is None:
@@ -62,9 +59,9 @@ def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, 
                 )
             mission = mission.reference
             kind = default_strategy(mission)
-        module, _, attribute = _CLASSES[kind].partition(".")
-        controller: Controller = getattr(_load(f"{__name__}.{module}"), attribute)()
-        controller.name = name
+        module, _, attribute = CLASSES[kind].partition(".")
+        policy = getattr(_load(f"{__name__}.{module}"), attribute)()
+        policy.name = name
     else:
-        controller = strategy if isinstance(strategy, Controller) else UserController(strategy)
-    return controller.aircraft_for(mission), controller
+        policy = strategy if isinstance(strategy, Policy) else UserPolicy(strategy)
+    return policy.aircraft_for(mission), policy

@@ -1,23 +1,30 @@
 """What a strategy is, and what it may know.
 
 A strategy is a feedback law: from the measured `State`, and a `Forecast` of the undisturbed flight,
-it gives the battery's power. `Strategy` is the little that a user's own must have. `Controller` is
-the base class of the built-in ones, with a default for every other question that the loop asks.
+it gives the battery's power. `Strategy` is the little that a user's own must have. `Policy` is the
+base class of the built-in ones, with a default for every other question that a controller asks.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
+from hemsim.errors import InputError, quoted
 from hemsim.model.arrays import Array
 from hemsim.model.battery import ROOM_TEMPERATURE
 from hemsim.model.mission import Mission
+from hemsim.strategies import own
+from hemsim.strategies.names import NAMES
 
 if TYPE_CHECKING:
+    from hemsim.solver.dwell import Position, Rules
     from hemsim.stages.floors import Floors
+    from hemsim.stages.states import Start
+
+Answer = TypeVar("Answer")
 
 
 class State(NamedTuple):
@@ -31,6 +38,18 @@ class State(NamedTuple):
     least_power: float  # the battery power with the turbine flat out
     idle_power: float  # the battery power that lets the turbine idle
     demand_factor: float  # this step's drive power over the forecast one
+
+
+class Estimate(NamedTuple):
+    """What a controller makes of one measurement, in the terms of its own model."""
+
+    step: int
+    state: Start
+    elapsed: float = 0.0  # s of the step that have already been flown
+    extra_demand: float = 0.0  # W of shaft power beyond the model's
+    demand_factor: float = 1.0  # the measured drive power over the model's
+    commitment: tuple[Rules, Position] | None = None  # None as it is before take-off
+    within_limits: bool = True  # False if the battery reads too empty or too hot
 
 
 class _RehearsalTuple(NamedTuple):
@@ -61,9 +80,14 @@ class Forecast:
     final_energy_at: Callable[[float], float]
     # Flies a rule like `battery_power`, as often as you like.
     rehearse: Callable[[Callable[[State], float]], Rehearsal]
-    floors: Floors | None = None  # not public
     # Measures the batteries' temperature in K at a state of the flight itself.
     battery_temperature: Callable[[State], float] = lambda state: ROOM_TEMPERATURE
+    # Whether this flight only settles the fuel load or the charge to keep, and is then thrown away.
+    is_trial: bool = False
+    # The rest are not public.
+    floors: Floors | None = None
+    may_stop: bool = False  # whether the strategy is to choose how many turbines run
+    expects_disturbance: bool = False
 
     @property
     def failure_energy(self) -> Array:
@@ -88,30 +112,10 @@ class Strategy(Protocol):
         """The chemical power in W to ask of each battery. The plant holds it within limits."""
 
 
-@dataclass(slots=True)
-class SolverRecord:
-    """The solves of one flight. Times are in s and leave out compiling; fuel is in kg."""
-
-    settings_key: str
-    scheduled: bool = False  # whether turbine stops were planned too
-    # "global", "local" where the bound is a convex model's around the plan, or None for no bound.
-    proof: str | None = "global"
-    solves: int = 0
-    iterations: int = 0
-    first_solve_time: float = 0.0
-    total_solve_time: float = 0.0
-    max_gap: float = 0.0  # the widest duality gap
-    unconverged: int = 0
-    unplanned: int = 0  # solves that found no flyable plan
-    predicted_fuel: float | None = None  # None if the first did not
-    prices: list[float] = field(default_factory=list)  # the costate of energy, in kg/J
-
-
-class Controller:
-    """A strategy as the closed loop sees it."""
+class Policy:
+    """A strategy as a controller sees it. It either follows a rule, or plans as mpc.py's do."""
 
     name: str
-    record: SolverRecord | None = None
     stops_turbines = False  # whether `turbines_running` is worth asking
     plans_mass = False  # whether it foresees its masses, and so can follow a floor that slopes
 
@@ -123,9 +127,11 @@ class Controller:
         """The kg of fuel that a J from the battery costs, in the objective that it pursues."""
         return mission.accounting.energy_price(mission.powertrain)
 
-    def charge_for_reserves(
-        self, mission: Mission, takeoff_mass: float, floors: Floors | None
-    ) -> float:
+    def flies_its_plan(self, mission: Mission) -> bool:
+        """Return whether an undisturbed flight is its first plan, from start to end."""
+        return False
+
+    def charge_for_reserves(self, mission: Mission, floors: Floors | None) -> float:
         """The J per system that it wants the block to leave, even if the reserves need less."""
         return 0.0
 
@@ -148,23 +154,42 @@ class Controller:
         return []
 
 
-class UserController(Controller):
-    """A user's strategy, whose other attributes are its own business."""
+class UserPolicy(Policy):
+    """A user's strategy, whose other attributes are its own business.
 
-    def __init__(self, strategy: Strategy) -> None:
-        self._strategy = strategy
+    If it was `named` as module:Class, an exception in it becomes a message with its place. One that
+    was given as an object raises its own exceptions, for the caller to catch.
+    """
+
+    def __init__(self, strategy: Strategy, named: str | None = None) -> None:
+        self._strategy, self._named = strategy, named
         self._choose = getattr(strategy, "turbines_running", None)
         self.stops_turbines = callable(self._choose)
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return self._strategy.name
+        name = getattr(self._strategy, "name", None)
+        if self._named and (not isinstance(name, str) or name in ("", *NAMES)):
+            return self._named  # so that it cannot pass for a built-in one
+        return type(self._strategy).__name__ if name is None else name
 
     def start(self, forecast: Forecast) -> None:
-        self._strategy.start(forecast)
+        self._call(self._strategy.start, "in start", forecast)
 
     def battery_power(self, state: State) -> float:
-        return self._strategy.battery_power(state)
+        return self._call(self._strategy.battery_power, f"at step {state.step}", state)
 
     def turbines_running(self, state: State, choices: tuple[int, ...]) -> int:
-        return self._choose(state, choices) if self._choose else choices[-1]
+        assert self._choose
+        count: int = self._call(self._choose, f"at step {state.step}", state, choices)
+        return count
+
+    def _call(self, method: Callable[..., Answer], when: str, *arguments: object) -> Answer:
+        try:
+            return method(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            if self._named is None:
+                raise
+            raise own.failure(f"the strategy {quoted(self._named)} failed {when}", error) from error

@@ -18,12 +18,13 @@ from functools import partial
 import numpy as np
 
 from hemsim.errors import InputError
-from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
+from hemsim.planning.commitment import modes_of
 from hemsim.solver.cells.needs import can_fly
 from hemsim.stages.building import drawn_later, stages_of
 from hemsim.stages.cells import ROUNDING, pack_of
 from hemsim.stages.compiling import kernel
+from hemsim.stages.dynamics import least_powers, shaft_demands
 from hemsim.stages.equations import (
     GAINS,
     STAGE,
@@ -33,9 +34,8 @@ from hemsim.stages.equations import (
     invert,
     power_for,
     power_value,
-    shaft_demand,
 )
-from hemsim.strategies.protocol import Controller, Forecast, Rehearsal, State
+from hemsim.strategies.protocol import Forecast, Policy, Rehearsal, State
 from hemsim.wording import format_amount
 
 
@@ -88,8 +88,9 @@ def _kept_for_failures(forecast: Forecast, stages: Records) -> list[float]:
     """K in J after each step, which is −∞ after the last failure. With none it is empty."""
     if forecast.floors is None:
         return []
-    draws, full = np.empty(len(stages)), stages["energy_max"].item(0)
-    _least_draws()(stages, forecast.floors.around.mass, draws)
+    masses, full = forecast.floors.around.mass[: len(stages)], stages["energy_max"].item(0)
+    least = least_powers(stages, shaft_demands(stages, masses))
+    draws = np.maximum(least, 0.0) * stages["duration"]
     kept, later = [], -math.inf
     for floor, draw in zip(
         forecast.failure_energy[::-1].tolist(), draws[::-1].tolist(), strict=True
@@ -99,16 +100,7 @@ def _kept_for_failures(forecast: Forecast, stages: Records) -> list[float]:
     return kept[::-1]
 
 
-@kernel(np.empty(0, STAGE), np.empty(0), np.empty(0))
-def _least_draws(stages: Records, masses: Array, draws: Array) -> None:
-    """The J that each step must draw at its mass, with the turbines flat out."""
-    for index in range(len(stages)):
-        stage = stages[index]
-        needed, _ = demand(stage, shaft_demand(stage, masses[index])[0])
-        draws[index] = max(power_for(stage, needed - stage.load_max), 0.0) * stage.duration
-
-
-class Cdcs(Controller):
+class Cdcs(Policy):
     """The paper's baseline. It stops the turbines, where it may, while the battery lasts.
 
     Where a real cell would then fail, as in a landing that sags, it stops depleting at
@@ -148,8 +140,6 @@ class Cdcs(Controller):
 
     def _battery_carries(self, state: State) -> bool:
         """Whether it can fly alone for as long as a stop has to last, and keep what it must."""
-        from hemsim.strategies.commitment import modes_of
-
         rules, modes = modes_of(self._forecast.mission)
         ahead = slice(state.step, state.step + 1 if self._stopped else rules.free_after[state.step])
         stages = modes[ahead, 0].copy()
@@ -164,7 +154,7 @@ class Cdcs(Controller):
         return can_fly(self._pack, stages, state.mass, state.energy, temperature)
 
 
-class TunedRule(Controller):
+class TunedRule(Policy):
     """A rule with one setting, which by default is the one that just uses the battery up.
 
     Subclasses give the rule, which must draw less on the battery as its setting rises. The setting
@@ -323,7 +313,7 @@ def _minimise_hamiltonian(
     return low
 
 
-class Conventional(Controller):
+class Conventional(Policy):
     """The turbine alone, with no electrical parts and so none of their losses."""
 
     name = "conventional"

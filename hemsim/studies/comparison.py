@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hemsim.errors import InputError
+from hemsim.errors import InputError, quoted
 from hemsim.model.mission import Mission
-from hemsim.simulation.dispatch import simulate
-from hemsim.simulation.loop import Progress
+from hemsim.simulation.loop import Progress, simulate
 from hemsim.simulation.result import Result
-from hemsim.strategies import REFERENCE, default_strategy, known_name
+from hemsim.strategies import REFERENCE, default_strategy, known_name, own
 from hemsim.strategies.protocol import Strategy
 
 DEFAULT_STRATEGIES = ("cdcs", "constant-mass", "admm")
@@ -130,9 +129,29 @@ def compare(
         chosen = strategy_list(strategies)
     if baseline is None:
         baseline = usual_baseline(mission)
-    elif all(getattr(each, "name", None) != baseline for each in chosen):
+    elif not any(_may_be_called(each, baseline) for each in chosen):
         baseline = known_name(baseline)
     results = [simulate(mission, each, progress=progress) for each in chosen]
-    base = next((each for each in results if each.strategy == baseline), None)
+    _check_names(chosen, results)
+    pairs = zip(chosen, results, strict=True)
+    base = next((result for each, result in pairs if baseline in (each, result.strategy)), None)
     base = base or simulate(mission, baseline, progress=progress)
-    return [Compared(each, baseline, saving_percent(each, base), base) for each in results]
+    return [Compared(each, base.strategy, saving_percent(each, base), base) for each in results]
+
+
+def _may_be_called(strategy: str | Strategy, name: str) -> bool:
+    """Return whether a user's own strategy has this name."""
+    if isinstance(strategy, str):
+        return own.is_own(strategy) and getattr(own.make(strategy), "name", None) == name
+    return getattr(strategy, "name", None) == name
+
+
+def _check_names(chosen: Sequence[str | Strategy], results: Sequence[Result]) -> None:
+    """Raise `InputError` if a class that was named would share its row's name with another."""
+    names = [each.strategy for each in results]
+    for strategy, name in zip(chosen, names, strict=True):
+        if isinstance(strategy, str) and own.is_own(strategy) and names.count(name) > 1:
+            raise InputError(
+                f"{quoted(strategy)} and another strategy are both called {quoted(name)}; "
+                "give each class a name of its own"
+            )

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import hemsim
-from hemsim.simulation.loading import FixedPoint
+from hemsim.simulation.trials import FixedPoint
 from hemsim.strategies.mpc import LeastLoad
 from tests.support import ROOT
 
@@ -57,7 +57,7 @@ def test_no_other_charge_for_the_reserves_needs_less_fuel_on_board():
 
     def needed(soc):
         class Keeping(LeastLoad):
-            def charge_for_reserves(self, mission, takeoff_mass, floors):
+            def charge_for_reserves(self, mission, floors):
                 return soc * mission.powertrain.battery.capacity
 
         return hemsim.simulate(mission, Keeping()).trajectory.fuel_needed

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hemsim
-from hemsim.simulation import branches
+from hemsim.planning import branches
 from hemsim.strategies import NAMES
 from tests.support import ROOT, read_csv
 

@@ -7,7 +7,7 @@ import pytest
 
 import hemsim
 from hemsim.inputs.sections import fan, turbine
-from hemsim.simulation import dispatch
+from hemsim.stages import building
 from tests import parts
 from tests.parts import FOOT, HP
 from tests.support import MISSIONS, OPERATIONS, ROOT, operation, read_csv
@@ -122,11 +122,11 @@ def test_a_windmilling_disc_recovers_as_a_plain_fan_does():
     assert braking.any() and trace.shaft_demand_MW[braking] == pytest.approx(shaft)
 
 
-def test_an_automatic_load_with_a_disc_takes_one_flight(monkeypatch):
-    flights, fly = [], dispatch.fly
-    monkeypatch.setattr(dispatch, "fly", lambda *given: flights.append(1) or fly(*given))
+def test_an_automatic_load_with_a_disc_builds_its_stages_once(monkeypatch):
+    built, build = [], building.build_stages
+    monkeypatch.setattr(building, "build_stages", lambda *given: built.append(1) or build(*given))
     assert hemsim.simulate(hemsim.load_mission(MISSIONS / "king-air-series.yaml")).status == "ok"
-    assert len(flights) == 1
+    assert len(built) == 1
 
 
 def test_a_torque_map_is_read_at_the_geared_speed():

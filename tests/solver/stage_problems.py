@@ -7,10 +7,13 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver import problem as posed
+from hemsim.solver.planners import solve
 from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.building import stages_of
 from hemsim.stages.equations import copy_of
+from hemsim.stages.states import Start
+from verification.common import Solution
 from verification.random_missions.power_splits import random_mission
 
 
@@ -20,9 +23,14 @@ class Problem(NamedTuple):
     energy: float
     price: float = 0.0
 
-    def solved(self, tolerance=1e-6):
-        planner = AdmmPlanner(self.stages, tolerance, 200, self.price)
-        return planner, planner.solve(self.mass, self.energy)
+    def posed(self, tolerance=1e-6, **settings):
+        start = Start(self.mass, self.energy, 298.15)
+        chosen = posed.Settings(tolerance, 200, **settings)
+        return posed.Problem(self.stages, start, chosen, prices=posed.Prices(self.price))
+
+    def solved(self, tolerance=1e-6, **settings):
+        plan = solve(self.posed(tolerance, **settings))
+        return plan, Solution.of(plan)
 
 
 def states_after(stages, plan):
@@ -42,10 +50,10 @@ def random_problem(seed, kinds, most_steps=40):
     price = usual * dice.uniform(0, 1.2) * (dice.random() < 0.3)
     problem = Problem(stages, mission.aircraft.takeoff_mass, mission.initial_energy, price)
     add_costs(stages, dice, kinds)
-    planner, solution = problem.solved()
+    plan, solution = problem.solved()
     if solution.status == "infeasible":
         return None
-    add_limits(problem, planner.plan, dice, kinds)
+    add_limits(problem, plan.steps, dice, kinds)
     return problem
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import hemsim
+from hemsim.solver.planners import solve
+from hemsim.stages.states import Start
 from tests.support import MISSIONS, case
-from verification.common import plan, planner_for
+from verification.common import Solution, plan, problem_of
 from verification.random_missions.power_splits import random_mission
 from verification.references import conic, nonconvex
 from verification.references.physics import Case, fly
@@ -63,8 +65,9 @@ def test_infeasibility_is_found_before_iterating():
 
 def test_the_price_is_the_fuel_that_more_energy_would_save():
     mission = case(overrides={"solver.tolerance": 1e-12})
-    planner = planner_for(mission)
-    less, more = (planner.solve(42000.0, 1400e6 + change) for change in (-1e6, 1e6))
+    problem = problem_of(mission)
+    starts = (Start(42000.0, 1400e6 + change, 298.15) for change in (-1e6, 1e6))
+    less, more = (Solution.of(solve(problem._replace(initial=each))) for each in starts)
     assert (less.fuel - more.fuel) / (4 * 2e6) == pytest.approx(less.prices[0], rel=1e-4)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hemsim.solver.schedule.rules import Rules
+from hemsim.solver.dwell import Rules
 
 
 def rules_of(pins):

@@ -6,15 +6,12 @@ import math
 import numpy as np
 import pytest
 
-from hemsim.solver import INFEASIBLE, OPTIMAL
-from hemsim.solver.paper.iteration import Settings
-from hemsim.solver.paper.planner import PaperPlanner
-from hemsim.solver.planner import AdmmPlanner
-from hemsim.solver.schedule.candidates import Candidates
-from hemsim.solver.schedule.candidates import Problem as ScheduleProblem
+from hemsim.solver import OPTIMAL
+from hemsim.solver.dwell import Rules
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import PaperSettings, Stops
+from hemsim.solver.schedule.candidates import Candidates, Modes
 from hemsim.solver.schedule.dynamic_program import FINEST, DynamicProgram
-from hemsim.solver.schedule.planner import SchedulePlanner
-from hemsim.solver.schedule.rules import Rules
 from hemsim.stages.building import build_stages, stages_of
 from hemsim.stages.equations import copy_of
 from tests.solver.stage_problems import (
@@ -49,13 +46,13 @@ def assert_keeps_limits(stages, plan):
 def test_random_problems_match_an_interior_point(kinds, least_proved):
     proved = []
     for problem in filter(None, (random_problem(seed, kinds, 25) for seed in range(24))):
-        (planner, solution), best = problem.solved(), optimum(problem)
+        (plan, solution), best = problem.solved(), optimum(problem)
         if not math.isfinite(best):
             continue
         assert solution.status != "infeasible"
-        assert_keeps_limits(problem.stages, planner.plan)
-        slack = 2e-6 * (sum(map(abs, planner.cost_parts(0))) + 1e-6 * problem.mass)
-        assert planner.cost(0) - solution.gap - slack <= best <= planner.cost(0) + slack
+        assert_keeps_limits(problem.stages, plan.steps)
+        slack = 2e-6 * (plan.size + 1e-6 * problem.mass)
+        assert plan.cost - solution.gap - slack <= best <= plan.cost + slack
         proved.append(solution.status == "optimal")
     assert len(proved) > 12 and np.mean(proved) >= least_proved
 
@@ -68,9 +65,9 @@ def test_a_floor_above_the_present_charge_is_recharged_for(slope):
     problem = problem._replace(energy=0.5 * stages["energy_max"][0])
     stages["energy_floor"][25], stages["floor_slope"][25] = 0.7 * stages["energy_max"][0], slope
     stages["floor_mass"][25] = problem.mass - 1500
-    planner, solution = problem.solved()
+    plan, solution = problem.solved()
     assert solution.status == "optimal" and solution.iterations <= 6
-    masses, energies = states_after(stages, planner.plan)
+    masses, energies = states_after(stages, plan.steps)
     assert energies[25] == pytest.approx(floors_at(stages, masses)[25], rel=1e-4)
     assert energies[25] > problem.energy
     assert solution.fuel == pytest.approx(optimum(problem), rel=2e-6)
@@ -82,20 +79,20 @@ def test_the_costates_before_a_sloping_floor_are_the_optimums_slopes():
     stages["energy_floor"][20], stages["floor_slope"][20] = 0.9 * problem.energy, 0.5e6
     stages["floor_mass"][20] = problem.mass - 1000
     problem = problem._replace(energy=0.99 * problem.energy)
-    planner, _ = problem.solved(1e-11)
+    plan, _ = problem.solved(1e-11)
     less, more = (
         problem._replace(energy=problem.energy + change).solved(1e-11)[1].fuel
         for change in (-1e6, 1e6)
     )
-    assert planner.plan["energy_costate"][0] == pytest.approx((less - more) / 8e6, rel=1e-4)
+    assert plan.steps["energy_costate"][0] == pytest.approx((less - more) / 8e6, rel=1e-4)
     # One more kg/s of flow on a step costs w times the fuel that it burns.
     for step in (20, 21):
         dearer = copy_of(stages)
         dearer["fuel"]["constant"][step] += 1e-3
-        extra = problem._replace(stages=dearer).solved(1e-11)[1].fuel - planner.cost(0)
+        extra = problem._replace(stages=dearer).solved(1e-11)[1].fuel - plan.cost
         burnt = 1e-3 * stages["mass_loss"][step]
-        assert planner.plan["mass_costate"][step] == pytest.approx(extra / burnt, rel=1e-5)
-    assert planner.plan["energy_costate"][20] > planner.plan["energy_costate"][21]
+        assert plan.steps["mass_costate"][step] == pytest.approx(extra / burnt, rel=1e-5)
+    assert plan.steps["energy_costate"][20] > plan.steps["energy_costate"][21]
 
 
 @pytest.mark.parametrize("field", ["energy_floor", "mass_max"])
@@ -110,15 +107,15 @@ def test_a_limit_that_no_plan_can_keep_is_found_before_iterating(field):
 def test_wear_dearer_than_fuel_leaves_the_battery_alone():
     problem = paper_problem("lossless-battery")
     problem.stages["battery_cost"]["wear"] = 2 * problem.stages["fuel"]["linear"]
-    planner, solution = problem.solved()
+    plan, solution = problem.solved()
     assert solution.status == "optimal"
-    assert solution.powers == pytest.approx(planner.plan["low"], abs=1e-3)
+    assert solution.powers == pytest.approx(plan.steps["low"], abs=1e-3)
 
 
 @pytest.mark.parametrize("kinds", ["floors", "wear", "smooth"])
 def test_the_papers_iteration_honours_them(kinds):
     problem = paper_problem()
-    stages, plain = problem.stages, problem.solved()[0].plan["power"]
+    stages, plain = problem.stages, problem.solved()[0].steps["power"]
     if kinds == "floors":
         stages["energy_floor"][20], stages["floor_slope"][20] = 0.9 * problem.energy, 0.05e6
         stages["floor_mass"][20] = problem.mass - 1000
@@ -129,17 +126,16 @@ def test_the_papers_iteration_honours_them(kinds):
     else:
         stages["battery_cost"]["linear"] = np.linspace(5e-9, -5e-9, len(stages))
         stages["battery_cost"]["quadratic"] = 2e-15
-    settings = Settings(5e-6, 0.0, 500, 100_000, True, 0.0)
-    planner = PaperPlanner(stages, settings, [50, 3.69e-7, 6.96e-7, 20.29, 0.83])
-    solution, best = planner.solve(problem.mass, problem.energy), optimum(problem)
+    paper = PaperSettings(5e-6, 0.0, 500, 100_000, True, (50, 3.69e-7, 6.96e-7, 20.29, 0.83))
+    (plan, solution), best = problem.solved(paper=paper), optimum(problem)
     assert solution.status == "optimal" and np.abs(solution.powers - plain).max() > 3e4
-    assert_keeps_limits(stages, planner.plan)
-    assert planner.cost(0) == pytest.approx(best, rel=1e-4)
-    assert planner.cost(0) - solution.gap == pytest.approx(best, rel=1e-6)
+    assert_keeps_limits(stages, plan.steps)
+    assert plan.cost == pytest.approx(best, rel=1e-4)
+    assert plan.cost - solution.gap == pytest.approx(best, rel=1e-6)
 
 
 def scheduled_problem(seed, kinds, most_steps=6):
-    """A planner whose limits bind on the schedule that is best without them, and its problem."""
+    """A problem whose limits bind on the schedule that is best without them, and its stops."""
     mission, dice = random_stops(seed, most_steps), np.random.default_rng(seed)
     train, count = mission.powertrain, len(mission.steps)
     counts, stages = np.array([0.0, train.count]), copy_of(stages_of(mission))
@@ -149,16 +145,13 @@ def scheduled_problem(seed, kinds, most_steps=6):
     price = mission.accounting.energy_price(train)
     problem = Problem(stages, mission.aircraft.takeoff_mass, mission.initial_energy, price)
 
-    def planner():
-        convex = AdmmPlanner(copy_of(stages), 1e-6, 200, price)
-        return SchedulePlanner(stages, modes, rules, convex, 5e-3, price)
-
+    stops = Stops(rules, modes, rules.start)
     add_costs(stages, dice, kinds)
-    free = planner()
-    if free.replan(0, problem.mass, problem.energy)[0] == INFEASIBLE:
+    free = solve(problem.posed()._replace(stops=stops))
+    if not free.flyable:
         return None
-    add_limits(problem, free.plan, dice, kinds)
-    return planner(), problem, modes
+    add_limits(problem, free.steps, dice, kinds)
+    return problem, stops
 
 
 def least_by_enumeration(problem, modes, rules):
@@ -172,27 +165,28 @@ def least_by_enumeration(problem, modes, rules):
         for name in ("fuel", "generator", "load_min", "load_max"):
             stages[name] = modes[name][steps, schedule]
         stages["fuel"]["constant"] += (changes > 0) * rules.start_fuel / stages["duration"]
-        planner, solution = problem._replace(stages=stages).solved()
-        least = least if solution.status == "infeasible" else min(least, planner.cost(0))
+        plan, solution = problem._replace(stages=stages).solved()
+        least = least if solution.status == "infeasible" else min(least, plan.cost)
     return least
 
 
 @pytest.mark.parametrize("kinds", ["floors", "caps", "wear", "smooth", "floors wear"])
 def test_the_schedule_search_matches_enumeration(kinds):
     proved = []
-    for planner, problem, modes in filter(None, (scheduled_problem(s, kinds) for s in range(60))):
-        least = least_by_enumeration(problem, modes, planner.rules)
-        status, _, _, gap, _, _ = planner.replan(0, problem.mass, problem.energy)
-        assert (status == INFEASIBLE) == (least == math.inf)
-        if status != INFEASIBLE:
-            assert_keeps_limits(problem.stages, planner.plan)
-            slack = 1e-5 * sum(map(abs, planner.cost_parts(0))) + 1e-9
-            assert planner.cost(0) - gap - slack <= least <= planner.cost(0) + slack
-            proved.append(status == OPTIMAL)
+    for problem, stops in filter(None, (scheduled_problem(s, kinds) for s in range(60))):
+        least = least_by_enumeration(problem, stops.modes, stops.rules)
+        whole = problem.posed()._replace(stops=stops)
+        plan = solve(whole)
+        assert plan.flyable == (least < math.inf)
+        if plan.flyable:
+            assert_keeps_limits(problem.stages, plan.steps)
+            slack = 1e-5 * plan.size + 1e-9
+            assert plan.cost - plan.gap - slack <= least <= plan.cost + slack
+            proved.append(plan.status == OPTIMAL)
             # With no known cost to cap it, and with its tangents at a poor plan.
-            rules, state = planner.rules, (problem.mass, problem.energy, problem.price, 0.0)
-            whole = ScheduleProblem(modes, rules, 0, rules.start, *state)
-            poor = Candidates(whole, AdmmPlanner(copy_of(problem.stages), 1e-6, 200, problem.price))
-            bound, _ = DynamicProgram(whole, poor.flown(), 40).bound(math.inf, poor.best, FINEST)
+            modes = Modes.of(whole, whole.assemble())
+            poor = Candidates(whole, modes)
+            program = DynamicProgram(whole, modes, poor.flown(), 40)
+            bound, _ = program.bound(math.inf, poor.best, FINEST)
             assert bound <= least + slack
     assert len(proved) > 40 and np.mean(proved) >= 0.9

@@ -4,7 +4,7 @@ import pytest
 import hemsim
 from hemsim.solver.paper.iteration import factorise, solve_in_place
 from tests.support import case, expected_cases
-from verification.common import plan, planner_for
+from verification.common import plan
 
 NAMES = [name for name in expected_cases() if name.startswith("paper-")] + ["curved-maps"]
 
@@ -32,7 +32,7 @@ def test_banded_solve_matches_a_dense_one(count, strict):
 
 def test_an_iteration_limit_is_never_called_converged():
     mission = case(overrides={"solver.paper.max_iterations": 5})
-    solution = plan(mission, planner_for(mission, "admm-paper"))
+    solution = plan(mission, "admm-paper")
     assert (solution.status, solution.iterations) == ("iteration_limit", 5)
     assert solution.gap == pytest.approx(solution.fuel - 2115.3919, abs=1e-3)
     assert hemsim.simulate(mission, "admm-paper").status == "not_converged"
@@ -47,7 +47,7 @@ def test_the_trivial_solution_takes_no_iterations():
 def test_penalty_updates_and_warm_starts_save_iterations():
     def first(**changes):
         mission = case(overrides={f"solver.paper.{key}": value for key, value in changes.items()})
-        return plan(mission, planner_for(mission, "admm-paper")).iterations
+        return plan(mission, "admm-paper").iterations
 
     assert first() < first(penalty_update_interval=100_000) / 2
     assert hemsim.simulate(case(), "admm-paper").summary()["solver"]["iterations"] < 2 * first()

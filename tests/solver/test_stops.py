@@ -266,4 +266,4 @@ def test_turbines_that_are_pinned_off_from_the_start_may_start_at_once():
 def test_a_motor_that_is_a_little_too_weak_to_cruise_alone_leaves_no_gap(motor):
     changes = {"powertrain.motor.power_range": f"[-300 kW, {motor} kW]"}
     result = hemsim.simulate(hemsim.load_mission(FAULTS / "stops-gap.yaml", changes))
-    assert (result.status, result.warnings) == ("ok", ())
+    assert (result.status, result.warnings) == ("ok", result.mission.cautions)

@@ -59,7 +59,7 @@ def test_a_range_search_keeps_no_flights(monkeypatch):
 
     def simulate(*arguments):
         held.append(len(flights))
-        flights.add((result := hemsim.simulation.dispatch.simulate(*arguments)).trajectory)
+        flights.add((result := hemsim.simulation.loop.simulate(*arguments)).trajectory)
         return result
 
     monkeypatch.setattr(payload_range, "simulate", simulate)

@@ -13,8 +13,7 @@ import numpy as np
 
 import hemsim
 from hemsim.report.tables import markdown_table
-from hemsim.solver.planner import Solution
-from verification.common import RESULTS, plan, save_table, tracked
+from verification.common import RESULTS, Solution, plan, save_table, tracked
 from verification.random_missions.power_splits import random_mission
 from verification.random_missions.whole_flights import random_operation
 from verification.references import conic

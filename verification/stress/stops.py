@@ -17,7 +17,8 @@ from hemsim.model.arrays import Array
 from hemsim.model.maps import Map
 from hemsim.model.turbine import Stops
 from hemsim.report.tables import markdown_table
-from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver import INFEASIBLE
+from hemsim.solver.convex import ConvexSolver
 from hemsim.stages.building import build_stages
 from verification.common import RESULTS, save_table, tracked
 from verification.random_missions.power_splits import Dice
@@ -139,10 +140,10 @@ def _by_enumeration(mission: hemsim.Mission) -> tuple[bool, Array | None]:
     for running in map(np.array, schedules):
         stages = modes[running, steps]
         stages["fuel"]["constant"] += _start_flows(mission, running)
-        planner = AdmmPlanner(stages, 1e-8, 200, price / count)
-        fuel = planner.replan(0, mission.aircraft.takeoff_mass, mission.initial_energy)[2]
-        if (cost := fuel - price * planner.final_state()[1]) < least:
-            best, least = running, cost
+        solver = ConvexSolver(stages, 1e-8, 200, price / count)
+        status = solver.solve(mission.aircraft.takeoff_mass, mission.initial_energy).status
+        if status != INFEASIBLE and solver.cost() < least:
+            best, least = running, solver.cost()
     return True, best
 
 

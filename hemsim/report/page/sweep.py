@@ -29,7 +29,7 @@ from hemsim.report.sweep_text import (
     values_of,
 )
 from hemsim.report.tables import four_digits, places_for
-from hemsim.simulation.dispatch import simulate
+from hemsim.simulation.loop import simulate
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
 from hemsim.studies.sweeps.sweeping import SweepRow

@@ -12,40 +12,16 @@ with a little less, by warming a cold pack on purpose or by not charging a hot o
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hemsim.solver.least_energy import NEED
 from hemsim.solver.rollout import PLAN, first_failure
-from hemsim.stages.cells import (
-    ANY_PACK,
-    ROUNDING,
-    TEMPERATURE_SCALE,
-    Pack,
-    cell_current,
-    circuit,
-    has_limits,
-    settle,
-    soc_at,
-    temperature_after_step,
-    terminal_voltage,
-    warmth_factor,
-)
-from hemsim.stages.compiling import helper, inlined, kernel
-from hemsim.stages.equations import (
-    STAGE,
-    Record,
-    Records,
-    advance,
-    clip,
-    demand,
-    floor_at,
-    fuel_flow,
-    shaft_demand,
-    share,
-)
+from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.compiling import helper, kernel
+from hemsim.stages.equations import STAGE, Records, clip, floor_at
+from hemsim.stages.least_discharge import CHARGING, cell_step
 
 CELL_NEED = np.dtype(
     [
@@ -60,7 +36,6 @@ CELL_NEED = np.dtype(
 _ENERGY_SPAN, _MASS_SPAN, _KELVIN_SPAN = 1e-5, 1e-6, 1e-3
 # The least fall in the worst excess from empty to full. Below it, more charge does not help.
 _LEAST_SLOPE = 1e-3
-_COVERS = np.True_
 _INDICES = np.empty(0, np.int64)
 
 
@@ -161,7 +136,7 @@ def _excesses(
     for index in range(len(stages)):
         scratch[0] = stages[index]
         stage = scratch[0]
-        step = least_discharge(pack, stage, mass, energy, temperature, -math.inf)
+        step = cell_step(pack, stage, mass, energy, temperature, CHARGING)
         mass, energy, temperature = step.mass, step.energy, step.temperature
         floor = max(floor_at(stage, mass), stage.energy_min)
         charge = max(
@@ -174,49 +149,3 @@ def _excesses(
         if step.power > 0 or excess > ROUNDING:  # charging stops at the limit of its own accord
             heat = max(heat, excess)
     return charge, power, heat
-
-
-class LeastStep(NamedTuple):
-    """One step of minimum discharge, in SI units. The three states are those after it."""
-
-    mass: float
-    energy: float
-    temperature: float
-    shaft: float
-    power: float
-    lacking: float  # the share of the demand by which the machines fall short, or below 0
-    voltage: float  # a cell's, at the worse end; like the current, only if it has any limit
-    current: float
-
-
-@inlined
-def least_discharge(
-    pack: Pack, stage: Record, mass: float, energy: float, temperature: float, request: float
-) -> LeastStep:
-    """Settle and fly a stage on a battery that never runs out, and that gives any power lacking.
-
-    So a flight beyond its limits carries on smoothly. `request` is −∞ to charge, and 0 not to.
-    """
-    shaft, _ = shaft_demand(stage, mass)
-    needed, _ = demand(stage, shaft)
-    empty, stage.energy_min = stage.energy_min, min(stage.energy_min, energy) - pack.capacity
-    request = settle(pack, stage, needed, energy, temperature, request, _COVERS)
-    power, load = share(stage, needed, request, energy)
-    lacking = needed - stage.load_max - stage.supply_max
-    power += max(lacking, 0.0)
-    flow = fuel_flow(stage, clip(load, stage.load_min, stage.load_max))
-    lighter, left = advance(stage, mass, energy, flow, power)
-    stage.energy_min = empty
-    if stage.series:
-        lacking = max(lacking, shaft - stage.motor_max)
-
-    voltage, current = math.inf, 0.0
-    if has_limits(pack):
-        warmth = warmth_factor(pack, temperature)
-        for stored in (energy, left):
-            open_circuit, resistance = circuit(pack, soc_at(pack, stored), temperature, warmth)
-            voltage = min(voltage, terminal_voltage(open_circuit, resistance, power / pack.cells))
-            current = cell_current(open_circuit, power / pack.cells)
-    warmer = temperature_after_step(pack, stage, temperature, power)
-    share_lacking = lacking / max(abs(needed), 1.0)
-    return LeastStep(lighter, left, warmer, shaft, power, share_lacking, voltage, current)

@@ -61,33 +61,38 @@ class NewtonSteps:
     """Takes steps on a flown plan, in place. They are damped if they start to swing to and fro."""
 
     def __init__(
-        self, pack: Pack, stages: Records, plan: Records, cells: Records, energy_price: float
+        self,
+        pack: Pack,
+        flown: tuple[Records, Records, Records],
+        energy_price: float,
+        multipliers: Records | None,
     ) -> None:
-        self._pack, self._flown, self._energy_price = pack, (stages, plan, cells), energy_price
-        self._worth = battery_worth(stages[:1].view(np.recarray)[0])
-        count = len(stages)
-        self._nodes, self._multipliers = np.zeros(count + 1, NODE), np.zeros((count, KINDS))
+        """`flown` is the stages, the plan and its cells. `multipliers` are by step and kind."""
+        self._pack, self._flown, self._energy_price = pack, flown, energy_price
+        count = len(flown[0])
+        self.multipliers = np.zeros((count, KINDS)) if multipliers is None else multipliers
+        self._nodes = np.zeros(count + 1, NODE)
         self._rows, self._labels = np.empty(count * KINDS, ROW), np.empty(count * KINDS, LABEL)
         self.restart(keep_multipliers=True)
 
     def restart(self, keep_multipliers: bool) -> None:
         self._damping = 1.0
         self._last_move: Records | None = None
-        self._multipliers *= keep_multipliers
+        if not keep_multipliers:
+            self.multipliers[:] = 0.0
 
-    def take(self, start: int, clearance: float, distance: float, enough: float) -> float:
+    def take(self, clearance: float, distance: float, enough: float) -> float:
         """One step, from a plan that is about `distance` kg from its optimum.
 
         The program is solved a hundred times closer than that, but no closer than `enough`.
         Returns the violation that it could not avoid.
         """
-        stages, plan, cells = (each[start:] for each in self._flown)
-        flown = stages, plan, cells
-        nodes, multipliers, labels = self._nodes[start:], self._multipliers[start:], self._labels
+        flown, worth = self._flown, battery_worth(self._flown[0][0])
+        nodes, multipliers, labels = self._nodes, self.multipliers, self._labels
         settings = self._energy_price, clearance, self._damping
         count = _linearise()(self._pack, *flown, nodes, self._rows, labels, multipliers, *settings)
-        rows, distance = self._rows[:count], min(max(distance, enough), self._worth)
-        riccati.solve()(nodes, rows, self._worth, distance, max(enough, 1e-2 * distance))
+        rows, distance = self._rows[:count], min(max(distance, enough), worth)
+        riccati.solve()(nodes, rows, worth, distance, max(enough, 1e-2 * distance))
 
         move, last = nodes["z"][:-1, POWER].copy(), self._last_move
         if last is not None:
@@ -100,7 +105,7 @@ class NewtonSteps:
 @inlined
 def battery_worth(stage: Record) -> float:
     """The kg of fuel that a full battery saves, roughly. It is the scale of every cost here."""
-    return float(stage.fuel.linear * stage.energy_max)
+    return float(stage["fuel"]["linear"] * stage["energy_max"])
 
 
 @kernel(ANY_PACK, _STAGES, _PLAN, _CELLS, _NODES, _ROWS, _LABELS, np.empty((0, 0)), 0.0, 0.0, 0.0)

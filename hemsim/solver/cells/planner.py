@@ -15,29 +15,24 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.cells import model
 from hemsim.solver.cells.newton import NewtonSteps, battery_worth
-from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.solver.convex import ConvexSolver
+from hemsim.solver.problem import Plan, Problem, tail_of
 from hemsim.solver.rollout import PLAN
-from hemsim.stages.cells import Pack
-from hemsim.stages.equations import Records, copy_of
+from hemsim.stages.equations import STAGE, Records
 
-# Shares of the tolerance: for a model's own gap, and for the room that plans leave at a limit.
-_MODEL_SHARE, _CLEARANCE_SHARE = 0.05, 0.01
+# The share of the tolerance that is left for a model's own gap.
+_MODEL_SHARE = 0.05
 # The convex solver's plans are taken for as long as each cuts the distance to go to this share.
 _QUICK, _CONVEX_ITERATIONS = 0.25, 12
 # Iterations without a plan that breaks its limits less or has half the gap, which end the search.
 _PATIENCE = 12
-# A state within this share of the planned one is on the plan. The plant's differs by rounding.
-_ON_PLAN = 1e-12
-
-_State = tuple[float, float, float]  # kg, J and K
 
 
 class Flight(NamedTuple):
@@ -57,162 +52,163 @@ class Flight(NamedTuple):
         return not other.violation and math.isclose(self.gap, other.gap, rel_tol=1e-3)
 
 
-class CellPlanner(Planner):
-    """Plans `stages` for this pack, which is at `temperature` K until `measure` says otherwise."""
+class CellMemory(NamedTuple):
+    """What a later solve needs in order to start from a real cell's plan."""
 
-    def __init__(
-        self,
-        stages: Records,
-        pack: Pack,
-        temperature: float,
-        tolerance: float,
-        max_iterations: int,
-        energy_price: float = 0.0,
-    ) -> None:
-        super().__init__(stages, energy_price, np.zeros(len(stages), PLAN))
-        self.pack, self._tolerance, self._max_iterations = pack, tolerance, max_iterations
-        self.cells = np.zeros(len(stages), model.CELL_STEP)
-        self.cells["temperature_max"], self.cells["temperature"] = math.inf, temperature
-        self.model = copy_of(stages)  # as flown, and priced
+    steps: Records
+    cells: Records  # see `model.CELL_STEP`
+    capacity: float  # J, of the pack that was planned for
+    convex: Records | None  # the convex solver's latest plan
+    multipliers: Records | None  # the latest Newton step's, if the plan needed any
+
+
+def plan_cell(problem: Problem, guess: Plan | None) -> Plan:
+    """Return a locally optimal plan through the problem's real cell."""
+    solver = CellSolver(problem, guess.memory if guess else None)
+    iterations = solver.solve()
+    return solver.answer(solver.status, iterations, solver.flight.gap, solver.memory())
+
+
+class CellSolver:
+    """The outer iteration on one problem, from the `memory` of an earlier plan if there is one."""
+
+    def __init__(self, problem: Problem, memory: CellMemory | None) -> None:
+        assert problem.pack
+        self.problem, self.pack = problem, problem.pack
+        self.stages = problem.assemble()
+        count = len(self.stages)
+        self.model = np.empty(count, STAGE)  # the stages as they were last flown, and priced
         self.flight = Flight(math.inf, math.inf, math.inf, 0.0, 0.0)
-        self.clearance = _CLEARANCE_SHARE * tolerance
-        self._status, self._needs_newton = OPTIMAL, False
-        first = stages[:1].view(np.recarray)[0]
-        self._count, self._worth = float(first.count), battery_worth(first) * float(first.count)
-        self._first_size = 0.0
-        self._roll_out, self._price = model.roll_out(), model.price()
-        # Columns that the closed loop reads at every step.
-        self._temperatures = self.cells["temperature"]
-        self._tail = [
-            self.plan[name] for name in ("mass", "energy", "fuel_to_go", "power", "energy_costate")
-        ]
+        self.status = OPTIMAL
+        self.warm = memory is not None
+        self._convex: ConvexSolver | None = None
+        self._newton: NewtonSteps | None = None
+        self._needs_newton = False
+        if memory is None:
+            self.plan, self.cells = np.zeros(count, PLAN), np.zeros(count, model.CELL_STEP)
+        else:
+            self._recall(memory)
 
-    def measure(self, start: int, temperature: float) -> None:
-        """Give the pack's temperature at the step that is to be planned from."""
-        if abs(temperature - self._temperatures.item(start)) > _ON_PLAN * temperature:
-            self._temperatures[start] = temperature
-            self.revised(start)
+        if problem.floors is None:
+            self.cells["floor_per_kelvin"], self.cells["temperature_max"] = 0.0, math.inf
+        else:
+            problem.floors.impose_on_cells(self.cells, self.stages, problem.first_step)
+        self._clearance = problem.settings.clearance * problem.settings.tolerance
+        self._count = self.stages["count"].item(0)
+        self._worth = self._count * battery_worth(self.stages[0])
 
-    def start_from(self, other: CellPlanner) -> None:
-        """Take the plan and multipliers of nearly the same problem as the first guess."""
-        if len(other.plan) == len(self.plan) and other.warm and other._status == OPTIMAL:
-            temperature, scale = self._temperatures[0], self.pack.capacity / other.pack.capacity
-            self.plan[:], self.cells[:], self._temperatures[0] = (
-                other.plan,
-                other.cells,
-                temperature,
-            )
+    def _recall(self, memory: CellMemory) -> None:
+        """Take an earlier plan and its multipliers as the first guess."""
+        count = len(self.stages)
+        self.plan, self.cells = tail_of(memory.steps, count), tail_of(memory.cells, count)
+        scale = self.pack.capacity / memory.capacity
+        if scale != 1:  # as between two designs of a search
             self.plan["request"] *= scale
             self.plan["required_energy"] *= scale
-            self.warm, self._needs_newton = True, other._needs_newton
-            self.revised(0)
+        if memory.convex is not None and scale == 1:
+            self._convex = self._convex_solver(tail_of(memory.convex, count))
+        if memory.multipliers is not None:
+            self._newton = self._newton_steps(memory.multipliers[-count:].copy())
+            self._needs_newton = True
 
-    def final_temperature(self) -> float:
-        return float(self.cells["temperature_after"][-1])
+    def memory(self) -> CellMemory:
+        convex = self._convex.plan if self._convex and self._convex.warm else None
+        multipliers = self._newton.multipliers if self._newton and self._needs_newton else None
+        return CellMemory(self.plan, self.cells, self.pack.capacity, convex, multipliers)
 
-    def is_on_plan(self, start: int, mass: float, energy: float) -> bool:
-        """While the flight goes to plan, the tail of the last certificate is a certificate."""
-        return (
-            self.warm
-            and abs(self._tail[0].item(start) - mass) <= _ON_PLAN * abs(mass)
-            and abs(self._tail[1].item(start) - energy) <= _ON_PLAN * self.pack.capacity
-        )
+    def answer(self, status: int, iterations: int, gap: float, memory: object) -> Plan:
+        """Return the latest flight as a plan. Its stages hold the cell's loss as it was flown."""
+        cells = self.cells
+        temperatures = np.concatenate((cells["temperature"][:1], cells["temperature_after"]))
+        gap = math.nan if status == INFEASIBLE else gap
+        outcome = status, iterations, gap
+        return Plan(self.problem, *outcome, self.model, self.plan, temperatures, memory=memory)
 
-    def replan(self, start: int, mass: float, energy: float) -> Outcome:
-        """If no plan is found that keeps every limit, `plan` is the one that breaks them least."""
-        iterations, (_, _, fuels, powers, costates) = 0, self._tail
-        if not self.is_on_plan(start, mass, energy):
-            iterations = self._solve(start, (mass, energy, self._temperatures.item(start)))
-        if self._status == INFEASIBLE:
-            return INFEASIBLE, iterations, math.nan, math.nan, powers.item(start), math.nan
-        first = powers.item(start), costates.item(start)
-        return self._status, iterations, fuels.item(start), self.flight.gap, *first
+    def solve(self) -> int:
+        """Leave the best plan in `plan`, or the least bad one, and return the iterations taken."""
+        plan, settings = self.plan, self.problem.settings
+        if not self.warm:  # start from minimum discharge, with nothing priced
+            plan["request"], plan["required_energy"] = -math.inf, -math.inf
+            model.forget_multipliers(self.cells)
+            self._needs_newton = False
+        least_size = max(settings.least_size, self._worth / 10)  # so a cost of 0 can be proved
+        self.warm, search = True, _Search()
+        for iteration in itertools.count():
+            self.flight = flight = self._fly()
+            enough = settings.tolerance * max(flight.size, least_size)
+            if not flight.violation and flight.gap <= enough:
+                self.status = OPTIMAL
+                return iteration
+            hopeless = flight.violation and not self._has_choice()
+            goes_on = search.goes_on(flight, plan, self._needs_newton)
+            if hopeless or not goes_on or iteration == settings.max_iterations:
+                break
+            self._improve(search, enough, first=not iteration)
 
-    def reprice(self, start: int, mass: float, energy: float, step: int, price: float) -> Flight:
+        plan["request"], plan["required_energy"] = search.powers, -math.inf
+        flight = self._fly()
+        self.flight = flight._replace(gap=min(flight.gap, search.best.gap, flight.size))
+        self.status = INFEASIBLE if flight.violation else ITERATION_LIMIT
+        return iteration
+
+    def reprice(self, step: int, price: float) -> Flight:
         """Build the model around the latest plan again, with only one multiplier, of `price` kg.
 
-        That is on the temperature at the end of `step`, which is counted from `start`.
+        That is on the temperature at the end of `step`.
         """
-        plan, cells = self.plan[start:], self.cells[start:]
+        plan, cells = self.plan, self.cells
         plan["request"], plan["required_energy"] = plan["power"], -math.inf
         model.forget_multipliers(cells)
         cells["heat_multiplier"][step], self.warm = price, False
-        flight = self._fly(start, (mass, energy, self._temperatures.item(start)))
+        flight = self._fly()
         # Multiplier · slack is negative where the limit is broken.
         broken = price * max(cells["heat_excess"].item(step), 0.0)
         return flight._replace(priced=flight.priced - self._count * broken)
 
-    def _solve(self, start: int, state: _State) -> int:
-        """Leave the best plan in `plan`, and return the iterations taken."""
-        plan = self.plan[start:]
-        if not self.warm:  # start from minimum discharge, with nothing priced
-            plan["request"], plan["required_energy"] = -math.inf, -math.inf
-            model.forget_multipliers(self.cells[start:])
-            self._needs_newton = False
-        # A later solve is judged against the whole flight's cost. Even a cost of 0 can be proved.
-        least_size = max(self._first_size if start else 0.0, self._worth / 10)
-        self.warm, search = True, _Search()
-        for iteration in itertools.count():
-            self.flight = flight = self._fly(start, state)
-            self._first_size = self._first_size if start else flight.size
-            enough = self._tolerance * max(flight.size, least_size)
-            if not flight.violation and flight.gap <= enough:
-                self._status = OPTIMAL
-                return iteration
-            hopeless = flight.violation and not self._has_choice(start)
-            goes_on = search.goes_on(flight, plan, self._needs_newton)
-            if hopeless or not goes_on or iteration == self._max_iterations:
-                break
-            self._improve(start, state, search, enough, first=not iteration)
+    def _fly(self) -> Flight:
+        """Steps 1 and 2."""
+        flown = self.model, self.plan, self.cells
+        violation = model.roll_out()(self.pack, self.stages, *flown, *self.problem.initial)
+        priced = model.price()(*flown, self.problem.prices.energy, self._clearance)
+        return Flight(violation, *priced)
 
-        plan["request"], plan["required_energy"] = search.powers, -math.inf
-        flight = self._fly(start, state)
-        self.flight = flight._replace(gap=min(flight.gap, search.best.gap, flight.size))
-        self._status = INFEASIBLE if flight.violation else ITERATION_LIMIT
-        return iteration
+    def _has_choice(self) -> bool:
+        return bool((self.model["load_max"] > self.model["load_min"]).any())
 
-    def _improve(
-        self, start: int, state: _State, search: _Search, enough: float, first: bool
-    ) -> None:
+    def _improve(self, search: _Search, enough: float, first: bool) -> None:
         """Step 4. The plan is to come within `enough` kg of its optimum."""
         distance = self.flight.gap + self._worth * self.flight.violation
         quick = not self._needs_newton and distance < _QUICK * search.distance
         search.distance = distance
-        if quick and self._convex_step(start, state):
+        if quick and self._convex_step():
             return
-        if first or not self._needs_newton:
+        if self._newton is None:
+            self._newton = self._newton_steps(None)
+        elif first or not self._needs_newton:
             self._newton.restart(keep_multipliers=self._needs_newton)
         self._needs_newton = True
         per_system = distance / self._count, _MODEL_SHARE * enough / self._count
-        search.unavoidable = self._newton.take(start, self.clearance, *per_system)
+        search.unavoidable = self._newton.take(self._clearance, *per_system)
 
-    def _has_choice(self, start: int) -> bool:
-        return bool((self.model["load_max"][start:] > self.model["load_min"][start:]).any())
-
-    def _fly(self, start: int, state: _State) -> Flight:
-        """Steps 1 and 2."""
-        flown = self.model[start:], self.plan[start:], self.cells[start:]
-        violation = self._roll_out(self.pack, self.stages[start:], *flown, *state)
-        return Flight(violation, *self._price(*flown, self.energy_price, self.clearance))
-
-    def _convex_step(self, start: int, state: _State) -> bool:
-        """Take the convex solver's plan and multipliers. False if the model has no plan."""
-        convex = self._convex
-        convex.revised(start)
-        if convex.replan(start, *state[:2])[0] == INFEASIBLE:
+    def _convex_step(self) -> bool:
+        """Take the convex solver's plan and multipliers. Return False if the model has no plan."""
+        if self._convex is None:
+            self._convex = self._convex_solver(None)
+        mass, energy, _ = self.problem.initial
+        if self._convex.solve(mass, energy).status == INFEASIBLE:
             return False
-        solved = self.model[start:], convex.plan[start:]
-        model.adopt()(*solved, self.plan[start:], self.cells[start:], self.energy_price)
+        price = self.problem.prices.energy
+        model.adopt()(self.model, self._convex.plan, self.plan, self.cells, price)
         return True
 
-    @cached_property
-    def _convex(self) -> AdmmPlanner:
-        tolerance = _MODEL_SHARE * self._tolerance
-        return AdmmPlanner(self.model, tolerance, _CONVEX_ITERATIONS, self.energy_price)
+    def _convex_solver(self, guess: Records | None) -> ConvexSolver:
+        tolerance = _MODEL_SHARE * self.problem.settings.tolerance
+        price = self.problem.prices.energy
+        return ConvexSolver(self.model, tolerance, _CONVEX_ITERATIONS, price, guess)
 
-    @cached_property
-    def _newton(self) -> NewtonSteps:
-        return NewtonSteps(self.pack, self.model, self.plan, self.cells, self.energy_price)
+    def _newton_steps(self, multipliers: Records | None) -> NewtonSteps:
+        flown = self.model, self.plan, self.cells
+        return NewtonSteps(self.pack, flown, self.problem.prices.energy, multipliers)
 
 
 class _Search:

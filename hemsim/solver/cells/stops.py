@@ -1,6 +1,6 @@
 """Turbine stops with a real cell: the schedule and the true power split take turns.
 
-With the schedule fixed, `CellPlanner` finds the split and prices its heat and charge. The scheduler
+With the schedule fixed, `CellSolver` finds the split and prices its heat and charge. The scheduler
 then searches all schedules on that convex model, with each step's power capped at what a full
 battery allows. Its lower bound is the proof, and its best schedule is the next to try.
 
@@ -17,24 +17,25 @@ best flight is itself on a limit of voltage or current, which they then stand fo
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.cells.model import CELL_STEP
-from hemsim.solver.cells.planner import CellPlanner, Flight
-from hemsim.solver.planner import Planner
+from hemsim.solver.cells.planner import CellMemory, CellSolver, Flight
+from hemsim.solver.dwell import Steps
+from hemsim.solver.problem import Plan, Prices, Problem
 from hemsim.solver.rollout import PLAN
-from hemsim.solver.schedule.candidates import assemble, copy_to_modes
-from hemsim.solver.schedule.planner import SchedulePlanner
-from hemsim.solver.schedule.rules import Steps
+from hemsim.solver.schedule.candidates import Modes
+from hemsim.solver.schedule.planner import Seed, search_schedules
 from hemsim.stages.cells import ANY_PACK, ROUNDING, Pack, power_range, soc_at, warmth_factor
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records, copy_of, limit_battery
 
 # The share of the tolerance that the scheduler may take on the model.
-SCHEDULER_SHARE = 0.7
+_SCHEDULER_SHARE = 0.7
 # The most schedules to try in a first search, and in one that starts from a searched schedule.
 _FIRST_TURNS, _LATER_TURNS = 12, 3
 # A cap is at least this times the power that was flown, so that the flight is inside the model.
@@ -47,123 +48,127 @@ _LEARNT, _ON_LIMIT = ("sag_at_end", "current"), 1e-4
 Floats = NDArray[np.float64]
 
 
-class CellSchedulePlanner(Planner):
-    """`modes` are `stages` by step and mode. `split` and `scheduler` have stages of their own."""
+class _Memory(NamedTuple):
+    """What a later solve starts from."""
 
-    def __init__(
-        self,
-        stages: Records,
-        modes: Records,
-        split: CellPlanner,
-        scheduler: SchedulePlanner,
-        tolerance: float,
-    ) -> None:
-        super().__init__(stages, split.energy_price, split.plan)
-        self.rules, self.position = scheduler.rules, scheduler.position
-        self.schedule: Steps = scheduler.schedule.copy()
-        self.share = 0.0  # the first plan's gap, as a share of its cost
-        self.split, self._scheduler = split, scheduler
-        self._modes, self._tolerance = copy_of(modes), tolerance
-        self._proof, self._size = (OPTIMAL, 0.0), 0.0
+    seed: Seed
+    split: CellMemory
 
-    def final_state(self) -> tuple[float, float]:
-        return self.split.final_state()
 
-    def replan(self, start: int, mass: float, energy: float) -> Outcome:
-        iterations = 0
-        if not (self.warm and self.split.is_on_plan(start, mass, energy)):
-            iterations = self._search(start, mass, energy)
-        status, _, fuel, _, power, price = self.split.replan(start, mass, energy)
-        if status == INFEASIBLE:
-            return INFEASIBLE, iterations, fuel, math.nan, power, price
-        return self._proof[0], iterations, fuel, self._proof[1], power, price
+def plan_cell_with_stops(problem: Problem, guess: Plan | None) -> Plan:
+    """Return the best schedule of stops that is found, with its split through the real cell."""
+    return _Turns(problem, guess.memory if guess else None).plan()
 
-    def _search(self, start: int, mass: float, energy: float) -> int:
-        """Leave the best schedule in `schedule` and its plan in `split`. Returns the iterations."""
-        self.warm, state = True, (start, mass, energy)
-        copy_to_modes(self.stages[start:], self._modes[start:])
-        most_running = self.rules.most_running(start, self.position)
-        schedule, iterations = self.schedule[start:].copy(), 0
-        if not self.rules.is_legal(start, self.position, schedule):
-            schedule = most_running
+
+class _Turns:
+    """The search for one problem's schedule."""
+
+    def __init__(self, problem: Problem, memory: _Memory | None) -> None:
+        self._problem = problem
+        # A trial of the whole flight keeps the last one's schedule, but plans its split afresh.
+        in_flight = memory is not None and problem.first_step > 0
+        self._split = CellSolver(problem, memory.split if memory and in_flight else None)
+        self._modes = Modes.of(problem, self._split.stages)
+        self._seed = memory.seed if memory else Seed(self._modes.most_running())
+        self._schedule = self._seed.schedule[-len(problem.stages) :]  # the one that `_split` holds
+        self._iterations = 0
+
+    def plan(self) -> Plan:
+        split, seed = self._split, self._seed
+        best, flight, lower = self._search()
+        if best is not self._schedule or not split.warm:
+            self._solve_split(best)
+        gap = min(max(flight.cost - lower, 0.0), flight.size)
+        status = OPTIMAL if self._is_proved(flight, lower) else ITERATION_LIMIT
+        if split.status == INFEASIBLE:
+            status = INFEASIBLE
+        share = seed.share if self._problem.first_step else gap / (flight.size or 1.0)
+        memory = _Memory(Seed(best, share), split.memory())
+        plan = split.answer(status, self._iterations, gap, memory)
+        plan.schedule = best
+        return plan
+
+    def _search(self) -> tuple[Steps, Flight, float]:
+        """Return the best schedule, its flight, and a lower bound in kg on every schedule."""
+        split, most_running = self._split, self._modes.most_running()
+        schedule = self._schedule if self._modes.is_legal(self._schedule) else most_running
         tried, lessons, lower = set[bytes](), _Lessons(len(schedule)), -math.inf
         best, flight, on_limit = schedule, None, False
-        for _ in range(_LATER_TURNS if start or self.share else _FIRST_TURNS):
-            iterations += self._solve_split(*state, schedule)
+        searched_before = self._problem.first_step or self._seed.share
+        for _ in range(_LATER_TURNS if searched_before else _FIRST_TURNS):
+            self._solve_split(schedule)
             tried.add(schedule.tobytes())
-            latest, rival = self.split.flight, most_running
+            latest, rival = split.flight, most_running
             if flight is None or latest < flight:
                 best, flight = schedule, latest
-                lessons.best, cells = copy_of(self.plan[start:]), self.split.cells[start:]
-                on_limit = any(cells[name]["excess"].max() > -_ON_LIMIT for name in _LEARNT)
+                lessons.best = copy_of(split.plan)
+                on_limit = any(split.cells[name]["excess"].max() > -_ON_LIMIT for name in _LEARNT)
             if not latest.violation:
-                bound, rival = self._bound(*state, latest, None)
-                lower = max(lower, bound) if bound <= flight.cost + latest.gap else lower
-            if self._is_proved(start, flight, lower):
+                bound, rival = self._bound(latest, None)
+                if bound <= flight.cost + latest.gap:
+                    lower = max(lower, bound)
+            if self._is_proved(flight, lower):
                 break
-            if not flight.violation and lessons.learn(self.split, start, flight):
-                priced = self.split.reprice(*state, *lessons.heat_price)
-                bound, rival = self._bound(*state, priced, lessons)
+            if not flight.violation and lessons.learn(split, flight):
+                bound, rival = self._bound(split.reprice(*lessons.heat_price), lessons)
                 if (on_limit or not lessons.restricts) and bound <= flight.cost:
                     lower = max(lower, bound)
             if rival.tobytes() in tried and latest.violation:
-                rival = self._between(start, schedule, best)
-            if rival.tobytes() in tried or self._is_proved(start, flight, lower):
+                rival = self._between(schedule, best)
+            if rival.tobytes() in tried or self._is_proved(flight, lower):
                 break
             schedule = rival
-
         assert flight
-        if best is not schedule or not self.split.is_on_plan(*state):
-            iterations += self._solve_split(*state, best)
-        gap = min(max(flight.cost - lower, 0.0), flight.size)
-        self._proof = OPTIMAL if self._is_proved(start, flight, lower) else ITERATION_LIMIT, gap
-        if not start:
-            self._size, self.share = flight.size, gap / (flight.size or 1.0)
-        return iterations
+        return best, flight, lower
 
-    def _is_proved(self, start: int, flight: Flight, lower: float) -> bool:
-        size = max(flight.size, self._size if start else 0.0)
-        return not flight.violation and flight.cost - lower <= self._tolerance * size + 1e-9
+    def _is_proved(self, flight: Flight, lower: float) -> bool:
+        settings = self._problem.settings
+        allowed = settings.schedule_tolerance * max(flight.size, settings.least_size) + 1e-9
+        return not flight.violation and flight.cost - lower <= allowed
 
-    def _solve_split(self, start: int, mass: float, energy: float, schedule: Steps) -> int:
-        split, rules = self.split, self.rules
-        modes, before = self._modes[start:], self.position.mode
-        assemble()(split.stages[start:], modes, schedule, rules.counts, before, rules.start_fuel)
-        split.warm = split.warm and np.array_equal(schedule, self.schedule[start:])
-        self.schedule[start:] = schedule
-        split.revised(start)
-        return split.replan(start, mass, energy)[1]
+    def _solve_split(self, schedule: Steps) -> None:
+        split = self._split
+        self._modes.put(schedule, split.stages)
+        split.warm = split.warm and np.array_equal(schedule, self._schedule)
+        self._schedule = schedule
+        self._iterations += split.solve()
 
-    def _bound(
-        self, start: int, mass: float, energy: float, flight: Flight, lessons: _Lessons | None
-    ) -> tuple[float, Steps]:
+    def _bound(self, flight: Flight, lessons: _Lessons | None) -> tuple[float, Steps]:
         """The least kg that any schedule costs, in the model around `flight`, and the best one."""
-        split, scheduler = self.split, self._scheduler
-        most = _most_powers(split, start, split.stages["energy_max"][start:])
-        most = np.maximum(most, _ROOM * self.plan["power"][start:])
-        stages = scheduler.stages[start:]
-        _capped()(split.model[start:], np.minimum(most, lessons.caps) if lessons else most, stages)
+        seed = Seed(self._schedule, self._seed.share)
+        found = search_schedules(self._model(lessons), seed)
+        if not found.flyable or found.schedule is None:
+            return -math.inf, self._schedule
+        saving = flight.priced - (found.cost - found.gap)
+        return flight.cost - saving, found.schedule
+
+    def _model(self, lessons: _Lessons | None) -> Problem:
+        """Return the problem with a plain battery that stands for the cell around its flight."""
+        split, problem = self._split, self._problem
+        most = _most_powers(split, split.stages["energy_max"])
+        most = np.maximum(most, _ROOM * split.plan["power"])
+        stages = np.empty(len(most), STAGE)
+        _capped()(split.model, np.minimum(most, lessons.caps) if lessons else most, stages)
         if lessons:
             higher = lessons.floors > stages["energy_floor"]
-            stages["energy_floor"][higher], stages["floor_slope"][higher] = (
-                lessons.floors[higher],
-                0,
-            )
-        scheduler.position, scheduler.schedule[start:] = self.position, self.schedule[start:]
-        scheduler.share = self.share
-        scheduler.revised(start)
-        status, _, _, gap, _, _ = scheduler.replan(start, mass, energy)
-        if status == INFEASIBLE:
-            return -math.inf, self.schedule[start:].copy()
-        saving = flight.priced - (scheduler.cost(start) - gap)
-        return flight.cost - saving, scheduler.schedule[start:].copy()
+            stages["energy_floor"][higher] = lessons.floors[higher]
+            stages["floor_slope"][higher] = 0.0
+        tolerance = _SCHEDULER_SHARE * problem.settings.schedule_tolerance
+        return Problem(
+            stages,
+            problem.initial,
+            problem.settings._replace(schedule_tolerance=tolerance),
+            prices=Prices(problem.prices.energy),
+            first_step=problem.first_step,
+            stops=problem.stops,
+        )
 
-    def _between(self, start: int, broken: Steps, flyable: Steps) -> Steps:
+    def _between(self, broken: Steps, flyable: Steps) -> Steps:
         """`broken`, just flown, with fewer of the stops that come before its first breach.
 
         Of the steps where only it stops turbines, they run in the later half, or else in all.
         """
-        cells = self.split.cells[start:]
+        cells = self._split.cells
         excess = np.maximum(cells["heat_excess"], cells["floor_excess"])
         for name in _LEARNT:
             excess = np.maximum(excess, cells[name]["excess"])
@@ -172,7 +177,7 @@ class CellSchedulePlanner(Planner):
         for restored in (stopped[len(stopped) // 2 :], stopped):
             mixed = broken.copy()
             mixed[restored] = flyable[restored]
-            if len(restored) and self.rules.is_legal(start, self.position, mixed):
+            if len(restored) and self._modes.is_legal(mixed):
                 return mixed
         return flyable
 
@@ -187,12 +192,12 @@ class _Lessons:
         self.heat_price = 0, 0.0  # the step whose end is priced, and its multiplier in kg
         self._too_low, self._enough = 0.0, math.inf
 
-    def learn(self, split: CellPlanner, start: int, best: Flight) -> bool:
+    def learn(self, split: CellSolver, best: Flight) -> bool:
         """From the split's latest flight. True if there is anything to tell the scheduler."""
-        cells, flight = split.cells[start:], split.flight
+        cells, flight = split.cells, split.flight
         for limit in (cells[name] for name in _LEARNT):
             if (broken := np.flatnonzero(limit["excess"] > ROUNDING)).size:
-                self._restrict(split, start, limit[broken], broken)
+                self._restrict(split, limit[broken], broken)
         step, price = self.heat_price
         if (excess := float(cells["heat_excess"].max())) > ROUNDING:
             step, self._too_low = int(cells["heat_excess"].argmax()), price
@@ -206,14 +211,14 @@ class _Lessons:
         self.heat_price = step, price
         return bool(price) or self.restricts
 
-    def _restrict(self, split: CellPlanner, start: int, limit: Records, broken: Steps) -> None:
-        plan, stages = split.plan[start:], split.stages[start:]
+    def _restrict(self, split: CellSolver, limit: Records, broken: Steps) -> None:
+        plan, stages = split.plan, split.stages
         lacking = limit["excess"] / np.maximum(-limit["by_energy"], 1e-300)
         left = _energies_after(plan, stages)
         enough = left[broken] + lacking + _CUSHION * split.pack.capacity
         too_much = enough > stages["energy_max"][0]
         capped = broken[too_much]
-        most = np.maximum(_most_powers(split, start, left), _ROOM * self.best["power"])
+        most = np.maximum(_most_powers(split, left), _ROOM * self.best["power"])
         self.caps[capped] = np.minimum(self.caps, most)[capped]
 
         # Each step takes the highest floor of any whose demand is less, or only a little more.
@@ -232,9 +237,9 @@ def _energies_after(plan: Records, stages: Records) -> Floats:
     return np.asarray(plan["energy"] - plan["power"] * stages["duration"])
 
 
-def _most_powers(split: CellPlanner, start: int, energies: Floats) -> Floats:
+def _most_powers(split: CellSolver, energies: Floats) -> Floats:
     """The W that the cell's voltage and current allow with these J, at the flown temperatures."""
-    _replace_by_most_power()(split.pack, split.cells[start:], most := energies.copy())
+    _replace_by_most_power()(split.pack, split.cells, most := energies.copy())
     return most
 
 

@@ -8,13 +8,14 @@ of the main solver.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
+from hemsim.solver.convex import ConvexSolver
 from hemsim.solver.paper.iteration import MEGA, POINT, Settings, iterate
-from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
+from hemsim.solver.problem import Plan, Problem, cost_parts, tail_of
 from hemsim.solver.rollout import (
     AS_REQUESTED,
     PLAN,
@@ -29,8 +30,8 @@ _COSTS = ("linear", "quadratic", "wear")
 
 
 @kernel(np.empty(0, STAGE), np.empty(0, PLAN), 0.0, 0.0)
-def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple[float, bool]:
-    """Fly the requests against required energies that settle as the masses do."""
+def _repair(stages: Records, plan: Records, mass: float, energy: float) -> bool:
+    """Fly the requests against required energies that settle as the masses do. True if it flies."""
     for step in plan:
         step.required_energy, step.held_floor = 0.0, 0.0
     fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
@@ -40,75 +41,81 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> tuple
         require_flown_floors(stages, plan)
         fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
     plan[0].fuel_to_go, plan[0].battery_cost_to_go = fuel, total_battery_cost(stages, plan)
-    return fuel, failed < 0
+    return failed < 0
 
 
-class PaperPlanner(Planner):
-    """Its status says if the paper's residual test was met, and its gap what that was worth."""
+class _Iterate(NamedTuple):
+    """Where the paper's iteration stands, which is also where a later solve starts."""
 
-    def __init__(self, stages: Records, settings: Settings, penalties: Sequence[float]) -> None:
-        super().__init__(stages, settings.energy_price)
-        self._settings = settings
-        self._first_penalties = penalties
-        self._penalties = np.array(penalties)
-        self._points = np.zeros(len(stages), POINT)
-        # For feasibility and the lower bound. None of its plan reaches the paper's iteration.
-        self._judge = AdmmPlanner(stages, 1e-9, 50, settings.energy_price)
-        self._iterate, self._repair = iterate(), _repair()
-        final_state_of()  # now, so that no solve's time includes compiling
+    points: Records
+    penalties: Records
 
-    def replan(self, start: int, mass: float, energy: float) -> Outcome:
-        stages, plan, points = self.stages[start:], self.plan[start:], self._points[start:]
-        self._judge.warm = False
-        verdict = self._judge.replan(start, mass, energy)
-        if verdict[0] == INFEASIBLE:
-            self.warm = False
-            plan[:] = self._judge.plan[start:]
-            return verdict
 
-        # The trivial solution: all the battery power that the turbine's idle leaves room for.
-        plan["request"], plan["energy_costate"] = math.inf, 0.0
-        fuel, flyable = self._repair(stages, plan, mass, energy)
-        iterations, converged = 0, True
-        forced = np.all(plan["low"] >= plan["high"])
-        priced = self.energy_price or any(stages["battery_cost"][name].any() for name in _COSTS)
-        free = not priced and np.all(plan["power"] >= plan["high"])
-        if flyable and (forced or free):
-            self.warm = False
-        else:
-            iterations, converged = self._converge(stages, points, mass, energy)
-            self.warm = bool(np.isfinite(points["power"]).all())
-            plan["request"] = points["power"] * MEGA if self.warm else -math.inf
-            unscaled = self._penalties[4] * points["multipliers"][:, 4]
-            plan["energy_costate"] = -unscaled / (stages["duration"] * MEGA)
-            fuel, flyable = self._repair(stages, plan, mass, energy)
-        if not flyable:
-            # Minimum discharge flies wherever any plan does, unless a heavier aircraft is needed.
-            plan["request"] = -math.inf
-            fuel, flyable = self._repair(stages, plan, mass, energy)
-            converged = False
-        gap = max(self.cost(start) - (self._judge.cost(start) - verdict[3]), 0.0)
-        status = OPTIMAL if converged else ITERATION_LIMIT
-        return (
-            status,
-            iterations,
-            fuel,
-            gap,
-            float(plan["power"][0]),
-            float(plan["energy_costate"][0]),
-        )
+def plan_as_in_paper(problem: Problem, guess: Plan | None) -> Plan:
+    """Return the plan of the paper's iteration, which knows of no real cell and no stops.
 
-    def _converge(
-        self, stages: Records, points: Records, mass: float, energy: float
-    ) -> tuple[int, bool]:
-        """Iterate in slices of about a tenth of a second, so that Ctrl-C is heard."""
-        if not self.warm:
-            self._penalties[:] = self._first_penalties
-        settings, done, converged = self._settings, 0, False
-        while done < settings.max_iterations and not converged:
-            until = min(done + 1_000_000 // len(stages), settings.max_iterations)
-            warm = self.warm or done > 0
-            done, converged = self._iterate(
-                stages, points, self._penalties, mass, energy, settings, warm, done, until
-            )
-        return done, converged
+    Its status says whether the paper's residual test was met, and its gap what that was worth.
+    """
+    stages, price = problem.assemble(), problem.prices.energy
+    mass, energy, _ = problem.initial
+    # The judge gives feasibility and the lower bound. None of its plan reaches the iteration.
+    judge = ConvexSolver(stages, 1e-9, 50, price)
+    verdict = judge.solve(mass, energy)
+    if verdict.status == INFEASIBLE:
+        return Plan(problem, *verdict, stages, judge.plan, tail_tolerance=None)
+
+    # The trivial solution: all the battery power that the turbine's idle leaves room for.
+    steps = np.empty(len(stages), PLAN)
+    steps["request"], steps["energy_costate"] = math.inf, 0.0
+    flyable = _repair()(stages, steps, mass, energy)
+    iterations, converged, memory = 0, True, None
+    forced = np.all(steps["low"] >= steps["high"])
+    priced = price or any(stages["battery_cost"][name].any() for name in _COSTS)
+    free = not priced and np.all(steps["power"] >= steps["high"])
+    if not (flyable and (forced or free)):
+        memory, iterations, converged = _converge(problem, stages, guess.memory if guess else None)
+        unscaled = memory.penalties[4] * memory.points["multipliers"][:, 4]
+        steps["energy_costate"] = -unscaled / (stages["duration"] * MEGA)
+        steps["request"] = memory.points["power"] * MEGA
+        if not np.isfinite(steps["request"]).all():  # the iteration diverged
+            steps["request"], memory = -math.inf, None
+        flyable = _repair()(stages, steps, mass, energy)
+    if not flyable:
+        # Minimum discharge flies wherever any plan does, unless a heavier aircraft is needed.
+        steps["request"], converged = -math.inf, False
+        _repair()(stages, steps, mass, energy)
+
+    lower_bound = judge.cost() - verdict.gap
+    gap = max(sum(cost_parts(stages, steps, price)) - lower_bound, 0.0)
+    status = OPTIMAL if converged else ITERATION_LIMIT
+    return Plan(problem, status, iterations, gap, stages, steps, tail_tolerance=None, memory=memory)
+
+
+def _converge(
+    problem: Problem, stages: Records, earlier: _Iterate | None
+) -> tuple[_Iterate, int, bool]:
+    """Return the last iterate, the iterations taken, and whether the residual test was met.
+
+    It iterates in slices of about a tenth of a second, so that Ctrl-C is heard.
+    """
+    paper, count = problem.settings.paper, len(stages)
+    assert paper
+    settings = Settings(
+        paper.eps_rel,
+        paper.eps_abs,
+        paper.penalty_update_interval,
+        paper.max_iterations,
+        paper.balance_relative,
+        problem.prices.energy,
+    )
+    if earlier is None:
+        now = _Iterate(np.zeros(count, POINT), np.array(paper.penalties))
+    else:
+        now = _Iterate(tail_of(earlier.points, count), earlier.penalties.copy())
+    mass, energy, _ = problem.initial
+    done, converged = 0, False
+    while done < settings.max_iterations and not converged:
+        until = min(done + 1_000_000 // count, settings.max_iterations)
+        warm = earlier is not None or done > 0
+        done, converged = iterate()(stages, *now, mass, energy, settings, warm, done, until)
+    return now, done, converged

@@ -14,12 +14,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hemsim.solver import INFEASIBLE, Outcome
-from hemsim.solver.planner import AdmmPlanner
+from hemsim.solver import INFEASIBLE
+from hemsim.solver.convex import ConvexSolver, Outcome
+from hemsim.solver.dwell import Floats, Position, Rules, Steps
+from hemsim.solver.problem import Problem
 from hemsim.solver.rollout import first_failure
-from hemsim.solver.schedule.rules import Floats, Position, Rules, Steps
 from hemsim.stages.compiling import kernel
-from hemsim.stages.equations import STAGE, Records, copy_of, start_flow
+from hemsim.stages.equations import STAGE, TURBINE_FIELDS, Records, copy_of, start_flow
 
 # Schedules, cheapest first, each with a cost in kg that it is above.
 Ranked: TypeAlias = list[tuple[float, Steps]]
@@ -32,30 +33,42 @@ _MOST_STEPS = 8000
 # Which 8-byte words of a stage are the same in every mode: all but those of the turbines.
 _SHARED = np.array(
     [
-        name not in ("fuel", "generator", "load_min", "load_max")
+        name not in TURBINE_FIELDS
         for name in STAGE.names or ()
         for _ in range(STAGE[name].itemsize // 8)
     ]
 )
 
 
-class Problem(NamedTuple):
-    """What is left of a flight, as the search for its schedule sees it."""
+class Modes(NamedTuple):
+    """The stages of a problem in every mode, and the rules for passing between them."""
 
-    modes: Records  # the stages from `start` on, by step and mode
-    rules: Rules  # of the whole flight
-    start: int
-    position: Position
-    mass: float  # kg
-    energy: float  # J
-    energy_price: float  # kg/J
-    floor_slack: float  # the lower bound also covers plans that are this many J below a floor
+    stages: Records  # by step and mode
+    rules: Rules  # of the whole block
+    start: int  # the step of the block at which `stages` start
+    position: Position  # before that step
 
+    @classmethod
+    def of(cls, problem: Problem, assembled: Records) -> Modes:
+        """Each mode has its own turbines, and all else from the problem's `assembled` stages."""
+        assert problem.stops
+        rules, stages, position, _ = problem.stops
+        stages = copy_of(stages[problem.first_step :])
+        words = stages.view(np.int64).reshape(*stages.shape, -1)
+        np.copyto(words, assembled.view(np.int64).reshape(len(assembled), 1, -1), where=_SHARED)
+        return cls(stages, rules, problem.first_step, position)
 
-def copy_to_modes(stages: Records, modes: Records) -> None:
-    """Give every mode of each step all that its stage says, but for the turbines."""
-    words = modes.view(np.int64).reshape(*modes.shape, -1)
-    np.copyto(words, stages.view(np.int64).reshape(len(stages), 1, -1), where=_SHARED)
+    def most_running(self) -> Steps:
+        """Return the schedule that never stops a turbine by choice."""
+        return self.rules.most_running(self.start, self.position)
+
+    def is_legal(self, schedule: Steps) -> bool:
+        return self.rules.is_legal(self.start, self.position, schedule)
+
+    def put(self, schedule: Steps, stages: Records) -> None:
+        """Fill `stages` with those of a schedule, and with the fuel of its starts."""
+        counts, start_fuel = self.rules.counts, self.rules.start_fuel
+        assemble()(stages, self.stages, schedule, counts, self.position.mode, start_fuel)
 
 
 @kernel(np.empty(0, STAGE), np.empty((0, 0), STAGE), np.empty(0, np.int64), np.empty(0), 0, 0.0)
@@ -71,15 +84,20 @@ def assemble(
 
 
 class Candidates:
-    """Keeps the best schedule tried from one state. `convex` plans on stages that it may change."""
+    """The schedules that have been tried for one problem, and the best of them."""
 
-    def __init__(self, problem: Problem, convex: AdmmPlanner) -> None:
-        modes, rules, start, position, mass, energy, _, _ = problem
-        self._convex, self._modes, self._rules = convex, modes, rules
-        self._start, self._position, self._state = start, position, (mass, energy)
+    def __init__(self, problem: Problem, modes: Modes) -> None:
+        settings, count = problem.settings, len(modes.stages)
+        self.convex = ConvexSolver(
+            np.empty(count, STAGE),
+            settings.tolerance,
+            settings.max_iterations,
+            problem.prices.energy,
+        )
+        self._modes, self._state = modes, (problem.initial.mass, problem.initial.energy)
         self._tried: dict[bytes, Merit] = {}
-        self.best = rules.most_running(start, position)
-        self.merit: Merit = (len(modes) + 2, 0.0)
+        self.best = modes.most_running()
+        self.merit: Merit = (count + 2, 0.0)
         self.iterations = 0
         self.offer(self.best)
 
@@ -88,30 +106,26 @@ class Candidates:
         return math.inf if self.merit[0] else self.merit[1]
 
     def solve(self, schedule: Steps) -> Outcome:
-        """Leaves its plan in the convex planner."""
-        convex, start, rules = self._convex, self._start, self._rules
-        before = self._position.mode
-        assemble()(
-            convex.stages[start:], self._modes, schedule, rules.counts, before, rules.start_fuel
-        )
-        convex.warm = False
-        outcome = convex.replan(start, *self._state)
-        self.iterations += outcome[1]
+        """Leave this schedule's plan in the convex solver."""
+        self._modes.put(schedule, self.convex.stages)
+        self.convex.warm = False
+        outcome = self.convex.solve(*self._state)
+        self.iterations += outcome.iterations
         return outcome
 
     def flown(self) -> Records:
         """The best schedule's plan, or its minimum-discharge rollout if it has none."""
-        status, plan = self.solve(self.best)[0], copy_of(self._convex.plan[self._start :])
+        status, plan = self.solve(self.best).status, copy_of(self.convex.plan)
         if status == INFEASIBLE:
             plan["fuel_weight"] = 1.0
         return plan
 
     def bound_of(self, schedule: Steps) -> float:
         """The least that this one schedule can cost."""
-        if not self._rules.is_legal(self._start, self._position, schedule):
+        if not self._modes.is_legal(schedule):
             return math.inf
         self.offer(schedule)
-        status, _, _, gap, _, _ = self.solve(schedule)
+        status, _, gap = self.solve(schedule)
         return math.inf if status == INFEASIBLE else self._judge(schedule)[1] - gap
 
     def offer(self, schedule: Steps) -> bool:
@@ -132,27 +146,25 @@ class Candidates:
     def polish(self, schedule: Steps | None = None) -> None:
         """Move a schedule's changes, by default the best's, a step at a time while that helps."""
         schedule = self.best if schedule is None else schedule
-        merit, moves = self._judge(schedule), _moves(schedule, self._position)
+        merit, moves = self._judge(schedule), _moves(schedule, self._modes.position)
         for _ in range(_MOST_STEPS // len(schedule)):
             if (moved := next(moves, None)) is None:
                 break
             if (rival := self._judge(moved)) < _beaten_by(merit):
-                schedule, merit, moves = moved, rival, _moves(moved, self._position)
+                schedule, merit, moves = moved, rival, _moves(moved, self._modes.position)
         self.offer(schedule)
 
     def _judge(self, schedule: Steps) -> Merit:
         key = schedule.astype(np.int8).tobytes()
         if key not in self._tried:
-            if not self._rules.is_legal(self._start, self._position, schedule):
+            if not self._modes.is_legal(schedule):
                 return len(schedule) + 1, 0.0
-            convex, start = self._convex, self._start
-            if self.solve(schedule)[0] == INFEASIBLE:
-                step, short = first_failure()(
-                    convex.stages[start:], convex.plan[start:], *self._state
-                )
+            convex = self.convex
+            if self.solve(schedule).status == INFEASIBLE:
+                step, short = first_failure()(convex.stages, convex.plan, *self._state)
                 self._tried[key] = len(schedule) - step, short
             else:
-                self._tried[key] = 0, convex.cost(start)
+                self._tried[key] = 0, convex.cost()
         return self._tried[key]
 
 

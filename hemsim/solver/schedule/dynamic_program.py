@@ -17,7 +17,9 @@ import math
 
 import numpy as np
 
-from hemsim.solver.schedule.candidates import Problem, Ranked
+from hemsim.solver.dwell import Floats, Mask, Position, Steps, allowed_until
+from hemsim.solver.problem import Problem
+from hemsim.solver.schedule.candidates import Modes, Ranked
 from hemsim.solver.schedule.relaxation import (
     choose_prices,
     fuel_to_burn,
@@ -26,7 +28,6 @@ from hemsim.solver.schedule.relaxation import (
     split_battery_costs,
     trace_lines,
 )
-from hemsim.solver.schedule.rules import Floats, Mask, Position, Steps, allowed_until
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import Record, Records
 
@@ -89,18 +90,21 @@ _CHANGE = np.dtype([("step", "i4"), ("mode", "i4"), ("before", "i4")])
 class DynamicProgram:
     """The sweeps for one problem, with this many `lines` and tangents at the plan `reference`."""
 
-    def __init__(self, problem: Problem, reference: Records, lines: int) -> None:
-        modes, rules, start = problem.modes, problem.rules, problem.start
-        self._problem, self._reference = problem, reference
+    def __init__(self, problem: Problem, choice: Modes, reference: Records, lines: int) -> None:
+        assert problem.stops
+        modes, rules, start, position = choice
+        self._modes, self._rules, self._allowed = modes, rules, rules.allowed[start:]
+        self._mass, self._floor_slack = problem.initial.mass, problem.stops.floor_slack
+        self._reference = reference
         self._times = rules.times[start:] - rules.times[start]
         self._free = rules.free_after[start:] - start
-        self._first_free = max(problem.position.free - start, 0)
+        self._first_free = max(position.free - start, 0)
         self._until_at_reference = self._until(np.column_stack([reference["mass"]] * 2))
         self._allowed_at_reference = self._until_at_reference > np.arange(len(modes))[:, None]
         self.work_done = 0
 
         offset, self._costs = split_battery_costs(modes[:, -1], reference)
-        final_price, prices = problem.energy_price + offset, np.empty(lines)
+        final_price, prices = problem.prices.energy + offset, np.empty(lines)
         choose_prices()(modes, reference, self._until_at_reference, final_price, offset, prices)
         prices.sort()
         shape = len(modes) + 1, len(rules.counts), lines
@@ -110,8 +114,8 @@ class DynamicProgram:
 
         last, self._sweeps = modes[-1, -1], np.zeros(1, SWEEP)
         self._sweep = sweep = self._sweeps[0]
-        sweep["mode"], sweep["free"] = problem.position.mode, self._first_free
-        sweep["energy"] = last["count"] * (problem.energy - last["energy_min"])
+        sweep["mode"], sweep["free"] = position.mode, self._first_free
+        sweep["energy"] = last["count"] * (problem.initial.energy - last["energy_min"])
         sweep["window"] = last["count"] * (last["energy_max"] - last["energy_min"])
         sweep["energy_price"], sweep["start_fuel"] = final_price, rules.start_fuel
         self._edges, self._least_costs = self._limits()
@@ -163,8 +167,8 @@ class DynamicProgram:
         each mode has one label. With 1 it has one for each count of starts, up to one more than in
         `best`. With more, labels are told apart by their stopped time too.
         """
-        sweep, rules, edges = self._sweep, self._problem.rules, self._edges.copy()
-        edges["floor"] -= self._problem.floor_slack * self._problem.modes[0, -1]["count"]
+        sweep, rules, edges = self._sweep, self._rules, self._edges.copy()
+        edges["floor"] -= self._floor_slack * self._modes[0, -1]["count"]
         counts = rules.counts
         starts = np.maximum(np.diff(counts[best], prepend=counts[sweep["mode"]]), 0).sum()
         sweep["hull"], sweep["most_start_fuel"] = True, (starts + counts[1]) * rules.start_fuel
@@ -178,7 +182,7 @@ class DynamicProgram:
 
         The mass is m₀ − f and f = g − C/ω, with C at whichever end of its range loses no plan.
         """
-        stages, mass, costs = self._problem.modes[:, -1], self._problem.mass, self._costs[1:]
+        stages, mass, costs = self._modes[:, -1], self._mass, self._costs[1:]
         edges, count = np.zeros(len(stages) + 1, EDGE), stages["count"]
         least, most = costs["least"] / costs["weight"], costs["most"] / costs["weight"]
         lightens, slope = stages["mass_loss"] > 0, count * stages["floor_slope"]
@@ -187,8 +191,8 @@ class DynamicProgram:
         tilt = slope * lightens
         edges["time"], edges["floor_tilt"][1:] = self._times, tilt
         edges["floor"][1:] = floor + np.minimum(tilt * least, tilt * most)
-        to_burn = np.empty(self._problem.modes.shape)
-        fuel_to_burn()(self._problem.modes, self._reference, to_burn)
+        to_burn = np.empty(self._modes.shape)
+        fuel_to_burn()(self._modes, self._reference, to_burn)
 
         # A plan can touch a floor only where that is smooth or concave, and a cap where it falls.
         burnt = mass - self._reference["mass"]
@@ -204,38 +208,37 @@ class DynamicProgram:
         sweep, prices, last = self._sweep, self._factors[-1, 0], self._edges[-1]
         by_step = np.diff(self._totals, axis=0)
         by_step[~self._allowed_at_reference] = math.inf
-        burnt = self._problem.mass - self._reference["mass"][-1]
+        burnt = self._mass - self._reference["mass"][-1]
         floor = max(last["floor"] - last["floor_tilt"] * burnt, 0.0)
         excess = prices - sweep["energy_price"]
         left = np.where(excess > 0, floor, sweep["window"])
         bounds = by_step.min(axis=1).sum(axis=0) + excess * (left - sweep["energy"])
-        usual = self._problem.modes[0, -1]["fuel"]["linear"]
+        usual = self._modes[0, -1]["fuel"]["linear"]
         return float(np.clip(prices[np.argmax(bounds)], 0.5 * usual, 5 * usual))
 
     def _masses(self, ceiling: float) -> Floats:
         """The least and the most in kg at each step, in any plan that costs less than `ceiling`."""
-        sweep, rules, mass = self._sweep, self._problem.rules, self._problem.mass
-        masses = np.full((len(self._problem.modes), 2), mass)
+        sweep, rules, mass = self._sweep, self._rules, self._mass
+        masses = np.full((len(self._modes), 2), mass)
         dwells = self._times[:-1] // max(rules.dwell_time, 1e-9)
         changes = np.minimum(np.arange(len(masses)), dwells)
         starts = np.diff(changes, prepend=-1.0) * rules.counts[-1]
-        lighten()(self._problem.modes, masses, starts * rules.start_fuel)
+        lighten()(self._modes, masses, starts * rules.start_fuel)
         refund = sweep["energy_price"] * (sweep["window"] - sweep["energy"])
         masses[:, 0] = np.maximum(masses[:, 0], mass - (ceiling + refund + self._cost_slack))
         return masses
 
     def _until(self, masses: Floats, allowed: Mask | None = None) -> Steps:
         """`allowed_until`, for the modes that have enough power at some mass in each range."""
-        problem = self._problem
-        allowed = (problem.rules.allowed[problem.start :] if allowed is None else allowed).copy()
-        rule_out()(problem.modes, masses, allowed)
+        allowed = (self._allowed if allowed is None else allowed).copy()
+        rule_out()(self._modes, masses, allowed)
         return allowed_until(allowed)
 
     def _run(
         self, edges: Records, points: Steps, until: Steps, ceiling: float, quanta: int, work: int
     ) -> Ranked | None:
         """One sweep, in which the mode may change only at the edges `points`."""
-        count, counts, sweep = len(until), self._problem.rules.counts, self._sweep
+        count, counts, sweep = len(until), self._rules.counts, self._sweep
         edges["next"][:-1] = _first_from(points, np.arange(1, count + 1))
         edges["free"][:-1] = _first_from(points, self._free)
         sweep["fuel_quantum"] = self._fuel_quantum if quanta else math.inf

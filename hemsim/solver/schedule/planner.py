@@ -19,23 +19,15 @@ import itertools
 import math
 from collections.abc import Callable
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, Outcome
-from hemsim.solver.planner import AdmmPlanner, Planner, final_state_of
-from hemsim.solver.rollout import first_failure
-from hemsim.solver.schedule.candidates import Candidates, Problem, Ranked, assemble, copy_to_modes
-from hemsim.solver.schedule.dynamic_program import FINEST, ZOOM, DynamicProgram, sweep_labels
-from hemsim.solver.schedule.relaxation import (
-    choose_prices,
-    fuel_to_burn,
-    lighten,
-    rule_out,
-    trace_lines,
-)
-from hemsim.solver.schedule.rules import Mask, Rules, Steps
-from hemsim.stages.equations import Records
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
+from hemsim.solver.dwell import Mask, Steps
+from hemsim.solver.problem import Plan, Problem
+from hemsim.solver.schedule.candidates import Candidates, Modes, Ranked
+from hemsim.solver.schedule.dynamic_program import FINEST, ZOOM, DynamicProgram
 
 # Each round's lines, the points at which its first schedules may change, and its bounds' quanta.
 _ROUNDS = ((40, 48, (0, 1, 64, 256)), (96, 144, (0, 1, 16, 128, FINEST)))
@@ -45,115 +37,81 @@ _AIM = 0.2
 _MOST_NODES = 300
 _BRANCHING_WORK = 300_000_000  # in about a nanosecond each
 
-_KERNELS = (
-    assemble,
-    choose_prices,
-    trace_lines,
-    fuel_to_burn,
-    rule_out,
-    lighten,
-    sweep_labels,
-    first_failure,
-    final_state_of,
-)
+
+class Seed(NamedTuple):
+    """What an earlier search found, for a later one to start from."""
+
+    schedule: Steps
+    share: float = 0.0  # the gap of the whole flight's plan, as a share of its cost
+    gave_up: bool = False  # whether it found no schedule that flies
 
 
-class SchedulePlanner(Planner):
-    """`modes` are `stages` by step and mode. `convex` solves each schedule, on stages of its own.
+def plan_stops(problem: Problem, guess: Plan | None) -> Plan:
+    """Return the best schedule that is found, with its power split and a global proof."""
+    return search_schedules(problem, guess.memory if guess else None)
 
-    Each solve takes all but the turbines from `stages`, so floors, caps and battery costs are
-    revised there. The bound also covers plans that are `floor_slack` J below a floor.
-    """
 
-    def __init__(
-        self,
-        stages: Records,
-        modes: Records,
-        rules: Rules,
-        convex: AdmmPlanner,
-        tolerance: float,
-        energy_price: float,
-        floor_slack: float = 0.0,
-    ) -> None:
-        super().__init__(stages, energy_price, convex.plan)
-        self.rules, self.position = rules, rules.start
-        self.schedule: Steps = np.full(len(stages), rules.start.mode)
-        self._modes, self._convex = modes, convex
-        names = "mass", "energy", "fuel_to_go", "power", "energy_costate"
-        self._columns = [self.plan[name] for name in names]
-        self._tolerance, self._slack = tolerance, floor_slack
-        self._proof, self._gave_up = (OPTIMAL, 0.0), False
-        self.share = 0.0  # the first plan's gap, as a share of its cost
-        for load in _KERNELS:  # now, so that no solve's time includes compiling
-            load()
-        self._size = 0.0  # of the whole flight's cost, as first planned
-
-    def final_state(self) -> tuple[float, float]:
-        return self._convex.final_state()
-
-    def replan(self, start: int, mass: float, energy: float) -> Outcome:
-        masses, energies, fuels, powers, costates = self._columns
-        if self.warm and masses.item(start) == mass and energies.item(start) == energy:
-            # Any better end to the flight would make a better whole, so the gap still holds.
-            status, gap = self._proof
-            return status, 0, fuels.item(start), gap, powers.item(start), costates.item(start)
-
-        modes, rules = self._modes[start:], self.rules
-        copy_to_modes(self.stages[start:], modes)
-        problem = Problem(
-            modes, rules, start, self.position, mass, energy, self.energy_price, self._slack
-        )
-        tried, lower = Candidates(problem, self._convex), -math.inf
-        most_running, known = tried.best, self._size if start else 0.0
-        if tried.cost < math.inf or not self._is_hopeless(start, most_running):
-            seeded = tried.offer(self.schedule[start:].copy())
+def search_schedules(problem: Problem, seed: Seed | None) -> Plan:
+    """Return the plan of `plan_stops`, from the schedule of an earlier search if there is one."""
+    stages, tolerance = problem.assemble(), problem.settings.schedule_tolerance
+    modes, in_flight = Modes.of(problem, stages), problem.first_step > 0
+    tried, lower = Candidates(problem, modes), -math.inf
+    most_running, share = tried.best, seed.share if seed else 0.0
+    gave_up = in_flight and seed is not None and seed.gave_up  # a vain search is not repeated
+    if tried.cost < math.inf or not (gave_up or _is_hopeless(modes, most_running)):
+        stands = 0.0
+        if seed and tried.offer(seed.schedule[-len(stages) :].copy()):
             # A schedule that was searched for stands while it is as well proved as it was.
-            stands = self._tolerance if start else min(1.02 * self.share, self._tolerance)
-            lower = _search(problem, tried, self._tolerance, known, stands * seeded)
-        self._gave_up = tried.cost == math.inf  # a search that found nothing is not repeated
+            stands = tolerance if in_flight else min(1.02 * share, tolerance)
+        lower = _search(problem, modes, tried, stands)
 
-        self.schedule[start:] = tried.best if tried.cost < math.inf else most_running
-        status, _, fuel, _, power, price = tried.solve(self.schedule[start:])
-        self.warm = status != INFEASIBLE
-        if not self.warm:
-            return INFEASIBLE, tried.iterations, math.nan, math.nan, power, math.nan
-        parts = self.cost_parts(start)
-        cost, size = sum(parts), sum(map(abs, parts))
-        self._size = known or size
-        gap = float(max(cost - lower, 0.0)) if tried.cost < math.inf else size
-        proved = gap <= self._tolerance * max(size, known) + 1e-12 * abs(mass)
-        self.share = self.share if start or not size else gap / size
-        self._proof = OPTIMAL if proved else ITERATION_LIMIT, gap
-        return self._proof[0], tried.iterations, fuel, gap, power, price
-
-    def _is_hopeless(self, start: int, most_running: Steps) -> bool:
-        """Whether any schedule must fail, given that the one with the most turbines does.
-
-        Turbines only add power and burn fuel, and that helps unless a floor falls with the mass.
-        """
-        helps = self.stages["floor_slope"][start:].min() >= 0
-        fullest = self.rules.has_most_power(start, self.position, most_running)
-        return self._gave_up or (bool(helps) and fullest)
+    found = tried.cost < math.inf
+    schedule = tried.best if found else most_running
+    status = tried.solve(schedule).status
+    planned = tried.convex.stages, tried.convex.plan
+    plan = Plan(problem, status, tried.iterations, math.nan, *planned, schedule=schedule)
+    if status == INFEASIBLE:
+        plan.tail_tolerance = None
+    else:
+        # Any better end to the flight would make a better whole, so this gap holds for every tail.
+        size = plan.size
+        plan.gap = float(max(plan.cost - lower, 0.0)) if found else size
+        allowed = tolerance * max(size, problem.settings.least_size)
+        rounding = 1e-12 * abs(problem.initial.mass)
+        plan.status = OPTIMAL if plan.gap <= allowed + rounding else ITERATION_LIMIT
+        if size and not in_flight:
+            share = plan.gap / size
+    plan.memory = Seed(schedule, share, gave_up=not found)
+    return plan
 
 
-def _search(
-    problem: Problem, tried: Candidates, tolerance: float, least_size: float, stands: float
-) -> float:
-    """Improve `tried` until its gap is within `tolerance` of its cost, or of `least_size` kg.
+def _is_hopeless(modes: Modes, most_running: Steps) -> bool:
+    """Return whether any schedule must fail, given that the one with the most turbines does.
 
-    Returns the lower bound in kg. If the best schedule is from an earlier search, no new one is
-    made while its gap is within the share `stands`.
+    Turbines only add power and burn fuel, and that helps unless a floor falls with the mass.
     """
-    count, lower = len(problem.modes), -math.inf
+    helps = bool(modes.stages["floor_slope"].min() >= 0)
+    return helps and modes.rules.has_most_power(modes.start, modes.position, most_running)
+
+
+def _search(problem: Problem, modes: Modes, tried: Candidates, stands: float) -> float:
+    """Improve `tried` until its gap is within the tolerance, and return the lower bound in kg.
+
+    If the best schedule is from an earlier search, no new one is made while its gap is within the
+    share `stands`.
+    """
+    tolerance, least_size = problem.settings.schedule_tolerance, problem.settings.least_size
+    count, lower = len(modes.stages), -math.inf
 
     def within(share: float, bound: float) -> bool:
         allowed = share * tolerance * max(abs(tried.cost), least_size)
         return bound == math.inf or tried.cost - bound <= allowed < math.inf
 
     for lines, points, all_quanta in _ROUNDS:
-        program, stride = DynamicProgram(problem, tried.flown(), lines), math.ceil(count / points)
+        program = DynamicProgram(problem, modes, tried.flown(), lines)
+        stride = math.ceil(count / points)
         if stands and (found := program.bound(tried.cost, tried.best, 0)):
-            if problem.start and not within(_AIM, found[0]):
+            if modes.start and not within(_AIM, found[0]):
                 tried.polish()
             if within(max(stands / tolerance, _AIM), found[0]):
                 return found[0]
@@ -171,7 +129,7 @@ def _search(
             if within(1.0, lower):
                 return lower
     if found:
-        allowed = problem.rules.allowed[problem.start :]
+        allowed = modes.rules.allowed[modes.start :]
         return max(
             lower,
             _branch_and_bound(program, tried, allowed, found, lambda bound: within(1.0, bound)),

@@ -23,8 +23,8 @@ import math
 import numpy as np
 
 from hemsim.solver.certificate import Tariff, marginal_cost, newton_power, step_gap, tariff
+from hemsim.solver.dwell import Floats, Mask, Steps
 from hemsim.solver.rollout import PLAN, mass_margin_of_power
-from hemsim.solver.schedule.rules import Floats, Mask, Steps
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import (
     STAGE,

@@ -32,11 +32,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hemsim.model.arrays import Array, Indices
+from hemsim.model.arrays import Array
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.simulation.branches import batches, floors_at, hungriest, reserves_of
+from hemsim.planning.branches import Batch, batches, floors_at, hungriest, reserves_of
+from hemsim.planning.commitment import stops_of
+from hemsim.planning.problems import real_cell_of, settings_of, take_off_state
 from hemsim.simulation.cell_limits import CELL_LIMITS, CellReadings, log_of_least_discharge
 from hemsim.simulation.constraints import (
     Constraint,
@@ -45,30 +47,28 @@ from hemsim.simulation.constraints import (
     usable_fuel,
     with_cell_to_spare,
 )
-from hemsim.simulation.loading import FixedPoint
-from hemsim.simulation.plant import LOG, new_log
 from hemsim.simulation.trajectory import Trajectory
-from hemsim.solver import INFEASIBLE
-from hemsim.solver.cells.needs import least_discharge
-from hemsim.solver.cells.planner import CellPlanner
-from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.simulation.trials import FixedPoint
+from hemsim.solver import OPTIMAL
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import Plan, Prices, Problem, Settings
 from hemsim.solver.rollout import PLAN, final_state
 from hemsim.stages.building import stages_of, stages_with_starts, turbines_running
-from hemsim.stages.cells import ANY_PACK, TEMPERATURE_SCALE, Pack, pack_of
-from hemsim.stages.compiling import inlined, kernel
+from hemsim.stages.cells import TEMPERATURE_SCALE, Pack
+from hemsim.stages.compiling import kernel
+from hemsim.stages.dynamics import LOG
 from hemsim.stages.equations import (
     STAGE,
-    Record,
     Records,
-    clip,
     copy_of,
     demand,
-    fuel_flow,
     power_for,
     power_value,
     shaft_demand,
 )
-from hemsim.stages.floors import Floors, States
+from hemsim.stages.floors import Floors
+from hemsim.stages.least_discharge import fly_least, least_power
+from hemsim.stages.states import Start, States, state_at
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
 # would gain. It is by the name of a failure, or '' for the flight itself.
@@ -85,13 +85,14 @@ _MOST_FUEL = 3.0
 ROUGH = 0.1  # a tolerance at which the first good schedule stands
 
 
-class Plan(NamedTuple):
-    trajectory: Trajectory  # with only the masses, energies, shaft powers and fuel flows logged
+class ElasticPlan(NamedTuple):
+    """The optimal flight of an aircraft with slack, and the margins of the aircraft without it."""
+
+    trajectory: Trajectory  # with only the states, shaft and battery powers and fuel flows logged
     constraints: list[Constraint]
     growth: float  # kg of fuel needed for each further kg loaded
     fitted: Mission  # the one whose demand this has
-    block: Records  # its stages as they were planned, with their floors and slack
-    planners: list[CellPlanner]  # a real cell's, for a warm start
+    plans: list[Plan]  # of the block, and of any reserves
 
 
 def is_exact(mission: Mission) -> bool:
@@ -103,10 +104,10 @@ def is_exact(mission: Mission) -> bool:
 
 def plan_elastic(
     mission: Mission,
-    near: Plan | None = None,
+    near: ElasticPlan | None = None,
     relief: Relief | None = None,
     running: Array | None = None,
-) -> Plan | None:
+) -> ElasticPlan | None:
     """None if it overflows. `near` is the plan of nearly the same mission, for a warm start.
 
     `running` counts the turbines at each step, where not all run that may.
@@ -152,35 +153,36 @@ def plan_elastic(
         mission = mission.changed(aircraft=loaded)
     if mission.disturbance.active:
         mission = mission.changed(disturbance=Disturbance())
-    return Plan(*flight.measure(mission), load.growth, fitted, flight.block, flight.planners)
+    return ElasticPlan(*flight.measure(mission), load.growth, fitted, flight.plans)
 
 
-def plan_with_stops(mission: Mission, plan: Plan) -> Plan | None:
+def plan_with_stops(mission: Mission, plan: ElasticPlan) -> ElasticPlan | None:
     """From its elastic `plan`: search once for a schedule of stops, and settle the rest on that.
 
     A real flight searches again at each trial of its fuel load, and proves what it finds.
     """
-    from hemsim.strategies.commitment import schedule_planner
-
-    flight, price = plan.trajectory, mission.accounting.energy_price(mission.powertrain)
-    stages = copy_of(flight.stages[: len(plan.block)])
-    for name in "energy_floor", "floor_slope", "floor_mass":
-        stages[name] = plan.block[name]
-    unproved = mission.changed(solver=replace(mission.solver, schedule_tolerance=ROUGH))
-    unproved = unproved.with_demand_of(plan.fitted)
+    flight, relaxed = plan.trajectory, plan.plans[0].problem
+    fitted = mission.with_demand_of(plan.fitted)
+    problem = relaxed._replace(
+        stages=flight.stages[: mission.steps.block],
+        settings=settings_of(mission)._replace(schedule_tolerance=ROUGH),
+        stops=stops_of(fitted, relaxed.floors),
+    )
     # Stops save fuel, so an aircraft that is too heavy without them may fly with them.
     for saved in 0.0, 0.05, 0.4:
-        planner = schedule_planner(stages, unproved, price, 0.0, None)
         mass = flight.log["mass"].item(0) - saved * flight.block_fuel
-        if planner.replan(0, mass, mission.initial_energy)[0] != INFEASIBLE:
+        found = solve(problem._replace(initial=take_off_state(mission)._replace(mass=mass)))
+        if found.flyable:
             running = flight.running.copy()
-            running[: len(stages)] = planner.rules.counts[planner.schedule]
+            running[: mission.steps.block] = found.turbines_running
             return plan_elastic(mission, plan, running=running)
     return plan
 
 
 class _RelaxedFlight:
     """The block and the reserves with slack. `log` holds the masses at which that is sized."""
+
+    _settings = Settings(_TOLERANCE, _ITERATIONS)
 
     def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
         self._mission, self._stages = mission, stages_of(mission)
@@ -193,22 +195,18 @@ class _RelaxedFlight:
         if mission.powertrain.series:
             # This is a series motor's slack. A parallel motor keeps its limit, and s covers it.
             self._relaxed["motor_max"] = math.inf
-        self._reserves = reserves_of(mission, self._relaxed)
+        self._edge = mission.steps.block
         self._price = mission.accounting.energy_price(mission.powertrain)
-        self.block, later = self._relaxed[: self._reserves.edge], self._reserves.stages
-        self.planners: list[CellPlanner] = []
-        self._block = self._planner(self.block, self._price)
-        self._later = self._planner(later, 0.0) if len(later) else None
+        self._paid = self._price if mission.powertrain.hybrid else math.inf
+        self.plans: list[Plan] = []  # of the latest pass
+        self._guesses: list[Plan | None] = [None, None]  # for the block and for the reserves
         self._running = turbines_running(mission) if running is None else running
         self._needs: Floors | None = None  # of the failures, at the latest masses
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
         self.log["energy"] = mission.initial_energy
         self.log["temperature"] = mission.initial_temperature
 
-    def _planner(self, stages: Records, price: float) -> Planner:
-        return AdmmPlanner(stages, _TOLERANCE, _ITERATIONS, price)
-
-    def start_from(self, near: Plan) -> None:
+    def start_from(self, near: ElasticPlan) -> None:
         """Take what else helps from the plan of a flight with as many steps."""
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
@@ -216,30 +214,70 @@ class _RelaxedFlight:
 
         Returns the kg of fuel that it needs on board, and the share by which the masses moved.
         """
-        mission, stages, log, edge = self._mission, self._stages, self.log, self._reserves.edge
-        paid = self._price if mission.powertrain.hybrid else math.inf
+        mission, log, edge = self._mission, self.log, self._edge
         floors = self._needs = floors_at(mission, States.of(log)) if mission.failures else None
-        failures = floors.energy if floors else np.full(len(log), -math.inf)
-        initial = mission.initial_energy
-        slack = _add_slack()(stages, self._relaxed, log, failures, error, initial, edge, paid)
+        slack = self._add_slack(floors.energy if floors else np.full(len(log), -math.inf), error)
         if floors:
-            uncapped = replace(floors, mass_max=np.full(len(log), math.inf))
-            uncapped.impose(self._relaxed[edge:], edge)
-        if self._later:
-            self._relaxed["energy_floor"][edge - 1] = self._reserves.need(log["mass"][edge])[0]
-        if floors:
-            uncapped.impose(self._relaxed[:edge])
-        self._block.revised(0)
-        self._block.replan(0, start, initial + slack)
-        moved, landed, energy = _log_plan()(self._block.plan, stages, log, self._least, slack)
+            floors = replace(floors, mass_max=np.full(len(log), math.inf))
+        reserves, final_energy = reserves_of(mission, self._relaxed, floors), None
+        if mission.reserves.flight:
+            final_energy, _ = reserves.plain_need(log["mass"].item(edge))
+
+        self.plans = []
+        initial = Start(start, mission.initial_energy + slack, mission.initial_temperature)
+        moved, landed = self._plan_part(initial, floors, slack, final_energy=final_energy)
         end = landed
-        if self._later:
-            self._later.revised(0)
-            self._later.replan(0, landed, max(energy, self._reserves.need(landed)[0]))
-            rest = stages[edge:], log[edge:], self._least[edge:]
-            also, end, _ = _log_plan()(self._later.plan, *rest, slack)
+        if mission.reserves.flight:
+            enough = max(landed.energy, reserves.plain_need(landed.mass)[0])
+            also, end = self._plan_part(landed._replace(energy=enough), floors, slack)
             moved = max(moved, also)
-        return self._fuel_needed(start - landed, landed - end), moved / (start or 1.0)
+        return self._fuel_needed(start - landed.mass, landed.mass - end.mass), moved / (
+            start or 1.0
+        )
+
+    def _add_slack(self, floors: Array, error: float) -> float:
+        """Write the slack s into the relaxed stages, and return the slack e in J."""
+        flight = self._stages, self._relaxed, self.log
+        initial = self._mission.initial_energy
+        return _add_slack()(*flight, floors, error, initial, self._edge, self._paid)
+
+    def _plan_part(
+        self,
+        initial: Start,
+        floors: Floors | None,
+        slack: float,
+        pack: Pack | None = None,
+        final_energy: float | None = None,
+    ) -> tuple[float, Start]:
+        """Plan and log the block, or the reserves if this pass has already planned the block.
+
+        Return the most kg by which a logged mass has moved, and the state in which the plan ends.
+        """
+        index = len(self.plans)
+        part = slice(self._edge, None) if index else slice(0, self._edge)
+        prices = Prices(0.0 if index else self._price)
+        problem = Problem(
+            self._relaxed[part],
+            initial,
+            self._settings,
+            pack,
+            prices,
+            part.start,
+            final_energy,
+            floors,
+        )
+        plan = self._guesses[index] = solve(problem, self._guesses[index])
+        self.plans.append(plan)
+
+        temperature = initial.temperature
+        if plan.temperatures is not None:
+            for name in "battery_loss", "power_min", "power_max", "supply_min", "supply_max":
+                self._stages[name][part] = plan.stages[name]
+            self.log["temperature"][1:][part] = plan.temperatures[1:]
+            temperature = plan.temperatures.item(-1)
+        logged = self._stages[part], self.log[part.start :], self._least[part]
+        moved, mass, energy = _log_plan()(plan.steps, *logged, slack)
+        return moved, Start(mass, energy, temperature)
 
     def _fuel_needed(self, block: float, reserves: float) -> float:
         mission = self._mission
@@ -265,7 +303,7 @@ class _RelaxedFlight:
 
     def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
         """The latest plan, and its table of constraints."""
-        floor = self._relaxed["energy_floor"].item(self._reserves.edge - 1)
+        floor = self.plans[0].stages["energy_floor"].item(-1)
         least = None if self._scheduled else self._least  # margins are with all turbines running
         flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
         failures = (self._failure_margins(flight, each) for each in self._mission.failures)
@@ -281,27 +319,17 @@ class _RelaxedFlight:
         least: dict[str, Constraint] = {}
         energies = energy_under_min_discharge(flight)
         for batch in batches(self._mission, failure):
-            after, rows, offsets = batch.steps
-            if after is None:
+            if batch.steps.mission is None:
                 continue
-            steps, heaviest = stages_of(after), new_log(len(after.steps), 0.0, 0.0)
-            starts = self.log["mass"][batch.edges], energies[batch.edges]
-            if pack := pack_of(after.powertrain.battery):
-                steps, warmth = copy_of(steps), self._least_temperatures()[batch.edges]
-                found = _fly_cell_branches()(pack, steps, rows, offsets, *starts, warmth, heaviest)
-                own = dict(zip((ENERGY_LIMIT, *CELL_LIMITS), found, strict=True))
-            else:
-                own = {ENERGY_LIMIT: _fly_branches()(steps, rows, offsets, *starts, heaviest)}
-            # These steps are no one flight, so the rows that follow the battery's state are `own`.
-            shared = Trajectory(after, steps, heaviest, turbines_running(after), 0.0)
-            shared.least_power = np.zeros(len(steps))
+            starts = self.log["mass"], energies, self._least_temperatures()
+            shared, own = _fly_branches(batch, np.column_stack(starts)[batch.edges])
             for row in margins_of(shared):
                 name = row.limit.name
                 margin = own.get(name, row.least)
                 if name not in least or margin < least[name].least:
                     least[name] = row._replace(margin=np.array([margin]), failure=failure.name)
         if fuel := least.get("fuel"):
-            key, usable = usable_fuel(flight.mission)
+            key, usable = usable_fuel(flight)
             # Planning branches is costly, so those that leave a tenth of the fuel count as one.
             left = np.array([usable - self._fuel_with(failure, 0.9 * usable)])
             least["fuel"] = fuel._replace(key=key, scale=usable, margin=left)
@@ -315,43 +343,29 @@ class _RelaxedFlight:
 class _RelaxedCellFlight(_RelaxedFlight):
     """The same with a real cell. Its loss is that of the last pass, and e lowers its floors."""
 
+    _settings = Settings(_CELL_TOLERANCE, _ITERATIONS)
+
     def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
-        assert mission.powertrain.battery
-        self._pack, self._relief = Pack.of(mission.powertrain.battery), relief.get("", 0.0)
         super().__init__(mission, relief, running)
+        self._relief = relief.get("", 0.0)
         self._stages, self._least_discharge = copy_of(self._stages), self.log
 
-    def _planner(self, stages: Records, price: float) -> Planner:
-        temperature, settings = self._mission.initial_temperature, (_CELL_TOLERANCE, _ITERATIONS)
-        self.planners.append(CellPlanner(stages, self._pack, temperature, *settings, price))
-        return self.planners[-1]
-
-    def start_from(self, near: Plan) -> None:
-        log, full = near.trajectory.log, near.block["energy_max"].item(0)
+    def start_from(self, near: ElasticPlan) -> None:
+        log, full = near.trajectory.log, near.trajectory.stages["energy_max"].item(0)
         self.log["temperature"][1:] = log["temperature"][1:]
-        self.log["energy"][1:] = log["energy"][1:] * self.block["energy_max"].item(0) / full
-        for ours, theirs in zip(self.planners, near.planners, strict=False):
-            ours.start_from(theirs)
+        self.log["energy"][1:] = log["energy"][1:] * self._stages["energy_max"].item(0) / full
+        if len(near.plans[0].steps) == self._edge:
+            for index, plan in enumerate(near.plans):
+                self._guesses[index] = plan if plan.status == OPTIMAL and plan.memory else None
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
-        log, edge = self.log, self._reserves.edge
+        log, edge = self.log, self._edge
         log["mass"][0], before = start, log["temperature"].copy()
         pack, floors = self._relax(error)
-        moved, state = 0.0, States.of(log).at(0)
-        for planner, first in zip(self.planners, (0, edge), strict=False):
-            part = slice(first, first + len(planner.stages))
-            floors.impose(planner.stages, first)
-            floors.impose_on_cells(planner.cells, planner.stages, first)
-            planner.pack = pack
-            planner.measure(0, state[2])
-            planner.revised(0)
-            planner.replan(0, *state[:2])
-            for name in "battery_loss", "power_min", "power_max", "supply_min", "supply_max":
-                self._stages[name][part] = planner.model[name]
-            logged = self._stages[part], log[first:], self._least[part]
-            also, mass, energy = _log_plan()(planner.plan, *logged, 0.0)
-            log["temperature"][1:][part] = planner.cells["temperature_after"]
-            moved, state = max(moved, also), (mass, energy, planner.final_temperature())
+        self.plans = []
+        moved, landed = self._plan_part(state_at(log, 0), floors, 0.0, pack)
+        if self._mission.reserves.flight:
+            moved = max(moved, self._plan_part(landed, floors, 0.0, pack)[0])
         warmed = float(np.abs(log["temperature"] / before - 1).max())
         masses = log["mass"]
         needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
@@ -360,9 +374,9 @@ class _RelaxedCellFlight(_RelaxedFlight):
     def _relax(self, error: float) -> tuple[Pack, Floors]:
         """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
         mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
-        battery, pack, edge = mission.powertrain.battery, self._pack, self._reserves.edge
-        assert battery
-        rollout = self._least_discharge = log_of_least_discharge(pack, stages, log)
+        battery, pack, edge = mission.powertrain.battery, real_cell_of(mission), self._edge
+        assert battery and pack
+        rollout = self._least_discharge = log_of_least_discharge(pack, stages, state_at(log, 0))
         floors = self._needs = floors_at(mission, States.of(log))
         energy = floors.energy.copy()
         energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
@@ -370,11 +384,7 @@ class _RelaxedCellFlight(_RelaxedFlight):
 
         # Minimum discharge must reach each floor at its own temperature.
         needs = floors.at(States.of(log)._replace(temperature=rollout["temperature"]))
-        paid = self._price if mission.powertrain.hybrid else math.inf
-        initial = mission.initial_energy
-        slack = _add_slack()(
-            stages, relaxed, log, np.maximum(needs, energy), error, initial, edge, paid
-        )
+        slack = self._add_slack(np.maximum(needs, energy), error)
         relaxed["energy_max"] = stages["energy_max"]
         relaxed["energy_min"] = stages["energy_min"] - slack
         relaxed["energy_floor"] -= slack
@@ -490,7 +500,7 @@ def _log_plan(
         row.mass, row.energy, row.flow = step.mass, step.energy - slack, step.flow
         row.battery = step.power
         row.shaft, _ = shaft_demand(stage, step.mass)
-        least[index] = _least_power(stage, step.demand)
+        least[index] = least_power(stage, step.demand)
     last, row = plan[-1], log[len(plan)]
     mass, _ = final_state(stages[: len(plan)], plan)
     moved = max(moved, abs(row.mass - mass))
@@ -499,70 +509,33 @@ def _log_plan(
     return moved, mass, row.energy + slack
 
 
-@kernel(np.empty(0, STAGE), *[np.empty(0, np.intp)] * 2, np.empty(0), np.empty(0), np.empty(0, LOG))
-def _fly_branches(
-    steps: Records, rows: Indices, offsets: Indices, masses: Array, energies: Array, log: Records
-) -> float:
-    """Fly each branch under minimum discharge, on a battery that never runs out.
+def _fly_branches(batch: Batch, starts: Array) -> tuple[Trajectory, dict[str, float]]:
+    """Fly each branch under minimum discharge, from its mass, energy and temperature in `starts`.
 
-    Branch i is `steps[rows[offsets[i]:offsets[i + 1]]]`. The log gets each step's greatest mass and
-    its shaft power there. Returns the least J by which any branch stays above its floor.
+    Return the batch's distinct steps, each at its greatest mass. Those are no one flight, so also
+    return the least margin of each limit that follows the battery's state.
     """
-    margin = math.inf
-    for branch in range(len(masses)):
-        mass, energy = masses[branch], energies[branch]
-        for row in rows[offsets[branch] : offsets[branch + 1]]:
-            stage = steps[row]
-            shaft, _ = shaft_demand(stage, mass)
-            needed, _ = demand(stage, shaft)
-            if mass >= log[row].mass:
-                log[row].mass, log[row].shaft = mass, shaft
-                log[row].battery = max(_least_power(stage, needed), 0.0)
-            load = clip(needed - stage.supply_min, stage.load_min, stage.load_max)
-            mass -= stage.mass_loss * fuel_flow(stage, load)
-            left = energy - _least_power(stage, needed) * stage.duration
-            margin = min(margin, min(energy, left) - stage.energy_min)
-            energy = min(left, stage.energy_max)
-    return margin
+    after, rows, offsets = batch.steps
+    assert after
+    pack, steps = batch.pack, copy_of(stages_of(after))
+    least = fly_least(pack, batch.stages, offsets, starts)
+    lightest_first = np.argsort(least["mass_before"], kind="stable")
+    heaviest = np.zeros(len(steps), np.intp)
+    heaviest[rows[lightest_first]] = lightest_first  # the last row written for a step stands
 
-
-@kernel(
-    ANY_PACK, np.empty(0, STAGE), *[np.empty(0, np.intp)] * 2, *[np.empty(0)] * 3, np.empty(0, LOG)
-)
-def _fly_cell_branches(
-    pack: Pack,
-    steps: Records,
-    rows: Indices,
-    offsets: Indices,
-    masses: Array,
-    energies: Array,
-    temperatures: Array,
-    log: Records,
-) -> tuple[float, float, float, float]:
-    """`_fly_branches` for a real cell, which leaves each step settled as at its greatest mass.
-
-    Returns the least margins of energy in J, of voltage in V, of current in A, and of heat in K.
-    """
-    spare, volts, amps, kelvins = math.inf, math.inf, math.inf, math.inf
-    scratch = np.empty(1, STAGE)
-    for branch in range(len(masses)):
-        mass, energy, temperature = masses[branch], energies[branch], temperatures[branch]
-        for row in rows[offsets[branch] : offsets[branch + 1]]:
-            scratch[0] = steps[row]
-            step = least_discharge(pack, scratch[0], mass, energy, temperature, -math.inf)
-            if mass >= log[row].mass:
-                steps[row], log[row].mass, log[row].shaft = scratch[0], mass, step.shaft
-            spare = min(spare, min(energy, step.energy) - steps[row].energy_min)
-            volts = min(volts, step.voltage - pack.min_voltage)
-            amps = min(amps, pack.max_current - step.current)
-            if step.power >= 0:  # charging stops at the limit of its own accord
-                kelvins = min(kelvins, pack.max_temperature - step.temperature)
-            mass, energy, temperature = step.mass, step.energy, step.temperature
-    return spare, volts, amps, min(kelvins, pack.max_temperature - temperatures.max())
-
-
-@inlined
-def _least_power(stage: Record, needed: float) -> float:
-    """The battery's power in W with the turbine flat out, carried on beyond its own limit."""
-    beyond = needed - stage.load_max
-    return float(power_for(stage, beyond) + max(beyond - stage.supply_max, 0.0))
+    log = np.zeros(len(steps) + 1, LOG)
+    log["mass"][:-1], log["shaft"][:-1] = least["mass_before"][heaviest], least["shaft"][heaviest]
+    steps["battery_loss"] = least["battery_loss"][heaviest]
+    energies = np.minimum(least["energy_before"], least["energy"])
+    margins = {ENERGY_LIMIT: float((energies - batch.stages["energy_min"]).min())}
+    if pack is None:
+        log["battery"][:-1] = np.maximum(least["power"][heaviest], 0.0)
+    else:
+        # Charging stops at the limit on temperature of its own accord.
+        hottest = least["temperature"].max(where=least["power"] >= 0, initial=starts[:, 2].max())
+        volts = least["voltage"].min() - pack.min_voltage
+        amps = pack.max_current - least["current"].max()
+        margins.update(zip(CELL_LIMITS, (volts, amps, pack.max_temperature - hottest), strict=True))
+    shared = Trajectory(after, steps, log, turbines_running(after), 0.0)
+    shared.least_power = np.zeros(len(steps))
+    return shared, margins

@@ -23,8 +23,7 @@ from hemsim.errors import InputError
 from hemsim.inputs.loader import Document
 from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import Constraint
-from hemsim.simulation.dispatch import simulate
-from hemsim.simulation.loop import Progress
+from hemsim.simulation.loop import Progress, simulate
 from hemsim.strategies import LEAST_LOAD
 
 FORMAT = 1

@@ -27,14 +27,14 @@ from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.optimize.problem import Box, Model, Point, Problem
 from hemsim.simulation.constraints import LIMITS, Constraint
-from hemsim.simulation.dispatch import simulate
+from hemsim.simulation.loop import simulate
 from hemsim.simulation.result import Result
 from hemsim.simulation.summary import account_figures, block_figures
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.studies.comparison import share_saved
 from hemsim.studies.design.elastic import (
     ROUGH,
-    Plan,
+    ElasticPlan,
     Relief,
     is_exact,
     plan_elastic,
@@ -130,8 +130,8 @@ class Space:
 class Flights(NamedTuple):
     """One mission of one design, as planned or as flown."""
 
-    own: Plan | Result
-    baseline: Plan | Result | None  # only where a saving is asked for
+    own: ElasticPlan | Result
+    baseline: ElasticPlan | Result | None  # only where a saving is asked for
 
     def figure(self, name: str) -> float:
         """One of the summary's, of which only that one is worked out."""
@@ -232,7 +232,7 @@ class Case:
 
     def planned(self, mission: Mission, near: Flights | None, relief: Relief) -> Flights | None:
         plan = plan_elastic(
-            mission, near.own if near and isinstance(near.own, Plan) else None, relief
+            mission, near.own if near and isinstance(near.own, ElasticPlan) else None, relief
         )
         if not (plan and self.saves):
             return plan and Flights(plan, None)
@@ -242,7 +242,7 @@ class Case:
         return baseline and Flights(plan, baseline)
 
     def flown(self, mission: Mission, rough: bool) -> Flights | None:
-        own: Plan | Result | None
+        own: ElasticPlan | Result | None
         if not (rough and mission.powertrain.stops):
             own = simulate(mission)
         elif mission.disturbance.active or mission.solver.demand_margin or mission.has_real_cell:
@@ -272,7 +272,7 @@ class Case:
         return np.asarray(np.minimum.reduceat(row.margin, self._part_starts[1]))
 
     @staticmethod
-    def _plan_reference(mission: Mission) -> Plan | None:
+    def _plan_reference(mission: Mission) -> ElasticPlan | None:
         return plan_elastic(mission.reference) if mission.reference else None
 
 

@@ -17,8 +17,7 @@ from hemsim.model.accounting import OBJECTIVE_FIGURES
 from hemsim.model.mission import Mission
 from hemsim.optimize.multistart import Solution, minimize
 from hemsim.optimize.problem import ROUNDING
-from hemsim.simulation.dispatch import simulate
-from hemsim.simulation.loop import Progress
+from hemsim.simulation.loop import Progress, simulate
 from hemsim.simulation.not_checked import not_checked_in_study
 from hemsim.simulation.result import Result, Status
 from hemsim.strategies import LEAST_LOAD, assign, known_name

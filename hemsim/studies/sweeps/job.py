@@ -19,13 +19,13 @@ from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS
 from hemsim.model.mission import Mission
-from hemsim.simulation.dispatch import simulate
+from hemsim.simulation.loop import simulate
 from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
 from hemsim.simulation.result import Result
 from hemsim.simulation.summary import account_figures, block_figures, solver_figures
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import PACKAGE_DIGEST
-from hemsim.strategies import REFERENCE
+from hemsim.strategies import REFERENCE, own
 from hemsim.studies.comparison import saving_percent
 from hemsim.studies.reference import LastReference
 from hemsim.studies.sweeps.points import LABEL, SEED, Points
@@ -71,6 +71,7 @@ class Job:
     points: Points
     strategies: tuple[str, ...]
     baseline: str
+    own_code: tuple[str, ...] = ()  # a digest of each strategy that is the user's own
 
     def __post_init__(self) -> None:
         if clash := next((key for key in self.points.keys if self.header.count(key) > 1), None):
@@ -131,7 +132,7 @@ class Job:
             "input files": self.document.sources.digest(),
             "settings": digest(self.document.tree),
             "varied values": digest([(axis.keys, axis.rows) for axis in self.points.axes]),
-            "strategies": digest([self.strategies, self.baseline]),
+            "strategies": digest([self.strategies, self.baseline, *self.own_code]),
             "hemsim": PACKAGE_DIGEST,
         }
 
@@ -187,6 +188,10 @@ class Job:
 
     def run(self, start: int, stop: int) -> str:
         """The lines of sweep.csv for these points."""
+        if own_digests(self.strategies) != self.own_code:  # as it may be on a cluster's worker
+            raise InputError(
+                "a worker has another version of your strategy's file; give each the same one"
+            )
         groups = (range(at, min(at + _GROUP, stop)) for at in range(start, stop, _GROUP))
         return csv_text([row for group in groups for row in self._rows(group)])
 
@@ -223,6 +228,11 @@ class Job:
             return [*map(_run, _each(fly, missions))]
         fly_once = self.document.sources.remember(LastReference, partial(LastReference, fly))
         return [*map(_run, _each(fly_once, missions))]
+
+
+def own_digests(strategies: Iterable[str]) -> tuple[str, ...]:
+    """Return a digest of the code of each strategy that is named as module:Class."""
+    return tuple(own.source_digest(name) for name in strategies if own.is_own(name))
 
 
 class _Run(NamedTuple):

@@ -28,7 +28,7 @@ from hemsim.strategies import REFERENCE, known_name
 from hemsim.studies.comparison import strategy_list
 from hemsim.studies.sweeps.cases import cases_axis
 from hemsim.studies.sweeps.folder import Folder
-from hemsim.studies.sweeps.job import Job
+from hemsim.studies.sweeps.job import Job, own_digests
 from hemsim.studies.sweeps.points import SEED, Points, grid_axis
 from hemsim.studies.sweeps.workers import Workers, available_cores, batches_in_order, local_workers
 
@@ -87,14 +87,14 @@ def prepare(
         raise InputError(f"expected {flags if origin == '--vary' else 'vary or cases'}")
     names = strategy_list(strategies if isinstance(strategies, Iterable) else [strategies])
     if not all(isinstance(name, str) for name in names):
-        raise InputError("a sweep takes strategies by name; fly your own with simulate")
+        raise InputError("a sweep takes strategies by name; name your own as 'module:Class'")
     if baseline is None and document.tree.get(REFERENCE):
         baseline = REFERENCE
     if baseline is None:
         baseline = "" if len(names) == 1 else "cdcs" if "cdcs" in names else names[0]
     elif (baseline := known_name(baseline)) not in names:
         names.append(baseline)
-    job = Job(document, Points(tuple(axes)), tuple(names), baseline)
+    job = Job(document, Points(tuple(axes)), tuple(names), baseline, own_digests(names))
     job.gather_files()
     job.check_mission()
     return job

@@ -22,8 +22,8 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from hemsim.errors import InputError
-from hemsim.simulation.plant import step_and_measure
 from hemsim.solver import admm
+from hemsim.stages.dynamics import fly_steps
 from hemsim.stages.equations import derive_limits
 from hemsim.studies.sweeps.job import Job
 
@@ -65,7 +65,7 @@ def batches_in_order(workers: Workers, start: int, total: int) -> Iterator[tuple
 
 def load_kernels() -> None:
     """Before any point is flown, so that a failure to compile is not taken for a bad point."""
-    for load in (derive_limits, step_and_measure, admm.solve):
+    for load in (derive_limits, fly_steps, admm.solve):
         load()
 
 

@@ -7,7 +7,7 @@ and may start at any time.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -49,6 +49,23 @@ class Rules:
     @property
     def start(self) -> Position:
         return Position(len(self.counts) - 1, 0)
+
+    def mode_of(self, count: float) -> int:
+        """Return the mode in which this many turbines run, or else the next above it."""
+        return min(int(self.counts.searchsorted(count)), len(self.counts) - 1)
+
+    def position(self, count: float, held_until: float) -> Position:
+        """Return the position of a count that may not change before this time in s."""
+        free = int(self.times.searchsorted(held_until))
+        return Position(self.mode_of(count), min(free, len(self.allowed)))
+
+    def from_time(self, step: int, time: float) -> Rules:
+        """Return the rules for a decision at this time in s, which lies within `step`."""
+        if time == self.times[step]:
+            return self
+        times = self.times.copy()
+        times[step] = time
+        return replace(self, times=times)
 
     @cached_property
     def free_after(self) -> Steps:

@@ -20,31 +20,33 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hemsim.model.arrays import Array, Indices
-from hemsim.model.battery import ROOM_TEMPERATURE, Battery
+from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
-from hemsim.model.mission import Branches, Mission, Solver
-from hemsim.solver import Outcome
+from hemsim.model.mission import Branches, Mission
+from hemsim.planning.problems import branch_problem, real_cell_of, settings_of
 from hemsim.solver.cells.needs import CELL_NEED, cell_needs
-from hemsim.solver.cells.planner import CellPlanner
 from hemsim.solver.least_energy import NEED, branch_needs, least_energy
-from hemsim.solver.planner import AdmmPlanner, Planner
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import Plan, Settings
 from hemsim.solver.rollout import PLAN
-from hemsim.stages.building import add_start_fuel, branch_stages, stages_of
-from hemsim.stages.cells import Pack, pack_of
+from hemsim.stages.building import add_start_fuel, branch_stages, drawn_later, stages_of
+from hemsim.stages.cells import Pack
+from hemsim.stages.dynamics import least_powers, shaft_demands
 from hemsim.stages.equations import Records, copy_of
-from hemsim.stages.floors import MASS_SLACK, TEMPERATURE_SLACK, Floors, States
+from hemsim.stages.floors import MASS_SLACK, TEMPERATURE_SLACK, Floors
+from hemsim.stages.states import Start, States
 
 # About how many steps of branches are held at once, which is some 20 MB.
 _BATCH_STEPS = 60_000
 # Under a disturbance, a real cell's floors are raised by this share of a full battery, since their
 # chords allow for the bend of F in mass but not in temperature.
 _BEND_IN_TEMPERATURE = 1e-3
+# The share of the demand that the floors allow for under an ordinary disturbance.
+USUAL_ALLOWANCE = 0.05
 
 
 @dataclass(eq=False)
@@ -54,64 +56,51 @@ class Branch:
     edge: int
     stages: Records
     least: float
-    settings: Solver
-    battery: Battery | None
-    floors: Floors | None = None  # of the failures that leave it, as imposed on its stages
+    settings: Settings
+    pack: Pack | None
+    floors: Floors | None = None  # of the failures that leave it
 
-    def need(self, mass: float, temperature: float = ROOM_TEMPERATURE) -> tuple[float, bool]:
-        """F(m), and whether the branch can be flown from this mass with that energy."""
-        if not len(self.stages):
-            return self.least, True
-        if self.pack is None:
-            return least_energy()(self.stages, self._rollout, mass)
-        (need,) = self.cell_need((mass, 0.0, temperature))
+    def need(self, mass: float, temperature: float) -> tuple[float, bool]:
+        """Return F in J, and whether the branch can be flown from this state with that energy."""
+        if self.pack is None or not len(self.stages):
+            return self.plain_need(mass)
+        (need,) = self.cell_need(Start(mass, 0.0, temperature))
         return min(float(need["energy"]), self.stages["energy_max"].item(0)), bool(need["flyable"])
 
-    def cell_need(self, state: tuple[float, float, float]) -> Records:
-        """The one `CELL_NEED` of a real cell's branch, around this mass, energy and temperature."""
+    def plain_need(self, mass: float) -> tuple[float, bool]:
+        """Return `need` for the plain battery that the stages describe."""
+        if not len(self.stages):
+            return self.least, True
+        return least_energy()(self._with_floors, self._rollout, mass)
+
+    def cell_need(self, state: Start) -> Records:
+        """Return the one `CELL_NEED` of a real cell's branch, around this state."""
         assert self.pack
         offsets = np.array([0, len(self.stages)], np.int64)
-        return _needs_of_cells(self.pack, self.stages, offsets, np.array([state]))
+        return _needs_of_cells(self.pack, self._with_floors, offsets, np.array([state]))
 
-    def plan(self, mass: float, energy: float, temperature: float) -> Outcome:
-        """For least fuel, and always from cold, so that the same start gives the same plan."""
-        self.planner.warm = False
-        if isinstance(self.planner, CellPlanner):
-            self.planner.measure(0, temperature)
-        return self.planner.replan(0, mass, energy)
+    def plan(self, start: Start) -> Plan:
+        """Return its plan for least fuel. It is made from cold, so one start has one plan."""
+        problem = branch_problem(
+            self.stages, start, self.settings, self.pack, self.edge, self.floors
+        )
+        return solve(problem)
 
-    def fuel(self, mass: float, energy: float, temperature: float) -> float:
-        """The kg that this plan burns."""
-        self.plan(mass, energy, temperature)
-        return mass - self.planner.final_state()[0]
-
-    @cached_property
-    def pack(self) -> Pack | None:
-        return pack_of(self.battery)
+    def fuel(self, start: Start) -> float:
+        """Return the kg that its plan burns."""
+        return start.mass - self.plan(start).final_state.mass
 
     @cached_property
-    def planner(self) -> Planner:
-        settings = self.settings.tolerance, self.settings.max_iterations
-        if self.pack is None:
-            return AdmmPlanner(self.stages, *settings)
-        planner = CellPlanner(self.stages, self.pack, ROOM_TEMPERATURE, *settings)
-        planner.clearance /= 100  # it starts with no more room than the flight's own clearance
-        if self.floors:
-            self.floors.impose_on_cells(planner.cells, self.stages, self.edge)
-        return planner
+    def _with_floors(self) -> Records:
+        if self.floors is None:
+            return self.stages
+        stages = copy_of(self.stages)
+        self.floors.impose(stages, self.edge)
+        return stages
 
     @cached_property
     def _rollout(self) -> Records:
         return np.empty(len(self.stages), PLAN)
-
-
-def planned_states(planner: Planner) -> States:
-    """At each edge of its latest plan."""
-    plan, (mass, energy) = planner.plan, planner.final_state()
-    temperature = np.full(len(plan) + 1, ROOM_TEMPERATURE)
-    if isinstance(planner, CellPlanner):
-        temperature = np.append(planner.cells["temperature"], planner.final_temperature())
-    return States(np.append(plan["mass"], mass), np.append(plan["energy"], energy), temperature)
 
 
 def has_floors(mission: Mission) -> bool:
@@ -128,13 +117,11 @@ def reserves_of(
     """
     stages, block = stages_of(mission) if stages is None else stages, mission.steps.block
     least = stages["energy_min" if block < len(stages) else "energy_floor"].item(-1)
-    own = stages[block:]
-    if floors and len(own):
-        floors.impose(own := copy_of(own), block)
-    return Branch(block, own, least, mission.solver, mission.powertrain.battery, floors)
+    return Branch(block, stages[block:], least, settings_of(mission), real_cell_of(mission), floors)
 
 
-class Batch(NamedTuple):
+@dataclass(eq=False)
+class Batch:
     """One failure's branches from some of its edges."""
 
     edges: Indices
@@ -142,18 +129,25 @@ class Batch(NamedTuple):
     stages: Records  # branch i is stages[steps.offsets[i] : steps.offsets[i + 1]]
 
     def branch(self, index: int, running: Array, mission: Mission) -> Branch:
-        """`running` counts the flight's turbines at each step, since stopped ones must start."""
+        """Return one of them. `running` counts the turbines, since stopped ones must start."""
         edge, (first, last) = int(self.edges[index]), self.steps.offsets[index : index + 2]
         stages, after = self.stages[first:last], self.steps.mission
-        if after and len(stages) and (fuel := restart_fuel(mission, after, edge, running)):
-            add_start_fuel((stages := copy_of(stages))[:1], fuel)
-        return Branch(
-            edge, stages, 0.0, mission.solver, after.powertrain.battery if after else None
-        )
+        fuel = restart_fuel(mission, after, edge, running) if after and len(stages) else 0.0
+        if fuel:
+            stages = copy_of(stages)
+            add_start_fuel(stages[:1], fuel)
+        return Branch(edge, stages, 0.0, settings_of(mission), self.pack)
 
+    @property
+    def pack(self) -> Pack | None:
+        """The real cell of the batteries that are left, if they have one."""
+        return real_cell_of(self.steps.mission) if self.steps.mission else None
+
+    @cached_property
     def most_fuel(self) -> Array:
         """The kg that each branch would burn with its turbines flat out."""
-        if (after := self.steps.mission) is None:
+        after = self.steps.mission
+        if after is None:
             return np.zeros(len(self.edges))
         burnt = np.append(0.0, np.cumsum(after.most_fuel[self.steps.rows]))
         return np.diff(burnt[self.steps.offsets])
@@ -168,12 +162,9 @@ def restart_fuel(mission: Mission, after: Mission, edge: int, running: Array) ->
     return float(min(stopped, after.powertrain.turbines) * train.stops.start_fuel)
 
 
-_BUILT: WeakKeyDictionary[Mission, dict[Failure, Batch]] = WeakKeyDictionary()
-
-
 def batches(mission: Mission, failure: Failure) -> Iterable[Batch]:
     """One batch is kept. Several are built again for each pass, so that memory stays bounded."""
-    built = _BUILT.setdefault(mission, {})
+    built = mission.cache.built
     if failure not in built:
         edges = mission.edges(failure)
         length = failure.duration / mission.simulation.step + len(failure.segments)
@@ -192,8 +183,8 @@ def _build(mission: Mission, failure: Failure, groups: list[Indices]) -> Iterato
 
 def needs_of(batch: Batch, states: States) -> Records:
     """What each branch needs, given the flight's state at every edge. See `NEED`."""
-    offsets, after = batch.steps.offsets.astype(np.int64), batch.steps.mission
-    if after and (pack := pack_of(after.powertrain.battery)):
+    offsets, pack = batch.steps.offsets.astype(np.int64), batch.pack
+    if pack:
         return _needs_of_cells(pack, batch.stages, offsets, np.column_stack(states)[batch.edges])
     needs, scratch = np.empty(len(batch.edges), NEED), np.empty(np.diff(offsets).max(), PLAN)
     masses = states.mass[batch.edges]
@@ -239,7 +230,8 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
         reserves = reserves_of(mission, floors=replace(floors, energy=energy + slack))
         include(np.array([reserves.edge]), reserves.cell_need(states.at(reserves.edge)))
         # Heat goes as P², so reserves that start right on the limit would have no multiplier.
-        heat = reserves.battery and reserves.battery.thermal
+        battery = mission.powertrain.battery
+        heat = battery.thermal if battery else None
         if heat and max(heat.initial, heat.coolant) < heat.max - TEMPERATURE_SLACK:
             hottest[reserves.edge] = min(hottest[reserves.edge], heat.max - TEMPERATURE_SLACK)
     # A need at the bottom or top of the battery gets no slack, since no plan might then meet it.
@@ -249,28 +241,45 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
 
 
 def charge_to_keep(mission: Mission, states: States) -> float:
-    """Return the J that the reserves and the failures need at the end of the block."""
-    edge = mission.steps.block
+    """Return the least J with which the block can end, given what its branches need.
+
+    A floor before the end counts too, less all that the battery could usefully give after it.
+    """
+    edge, stages = mission.steps.block, stages_of(mission)
     floors = floors_at(mission, states) if has_floors(mission) else None
     mass, _, temperature = states.at(edge)
-    for_reserves, _ = reserves_of(mission, floors=floors).need(mass, temperature)
-    return max(for_reserves, floors.energy.item(edge)) if floors else for_reserves
+    kept, _ = reserves_of(mission, floors=floors).need(mass, temperature)
+    if floors is None:
+        return kept
+    block = copy_of(stages[:edge])
+    # The battery gives most where the turbines idle, or where they may be stopped.
+    block["load_max"] = 0.0 if mission.powertrain.stops else block["load_min"]
+    most = np.maximum(least_powers(block, shaft_demands(block, states.mass[:edge])), 0.0)
+    return max(kept, float((floors.energy[1 : edge + 1] - drawn_later(block, most)).max()))
 
 
-def floors_around(mission: Mission, states: States, slack: float) -> Floors:
-    """The chords across every mass that the mission's disturbance is likely to give.
+def allowance_for(disturbance: Disturbance) -> float:
+    """Return the share of the demand by which the floors allow a disturbed flight to stray.
+
+    It is the disturbance's own likely share, raised to 5% but by no more than ten times. So the
+    allowance vanishes with the disturbance.
+    """
+    share = disturbance.likely_share
+    return max(share, min(10 * share, USUAL_ALLOWANCE))
+
+
+def floors_around(mission: Mission, states: States, slack: float, share: float) -> Floors:
+    """Return the chords across every mass that a demand within this `share` of the model's gives.
 
     The greatest of several convex needs is convex, so a chord lies above them all. A demand that is
-    higher by a share e burns at most e times the fuel of turbines flat out. e is the bias and
-    three standard deviations, and at least 5%. Heat goes as the square of power, so the
-    temperature is taken to stray by 2·e of its own change.
+    higher by a share e burns at most e times the fuel of turbines flat out. Heat goes as the square
+    of power, so the temperature is taken to stray by 2·e of its own change.
     """
-    disturbance, masses = mission.disturbance, states.mass
-    share = max(abs(disturbance.demand_bias) + 3 * disturbance.demand_noise, 0.05)
+    masses, of_usual = states.mass, min(share / USUAL_ALLOWANCE, 1.0)
     spread = share * np.append(0.0, np.cumsum(mission.most_fuel)) + 1e-6 * masses[0]
     travel = np.append(0.0, np.cumsum(np.abs(np.diff(states.temperature))))
     if mission.has_real_cell:
-        slack += _BEND_IN_TEMPERATURE * stages_of(mission)["energy_max"].item(0)
+        slack += of_usual * _BEND_IN_TEMPERATURE * stages_of(mission)["energy_max"].item(0)
     light, heavy = (
         floors_at(mission, states._replace(mass=masses + side * spread), slack) for side in (-1, 1)
     )
@@ -301,13 +310,13 @@ def hungriest(
     masses, most, where = states.mass, least, -1
     for batch in batches(mission, failure):
         used = masses[0] - masses[batch.edges]
-        bounds = used + batch.most_fuel() + mission.powertrain.most_start_fuel
+        bounds = used + batch.most_fuel + mission.powertrain.most_start_fuel
         for index in np.argsort(-bounds).tolist():
             if bounds[index] <= most:
                 break
             branch = batch.branch(index, running, mission)
             if len(branch.stages):
-                total = used[index] + branch.fuel(*(starts or states).at(branch.edge))
+                total = used[index] + branch.fuel((starts or states).at(branch.edge))
                 most, where = max((most, where), (float(total), branch.edge))
     return most, where
 

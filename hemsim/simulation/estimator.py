@@ -1,0 +1,199 @@
+"""The controller's picture of the aircraft, made from its measurements and its model.
+
+A measurement may come at any time. The estimator finds the step of the grid that holds it, puts
+the model in the measured state, and cuts that step to what is left of it. The model then gives
+whatever was not measured, and what a command will do.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import NamedTuple
+
+from hemsim.errors import InputError
+from hemsim.model.battery import temperature_after
+from hemsim.model.mission import Mission
+from hemsim.planning.commitment import modes_of
+from hemsim.planning.problems import real_cell_of
+from hemsim.simulation.run import Run, new_tuple
+from hemsim.simulation.signals import Command, Measurement, checked
+from hemsim.solver.dwell import Position, Rules
+from hemsim.stages.building import stages_of
+from hemsim.stages.equations import clip, shorten
+from hemsim.stages.states import Start
+from hemsim.strategies.protocol import Estimate, State
+
+# A measurement that is within this share of a predicted value differs from it only by rounding.
+ROUNDING = 1e-12
+# A time that is within this share of a step from one of its edges is on that edge.
+_ON_EDGE = 1e-6
+# A charge, as a share of a full battery, or a temperature, as a share of itself, that is this far
+# beyond its limit has broken it.
+_BEYOND = 1e-9
+
+
+class Memory(NamedTuple):
+    """What a controller knows of the flight so far. It does not depend on the model's grid."""
+
+    time: float  # s, of the latest measurement
+    temperature: float  # K, of the batteries at that time
+    loss: float  # W that have warmed each battery since then
+    running: int  # the count of turbines that was last commanded
+    held_until: float  # s, before which that count may not change
+
+
+class Estimator:
+    """The estimator of one flight. `model` is the aircraft as the latest measurement found it."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.model, self._mission = Run(mission), mission
+        self.memory = Memory(0.0, mission.initial_temperature, 0.0, mission.powertrain.count, 0.0)
+        self.latest: Estimate | None = None
+        self._battery, self._pack = mission.powertrain.battery, real_cell_of(mission)
+        self._edges = self.model.times[: mission.steps.block + 1]
+        self._forecast, log = stages_of(mission), self.model.log
+        self._masses, self._energies = log["mass"], log["energy"]
+        self._temperatures, self._accessories = log["temperature"], self.model.stages["accessories"]
+        self._window = self._forecast["energy_min"].item(0), self._forecast["energy_max"].item(0)
+        self._time = 0.0  # of `latest`
+        self._changed_step: int | None = None  # the one whose stage is not as forecast
+
+    @property
+    def is_past_the_end(self) -> bool:
+        """Whether the latest measurement was taken after the block."""
+        return self._time >= self._edges[-1]
+
+    def take(self, measurement: Measurement) -> Estimate:
+        """Move the model to this measurement, and return the estimate that it gives."""
+        time, mass, soc, shaft, temperature, factor = checked(measurement, bool(self._battery))
+        self._check_against_flight(time, mass)
+        step, self._time = self._locate(time)
+        elapsed = 0.0 if self.is_past_the_end else self._time - self._edges[step]
+        energy = self._energy(soc, step)
+        temperature = self._temperature(temperature, step)
+        within_limits = self._is_within_limits(energy, temperature)
+        state = Start(mass, clip(energy, *self._window), temperature)
+
+        self._move_model(step, elapsed, state)
+        extra, factor = self._measure_demand(shaft, factor)
+        commitment = self._commitment(step) if self._mission.powertrain.stops else None
+        self.latest = Estimate(step, state, elapsed, extra, factor, commitment, within_limits)
+        return self.latest
+
+    def state(self) -> State:
+        """Return the latest estimate as a rule sees it, with the turbines that now run."""
+        assert self.latest
+        mass, energy, _, shaft, least, idle = self.model.read()
+        step, factor = self.latest.step, self.latest.demand_factor
+        return new_tuple(State, (step, self._time, mass, energy, shaft, least, idle, factor))
+
+    def command(self, power: float, *solve: object) -> Command:
+        """Return the command that asks for this many W, as the model holds them within its limits.
+
+        `solve` is its status, gap and solve time.
+        """
+        assert self.latest
+        step = self.latest.step
+        self.model.advance(power)
+        row, count = self.model.log[step], int(self.model.running[step])
+        expected = float(row["bus"]), float(row["motor"]), float(row["turbine"])
+        command = new_tuple(Command, (float(row["battery"]), count, *expected, *solve))
+        self.remember(self._time, self.latest.state.temperature, command)
+        return command
+
+    def remember(self, time: float, temperature: float, command: Command) -> None:
+        """Note a command that was given at this time in s and this temperature in K."""
+        count, stops = command.turbines_running or 0, self._mission.powertrain.stops
+        held_until = self.memory.held_until
+        if stops and count != self.memory.running:
+            # Turbines that a segment pins off from the start have not been stopped.
+            never_ran = time < self._edges[1] and not self.model.usual_counts[0]
+            held_until = time if never_ran else time + stops.least_gap
+        loss = command.battery_power - command.bus_power
+        self.memory = new_tuple(Memory, (time, temperature, loss, count, held_until))
+
+    def _check_against_flight(self, time: float, mass: float) -> None:
+        earliest = self.memory.time - _ON_EDGE * self._edges[-1] / (len(self._edges) - 1)
+        if time < earliest:
+            raise InputError(
+                f"Measurement.time: {time:g} s is before {self.memory.time:g} s, and time cannot "
+                "run backward; it counts from the start of the block, and reset() starts again"
+            )
+        # A power profile with no aircraft has no mass, and counts its fuel down from 0.
+        if mass <= 0 < self._mission.aircraft.takeoff_mass and not self._may_be_massless():
+            raise InputError(
+                f"Measurement.mass: expected the aircraft's mass in kg, and got {mass:g}"
+            )
+
+    def _may_be_massless(self) -> bool:
+        """Return whether the model itself has burnt more than its mass, on an impossible flight."""
+        return bool(self._mission.most_fuel.sum() >= self._mission.aircraft.takeoff_mass)
+
+    def _locate(self, time: float) -> tuple[int, float]:
+        """Return the step that holds a time, and that time, moved to any edge that it is on.
+
+        The last step stands for every time after the block.
+        """
+        edges = self._edges
+        step = bisect.bisect_right(edges, time, 1, len(edges) - 1) - 1
+        first, last = edges[step], edges[step + 1]
+        near = _ON_EDGE * (last - first)
+        if time < first + near:
+            return step, first
+        if time <= last - near:
+            return step, time
+        return (step, max(time, last)) if last == edges[-1] else (step + 1, last)
+
+    def _energy(self, soc: float, step: int) -> float:
+        """Return the J in each battery. The model's own figure is spared the gauge's rounding."""
+        if self._battery is None:
+            return 0.0
+        energy, predicted = float(self._battery.energy_at(soc)), self._energies.item(step)
+        return predicted if abs(energy - predicted) <= ROUNDING * self._window[1] else energy
+
+    def _temperature(self, measured: float | None, step: int) -> float:
+        """Return the K that were measured, or else what the last command has warmed the pack to."""
+        if measured is not None:
+            return measured
+        pack, (then, temperature, loss, _, _) = self._pack, self.memory
+        if pack is None:
+            return temperature
+        cooling = pack.heat_capacity, pack.conductance, pack.coolant
+        warmed = float(temperature_after(temperature, loss, self._time - then, *cooling))
+        predicted = self._temperatures.item(step)
+        return predicted if abs(warmed - predicted) <= ROUNDING * warmed else warmed
+
+    def _is_within_limits(self, energy: float, temperature: float) -> bool:
+        empty, full = self._window
+        hottest = self._pack.max_temperature if self._pack else math.inf
+        return energy >= empty - _BEYOND * full and temperature <= hottest * (1 + _BEYOND)
+
+    def _move_model(self, step: int, elapsed: float, state: Start) -> None:
+        model = self.model
+        if self._changed_step == step:
+            model.stages[step] = self._forecast[step]
+        model.step, self._changed_step = step, step
+        self._masses[step], self._energies[step], self._temperatures[step] = state
+        if elapsed:
+            shorten(model.stages[step], elapsed)
+
+    def _measure_demand(self, shaft: float | None, factor: float | None) -> tuple[float, float]:
+        """Give the model the measured demand. Return its extra W, and its drive power's factor."""
+        if shaft is None:
+            return 0.0, 1.0
+        step, expected = self.model.step, self.model.read()[3]
+        accessories, extra = self._accessories.item(step), shaft - expected
+        if abs(extra) <= ROUNDING * abs(shaft):
+            extra = 0.0
+        self._accessories[step] = accessories + extra
+        if expected == accessories:  # the fans take no power, so the shaft cannot show the factor
+            return extra, 1.0 if factor is None else factor
+        return extra, 1 + extra / (expected - accessories)
+
+    def _commitment(self, step: int) -> tuple[Rules, Position]:
+        """Return the rules for the turbines from now on, and where the count stands under them."""
+        rules = modes_of(self._mission)[0]
+        if not self.is_past_the_end:
+            rules = rules.from_time(step, self._time)
+        return rules, rules.position(self.memory.running, self.memory.held_until)

@@ -1,0 +1,297 @@
+"""Pilots: a strategy at work on one flight, turning each measurement into a command.
+
+A pilot knows only its model of the aircraft, its loading and its measurements. `RulePilot` asks a
+rule at every call. `PlanPilot` is the receding-horizon loop of MPC: it solves for the rest of the
+block and gives the first move, unless the last plan still stands.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from hemsim.errors import InputError
+from hemsim.model.mission import Mission
+from hemsim.planning.branches import USUAL_ALLOWANCE, reserves_of
+from hemsim.planning.problems import take_off_state
+from hemsim.simulation.estimator import ROUNDING, Estimator
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.record import SolverRecord
+from hemsim.simulation.run import asked_power, rehearse
+from hemsim.simulation.signals import Command, CommandStatus, Measurement, as_number, shown
+from hemsim.simulation.standing import StandingPlan
+from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
+from hemsim.solver.problem import Plan
+from hemsim.stages.compiling import solver_clock
+from hemsim.strategies.mpc import Admm
+from hemsim.strategies.protocol import Estimate, Forecast, Policy, State
+
+_STATUSES: dict[int, CommandStatus] = {
+    OPTIMAL: "optimal",
+    ITERATION_LIMIT: "not_converged",
+    INFEASIBLE: "infeasible",
+}
+_NO_SOLVE = "rule", math.nan, 0.0  # the status, gap and solve time of a rule's command
+
+
+def pilot_for(policy: Policy, loading: Loading, is_trial: bool = False) -> Pilot:
+    """Return the pilot that flies this policy, ready for its first measurement."""
+    if isinstance(policy, Admm):
+        return PlanPilot(policy, loading, is_trial)
+    return RulePilot(policy, loading, is_trial)
+
+
+class Pilot:
+    """What the two kinds of pilot share."""
+
+    def __init__(self, policy: Policy, loading: Loading, is_trial: bool) -> None:
+        self.policy, self.loading = policy, loading
+        self.estimator = Estimator(loading.mission)
+        self.commands: list[Command] = []  # all that it has given, once it has caught up
+        self.record: SolverRecord | None = None
+        policy.start(forecast_for(loading, is_trial, self.estimator))
+
+    def step(self, measurement: Measurement) -> Command:
+        """Return the command that answers this measurement."""
+        now = self.estimator.take(measurement)
+        command = self._hold(now) if self.estimator.is_past_the_end else self._decide(now)
+        self.commands.append(command)
+        return command
+
+    def catch_up(self) -> None:
+        """Bring `commands`, `record` and the estimator up to date."""
+
+    def take_over(self, other: Pilot) -> None:
+        """Carry on the flight that another pilot has flown so far."""
+        other.catch_up()
+        self.estimator.memory = other.estimator.memory
+        self.commands, self.record = other.commands, other.record
+
+    def _decide(self, now: Estimate) -> Command:
+        raise NotImplementedError
+
+    def _choices(self, now: Estimate) -> tuple[int, ...]:
+        """Return the counts of turbines that may run now, rising."""
+        assert now.commitment
+        rules, position = now.commitment
+        return tuple(int(rules.counts[mode]) for mode in rules.choices(now.step, position))
+
+    def _hold(self, now: Estimate) -> Command:
+        """Return the command after the block, where the model says nothing of what is to come.
+
+        Every turbine runs that may, and the battery gives only what they cannot.
+        """
+        if now.commitment and self.loading.may_stop:
+            self.estimator.model.commit(self._choices(now)[-1])
+        least = max(self.estimator.state().least_power, 0.0)
+        return self.estimator.command(least, *_NO_SOLVE)
+
+
+class RulePilot(Pilot):
+    """The pilot of a rule, or of a user's own strategy."""
+
+    def _decide(self, now: Estimate) -> Command:
+        if self.loading.may_stop:
+            self.estimator.model.commit(self._count(now))
+        power = self.policy.battery_power(self.estimator.state())
+        return self.estimator.command(asked_power(power, now.step), *_NO_SOLVE)
+
+    def _count(self, now: Estimate) -> int:
+        choices = self._choices(now)
+        answer = self.policy.turbines_running(self.estimator.state(), choices)
+        count = as_number(answer)
+        if count is None or count not in choices:
+            asked = shown(answer) if count is None else f"{count:g}"
+            raise InputError(
+                f"the strategy asked for {asked} turbines at step {now.step}; "
+                f"expected one of {choices}"
+            )
+        return int(count)
+
+
+class PlanPilot(Pilot):
+    """The pilot of a strategy that optimises."""
+
+    policy: Admm
+    record: SolverRecord
+
+    def __init__(self, policy: Admm, loading: Loading, is_trial: bool) -> None:
+        super().__init__(policy, loading, is_trial)
+        key = "solver.schedule_tolerance" if loading.may_stop else policy.settings_key
+        self.record = SolverRecord(key, scheduled=loading.may_stop)
+        self.first_plan: Plan | None = None
+        self._plan: Plan | None = None
+        self._standing: StandingPlan | None = None
+        self._periods = _periods(loading.mission, policy)
+        self._period = -1  # of the latest solve
+
+    def step(self, measurement: Measurement) -> Command:
+        if self._standing is not None:
+            command = self._standing.command_for(measurement)
+            if command is not None:
+                return command
+            self.catch_up()
+        return super().step(measurement)
+
+    def catch_up(self) -> None:
+        """Leave the standing plan, and record the steps that followed it."""
+        standing, plan = self._standing, self._plan
+        self._standing = None
+        followed = standing.followed if standing else None
+        if not (standing and plan and followed):
+            return
+        first, count = plan.problem.first_step, len(followed)
+        self.commands += followed
+        prices = plan.steps["energy_costate"][1 : 1 + count].tolist()
+        self.record.prices += prices if plan.flyable else [math.nan] * count
+        if self._periods is not None:  # only a step on which a plan was due counts as a solve
+            self._period = self._periods[first + count]
+            count = self._period - self._periods[first]
+        self.record.add_steps_on_plan(plan, count)
+        for remembered in standing.history():
+            self.estimator.remember(*remembered)
+
+    def _decide(self, now: Estimate) -> Command:
+        fresh = self._is_due(now)
+        if fresh:
+            self._solve(now)
+        plan = self._plan
+        assert plan
+        index, status = now.step - plan.problem.first_step, _STATUSES[plan.status]
+        if self.loading.may_stop:
+            self.estimator.model.commit(self._planned_count(now, plan))
+        power = plan.steps["power"].item(index)
+        if not (fresh and self.policy.plans_the_aircraft(self.loading.mission)):
+            power = self.policy.adjusted(power, self.estimator.state().least_power)
+
+        price = plan.steps["energy_costate"].item(index) if plan.flyable else math.nan
+        self.record.prices.append(price)
+        if fresh and plan.tail_tolerance is not None:
+            self._standing = StandingPlan(self.loading.mission, plan, status)
+        solve_time = plan.solve_time if fresh else 0.0
+        if not now.within_limits:
+            return self.estimator.command(power, "infeasible", math.nan, solve_time)
+        return self.estimator.command(power, status, plan.gap, solve_time)
+
+    def _is_due(self, now: Estimate) -> bool:
+        """Return whether to solve now, given that the last plan is not known to stand."""
+        plan, periods = self._plan, self._periods
+        if plan is None or periods is None or periods[now.step] != self._period:
+            return True
+        if not (self.loading.may_stop and self.policy.uses_feedback):
+            return False
+        # With turbines stopped there is little to cover a disturbance, so the interval is ignored.
+        mission = self.loading.mission
+        wary = self.loading.expects_disturbance or mission.solver.demand_margin or now.extra_demand
+        return bool(wary) and self._planned_count(now, plan) < mission.powertrain.count
+
+    def _solve(self, now: Estimate) -> None:
+        settled, at_take_off = self.loading.plan, self._plan is None and not now.step
+        as_loaded = now.state == take_off_state(self.loading.mission) if at_take_off else False
+        if settled and as_loaded and not (now.elapsed or now.extra_demand):
+            plan = settled
+        else:
+            plan = timed_plan(self.policy, now, self._plan or self.loading.guess)
+        if self._plan is None:
+            self.first_plan = plan
+            if self.record.proof == "global":
+                self.record.proof = self.policy.proof(plan)
+        self._plan = plan
+        self._period = self._periods[now.step] if self._periods else -1
+        self.record.add_solve(plan)
+
+    def _planned_count(self, now: Estimate, plan: Plan) -> int:
+        """Return the plan's count of turbines, unless calls that came late have made it illegal."""
+        count = int(plan.turbines_running[now.step - plan.problem.first_step])
+        choices = self._choices(now)
+        return count if count in choices else choices[-1]
+
+
+def timed_plan(policy: Admm, now: Estimate, guess: Plan | None) -> Plan:
+    """Return the policy's plan, with the time that it took."""
+    began = solver_clock()
+    plan = policy.plan(now, guess)
+    plan.solve_time = solver_clock() - began
+    return plan
+
+
+def _periods(mission: Mission, policy: Admm) -> list[int] | None:
+    """Return the number of the period that each step lies in, or None to plan at every call.
+
+    One plan is due in each period. It ends at the edge that is nearest to the replan interval.
+    """
+    interval, block = mission.simulation.replan_interval, mission.steps.block
+    if not policy.uses_feedback:
+        return [0] * block
+    if not interval:
+        return None
+    durations = mission.steps.durations[:block].tolist()
+    if min(durations) == max(durations):
+        length = max(1, round(interval / durations[0]))
+        return [step // length for step in range(block)]
+    periods, period, age = [], -1, math.inf
+    for duration in durations:
+        if age + duration / 2 > interval:
+            period, age = period + 1, 0.0
+        age += duration
+        periods.append(period)
+    return periods
+
+
+def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None = None) -> Forecast:
+    """Return what a strategy is told before take-off. `estimator` follows the flight itself."""
+    mission, steps = loading.mission, loading.mission.steps
+    final_energy_at = _FinalEnergy(loading, estimator)
+    final_energy = final_energy_at(mission.aircraft.takeoff_mass)
+
+    def battery_temperature(state: State) -> float:
+        if estimator is None:
+            return mission.initial_temperature
+        return float(estimator.model.log["temperature"][state.step])
+
+    return Forecast(
+        mission,
+        steps.block,
+        steps.duration,
+        mission.initial_energy,
+        final_energy,
+        steps.durations[: steps.block].copy(),
+        final_energy_at,
+        partial(rehearse, mission, final_energy),
+        battery_temperature,
+        is_trial,
+        loading.floors,
+        loading.may_stop,
+        loading.expects_disturbance,
+    )
+
+
+class _FinalEnergy:
+    """The J that the block must leave, given the present mass in kg.
+
+    The reserves need more of a heavier aircraft. So this rises above the loading's own figure if
+    the flight may end heavier than its trials did. A real cell's need is among the sloping floors.
+    """
+
+    def __init__(self, loading: Loading, estimator: Estimator | None) -> None:
+        mission, floors = loading.mission, loading.floors
+        self._loading, self._estimator, self._least = loading, estimator, loading.final_energy
+        if floors and (mission.has_real_cell or loading.expects_disturbance):
+            self._least = max(self._least, floors.highest.item(mission.steps.block))
+        self._reserves = None
+        if mission.reserves.flight and not mission.has_real_cell and loading.masses is not None:
+            self._reserves = reserves_of(mission, floors=floors)
+            # At the usual allowance this is all that could be burnt, so the present mass decides.
+            self._room = loading.allowance / USUAL_ALLOWANCE * float(mission.most_fuel.sum())
+
+    def __call__(self, mass: float) -> float:
+        masses = self._loading.masses
+        if self._reserves is None or masses is None:
+            return self._least
+        now = self._estimator.latest if self._estimator else None
+        heavier = now.state.mass - masses.item(now.step) if now else 0.0
+        if heavier <= ROUNDING * mass and not self._loading.expects_disturbance:
+            return self._least
+        as_tried = masses.item(self._reserves.edge)
+        heaviest = min(mass, as_tried + max(heavier, 0.0) + self._room)
+        return max(self._least, self._reserves.plain_need(heaviest)[0])

@@ -1,0 +1,106 @@
+"""Whether the last plan still stands. This is the only place where that is asked.
+
+By Bellman's principle, the tail of an optimal plan is optimal from the state that the plan
+reaches. So while each measurement is the one that the plan predicts, a solve would only return
+the same plan, and its next command can be given at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+
+from hemsim.model.mission import Mission
+from hemsim.simulation.estimator import ROUNDING
+from hemsim.simulation.run import Run, new_tuple
+from hemsim.simulation.signals import Command, CommandStatus, Measurement
+from hemsim.solver.problem import Plan
+
+# The first five fields of a measurement: time, mass, state of charge, shaft demand and temperature.
+Prediction = tuple[float, float, float, float, float]
+_TEMPERATURE = 4
+
+
+class StandingPlan:
+    """A plan whose first command has been given, and the script of its later steps.
+
+    The script holds each measurement that the plan predicts, and the command that answers it.
+    """
+
+    def __init__(self, mission: Mission, plan: Plan, status: CommandStatus) -> None:
+        self._mission, self._plan, self._status = mission, plan, status
+        self._predictions: list[Prediction] = []
+        self._commands: list[Command] = []
+        self._followed = 0  # how many of those commands have been given
+
+    def command_for(self, measurement: Measurement) -> Command | None:
+        """Return the plan's next command, or None if this measurement is not as planned."""
+        index = self._followed
+        if index == len(self._commands) and not self._write_script(measurement):
+            return None
+        try:
+            predicted = self._predictions[index]
+            stands = measurement[:5] == predicted or _is_as_predicted(measurement, predicted)
+        except (TypeError, ValueError):  # it is no measurement, and the estimator will say why
+            return None
+        if not stands:
+            return None
+        self._followed = index + 1
+        return self._commands[index]
+
+    @property
+    def followed(self) -> list[Command]:
+        """The commands that were given from the script."""
+        return self._commands[: self._followed]
+
+    def history(self) -> Iterator[tuple[float, float, Command]]:
+        """Yield the time in s, the temperature in K and the command, of each that still matters.
+
+        Those are the last one, and any that changed the count of turbines.
+        """
+        followed = self.followed
+        matters = {len(followed) - 1}
+        if self._mission.powertrain.stops:
+            counts = np.array([each.turbines_running for each in followed])
+            matters.update(np.flatnonzero(np.diff(counts, prepend=-1)).tolist())
+        for index in sorted(matters):
+            predicted = self._predictions[index]
+            yield predicted[0], predicted[_TEMPERATURE], followed[index]
+
+    def _write_script(self, measurement: Measurement) -> bool:
+        """Fly the plan on the model, once. Return False if there is no more of it to follow."""
+        plan = self._plan
+        if self._commands or len(plan.steps) < 2:
+            return False
+        # Most plans that are left are left at once, and their scripts are not worth writing.
+        mass, planned = getattr(measurement, "mass", None), plan.steps["mass"].item(1)
+        if not isinstance(mass, float | int) or abs(mass - planned) > ROUNDING * abs(planned):
+            return False
+        count, first = plan.steps_that_stand(), plan.problem.first_step
+        run = Run(self._mission, plan.problem.initial, plan.stages[:count])
+        run.fly(plan.steps["power"][:count], count)
+
+        log, battery = run.log[1:count], self._mission.powertrain.battery
+        socs = battery.soc_at(log["energy"]) if battery else np.zeros(len(log))
+        measured = (each.tolist() for each in (log["mass"], socs, log["shaft"], log["temperature"]))
+        self._predictions = list(zip(run.times[first + 1 : first + count], *measured, strict=True))
+
+        running = plan.turbines_running if plan.problem.stops else run.running[first:]
+        decided = log["battery"].tolist(), running[1:count].astype(int).tolist()
+        expected = (log[name].tolist() for name in ("bus", "motor", "turbine"))
+        solve = repeat(self._status), repeat(plan.gap), repeat(0.0)
+        rows = zip(*decided, *expected, *solve, strict=False)
+        self._commands = list(map(new_tuple, repeat(Command), rows))
+        return bool(self._commands)
+
+
+def _is_as_predicted(measurement: Measurement, predicted: Prediction) -> bool:
+    """Return whether all that was measured is as predicted, but for rounding."""
+    if None in measurement[:3]:
+        return False
+    return all(
+        value is None or abs(value - expected) <= ROUNDING * max(abs(expected), 1.0)
+        for value, expected in zip(measurement, predicted, strict=False)
+    )

@@ -1,0 +1,251 @@
+"""Trials: the undisturbed flights that settle a loading.
+
+The fuel load and the charge to keep are fixed points. More fuel is more mass, which needs more fuel
+and more charge. More charge kept is more fuel burnt, which leaves less mass. So trials are
+repeated, from the light side,
+
+    fuel ← (1 + contingency) · block fuel + reserve fuel + fixed reserve,     floor ← F(final mass),
+
+until both are just enough. F is that of planning/branches.py. A kg of fuel costs only some 50 g to
+carry, so each trial cuts the error about twentyfold, and the secant method does better still.
+
+Failures join the same trials. Their floors are tangents of F at the last trial's masses, which is
+Newton's method, and an automatic load is at least what the hungriest of their branches needs.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hemsim.model.mission import Mission
+from hemsim.planning.branches import floors_at, fuel_for_failures, has_floors, reserves_of
+from hemsim.planning.problems import take_off_state
+from hemsim.simulation.constraints import most_fuel
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.pilots import PlanPilot, forecast_for, pilot_for, timed_plan
+from hemsim.simulation.run import Run
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver import OPTIMAL
+from hemsim.solver.problem import Plan
+from hemsim.stages.building import stages_of
+from hemsim.stages.floors import Floors
+from hemsim.stages.states import States
+from hemsim.strategies.mpc import Admm
+from hemsim.strategies.protocol import Estimate, Policy
+
+# After so many trials the floors stand as they are, and a branch that lacks charge is reported.
+_MOST_TRIALS = 30
+# After so many, a need that jumps about is met with a wider slack.
+_PATIENCE = 7
+
+
+class FixedPoint:
+    """A value x, such as the fuel load, that must just cover a need f(x) which grows with it.
+
+    The iteration is  x ← x + (f(x) − x) / (1 − growth).  With a growth of 0 that is plain
+    substitution, and with the slope of f it is Newton's method. x never passes `most`.
+
+    It aims `slack` times a scale above the need, so that the last trial is on the safe side.
+    """
+
+    def __init__(self, value: float, most: float, slack: float = 0.0, growth: float = 0.0) -> None:
+        self.value, self.most, self.slack, self.growth = value, most, slack, growth
+        self.excess = 0.0  # over the latest need
+        self._miss = math.inf
+        self._last: tuple[float, float] | None = None
+
+    def move(self, need: float) -> float:
+        """One iteration. Returns the change."""
+        before = self.value
+        self.value = min((need - self.growth * before) / (1 - self.growth), self.most)
+        return self.value - before
+
+    def learn_growth(self, need: float, resolution: float, most: float = 0.8) -> None:
+        """Take the secant through the last two needs, if x has moved by over `resolution`."""
+        moved = self.value - self._last[0] if self._last else 0.0
+        if self._last and abs(moved) > resolution:
+            self.growth = min(max((need - self._last[1]) / moved, 0.0), most)
+        self._last = self.value, need
+
+    def covers(self, need: float, scale: float, impatient: bool) -> bool:
+        """Return whether it does, by no more than twice the slack. If not, it moves.
+
+        A rule's fuel can jump as the load changes. So once `impatient`, the slack grows
+        whenever the miss does not shrink. One or the other ends the trials.
+        """
+        need = min(need, self.most)
+        self.excess = self.value - need
+        if 0 <= self.excess <= 2 * self.slack * scale:
+            return True
+        miss, self._miss = self._miss, abs(self.excess)
+        if impatient and self._miss > 0.9 * miss:
+            self.slack *= 4
+        self.move(need + self.slack * scale)
+        return False
+
+
+class Trial(NamedTuple):
+    """One trial, and what it turned out to need."""
+
+    loading: Loading
+    flight: Trajectory
+    states: States
+    first_plan: Plan | None  # None for a rule
+    by_plan: bool  # whether that plan was flown to its end, in place of the closed loop
+    fuel: float  # kg on board
+    final_energy: float  # J for the reserves
+    flyable: bool  # whether the reserves can be flown at all from the block's final mass
+
+    @property
+    def guess(self) -> Plan | None:
+        """The plan that the next flight's first solve should start from, if any.
+
+        A closed loop starts cold, so that its fuel changes smoothly with the load. With stops it
+        cannot, since trials would never settle if each chose anew among equally good schedules.
+        """
+        return self.first_plan if self.by_plan or self.loading.may_stop else None
+
+
+def fly_trial(policy: Policy, loading: Loading, by_plan: bool) -> Trial:
+    """Fly the model with this loading, and work out what that flight needed.
+
+    If `by_plan`, the policy's first plan is flown in place of the closed loop.
+    """
+    mission, run = loading.mission, Run(loading.mission)
+    if by_plan:
+        assert isinstance(policy, Admm)
+        plan: Plan | None = _follow_first_plan(policy, loading, run)
+    else:
+        plan = _fly_closed_loop(policy, loading, run)
+    flight = run.finish(loading.final_energy, loading.floors)
+
+    states, fuel = States.of(flight.log), flight.fuel_needed
+    if mission.aircraft.auto_fuel:
+        fuel = fuel_for_failures(mission, states, flight.running, fuel)
+    reserves = reserves_of(mission, floors=loading.floors)
+    if reserves.pack:  # a real cell's need is among the sloping floors
+        need, flyable = reserves.least, True
+    else:
+        need, flyable = reserves.plain_need(flight.block_end[0])
+    return Trial(loading, flight, states, plan, by_plan, fuel, need, flyable)
+
+
+def _follow_first_plan(policy: Admm, loading: Loading, run: Run) -> Plan:
+    policy.start(forecast_for(loading, is_trial=True))
+    guess = loading.guess
+    plan = timed_plan(policy, Estimate(0, take_off_state(loading.mission)), guess)
+    if guess:  # a warm start hides what the solve costs, so the flight reports the hardest one
+        plan.solve_time = max(plan.solve_time, guess.solve_time)
+        plan.iterations = max(plan.iterations, guess.iterations)
+    if plan.status == OPTIMAL:  # the load is for exactly this plan, so no tail of it may be refined
+        plan.tail_tolerance = math.inf
+    run.follow(plan)
+    return plan
+
+
+def _fly_closed_loop(policy: Policy, loading: Loading, run: Run) -> Plan | None:
+    pilot, readings = pilot_for(policy, loading, is_trial=True), run.read()
+    while run.step < loading.mission.steps.block:
+        command = pilot.step(run.measurement(readings))
+        if loading.may_stop:
+            run.commit(command.turbines_running or 0)
+        readings = run.advance(command.battery_power)
+    return pilot.first_plan if isinstance(pilot, PlanPilot) else None
+
+
+class Trials:
+    """The fuel load, the reserves' floor and the failures' floors, as trials settle them.
+
+    The reserves' floor is at least `least_floor` J, which may be more than they need.
+    """
+
+    def __init__(self, mission: Mission, least_floor: float, floors: Floors | None = None) -> None:
+        aircraft, full = mission.aircraft, stages_of(mission)["energy_max"].item(-1)
+        slack = mission.solver.tolerance / 100
+        self.fuel = FixedPoint(aircraft.fuel_mass, most_fuel(aircraft), slack)
+        self.floor = FixedPoint(least_floor, full, slack)
+        self.floors, self.floors_slack = floors, slack * full  # the latter in J
+        self._rounding = self.floors_slack / 2
+        self.least_floor, self._mission = least_floor, mission
+        # Gives the load a scale where the flight burns only rounding.
+        self.least_scale = 1e-6 * aircraft.takeoff_mass
+        # A floor that is known to leave the aircraft too heavy for its reserves.
+        self.too_low: float | None = None
+
+    def settle(self, policy: Policy, may_stop: bool = False, by_plans: bool = True) -> Trial:
+        """Repeat trials until one had just what it needed, and return that one."""
+        auto, guess = self._mission.aircraft.auto_fuel, None
+        for count in itertools.count():
+            loaded = self._mission.with_fuel(self.fuel.value) if auto else self._mission
+            loading = Loading(loaded, self.floor.value, self.floors, may_stop, guess)
+            trial, impatient = fly_trial(policy, loading, by_plans), count > _PATIENCE
+            if not math.isfinite(trial.fuel):
+                break
+            charged = self._renew_floor(trial, impatient)
+            fuelled = not auto or self._renew_fuel(trial, impatient)
+            safe = self._renew_floors(trial, policy.plans_mass, impatient) or count > _MOST_TRIALS
+            if charged and fuelled and safe:
+                break
+            guess = trial.guess
+        return trial
+
+    def _renew_floor(self, trial: Trial, impatient: bool) -> bool:
+        """Move the reserves' floor toward this trial's need. Return True if it was just enough."""
+        if self.too_low is not None and not trial.flyable:
+            # A flight may improve on its first plan, and so end a little heavier.
+            clearance = self.least_floor - self.too_low
+            self.least_floor = min(self.too_low + 3 * clearance, self.floor.most)
+        need = max(trial.final_energy, self.least_floor)
+        return self.floor.covers(need, self.floor.most, impatient)
+
+    def _renew_fuel(self, trial: Trial, impatient: bool) -> bool:
+        """Move the fuel load toward this trial's need. Return True if it was just enough."""
+        return self.fuel.covers(trial.fuel, trial.fuel + self.least_scale, impatient)
+
+    def _renew_floors(self, trial: Trial, plans_mass: bool, impatient: bool) -> bool:
+        """Take the tangents again at this trial's states. Return True if the old ones will do."""
+        mission = trial.loading.mission
+        if not has_floors(mission):
+            return True
+        states, old, slack = trial.states, self.floors, self.floors_slack
+        new = self.floors = floors_at(mission, states, slack)
+        needed = new.energy - slack + self._rounding  # F itself, however the slack has grown
+        kept = bool((states.energy >= needed).all()) and new.allow(states)
+
+        # Tangents shut out no plan, so a planner's trial stands as soon as its branches fly.
+        held_back = mission.has_real_cell and old and _held_back(states, old, new, slack)
+        if kept and plans_mass and not held_back:
+            return True
+        if old is None:
+            return False
+        # A real cell's planner that found nothing will find nothing from nearly the same states.
+        in_vain = mission.has_real_cell and trial.first_plan and not trial.first_plan.flyable
+        if in_vain and _near(states, old.around, 1e-6, 1e-3):
+            return True
+        # A rule holds a level floor, which must not be too high either. A trial that breaks its
+        # floors stands once it repeats itself, and is then reported as infeasible.
+        floors_stand = np.abs(new.energy - old.energy).max() <= slack
+        if floors_stand and (kept or _near(states, old.around, 1e-11, 1e-9)):
+            return True
+        if impatient:
+            self.floors_slack *= 4
+        return False
+
+
+def _near(one: States, other: States, share: float, kelvin: float) -> bool:
+    """Whether their masses differ by at most this share, and their temperatures by these K."""
+    by_mass = np.abs(one.mass - other.mass).max() <= share * one.mass[0]
+    return bool(by_mass and np.abs(one.temperature - other.temperature).max() <= kelvin)
+
+
+def _held_back(states: States, old: Floors, new: Floors, slack: float) -> bool:
+    """Whether a plan lay on a line that has since eased, as a real cell's may: F is not convex."""
+    floor = old.at(states)
+    too_high = (states.energy <= floor + 100 * slack) & (new.energy < floor - 100 * slack)
+    cap = old.temperature_max
+    too_low = (states.temperature >= cap - 1e-3) & (new.temperature_max > cap + 1e-3)
+    return bool(too_high.any() or too_low.any())

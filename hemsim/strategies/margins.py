@@ -1,0 +1,92 @@
+"""Constraint tightening: the planner expects (1 + margin) times the demand on later steps.
+
+That keeps power and charge in hand for a disturbance. Where the whole margin cannot be flown, the
+plan keeps as much of it as can be.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+from hemsim.model.mission import Mission
+from hemsim.planning.problems import real_cell_of
+from hemsim.solver.cells.needs import can_fly
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import Plan, Problem
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import STAGE, Records, evaluate, invert
+from hemsim.wording import format_time
+
+# Of a margin that cannot be kept whole. Few, so that a plan is seldom left on the very edge.
+_HALVINGS = 6
+
+
+class DemandMargin:
+    """The mission's `solver.demand_margin`, and how much of it one flight's plans have kept."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._wanted = mission, mission.solver.demand_margin
+        self._lightest = float(mission.mass_range().lightest[-1])  # kg
+        self.eased = 0  # solves with less than the margin wanted
+        self._solves = 0
+        self._least, self._tightest_step = self._wanted, 0
+
+    def plan(self, problem: Problem, guess: Plan | None) -> Plan:
+        """Return the plan with the whole margin, or else with as much as can be flown."""
+        self._solves += 1
+        margins = np.full(len(problem.stages), self._wanted)
+        margins[0] = 0.0  # the present step's demand is measured
+        if not self.eased:
+            plan = solve(problem._replace(demand_margins=margins), guess)
+            if plan.flyable:
+                return plan
+        return solve(problem._replace(demand_margins=self._eased(problem, margins)), guess)
+
+    def _eased(self, problem: Problem, margins: Array) -> Array:
+        """Cut each margin to what its step can fly, and then all to what the charge allows."""
+        mass, pack = problem.initial.mass, real_cell_of(self._mission)
+        _cap_margins()(problem.stages, margins, mass, min(self._lightest, mass))
+
+        def flies(share: float) -> bool:
+            stages = problem._replace(demand_margins=share * margins).assemble()
+            return can_fly(pack, stages, *problem.initial)
+
+        share = 1.0
+        if not flies(share):
+            share = 0.0
+            for halving in range(1, _HALVINGS + 1):
+                if flies(share + 0.5**halving):
+                    share += 0.5**halving
+        if len(margins) > 1:
+            tightest = 1 + int(margins[1:].argmin())
+            self._note(share * margins.item(tightest), problem.first_step + tightest)
+        return share * margins
+
+    def _note(self, margin: float, step: int) -> None:
+        if margin < self._wanted:
+            self.eased += 1
+        if margin < self._least:
+            self._least, self._tightest_step = margin, step
+
+    def warning(self) -> str:
+        when = format_time(self._mission.steps.edge_time.item(self._tightest_step))
+        return (
+            f"The margin of {self._wanted:.1%} in solver.demand_margin could not be kept on "
+            f"{self.eased} of {self._solves} solves, which kept as much of it as could be flown. "
+            f"The least was {self._least:.1%}, for the step at {when}."
+        )
+
+
+@kernel(np.empty(0, STAGE), np.empty(0), 0.0, 0.0)
+def _cap_margins(stages: Records, margins: Array, mass: float, lightest: float) -> None:
+    """Cut each margin to what its step's machines could give flat out, at either mass."""
+    for index in range(len(stages)):
+        stage = stages[index]
+        most = stage.load_max + stage.supply_max
+        if stage.series:
+            most = min(invert(stage.motor, most), stage.motor_max)
+        drive = max(evaluate(stage.drive, mass), evaluate(stage.drive, lightest))
+        if drive > 0:
+            room = (1 - 1e-6) * (most - stage.accessories) / (stage.thrust_gain * drive) - 1
+            margins[index] = max(min(margins[index], room), 0.0)
