@@ -1,5 +1,6 @@
 """The one reader of time, through both of its users: tracks and power profiles."""
 
+import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import hemsim
 from hemsim.inputs.documents.sources import Source
+from hemsim.inputs.tables.columns import Named
 from hemsim.inputs.tables.power_profile import read_power_profile
 from tests.recordings import cautions, read, table
 
@@ -96,3 +98,38 @@ def test_a_doubtful_clock_is_refused_with_its_cause(load, header, clocks, messag
 def test_a_time_of_day_that_denies_the_clock_is_a_warning(load):
     _, notes = load("time [s],local_time", TIME / 2, ISO)
     assert "not 'local_time', which disagrees" in cautions(notes)
+
+
+@pytest.mark.parametrize("start", [7.1e8, 1.7e9, 4.9e9])
+def test_milliseconds_since_power_up_are_not_taken_for_unix_seconds(load, start):
+    with pytest.raises(hemsim.InputError, match=r'columns: \{time: "timestamp \[ms\]"\}$'):
+        load("timestamp", start + TIME * 1e3 / 5)
+
+
+def level_profile(heading, clock, columns=()):
+    text = table(f"{heading},power [kW]", clock, np.full(len(clock), 100))
+    return read_power_profile(Source("profile", "", "", text.encode()), Named("flight", columns))[0]
+
+
+@pytest.mark.parametrize("step", [10, 20, 100, 250, 1000])
+def test_the_line_that_is_offered_for_a_count_since_power_up_settles_it(step):
+    clock = 1.2e9 + np.arange(0, 600_001, step)
+    with pytest.raises(hemsim.InputError) as refusal:
+        level_profile("time", clock)
+    offered = re.search(r'\{time: "(.*)"\}$', str(refusal.value))[1]
+    assert level_profile("time", clock, (("time", offered),)).duration == pytest.approx(600)
+
+
+@pytest.mark.parametrize(
+    ("heading", "step", "hours"),
+    [
+        ("time", 10, 18),
+        ("time", 1000, 10),
+        ("time", 5, 30),
+        ("time", 60, 72),
+        ("unix_time", 20, 72),
+    ],
+)
+def test_a_true_unix_clock_is_read_however_long_it_runs(heading, step, hours):
+    clock = UNIX[0] + np.arange(0, 3600 * hours + 1, step)
+    assert level_profile(heading, clock).duration == 3600 * hours

@@ -53,6 +53,8 @@ _DATELESS = re.compile(rf"T?{_NO_DATE} ?([A-Za-z]{{1,4}})?([-+]\d\d?(:?\d\d)?)?"
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 # From 1992 to 2128, in s. Earlier dates are what .NET's ticks and a GPS week's milliseconds give.
 _UNIX_DATES = 7e8, 5e9
+_SAYS_UNIX = re.compile(r"unix|posix|epoch|utc")
+_TRACKER_STEP = 5.0  # s; a receiver that is left on for days writes at least this often
 
 
 class Clock(NamedTuple):
@@ -144,8 +146,11 @@ def _best_of(columns: Columns, clocks: list[Clock]) -> Clock:
     return best
 
 
-def read(columns: Columns, column: Column) -> Clock | None:
-    """Return one column as a clock, or None if it holds numbers of no known unit."""
+def read(columns: Columns, column: Column, usual_step: float = _TRACKER_STEP) -> Clock | None:
+    """Return one column as a clock, or None if it holds numbers of no known unit.
+
+    `usual_step` is the longest step, in s, at which such a log commonly runs for days on end.
+    """
     sheet, position, heading = columns.sheet, column.position, column.heading
     if _are_written_out(sheet, position):
         return Clock(column, _from_text(sheet, position)[columns.rows], is_calendar=True)
@@ -163,6 +168,9 @@ def read(columns: Columns, column: Column) -> Clock | None:
         return Clock(column, seconds, is_calendar=bool(_unix_unit(seconds)))
     if unix:
         seconds = values / round(1 / _UNIX_UNITS[unix])
+        is_stated = columns.layout.name or _SAYS_UNIX.search(heading.whole)
+        if not is_stated and _may_be_uptime(seconds, usual_step):
+            return None
         day = datetime.fromtimestamp(np.nanmedian(seconds), UTC).date()
         note = f"took the times as Unix time in {unix}, so it is on {day} and {lasts(seconds)}."
         is_long = np.ptp(np.nanpercentile(seconds, [25, 75])) > DAY
@@ -303,6 +311,19 @@ def _unix_unit(values: Array) -> str:
             if np.ptp(middle) < 7 * DAY or np.median(np.diff(known)) * factor <= 60:
                 return unit
     return ""
+
+
+def _may_be_uptime(seconds: Array, usual_step: float) -> bool:
+    """Return whether these Unix times may be a count since power-up, read 1000 times too slow.
+
+    Such a count runs for over a day without a break, in long steps. A step of whole minutes is a
+    true clock's, unless it would be whole seconds too.
+    """
+    steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+    step = round(np.median(steps)) if len(steps) else 0
+    if step <= usual_step or (step % 60 == 0 and step % 1000 != 0):
+        return False
+    return any(steps[start:stop].sum() > DAY for start, stop in runs(steps < 10 * step))
 
 
 def _are_written_out(sheet: Sheet, column: int) -> bool:

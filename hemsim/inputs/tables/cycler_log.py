@@ -99,6 +99,7 @@ _NO_LOAD = 0.002  # of the highest current, below which the cell is at rest
 # The shares by which a count of charge may differ from ∫I dt without a warning, and at all.
 _COUNT_IS_SURE, _COUNT_IS_POSSIBLE = 0.03, 0.2
 _SHORTEST_CHECKED = 120.0  # s; a pulse draws too little for a count's last digit to follow
+_USUAL_STEP = 60.0  # s between the rows of a test that lasts for days, at the most
 
 
 class Curve(NamedTuple):
@@ -181,7 +182,7 @@ class Log:
             return self._filled("charge", columns.values("charge"))
 
         def time() -> Array:
-            found = clock.read(columns, columns.column("time"))
+            found = clock.read(columns, columns.column("time"), _USUAL_STEP)
             if found and found.note:
                 columns.note(found.note)
             return self._filled("time", found.seconds if found else columns.values("time"))
