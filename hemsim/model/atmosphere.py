@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, Mask
 
 STANDARD_GRAVITY = 9.80665  # m/s²
 GAS_CONSTANT = 287.05287  # J/(kg K)
@@ -26,6 +26,11 @@ LOWEST_ALTITUDE = -2000.0  # m
 HIGHEST_ALTITUDE = 20000.0  # m
 
 SpeedKind = Literal["tas", "eas", "cas", "mach"]
+
+
+def is_outside(altitude: Array) -> Mask:
+    """Return which of these altitudes lie beyond the atmosphere that is modelled."""
+    return (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
 
 
 def standard_temperature(altitude: Array) -> Array:

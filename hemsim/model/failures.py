@@ -8,6 +8,7 @@ branches from one cruising level are the same, and so are all after they level o
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -43,6 +44,14 @@ class Failure:
     duration: float = 0.0  # s, of the longer of the branches from its highest and lowest edges
     # The names of the segments that no branch flies although they should: its climbs, or all.
     left_out: tuple[str, ...] = ()
+
+    def walk(self, altitude: float) -> Iterator[tuple[Segment, float, bool]]:
+        """Yield each segment, the altitude before it, and whether the branch from here flies it."""
+        for segment in self.segments:
+            is_flown = bool(segment.is_ahead(np.array([altitude]))[0])
+            yield segment, altitude, is_flown
+            if is_flown:
+                altitude = segment.end(altitude)
 
     def flight_from(self, altitude: float, air: Atmosphere) -> Flight | None:
         """The path of the branch that starts at this altitude, or None if nothing is left of it."""

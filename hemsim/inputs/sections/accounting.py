@@ -1,7 +1,7 @@
 """The `accounting` section."""
 
 from collections.abc import Sequence
-from typing import Annotated, cast, get_args
+from typing import Annotated, get_args
 
 from hemsim.errors import BadValueError, quoted
 from hemsim.inputs.sections.base import Efficiency, NotNegative, Section, default
@@ -21,7 +21,7 @@ _NEEDS = {"co2": ("fuel_co2", "grid_co2"), "cost": ("fuel_price", "electricity_p
 class AccountingKeys(Section):
     """What is minimised, and what fuel and electricity come to."""
 
-    objective: Annotated[str, Choice(*get_args(Objective))] | None = None
+    objective: Annotated[Objective, Choice(*get_args(Objective))] | None = None
     fuel_price: Annotated[Priced, _FUEL_PRICE] | None = None
     electricity_price: Annotated[Priced, Price(Measure(units.PER_ENERGY, least="0"))] | None = None
     grid_co2: Annotated[float, Measure(units.CO2_PER_ENERGY, least="0")] | None = None
@@ -50,7 +50,7 @@ def build_accounting(
     per_kg = fuel.amount.value if fuel else None
     if fuel and fuel.amount.kind is units.PER_VOLUME:
         per_kg = fuel.amount.value / spec.fuel_density
-    objective = spec.objective or ("fuel" if trains[0].turbine else "energy")
+    objective: Objective = spec.objective or ("fuel" if trains[0].turbine else "energy")
     if objective in _NEEDS:
         of_fuel, of_grid = _NEEDS[objective]
         for name, part in ((of_fuel, "turbine"), (of_grid, "battery")):
@@ -61,7 +61,7 @@ def build_accounting(
             problem = f"expected more than 0 for objective: {objective}, or fuel would be free"
             raise BadValueError((*_KEY, of_fuel), problem)
     return Accounting(
-        objective=cast(Objective, objective),
+        objective=objective,
         fuel_price=per_kg,
         electricity_price=grid.amount.value if grid else None,
         grid_co2=spec.grid_co2,

@@ -101,12 +101,6 @@ class Section(BaseModel):
             return {key: item for key, item in node.items() if item is not None or key not in known}
         return {} if node == "" else node
 
-    def with_values(self, changes: dict[str, Any]) -> "Section":
-        """A copy with other values, already checked, for keys that were given."""
-        twin = object.__new__(type(self))
-        twin.__setstate__({**self.__getstate__(), "__dict__": vars(self) | changes})
-        return twin
-
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:

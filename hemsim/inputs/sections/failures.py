@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, cast, get_args
+from typing import Annotated, ClassVar, get_args
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class FailureKeys(Section):
     ways: ClassVar[Ways] = (("after", "during"),)
 
     name: Name
-    lose: Annotated[str, Choice(*get_args(Loss))]
+    lose: Annotated[Loss, Choice(*get_args(Loss))]
     count: Annotated[int, Whole(1, 1000)] = default("1")
     after: Name | None = None
     during: Annotated[tuple[str, ...], OneOrMore(NAME)] | None = None
@@ -61,7 +61,7 @@ def build_failures(
         return Failure(
             name=entry.name,
             key=key,
-            lose=cast(Loss, entry.lose),
+            lose=entry.lose,
             count=entry.count,
             min_soc=entry.min_soc,
             segments=tuple(segments),
@@ -154,11 +154,9 @@ def measured(route: Mission, context: Context) -> tuple[Failure, ...]:
 
 def _climbs_left_out(failure: Failure, lowest: float, context: Context) -> tuple[str, ...]:
     """Return the names of the climbs that no branch flies, as at a high airfield, and warn."""
-    altitude, names = lowest, []
-    for segment in failure.segments:
-        if segment.is_ahead(np.array([altitude]))[0]:
-            altitude = segment.end(altitude)
-        elif segment.kind == "climb":
+    names = []
+    for segment, altitude, is_flown in failure.walk(lowest):
+        if segment.kind == "climb" and not is_flown:
             said = (
                 "is left out of every branch, and so is not checked: the aircraft is already at "
                 f"{altitude:.0f} m, and `to` is above sea level, not above the airfield."

@@ -62,11 +62,8 @@ class Airspeed(Section):
     kcas: Annotated[MarkedSpeed, Knots("cas", _SPEED, bare=True)] | None = None
     kias: Annotated[MarkedSpeed, Knots("ias", _SPEED, bare=True)] | None = None
 
-    def speed_key(self, key: KeyPath) -> str:
-        return self.at_most_one(key, *SPEED_KEYS) or self.one_of(key, *_USUAL)
-
     def airspeed(self, key: KeyPath, context: Context) -> tuple[SpeedKind, float]:
-        name = self.speed_key(key)
+        name = self.at_most_one(key, *SPEED_KEYS) or self.one_of(key, *_USUAL)
         kind, value = ("mach", self.mach) if name == "mach" else getattr(self, name)
         if kind == "ias":
             context.note(key[:1], "IAS is taken as CAS, with no instrument or position error.")
@@ -271,12 +268,8 @@ def plan_flight(
 
 def check_branch(failure: Failure, start: float, air: Atmosphere, context: Context) -> list[float]:
     """Check a failure's branch from this altitude, and return the durations of its segments."""
-    segments, altitude = [], start
-    for segment in failure.segments:
-        if segment.is_ahead(np.array([altitude]))[0]:
-            segments.append(segment)
-            altitude = segment.end(altitude)
-    flown = _flown(FlightPlan(tuple(segments), start), air, context)
+    segments = tuple(segment for segment, _, is_flown in failure.walk(start) if is_flown)
+    flown = _flown(FlightPlan(segments, start), air, context)
     return [float(each.piece.time[0, -1]) for each in flown]
 
 

@@ -1,7 +1,7 @@
 """The small sections: `atmosphere`, `simulation`, `solver`, `rules` and `disturbance`."""
 
 from collections.abc import Sequence
-from typing import Annotated, cast, get_args
+from typing import Annotated, get_args
 
 from hemsim.errors import BadValueError, quoted
 from hemsim.inputs.sections.base import (
@@ -91,8 +91,8 @@ _NEWER_KEYS = {"headwind", "angle", "gradient", "extra_drag"}
 
 class SimulationKeys(Section):
     step: Duration = default("60 s")
-    grid: Annotated[str, Choice(*get_args(Grid))] | None = None
-    sampling: Annotated[str, Choice(*get_args(Sampling))] = default("average")
+    grid: Annotated[Grid, Choice(*get_args(Grid))] | None = None
+    sampling: Annotated[Sampling, Choice(*get_args(Sampling))] = default("average")
     replan_interval: Time | None = None
 
 
@@ -133,7 +133,5 @@ def build_simulation(
     # Files that release 1 could read keep its equal steps.
     given = (keys for entry in segments for keys in vars(entry).values() if keys)
     newer = has_failures or any(keys.model_fields_set & _NEWER_KEYS for keys in given)
-    grid = spec.grid or ("by-segment" if special or newer or len(flights) > 1 else "equal")
-    return Simulation(
-        spec.step, cast(Sampling, spec.sampling), spec.replan_interval, cast(Grid, grid)
-    )
+    grid: Grid = spec.grid or ("by-segment" if special or newer or len(flights) > 1 else "equal")
+    return Simulation(spec.step, spec.sampling, spec.replan_interval, grid)

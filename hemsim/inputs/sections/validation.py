@@ -175,4 +175,4 @@ def _revised(entry: type[Section] | Reader, checked: Any, old: Any, new: Any) ->
             value = _revised(entry.entries()[key], values[key], old[key], node)
             if value is not values[key]:
                 changes[key] = value
-    return checked.with_values(changes) if changes else checked
+    return checked.model_copy(update=changes) if changes else checked

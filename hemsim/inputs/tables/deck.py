@@ -14,13 +14,7 @@ from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY, FUEL_ENERGY
 from hemsim.model.arrays import Array, Indices
-from hemsim.model.atmosphere import (
-    HIGHEST_ALTITUDE,
-    LOWEST_ALTITUDE,
-    Atmosphere,
-    SpeedKind,
-    standard_temperature,
-)
+from hemsim.model.atmosphere import Atmosphere, SpeedKind, is_outside, standard_temperature
 from hemsim.model.deck import Condition, Corrected, Deck
 from hemsim.wording import format_amount, format_power
 
@@ -91,8 +85,8 @@ def read_deck(
 
 
 def _screen_conditions(columns: Measurements) -> None:
-    altitude, advice = columns["altitude"], "check the column's unit"
-    outside = (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
+    advice = "check the column's unit"
+    outside = is_outside(columns["altitude"])
     columns.leave_out(outside, "an altitude outside the atmosphere that hemsim models", advice)
     _find_offsets(columns)
     columns.leave_out(np.abs(columns.get("isa_offset")) > 100, "an ISA offset above 100 K", advice)

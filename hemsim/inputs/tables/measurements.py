@@ -10,6 +10,7 @@ import numpy as np
 
 from hemsim.errors import Caution, quoted
 from hemsim.inputs.tables.columns import Columns, listed
+from hemsim.inputs.tables.sheet import ABSURD
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array, Indices, Mask
 
@@ -110,7 +111,11 @@ class Measurements(Columns):
 
     def _filled(self, quantity: str) -> Array:
         _, position, heading = self.column(quantity)
-        numbers = self.sheet.all_numbers(position)
+        numbers = self.sheet.numbers(position)
+        wrong = np.flatnonzero(~(np.abs(numbers) < ABSURD))
+        if len(wrong):
+            cell = quoted(self.sheet.texts(position)[wrong[0]])
+            raise self.sheet.error(f"expected a number, not {cell}", position, wrong[0])
         numbers[np.abs(numbers) < _TRACE] = 0.0
         factor = heading.factor(self.quantities[quantity].kind or units.NUMBER) or 1.0
         if quantity == "efficiency" and factor == 1:

@@ -19,7 +19,7 @@ from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity, listed
 from hemsim.inputs.tables.measurements import Measurements
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
-from hemsim.model.atmosphere import HIGHEST_ALTITUDE, LOWEST_ALTITUDE
+from hemsim.model.atmosphere import is_outside
 from hemsim.model.curve import Curve
 from hemsim.model.flight import Flight
 
@@ -66,8 +66,7 @@ def read_power_profile(source: Source, named: Named = UNNAMED) -> tuple[Flight, 
     columns.fill(*[each for each in ("power", "altitude", "speed") if each in columns])
     _check_gaps(columns, time)
     altitude, speed = columns.get("altitude"), columns.get("speed")
-    outside = (altitude < LOWEST_ALTITUDE) | (altitude > HIGHEST_ALTITUDE)
-    columns.refuse(outside, "expected -2 to 20 km", "altitude")
+    columns.refuse(is_outside(altitude), "expected -2 to 20 km", "altitude")
     columns.refuse(speed < 0, "expected at least 0", "speed")
     power = Curve(time, columns["power"])
     if power.means(time[[0, -1]])[0] < 0:

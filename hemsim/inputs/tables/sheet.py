@@ -114,16 +114,6 @@ class Sheet:
                 known[cell] = self._number(cell, column, row)
         return np.array([known[cell] for cell in cells])
 
-    def all_numbers(self, column: int) -> Array:
-        """As `numbers`, for a column in which no cell may be empty or absurdly large."""
-        values = self.numbers(column)
-        wrong = ~(np.abs(values) < ABSURD)
-        if wrong.any():
-            row = int(np.argmax(wrong))
-            cell = self._columns[column][row]
-            raise self.error(f"expected a number, not {quoted(cell)}", column, row)
-        return values
-
     def with_unit(self, column: int, row: int, unit: str) -> str:
         """A bare number as a mission file would write it. Any other cell stays as it is."""
         cell = tidy(self._columns[column][row])

@@ -20,12 +20,7 @@ from hemsim.inputs.tracks.log import SPEEDS, TrackError, coverage
 from hemsim.inputs.tracks.positions import distances, longest_path, running_median
 from hemsim.inputs.tracks.recording import ENOUGH, Recording
 from hemsim.model.arrays import Array, Mask, runs
-from hemsim.model.atmosphere import (
-    HIGHEST_ALTITUDE,
-    LOWEST_ALTITUDE,
-    Atmosphere,
-    standard_temperature,
-)
+from hemsim.model.atmosphere import Atmosphere, is_outside, standard_temperature
 from hemsim.model.curve import Curve
 from hemsim.model.flight import Flight
 
@@ -291,8 +286,7 @@ def smooth(track: Recording, air: Atmosphere, notes: list[str]) -> Flight:
 
     altitude, speeds = curve(track.altitude), curve(track.speed).values
     heights = altitude.values
-    outside = (heights < LOWEST_ALTITUDE) | (heights > HIGHEST_ALTITUDE)
-    refuse(outside, "the altitude is outside -2 to 20 km")
+    refuse(is_outside(heights), "the altitude is outside -2 to 20 km")
     offsets = _isa_offsets(track, notes)
     offset = None if offsets is None else curve(offsets)
 
