@@ -1,4 +1,4 @@
-"""The array types that the model computes with."""
+"""The array types that the model computes with, and a few plain operations on them."""
 
 from typing import TypeAlias
 
@@ -24,3 +24,20 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     """The start and stop of each run of true entries."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def groups_of(*columns: Array) -> list[Indices]:
+    """Return the rows that share each combination of values, in rising order of them."""
+    order = np.lexsort(columns[::-1])
+    changes = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
+    return np.split(order, np.flatnonzero(changes) + 1)
+
+
+def levels(values: Array, gap: float) -> Array:
+    """Return the values, with those within `gap` of the next replaced by their middle one."""
+    order = np.argsort(values, kind="stable")
+    snapped = values.copy()
+    for rows in np.split(order, np.flatnonzero(np.diff(values[order]) > gap) + 1):
+        if np.ptp(values[rows]) <= 4 * gap:
+            snapped[rows] = values[rows[len(rows) // 2]]
+    return snapped

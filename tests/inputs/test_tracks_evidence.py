@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hemsim
-from hemsim.inputs.tracks.positions import running_median
+from hemsim.model.series import running_median
 from tests.recordings import cautions, kilometres, read, table
 from tests.support import ROOT
 

@@ -193,7 +193,7 @@ def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     context.spellings["flight.waypoints"] = f"flight.{form}"
     named = context.named(_FLIGHT, spec.columns)
     if spec.track:
-        from hemsim.inputs.tracks import Choices, read_track  # which imports SciPy
+        from hemsim.inputs.tracks import Choices, read_track  # which few missions need
 
         choices = Choices(named.pairs, spec.aircraft_id, spec.leg)
         return context.read_csv((*_FLIGHT, form), spec.track, read_track, choices, air)

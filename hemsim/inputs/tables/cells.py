@@ -13,11 +13,11 @@ from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import UNNAMED, Columns, Layout, Named, Quantity, notes_of
 from hemsim.inputs.tables.headers import Heading
-from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
+from hemsim.inputs.tables.measurements import Measurements
 from hemsim.inputs.tables.sheet import ABSURD
 from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, groups_of, levels
 from hemsim.model.battery import ROOM_TEMPERATURE, ZERO_CELSIUS, CellTable
 from hemsim.model.maps import Grid
 

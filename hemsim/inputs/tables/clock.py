@@ -3,7 +3,7 @@
 A time may be a number with a unit, Unix time, a spreadsheet's serial date, or a date and time in
 any common spelling. A log often has several columns that speak of time, and `choose` goes by what
 they hold: it sets aside step sizes, counters and timers that stop, and refuses clocks that
-disagree. `gaps` finds where an otherwise steady clock leaps forward.
+disagree.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from hemsim.inputs.tables.sheet import Sheet
 from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number, tidy
 from hemsim.inputs.values.units import DAY
-from hemsim.model.arrays import Array, Indices, Mask, runs
+from hemsim.model.arrays import Array, Mask, runs
 
 # The usual names of a log's clock, best first. Any other, as `motor_on_time`, may be a timer's.
 _USUAL_NAMES = (
@@ -185,26 +185,6 @@ def read(columns: Columns, column: Column, usual_step: float = _TRACKER_STEP) ->
         seconds[np.isfinite(seconds)] = np.unwrap(seconds[np.isfinite(seconds)], period=DAY)
         return Clock(column, seconds, True, "took the times as hhmmss, with no colons.")
     return None
-
-
-def gaps(seconds: Array, brief_too: bool = False) -> Indices:
-    """The rows after which a rising clock leaps: by over 60 s, and 6 times any step near by.
-
-    With `brief_too`, 1% of the log is enough, if that is over 10 s. Only a log has gaps. In a short
-    or uneven table, the author meant the long steps.
-    """
-    steps = np.diff(seconds)
-    moving = np.flatnonzero(steps > 0)
-    steps = steps[moving]
-    if len(steps) < 20:
-        return moving[:0]
-    usual = np.median(steps)
-    if len(steps) < 100 and ((steps > usual / 2) & (steps < 2 * usual)).mean() < 0.8:
-        return moving[:0]
-    shortest = np.clip(0.01 * usual * len(steps), 10, 60) if brief_too else 60
-    padded = np.pad(steps, 5)
-    near = np.max([padded[at : at + len(steps)] for at in range(11) if at != 5], axis=0)
-    return np.asarray(moving[(steps > shortest) & (steps >= 6 * near)])
 
 
 def iso_seconds(text: str) -> float:

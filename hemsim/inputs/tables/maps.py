@@ -10,10 +10,10 @@ import numpy as np
 from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity
-from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
+from hemsim.inputs.tables.measurements import Measurements
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY
-from hemsim.model.arrays import Array, Indices
+from hemsim.model.arrays import Array, Indices, groups_of, levels
 from hemsim.model.fan import FanMap
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.wording import format_amount, format_power, format_rpm

@@ -123,23 +123,6 @@ class Measurements(Columns):
         return numbers * factor
 
 
-def groups_of(*columns: Array) -> list[Indices]:
-    """Return the rows that share each combination of values, in rising order of them."""
-    order = np.lexsort(columns[::-1])
-    changes = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
-    return np.split(order, np.flatnonzero(changes) + 1)
-
-
-def levels(values: Array, gap: float) -> Array:
-    """Return the values, with those within `gap` of the next replaced by their middle one."""
-    order = np.argsort(values, kind="stable")
-    snapped = values.copy()
-    for rows in np.split(order, np.flatnonzero(np.diff(values[order]) > gap) + 1):
-        if np.ptp(values[rows]) <= 4 * gap:
-            snapped[rows] = values[rows[len(rows) // 2]]
-    return snapped
-
-
 def _has_overlapping_parts(cells: Array, x: Array) -> bool:
     parts: dict[object, list[float]] = {}
     for cell, value in zip(cells.tolist(), x.tolist(), strict=True):

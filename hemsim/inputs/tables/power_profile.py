@@ -22,6 +22,7 @@ from hemsim.model.arrays import Array
 from hemsim.model.atmosphere import is_outside
 from hemsim.model.curve import Curve
 from hemsim.model.flight import Flight
+from hemsim.model.series import gaps
 
 _POWER = "^p$|power|shaft|demand|load"
 _ALTITUDE = "^h$|^alt(?!ern)|altitude|height"
@@ -141,13 +142,13 @@ def _times(columns: Measurements) -> Array:
 
 def _check_gaps(columns: Measurements, time: Array) -> None:
     """Refuse a log with long gaps that may not have been flown, and warn of any others."""
-    gaps = clock.gaps(time, brief_too=True).tolist()
-    if not gaps:
+    leaps = gaps(time, brief_too=True).tolist()
+    if not leaps:
         return
     steps = np.diff(time)
-    doubtful = [at for at in gaps if steps[at] > 60 and not _is_phase(at, columns["power"])]
+    doubtful = [at for at in leaps if steps[at] > 60 and not _is_phase(at, columns["power"])]
     is_refused = steps[doubtful].sum() > _LONGEST_GAPS * time[-1]
-    at = max(doubtful if is_refused else gaps, key=lambda each: steps[each])
+    at = max(doubtful if is_refused else leaps, key=lambda each: steps[each])
     if is_refused:
         problem = (
             f"the clock leaps by {steps[at]:.0f} s, as after a pause of the logger or a change of "

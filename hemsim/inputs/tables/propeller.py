@@ -9,9 +9,9 @@ import numpy as np
 from hemsim.errors import quoted
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity
-from hemsim.inputs.tables.measurements import Measurements, groups_of, levels
+from hemsim.inputs.tables.measurements import Measurements
 from hemsim.inputs.values import units
-from hemsim.model.arrays import Array
+from hemsim.model.arrays import Array, groups_of, levels
 from hemsim.model.maps import Grid
 from hemsim.model.propeller import PropellerCurve, PropellerMap
 

@@ -10,19 +10,18 @@ from __future__ import annotations
 from typing import cast
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from hemsim.errors import Caution
-from hemsim.inputs.tables.clock import gaps
 from hemsim.inputs.tables.columns import listed
 from hemsim.inputs.tracks import ground
-from hemsim.inputs.tracks.log import SPEEDS, TrackError, coverage
-from hemsim.inputs.tracks.positions import distances, longest_path, running_median
+from hemsim.inputs.tracks.log import SPEEDS, TrackError
 from hemsim.inputs.tracks.recording import ENOUGH, Recording
 from hemsim.model.arrays import Array, Mask, runs
 from hemsim.model.atmosphere import Atmosphere, is_outside, standard_temperature
 from hemsim.model.curve import Curve
 from hemsim.model.flight import Flight
+from hemsim.model.geodesy import distances, longest_path
+from hemsim.model.series import blur, coverage, despike, gaps
 
 _TAXI_SPEED = 20.0  # m/s, or less for a slow aircraft
 _SHORTEST_FLIGHT = 10.0  # s
@@ -46,9 +45,9 @@ def clean(track: Recording, leg: int | None, notes: list[str]) -> Recording:
     _refuse_absurd(track)
     raw, time = track, track.time
     track = track._replace(
-        altitude=_despike(time, track.altitude, 60.0, 25.0),
-        speed=_despike(time, track.speed, 8.0, 0.5),
-        groundspeed=_despike(time, track.groundspeed, 8.0, 0.5),
+        altitude=despike(time, track.altitude, 60.0, 25.0),
+        speed=despike(time, track.speed, 8.0, 0.5),
+        groundspeed=despike(time, track.groundspeed, 8.0, 0.5),
     )
     height = fill(time, track.altitude)
     # An airspeed is often blank on and near the ground.
@@ -186,23 +185,6 @@ def _choose(
     return leg - 1
 
 
-def _despike(time: Array, values: Array, allowance: float, rate: float) -> Array:
-    """Blank what departs from the running median by more than the aircraft could have moved."""
-    known = np.flatnonzero(np.isfinite(values))
-    if len(known) < 5:
-        return values
-    spacing = np.gradient(time[known])
-    half = int(np.clip(20 / np.median(spacing), 3, 30))
-    median = running_median(values[known], half)
-    # Near an end the median lags a steady climb.
-    spacing[:half] *= half
-    spacing[max(half, len(known) - half) :] *= half
-    spikes = np.abs(values[known] - median) > allowance + rate * spacing
-    cleaned = values.copy()
-    cleaned[known[spikes]] = np.nan
-    return cleaned
-
-
 def fill(time: Array, values: Array) -> Array:
     """Straight lines through the known values."""
     known = np.isfinite(values)
@@ -277,7 +259,7 @@ def smooth(track: Recording, air: Atmosphere, notes: list[str]) -> Flight:
     grid = np.linspace(0, duration, int(duration / width * 15) + 1)
 
     def curve(values: Array) -> Curve:
-        return Curve(grid, _blur(time, values, grid, width))
+        return Curve(grid, blur(time, fill(time, values), grid, width))
 
     def refuse(wrong: Mask, problem: str) -> None:
         if wrong.any():
@@ -340,17 +322,3 @@ def _isa_offsets(track: Recording, notes: list[str]) -> Array | None:
         "from standard, replaces atmosphere.isa_offset."
     )
     return offsets
-
-
-def _blur(time: Array, values: Array, grid: Array, width: float) -> Array:
-    """A Gaussian mean. Mirroring about each end point keeps its value and its slope."""
-    spacing = grid[1]
-    # Average each cell of the grid first, or a fast logger's noise would alias onto it.
-    known = fill(time, values)
-    edges = np.clip(np.append(grid, grid[-1] + spacing) - spacing / 2, 0, time[-1])
-    even = Curve(time, known).means(edges)
-    even[[0, -1]] = known[[0, -1]]
-
-    margin = int(4 * width / spacing) + 1
-    padded = np.pad(even, margin, mode="reflect", reflect_type="odd")
-    return np.asarray(gaussian_filter1d(padded, width / spacing)[margin:-margin])

@@ -11,11 +11,11 @@ import itertools
 
 import numpy as np
 
-from hemsim.inputs.tables.clock import gaps
 from hemsim.inputs.tracks.log import TrackError
-from hemsim.inputs.tracks.positions import distances
 from hemsim.inputs.tracks.recording import Recording, is_touchdown
 from hemsim.model.arrays import Array, Indices, runs
+from hemsim.model.geodesy import distances
+from hemsim.model.series import gaps
 
 LONGEST_ROLL = 120.0  # s
 _SCREEN_HEIGHT = 10.0  # m above the runway, where the flight starts and ends

@@ -11,9 +11,9 @@ import numpy as np
 
 from hemsim.inputs.tables import clock
 from hemsim.inputs.tables.columns import Layout, Quantity
-from hemsim.inputs.tracks.positions import ratio_to_positions, speed_from_positions, unit_vectors
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
+from hemsim.model.geodesy import ratio_to_positions, speed_from_positions, unit_vectors
 from hemsim.wording import FOOT, KNOT
 
 # Columns that tell aircraft apart, best first.
@@ -141,7 +141,8 @@ def metric_or_not(time: Array, values: dict[str, Array], climb: Array) -> tuple[
     moving = np.isfinite(gained) & (reported != 0)
     if moving.sum() >= 5 and gained[moving].sum() > 100:
         compare(np.abs(reported[moving]).sum() / gained[moving].sum(), 60.0, "its vertical rates")
-    ratio = ratio_to_positions(speed, speed_from_positions(time, unit_vectors(values)))
+    points = unit_vectors(values["latitude"], values["longitude"])
+    ratio = ratio_to_positions(speed, speed_from_positions(time, points))
     compare(ratio, 1 / KNOT, "its positions")
     # Transponders send altitude in steps of 25 ft.
     levels = np.unique(altitude[altitude > 0])

@@ -16,12 +16,12 @@ import numpy as np
 from hemsim.errors import quoted, suggest
 from hemsim.inputs.tables.columns import IGNORE, listed
 from hemsim.model.arrays import Array, Mask, runs
+from hemsim.model.series import coverage
 
 # The kinds of speed, best first.
 SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
 KNOWN_FORMATS = "CSV, GPX, KML, IGC or a readsb trace"
 MOST_PARTS = 1_000_000  # elements of XML, or lists and objects of JSON
-_REACH = 60.0  # s either side of a value, which it covers
 GPS_HEIGHT = "took the recorded height above sea level as the pressure altitude."
 
 
@@ -147,14 +147,3 @@ def _is_stuck(time: Array, altitude: Array, others: list[Array]) -> Mask:
             noise = max(np.clip(np.nanmax(other) / 2 - np.nanmin(other) / 2, 10, 60), 0.05 * high)
             stuck[start : last + 1] |= high - low > noise or (altitude[start] == 0 and low > 300)
     return stuck
-
-
-def coverage(time: Array, known: Mask, counted: Mask | None = None) -> float:
-    """The share of the counted rows that have a known value near them."""
-    return float(is_near(time[known], time if counted is None else time[counted]).mean())
-
-
-def is_near(moments: Array, wanted: Array) -> Mask:
-    """Which of the wanted times have one of `moments`, which must rise, within a minute."""
-    after = np.searchsorted(moments, wanted + _REACH, side="right")
-    return np.asarray(after > np.searchsorted(moments, wanted - _REACH))

@@ -12,15 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.errors import Caution
-from hemsim.inputs.tables.clock import gaps
-from hemsim.inputs.tracks.log import SPEEDS, Log, TrackError, coverage, is_near
-from hemsim.inputs.tracks.positions import (
-    distances,
-    ratio_to_positions,
-    speed_from_positions,
-    unit_vectors,
-)
+from hemsim.inputs.tracks.log import SPEEDS, Log, TrackError
+from hemsim.model import geodesy
 from hemsim.model.arrays import Array, Indices, runs
+from hemsim.model.series import coverage, gaps, is_near
 
 ENOUGH = 0.8  # the share of a flight that a quantity must cover, if there is another to use
 _NEAR = 5  # rows on either side of a leap of the clock, which show how the flight was going
@@ -50,15 +45,16 @@ def arrange(log: Log, named_speed: str | None, notes: list[str]) -> Recording:
     notes.insert(0, f"read {len(log.time)} rows {log.described}.")
     session = np.searchsorted(np.sort(log.breaks), log.time, side="right").astype(float)
     values = {name: np.clip(column, -_HUGE, _HUGE) for name, column in log.values.items()}
-    log, points = log._replace(values=values), unit_vectors(values)
+    log, blank = log._replace(values=values), np.full(len(log.time), np.nan)
+    points = geodesy.unit_vectors(values.get("latitude", blank), values.get("longitude", blank))
     log = log._replace(time=_without_wild_times(log, notes))
     log = log._replace(time=_without_steps_back(log, points, notes))
     order = _in_order(log, notes)
-    line, points, blank = log.line[order], points[order], np.full(len(order), np.nan)
+    line, points, blank = log.line[order], points[order], blank[order]
     values = {name: column[order] for name, column in values.items()}
     time = _without_leaps(line, log.time[order], values["altitude"], points, notes)
     speeds = {kind: values.get(kind, blank) for kind in SPEEDS}
-    from_positions = speed_from_positions(time, points)
+    from_positions = geodesy.speed_from_positions(time, points)
 
     for kind in (each for each in SPEEDS if each != named_speed):
         speeds[kind] = _without_stuck(kind, time, speeds[kind], from_positions, notes)
@@ -69,7 +65,7 @@ def arrange(log: Log, named_speed: str | None, notes: list[str]) -> Recording:
     def share(speed: Array) -> float:
         return coverage(time, speed > 0, flying)
 
-    ratio = ratio_to_positions(speeds["groundspeed"], from_positions)
+    ratio = geodesy.ratio_to_positions(speeds["groundspeed"], from_positions)
     is_patchy = share(speeds["groundspeed"]) < ENOUGH * share(from_positions)
     if is_patchy and named_speed != "groundspeed":
         speeds["groundspeed"] = from_positions
@@ -219,11 +215,11 @@ def _without_leaps(
         if not _runs_on(at, altitude, points) or is_touchdown(at, time, altitude):
             continue
         usual = float(np.median(steps[near.start : near.stop - 1]))
-        legs = distances(points[near])
+        legs = geodesy.distances(points[near])
         if np.isfinite(legs).all():
             if np.median(legs) <= 5 * usual:  # so slow, it may well have stood still
                 continue
-            if steps[at] < _LONGEST_CIRCLING and _may_circle(at, time, points):
+            if steps[at] < _LONGEST_CIRCLING and geodesy.may_circle(at, time, points):
                 gap = f"a gap of {steps[at]:.0f} s at line {line[at + 1]:.0f} ends where it began"
                 notes.append(Caution(f"{gap}. Took it for a full turn; check the clock."))
             else:
@@ -235,17 +231,6 @@ def _without_leaps(
     return mended
 
 
-def _may_circle(at: int, time: Array, points: Array) -> bool:
-    """Whether the turn beside the gap after row `at`, if kept up, would nearly close a circle."""
-    # Over 10 s or more, so that the jitter of the fixes is not taken for a turn.
-    first = time.searchsorted(time[at] - 10, "right") - 1
-    last = time.searchsorted(time[at + 1] + 10)
-    rows = np.clip([first, at, at + 1, last], 0, len(time) - 1)
-    (before, _, after), (early, gap, late) = np.diff(points[rows], axis=0), np.diff(time[rows])
-    turn = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)
-    return bool(turn * gap > 1.5 * np.pi * (early + late) / 2)
-
-
 def _runs_on(at: int, altitude: Array, points: Array) -> bool:
     """Whether the aircraft moves no further from row `at` to the next than between those near by.
 
@@ -253,7 +238,10 @@ def _runs_on(at: int, altitude: Array, points: Array) -> bool:
     """
     start = max(at - _NEAR, 0)
     near, middle = slice(start, at + _NEAR + 2), at - start
-    for moves, noise in ((np.abs(np.diff(altitude[near])), 10), (distances(points[near]), 30)):
+    for moves, noise in (
+        (np.abs(np.diff(altitude[near])), 10),
+        (geodesy.distances(points[near]), 30),
+    ):
         across = np.abs(np.arange(len(moves)) - middle) <= 1
         beside = moves[~across & np.isfinite(moves)]
         if len(beside) and (moves[across] > 2.5 * beside.mean() + noise).any():

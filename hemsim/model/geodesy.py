@@ -7,10 +7,9 @@ vectors, so the poles and the date line need no special care.
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from hemsim.inputs.tables.clock import gaps
 from hemsim.model.arrays import Array, runs
+from hemsim.model.series import gaps, running_median
 
 _EARTH_RADIUS = 6371008.8  # m
 _SHORTEST_LEG = 3.0  # s; shorter ones add up the fixes' jitter, and longer ones cut corners
@@ -18,10 +17,8 @@ _WINDOW = 10.0  # s either side of a row
 _STALE = 30.0  # s; a position that stands for less is a repeat, and for more a stop
 
 
-def unit_vectors(values: dict[str, Array]) -> Array:
+def unit_vectors(latitude: Array, longitude: Array) -> Array:
     """A row of x, y and z for each position, or of NaN where there is none."""
-    blank = np.full(len(values["altitude"]), np.nan)
-    latitude, longitude = values.get("latitude", blank), values.get("longitude", blank)
     known = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
     known &= (latitude != 0) | (longitude != 0)  # receivers write 0, 0 when they have no fix
     north, east = (np.radians(np.where(known, each, np.nan)) for each in (latitude, longitude))
@@ -92,11 +89,12 @@ def ratio_to_positions(speed: Array, from_positions: Array) -> float | None:
     return float(np.median(speed[both] / from_positions[both])) if both.sum() >= 5 else None
 
 
-def running_median(values: Array, half: int) -> Array:
-    """The median of each value and the `half` on either side, mirrored about the ends.
-
-    SciPy's `median_filter` fails on arrays shorter than the window in versions 1.15 and 1.16.
-    """
-    windows = sliding_window_view(np.pad(values, half, mode="reflect"), 2 * half + 1)
-    blocks = (windows[at : at + 10_000] for at in range(0, len(values), 10_000))  # bounds memory
-    return np.concatenate([np.partition(block, half, axis=1)[:, half].copy() for block in blocks])
+def may_circle(at: int, time: Array, points: Array) -> bool:
+    """Whether the turn beside the gap after row `at`, if kept up, would nearly close a circle."""
+    # Over 10 s or more, so that the jitter of the fixes is not taken for a turn.
+    first = time.searchsorted(time[at] - 10, "right") - 1
+    last = time.searchsorted(time[at + 1] + 10)
+    rows = np.clip([first, at, at + 1, last], 0, len(time) - 1)
+    (before, _, after), (early, gap, late) = np.diff(points[rows], axis=0), np.diff(time[rows])
+    turn = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)
+    return bool(turn * gap > 1.5 * np.pi * (early + late) / 2)
