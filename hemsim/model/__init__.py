@@ -11,6 +11,11 @@ Each part gives its own coefficients for each step of a flight. In the order in 
     failures            the branches that must be flyable when some of those are lost
     mission             all of it together
 
+The rest turn measurements into those parts, and know nothing of the files that held them:
+
+    map_fit, propeller_fit, cell_fit    maps and tables, from measured points
+    series, geodesy                     a smooth path and its ground speed, from a recording
+
 docs/model.md has the equations in one place. "The paper" is that of Doff-Sotta, Cannon and Bacic,
 which the README cites.
 """

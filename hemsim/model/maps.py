@@ -34,6 +34,13 @@ class Map:
     def __call__(self, x: Array) -> Array:
         return quadratic_at(self.coefficients, x)
 
+    def least_loss(self, low: float, high: float) -> tuple[float, float]:
+        """Return the output in this range at which input less output is least, and that loss."""
+        output = low if self.linear > 1 else high
+        if self.quadratic:
+            output = min(max((1 - self.linear) / (2 * self.quadratic), low), high)
+        return output, self.constant + output * (self.linear - 1 + output * self.quadratic)
+
     def relative_errors(self) -> Array:
         """At each of the table's points, as a share of its y."""
         assert self.points

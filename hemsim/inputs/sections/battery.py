@@ -21,7 +21,7 @@ from hemsim.inputs.sections.base import (
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.tables import cells, cycler_log
-from hemsim.inputs.tables.cells import Tabled, celsius, joined, read_cell_table
+from hemsim.inputs.tables.cells import celsius, read_cell_table
 from hemsim.inputs.tables.discharges import read_discharges
 from hemsim.inputs.values import units
 from hemsim.inputs.values.fields import Amount, Either, Measure, Price, Priced, Range
@@ -35,6 +35,7 @@ from hemsim.model.battery import (
     Thermal,
     loss_factor,
 )
+from hemsim.model.cell_fit import Tabled, joined
 
 _KEY = ("powertrain", "battery")
 _CELL, _THERMAL = (*_KEY, "cell"), (*_KEY, "thermal")

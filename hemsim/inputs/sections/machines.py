@@ -160,10 +160,7 @@ def build_motor(spec: MotorKeys, fan: FanKeys, context: Context) -> Motor:
 
 def _note_free_energy(losses: Map, low: float, high: float, key: KeyPath, context: Context) -> bool:
     """Say so if a map has negative losses anywhere in its machine's range."""
-    least = low if losses.linear > 1 else high
-    if losses.quadratic:
-        least = min(max((1 - losses.linear) / (2 * losses.quadratic), low), high)
-    loss = losses.constant + least * (losses.linear - 1 + least * losses.quadratic)
+    least, loss = losses.least_loss(low, high)
     if loss < -1e-6 * high:
         context.note(
             (*key, "loss_map"),

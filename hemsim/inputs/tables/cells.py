@@ -18,7 +18,8 @@ from hemsim.inputs.tables.sheet import ABSURD
 from hemsim.inputs.values import units
 from hemsim.inputs.values.numbers import split_number
 from hemsim.model.arrays import Array, groups_of, levels
-from hemsim.model.battery import ROOM_TEMPERATURE, ZERO_CELSIUS, CellTable
+from hemsim.model.battery import ROOM_TEMPERATURE, ZERO_CELSIUS
+from hemsim.model.cell_fit import ROOM, Tabled, in_series
 from hemsim.model.maps import Grid
 
 SOC, DEPTH = "soc|stateofcharge|^s$|^chargeleft", "^dod|depthofdischarge"
@@ -62,26 +63,7 @@ _TEMPERATURE = re.compile(
 _NOISE = 0.02  # V by which a measured voltage may fall as the charge rises
 _HIGHEST_VOLTAGE = 6.0  # V, of any cell
 COLDEST, HOTTEST = 170.0, 420.0  # K, of any test
-_ROOM = np.array([ROOM_TEMPERATURE])
 _WANDER = 3.0  # K between the rows of one test, in which the cell warms itself
-
-
-class Tabled(NamedTuple):
-    """One quantity of a cell, with a row of `values` for each temperature, if any are given."""
-
-    socs: Array
-    temperatures: Array | None
-    values: Array
-
-    @classmethod
-    def constant(cls, value: float) -> Tabled:
-        return cls(np.zeros(1), None, np.array([[value]]))
-
-    def at(self, socs: Array, temperatures: Array) -> Array:
-        """Return a row of values for each temperature, which are held beyond the table."""
-        rows = np.array([np.interp(socs, self.socs, row) for row in self.values])
-        known = temperatures[:1] if self.temperatures is None else self.temperatures
-        return np.array([np.interp(temperatures, known, column) for column in rows.T]).T
 
 
 class _Points(NamedTuple):
@@ -106,14 +88,6 @@ def read_cell_table(
     if "resistance" in wanted:
         tables.append(_resistance([each for each in points if each.quantity != "voltage"]))
     return tables, notes_of(files)
-
-
-def joined(voltage: Tabled, resistance: Tabled) -> CellTable:
-    """Return both at every state of charge that either has, cut or held to run from 0 to 1."""
-    socs = np.unique(np.clip([0.0, *voltage.socs, *resistance.socs, 1.0], 0.0, 1.0).round(9))
-    temperatures = _ROOM if resistance.temperatures is None else resistance.temperatures
-    voltages = voltage.at(socs, _ROOM)[0]
-    return CellTable(socs, voltages, resistance.at(socs, temperatures), temperatures)
 
 
 def states_of_charge(columns: Columns, quantity: str) -> Array:
@@ -289,7 +263,7 @@ def _tabled(parts: Sequence[_Points]) -> Tabled:
 def _voltage(parts: Sequence[_Points]) -> Tabled:
     """Return the voltage at 25 °C, since the stored energy must not depend on the temperature."""
     columns, table = parts[0].columns, _tabled(parts)
-    voltages = table.at(table.socs, _ROOM)[0]
+    voltages = table.at(table.socs, ROOM)[0]
     spread = np.ptp(table.values, axis=0).max()
     if spread:
         columns.note(
@@ -340,12 +314,7 @@ def _resistance(points: Sequence[_Points]) -> Tabled:
             "too low. Give the RC pairs' resistors too, as 'R1 [ohm]' and 'R2 [ohm]'."
         )
         columns.note(Caution(text))
-    tables = [_tabled(each) for each in resistors]
-    socs = np.unique(np.concatenate([each.socs for each in tables]))
-    known = [each.temperatures for each in tables if each.temperatures is not None]
-    temperatures = np.unique(np.concatenate(known or [_ROOM]))
-    total = np.sum([each.at(socs, temperatures) for each in tables], axis=0)
-    return Tabled(socs, temperatures if known else None, total)
+    return in_series([_tabled(each) for each in resistors])
 
 
 def _is_same_resistor(known: Sequence[_Points], other: _Points) -> bool:

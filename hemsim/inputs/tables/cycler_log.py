@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from hemsim.inputs.tables.rates import RATE, current_in
 from hemsim.inputs.tables.sheet import ABSURD
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array, Indices, Mask, runs
+from hemsim.model.cell_fit import DischargeCurve
 
 _NOT_MEASURED = "control|set(point)?$|^set|target|range|limit|nominal|rated|ocv|opencircuit"
 _AIR = "amb|chamber|^env"
@@ -102,22 +102,6 @@ _SHORTEST_CHECKED = 120.0  # s; a pulse draws too little for a count's last digi
 _USUAL_STEP = 60.0  # s between the rows of a test that lasts for days, at the most
 
 
-class Curve(NamedTuple):
-    """One discharge in SI units, at rising charges drawn. What was not measured is NaN."""
-
-    label: str
-    charge: Array
-    current: Array
-    voltage: Array
-    temperature: Array
-    ambient: float
-    rested_voltage: float  # just before it
-
-    @property
-    def rate(self) -> float:
-        return float(np.median(self.current))
-
-
 class Log:
     """One set of columns in SI units. `time` and `count` are None where the file lacks them."""
 
@@ -132,7 +116,7 @@ class Log:
             for each in map(columns.spare, ("temperature", "ambient"))
         )
 
-    def curves(self, capacity: float | None) -> Iterator[Curve]:
+    def curves(self, capacity: float | None) -> Iterator[DischargeCurve]:
         """Yield every discharge, whole or not. A C-rate refers to `capacity`."""
         current = self._current(capacity)
         along = self.time if self.count is None else self.count
@@ -273,7 +257,9 @@ class Log:
             if len(each) >= _FEWEST_ROWS:
                 yield before, rows[first : each[-1] + 1]
 
-    def _under_load(self, label: str, before: int | None, part: Indices) -> Iterator[Curve]:
+    def _under_load(
+        self, label: str, before: int | None, part: Indices
+    ) -> Iterator[DischargeCurve]:
         """Yield what is left of a discharge without its rests or its tail at constant voltage."""
         charge, current = self._charge(before, part), self.current[part]
         spans = np.maximum(np.diff(charge, prepend=0.0), 0.0)
@@ -291,7 +277,7 @@ class Log:
             label = ""
         name = label or f"{np.median(current[kept]):.3g} A"
         measured = self.current[rows], self.voltage[rows], self.temperature[rows]
-        yield Curve(name, charge[kept], *measured, self.ambient[rows[0]], rested)
+        yield DischargeCurve(name, charge[kept], *measured, self.ambient[rows[0]], rested)
 
     def _charge(self, before: int | None, part: Indices) -> Array:
         """Return the charge that a discharge has drawn by each of its rows."""

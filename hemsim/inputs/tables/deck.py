@@ -9,13 +9,14 @@ import numpy as np
 from hemsim.errors import Caution
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.columns import UNNAMED, Named, Quantity, listed
-from hemsim.inputs.tables.maps import FUEL, FUEL_QUANTITIES, fit_convex, fuel_flow, screen_fuel
+from hemsim.inputs.tables.maps import FUEL, FUEL_QUANTITIES, fuel_flow, screen_fuel
 from hemsim.inputs.tables.measurements import Measurements
 from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY, FUEL_ENERGY
 from hemsim.model.arrays import Array, Indices, groups_of, levels
 from hemsim.model.atmosphere import Atmosphere, SpeedKind, is_outside, standard_temperature
 from hemsim.model.deck import Condition, Corrected, Deck
+from hemsim.model.map_fit import fit_convex
 from hemsim.wording import format_amount, format_power
 
 _OFFSET = "^isa$|isadev|offset|deviation|^delta(t|isa)|^[dδ](t|isa)"

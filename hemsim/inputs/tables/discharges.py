@@ -1,8 +1,6 @@
-"""The table of a cell, fitted to its discharges from full.
+"""Reads a cell's discharges from full, and checks that a table can be fitted to them.
 
-Each discharge starts from full, so the charge q that it has drawn gives its state of charge,
-s = 1 − q / capacity. At each s the discharges are points (I, V) on the line V = U − I·R, and
-least squares gives U and R.
+`cycler_log` finds the discharges in each file, and `model/cell_fit.py` has the fit itself.
 """
 
 from __future__ import annotations
@@ -12,12 +10,11 @@ import numpy as np
 from hemsim.errors import Caution, quoted
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables.cells import COLDEST, HOTTEST, celsius
-from hemsim.inputs.tables.columns import UNNAMED, Columns, Named, listed, notes_of
-from hemsim.inputs.tables.cycler_log import Curve, Log, read_logs
-from hemsim.model.arrays import Array
-from hemsim.model.battery import ROOM_TEMPERATURE, Cell, CellTable, Discharge, arrhenius_factor
+from hemsim.inputs.tables.columns import UNNAMED, Named, listed, notes_of
+from hemsim.inputs.tables.cycler_log import Log, read_logs
+from hemsim.model.battery import ROOM_TEMPERATURE, Cell
+from hemsim.model.cell_fit import DischargeCurve, fit_cell
 
-_SOCS = np.linspace(0.0, 1.0, 101)  # at which the table is fitted
 _DISTINCT_RATES = 1.25  # the least ratio of the highest current to the lowest
 _POOR_FIT = 0.03  # V, RMS
 _FAR_FROM_ROOM = 7.0  # K, over which a resistance changes by a tenth or more
@@ -64,7 +61,12 @@ def read_discharges(
         )
         notes.append(Caution(text))
     curves = _at_known_temperatures(curves, activation_energy, notes)
-    cell = _fit(curves, capacity or measured, activation_energy, first)
+    cell = fit_cell(curves, capacity or measured, activation_energy)
+    if cell is None:
+        raise first.error(
+            "the faster discharges have the higher voltage, which means a negative resistance; "
+            "check which rate is which, and that each starts from full"
+        )
     return cell, [_described(cell), *notes_of([logs[0].columns for logs in files]), *notes]
 
 
@@ -78,7 +80,7 @@ def _largest_count(logs: list[Log], notes: list[str]) -> float | None:
     return most
 
 
-def _curves_of(logs: list[Log], capacity: float | None) -> list[Curve]:
+def _curves_of(logs: list[Log], capacity: float | None) -> list[DischargeCurve]:
     """Return the discharges of one file, and note which columns gave them."""
     columns = logs[0].columns
     curves = [curve for log in logs for curve in log.curves(capacity)]
@@ -94,14 +96,14 @@ def _curves_of(logs: list[Log], capacity: float | None) -> list[Curve]:
     return curves
 
 
-def _from_full(found: list[Curve], notes: list[str]) -> list[Curve]:
+def _from_full(found: list[DischargeCurve], notes: list[str]) -> list[DischargeCurve]:
     """Return the whole discharges, without pulses or those of a cell that was partly charged."""
     falling = [curve for curve in found if curve.voltage[-1] < curve.voltage[0]]
     longest = max(curve.charge[-1] for curve in falling)
     curves = [curve for curve in falling if curve.charge[-1] > 0.3 * longest]
     margin = 0.04 * max(np.ptp(curve.voltage) for curve in curves)
 
-    def is_full(curve: Curve) -> bool:
+    def is_full(curve: DischargeCurve) -> bool:
         """A fuller cell lasts longer, and rests higher or starts higher under as heavy a load."""
         return not any(
             other.rested_voltage > curve.rested_voltage + margin
@@ -119,8 +121,8 @@ def _from_full(found: list[Curve], notes: list[str]) -> list[Curve]:
 
 
 def _at_known_temperatures(
-    curves: list[Curve], activation_energy: float, notes: list[str]
-) -> list[Curve]:
+    curves: list[DischargeCurve], activation_energy: float, notes: list[str]
+) -> list[DischargeCurve]:
     """Return the curves at the temperatures from which R is to be referred to 25 °C.
 
     That takes both measured temperatures and an activation energy. Otherwise R stays as it was in
@@ -156,57 +158,6 @@ def _at_known_temperatures(
         notes.append(Caution(text))
     room = [np.full(len(each.charge), ROOM_TEMPERATURE) for each in curves]
     return [each._replace(temperature=at) for each, at in zip(curves, room, strict=True)]
-
-
-def _resampled(socs: Array, values: Array) -> Array:
-    """Return the values at `_SOCS`, held beyond their ends. Close rows are averaged first."""
-    _, bins, counts = np.unique(np.round(socs * 200), return_inverse=True, return_counts=True)
-    mean_socs, means = (np.bincount(bins, each) / counts for each in (socs, values))
-    if socs[-1] < mean_socs[0]:  # the end is steep, so its last row counts
-        mean_socs, means = np.append(socs[-1], mean_socs), np.append(values[-1], means)
-    return np.interp(_SOCS, mean_socs, means)
-
-
-def _fit(curves: list[Curve], capacity: float, activation_energy: float, columns: Columns) -> Cell:
-    """Return the cell from the line V = U − R·x at each s, with x = I·R(T)/R(25 °C).
-
-    Its slope is R = −Σ(x − x̄)(V − V̄) / Σ(x − x̄)², and U = V̄ + R·x̄. Faster discharges end
-    sooner. Where too few are left to give a slope, R is held, and U follows from those that are.
-    """
-    socs = [1 - each.charge / capacity for each in curves]
-    loads = [
-        each.current * arrhenius_factor(activation_energy, each.temperature) for each in curves
-    ]
-    x = np.array([_resampled(*pair) for pair in zip(socs, loads, strict=True)])
-    v = np.array([_resampled(s, each.voltage) for s, each in zip(socs, curves, strict=True)])
-    ends = np.array([s[-1] for s in socs])
-    has_ended = ends[:, None] > _SOCS + 1e-9
-    has_ended[np.argmin(ends)] = False  # the longest stands for whatever charge is left
-    x[has_ended] = v[has_ended] = np.nan
-
-    mean_x, mean_v = np.nanmean(x, axis=0), np.nanmean(v, axis=0)
-    spread = np.nanmax(x, axis=0) - np.nanmin(x, axis=0)
-    sloped = spread > 0.1 * spread.max()
-    squares = np.where(sloped, np.nansum((x - mean_x) ** 2, axis=0), np.inf)
-    resistances = -np.nansum((x - mean_x) * (v - mean_v), axis=0) / squares
-    sound = resistances > 0
-    if sound.sum() <= 0.8 * sloped.sum():
-        raise columns.error(
-            "the faster discharges have the higher voltage, which means a negative resistance; "
-            "check which rate is which, and that each starts from full"
-        )
-    resistances = np.interp(_SOCS, _SOCS[sound], resistances[sound])
-    voltages = mean_v + resistances * mean_x
-    # Noise may make U fall with s. This is midway between the rising curves above and below it.
-    voltages = (np.maximum.accumulate(voltages) + np.minimum.accumulate(voltages[::-1])[::-1]) / 2
-
-    measured = []
-    for each, s, load in zip(curves, socs, loads, strict=True):
-        fitted = np.interp(s, _SOCS, voltages) - load * np.interp(s, _SOCS, resistances)
-        series = each.charge, each.current, each.voltage, fitted
-        measured.append(Discharge(each.label, *(values[s > -1e-9] for values in series)))
-    table = CellTable(_SOCS, voltages, resistances[None], discharges=tuple(measured))
-    return Cell(table, capacity, activation_energy=activation_energy)
 
 
 def _described(cell: Cell) -> str:

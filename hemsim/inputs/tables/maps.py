@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from hemsim.inputs.values import units
 from hemsim.model.accounting import FUEL_DENSITY
 from hemsim.model.arrays import Array, Indices, groups_of, levels
 from hemsim.model.fan import FanMap
+from hemsim.model.map_fit import fit_convex, fit_loss_surface
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.wording import format_amount, format_power, format_rpm
 
@@ -55,7 +56,6 @@ FAN_QUANTITIES = {
     "power": Quantity(units.POWER, ""),
     "speed": Quantity(units.FRACTION, "speed|omega|ω"),
 }
-_SCATTER_SPEEDS = 40  # close enough for straight lines between them to follow 1/ω²
 _FLIGHT_CONDITION = "^alt|altitude|^height|^h$|^fl$|level|mach(?!i)|^k?[tcei]as$|airspeed|^isa|isa$"
 
 
@@ -106,26 +106,6 @@ def read_fan_map(source: Source, scale: float, named: Named = UNNAMED) -> tuple[
             raise columns.error(problem, row=int(rows[-1]))
     powers, speeds = (tuple(column[rows] for rows in lines) for column in (power, speed))
     return FanMap(np.unique(columns["altitude"]), powers, speeds, scale), columns.notes
-
-
-def fit_convex(x: Array, y: Array, weights: Array | None = None, slope: float = 0.0) -> Map | None:
-    """y ≈ c₀ + c₁·x + c₂·x² by least squares with no c below 0, or None if y does not rise.
-
-    The linear one is at least `slope` times the largest y over the largest x.
-    """
-    from scipy.optimize import nnls
-
-    size, height = np.abs(x).max() or 1.0, np.abs(y).max() or 1.0
-    weights = np.ones(len(x)) if weights is None else weights / weights.max()
-    basis = np.vander(x / size, min(len(np.unique(x)), 3), increasing=True)
-    rest = y / height - slope * x / size
-    scaled = np.append(nnls(basis * weights[:, None], rest * weights)[0], [0.0, 0.0])[:3]
-    scaled[scaled < 1e-12] = 0.0
-    if not (scaled[1] or (slope and scaled[2])):  # also where all x are the same
-        return None
-    scaled[1] += slope
-    constant, linear, quadratic = (height * scaled / size ** np.arange(3)).tolist()
-    return Map(constant, linear, quadratic, (float(x.min()), float(x.max())), (x, y))
 
 
 def fuel_flow(columns: Measurements, density: float) -> Array:
@@ -218,45 +198,18 @@ def _fit(columns: Measurements, rows: Indices, x: Array, y: Array) -> Map:
 def _from_scatter(
     columns: Measurements, output: Array, taken: Array
 ) -> tuple[SpeedMaps, list[str]]:
-    """For points that share no speed, such as those read off a map's efficiency contours.
-
-    One surface is fitted to them all, for the least error as a share of each point's power:
-
-        loss = Σ c_ij·Q^i·ω^j,   i ≤ 2, j ≤ 3, every c_ij ≥ 0
-
-    Q² is the windings' loss, and the powers of ω are friction, the iron's loss and windage. With
-    Q = P/ω, the surface is a convex quadratic in P at each speed.
-    """
-    from scipy.optimize import nnls
-
+    """Return the maps of points that share no speed, such as those read off efficiency contours."""
     speed = columns["speed"]
     columns.refuse(speed <= 0, "expected a speed above 0", "speed")
-    torque = output / speed
-    top_torque, top_speed = np.abs(torque).max(), speed.max()
-    basis = np.polynomial.polynomial.polyvander2d(torque / top_torque, speed / top_speed, (2, 3))
-    weights = 1 / np.maximum(np.abs(taken), 0.01 * np.abs(taken).max())
-    terms = nnls(basis * weights[:, None], (taken - output) * weights, maxiter=1000)[0]
-    misses = taken - output - basis @ terms
-
-    speeds, maps = np.geomspace(speed.min(), top_speed, _SCATTER_SPEEDS), []
-    nearest = np.abs(np.log(speed[:, None] / speeds)).argmin(axis=1)
-    for index, each in enumerate(speeds):
-        by_torque = terms.reshape(3, 4) @ (each / top_speed) ** np.arange(4)
-        constant, linear, quadratic = (by_torque / (top_torque * each) ** np.arange(3)).tolist()
-        fitted = Map(constant, 1 + linear, quadratic)
-        # The table is known at the torques of the points around, and each is shown at one speed.
-        around = torque[np.argsort(np.abs(speed - each))[: max(len(speed) // 4, 6)]] * each
-        shown = torque[nearest == index] * each
-        points = shown, fitted(shown) + misses[nearest == index]
-        maps.append(replace(fitted, measured=(around.min(), around.max()), points=points))
-    where = f" scattered from {format_rpm(speeds[0])} to {format_rpm(top_speed)}"
-    notes = [_errors(maps, where, format_power), *columns.notes]
-    if (error := np.sqrt(np.mean((misses * weights) ** 2))) > 0.015:
+    fitted, error = fit_loss_surface(speed, output, taken)
+    where = f" scattered from {format_rpm(speed.min())} to {format_rpm(speed.max())}"
+    notes = [_errors(fitted.maps, where, format_power), *columns.notes]
+    if error > 0.015:
         notes.append(Caution(f"one smooth surface misses these efficiencies by {error:.1%} RMS."))
-    return SpeedMaps(tuple(speeds.tolist()), tuple(maps)), notes
+    return fitted, notes
 
 
-def _errors(maps: list[Map], where: str, show: Callable[[float], str]) -> str:
+def _errors(maps: Sequence[Map], where: str, show: Callable[[float], str]) -> str:
     points = [(each(each.points[0]), each.points[1]) for each in maps if each.points]
     fitted, measured = np.hstack(points)
     errors = np.abs(fitted - measured)

@@ -14,6 +14,7 @@ from hemsim.inputs.values import units
 from hemsim.model.arrays import Array, groups_of, levels
 from hemsim.model.maps import Grid
 from hemsim.model.propeller import PropellerCurve, PropellerMap
+from hemsim.model.propeller_fit import is_one_curve, ratio_grid, resampled
 
 QUANTITIES = {
     "mach": Quantity(units.NUMBER, "mach|^m(a|n|0|inf|h|hel|r|rel|t|tip|0?75)?$"),
@@ -29,7 +30,6 @@ _NO_MAP = (
     "expected several CP at each J, several J at each CP, or 25 or more points spread over both, "
     "as in the map of a constant-speed propeller; or one smooth curve, for a fixed pitch"
 )
-_NODES = 41  # along J and along CP, in the grid for scattered points
 # Each kind of Mach number: the share of the radius at which it is taken, and its description.
 _MACHS = {
     "flight_mach": (0.0, "Mach number of the flight"),
@@ -55,12 +55,11 @@ def read_propeller_map(
         raise columns.error("expected advance ratios above 0", "j")
     ratio = power / columns["ct"] if "ct" in columns else advance / columns["efficiency"]
     _refuse_several_speeds(columns, advance)
-    if _is_one_curve(mach, advance, power):
+    if is_one_curve(mach, advance, power):
         return _curve(columns, advance, power, power / ratio)
     columns.warn_of_pooling(groups_of(mach, advance), power)
     is_scattered = min(len(groups_of(mach, each)) for each in (advance, power)) > len(ratio) / 2
-    nodes = (mach, advance, power, ratio)
-    grid = _grid(columns, *(_resampled(columns, *nodes) if is_scattered else nodes))
+    grid = _grid(columns, np.array([mach, advance, power, ratio]), is_scattered)
     radius = _mach_radius(columns, mach_kind)
     described = (
         f"interpolates through all its {len(ratio)} points, with no error at them: "
@@ -104,21 +103,6 @@ def _refuse_several_speeds(columns: Measurements, advance: Array) -> None:
         raise columns.sheet.error(problem, index)
 
 
-def _is_one_curve(mach: Array, advance: Array, power: Array) -> bool:
-    """Whether CP is a smooth function of J, as it is where the blades cannot turn."""
-    rows, at_each_advance = len(groups_of(advance, power)), len(np.unique(advance))
-    is_grid = at_each_advance < 0.8 * rows or len(np.unique(power)) <= rows / 2
-    if np.ptp(mach) or rows < 3 or is_grid:
-        return False
-    return _spread(advance, power) < 0.04
-
-
-def _spread(advance: Array, power: Array) -> float:
-    """The scatter of CP about a smooth curve against J, as a share of the highest CP."""
-    smooth = np.polynomial.Polynomial.fit(advance, power, min(len(np.unique(advance)) - 1, 4))
-    return float(np.std(power - smooth(advance)) / power.max())
-
-
 def _curve(
     columns: Measurements, advance: Array, power: Array, thrust: Array
 ) -> tuple[PropellerCurve, list[str]]:
@@ -138,68 +122,13 @@ def _curve(
     return curve, [described, *columns.notes]
 
 
-def _resampled(
-    columns: Measurements, mach: Array, advance: Array, power: Array, ratio: Array
-) -> Array:
-    """Rows of Mach, J, CP and CP/CT on a grid, from points along contours or lines of blade angle.
-
-    Each Mach number's points are joined into triangles, and the grid is kept where they reach.
-    """
-    from scipy.interpolate import griddata
-
-    axes = (np.linspace(each.min(), each.max(), _NODES) for each in (advance, power))
-    j, cp = (each.ravel() for each in np.meshgrid(*axes))
-    sheets = []
-    for rows in groups_of(mach):
-        points = advance[rows], power[rows]
-        # Points along one curve cover no area, and say nothing of another pitch.
-        if len(np.unique(points[0])) < 25 or _spread(*points) < 0.1:
-            raise columns.error(_NO_MAP)
-        values = griddata(points, ratio[rows], (j, cp), rescale=True)
-        sheets.append(np.array([np.full(len(j), mach[rows[0]]), j, cp, values])[:, values > 0])
-    return np.hstack(sheets)
-
-
-def _grid(columns: Measurements, mach: Array, advance: Array, power: Array, ratio: Array) -> Grid:
-    """The table may run along CP at each J, or along J at each CP."""
-    columns.refuse_scatter(mach, advance, power)
-    if len(np.unique(power)) < 2:
+def _grid(columns: Measurements, points: Array, is_scattered: bool) -> Grid:
+    """Return the grid through these rows of Mach, J, CP and CP/CT, if they make a map."""
+    nodes = resampled(*points) if is_scattered else points
+    if nodes is None or len(np.unique(nodes[2])) < 2:
         raise columns.error(_NO_MAP)
-    if len(groups_of(mach, advance)) > len(ratio) / 2:
-        lines = Grid.through((mach, power, advance), [ratio])
-        pairs = np.unique([mach, power], axis=1)
-        mach, power = np.repeat(pairs, len(lines.axes[2]), axis=1)
-        advance = np.tile(lines.axes[2], pairs.shape[1])
-        lowest, highest = lines.ranges(mach, power, advance)[2]
-        inside = (lowest <= advance) & (advance <= highest)
-        mach, power, advance = mach[inside], power[inside], advance[inside]
-        ratio = lines(mach, power, advance)[0]
-    grid = Grid.through((mach, advance, power), [ratio])
-    ends = [(advance[rows].min(), advance[rows].max()) for rows in groups_of(mach)]
-    _extend_sheets(grid, np.array(ends))
-    return grid
-
-
-def _extend_sheets(grid: Grid, ends: Array) -> None:
-    """Carry each Mach number's sheet beyond its own `ends` in J, to those of the whole map.
-
-    A step between two Mach numbers reads both sheets, though only one may have its J. From its
-    edge on, a sheet's CP/CT changes in proportion to that of the nearest sheet that has those J.
-    Where none has, its efficiency is held.
-    """
-    machs, advances, _ = grid.axes
-    ratios = grid.nodes[..., 0]
-    covers = (ends[:, :1] <= advances) & (advances <= ends[:, 1:])
-    for sheet, own in enumerate(covers):
-        first, last = np.flatnonzero(own)[[0, -1]]
-        upwards = [(at, at - 1) for at in range(last + 1, len(advances))]
-        for at, known in upwards + [(at, at + 1) for at in reversed(range(first))]:
-            guides = np.flatnonzero(covers[:, at] & covers[:, known])
-            growth = advances[at] / advances[known] if advances[at] * advances[known] else 1.0
-            if len(guides):
-                guide = guides[np.argmin(np.abs(machs[guides] - machs[sheet]))]
-                growth = ratios[guide, at] / ratios[guide, known]
-            ratios[sheet, at] = ratios[sheet, known] * growth
+    columns.refuse_scatter(*nodes[:3])
+    return ratio_grid(*nodes)
 
 
 def _mach_radius(columns: Measurements, given: str) -> float | None:
