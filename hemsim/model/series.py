@@ -15,6 +15,12 @@ from hemsim.model.curve import Curve
 _REACH = 60.0  # s either side of a value, which it covers
 
 
+def by_time(time: Array) -> Indices:
+    """Return the rows that have a time, in order of it."""
+    timed = np.flatnonzero(np.isfinite(time))
+    return timed[np.argsort(time[timed], kind="stable")]
+
+
 def gaps(seconds: Array, brief_too: bool = False) -> Indices:
     """The rows after which a rising clock leaps: by over 60 s, and 6 times any step near by.
 

@@ -7,7 +7,6 @@ aircraft, and lets the values decide among several clocks or altitudes.
 from __future__ import annotations
 
 import contextlib
-import itertools
 import re
 from collections import Counter
 
@@ -17,7 +16,7 @@ from hemsim.errors import InputError, quoted, suggest
 from hemsim.inputs.documents.sources import Source
 from hemsim.inputs.tables import clock
 from hemsim.inputs.tables.columns import Columns, Named, listed
-from hemsim.inputs.tables.header_rows import MISSING
+from hemsim.inputs.tables.header_rows import MISSING, carried_on
 from hemsim.inputs.tracks import layouts
 from hemsim.inputs.tracks.log import GPS_HEIGHT, KNOWN_FORMATS, SPEEDS, Choices, Log, best_altitude
 from hemsim.inputs.values import units
@@ -237,8 +236,8 @@ def _zones(cells: list[str]) -> Array:
         if found:
             seconds[cell] = int(f"{found[1]}1") * (3600.0 * int(found[2]) + 60 * int(found[3]))
     first = next((seconds[cell] for cell in cells if cell in seconds), 0.0)
-    held = itertools.accumulate(cells, lambda last, cell: seconds.get(cell, last), initial=first)
-    return np.array(list(held)[1:])
+    held = carried_on(cell if cell in seconds else "" for cell in cells)
+    return np.array([seconds.get(cell, first) for cell in held])
 
 
 def _join_sessions(times: Array) -> tuple[Array, tuple[float, ...]]:

@@ -14,6 +14,7 @@ from hemsim.inputs.tables.columns import Layout, Quantity
 from hemsim.inputs.values import units
 from hemsim.model.arrays import Array
 from hemsim.model.geodesy import ratio_to_positions, speed_from_positions, unit_vectors
+from hemsim.model.series import by_time
 from hemsim.wording import FOOT, KNOT
 
 # Columns that tell aircraft apart, best first.
@@ -123,8 +124,7 @@ def counts_seconds(time: Array, altitude: Array) -> bool:
 
 def metric_or_not(time: Array, values: dict[str, Array], climb: Array) -> tuple[bool, str] | None:
     """Return whether it is in m and m/s, not ft and kt, and what shows it, if anything."""
-    order = np.flatnonzero(np.isfinite(time))
-    order = order[np.argsort(time[order], kind="stable")]
+    order = by_time(time)
     time, climb = time[order], climb[order]
     values = {name: column[order] for name, column in values.items()}
     altitude, speed = values["altitude"], values["groundspeed"]

@@ -16,7 +16,7 @@ import numpy as np
 from hemsim.errors import quoted, suggest
 from hemsim.inputs.tables.columns import IGNORE, listed
 from hemsim.model.arrays import Array, Mask, runs
-from hemsim.model.series import coverage
+from hemsim.model.series import by_time, coverage
 
 # The kinds of speed, best first.
 SPEEDS = {"tas": "true airspeed", "cas": "indicated airspeed", "groundspeed": "ground speed"}
@@ -105,8 +105,7 @@ def as_log(described: str, tracks: list[tuple[str, list[Point]]], wanted: str | 
 
 def best_altitude(time: Array, altitudes: dict[str, Array], notes: list[str]) -> int:
     """Which of these altitudes to fly: the first that works for as long as any. They are in m."""
-    timed = np.flatnonzero(np.isfinite(time))
-    rows = timed[np.argsort(time[timed], kind="stable")]
+    rows = by_time(time)
     time, columns = time[rows], [np.clip(each[rows], -1e7, 1e7) for each in altitudes.values()]
     working = [np.isfinite(each) & ~_is_stuck(time, each, columns) for each in columns]
     # A barometric altitude is often blank on the ground, which is no loss.
