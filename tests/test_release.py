@@ -272,7 +272,8 @@ def assert_flight_folder_holds(new, old):
         assert_columns_hold(*rows, SPLIT, rows[1][0].keys() - {SFC})
         # Fuel flow over power means nothing where the split leaves the turbine next to no power.
         pairs = [pair for pair in zip(*rows, strict=True) if (pair[1][TURBINE] or 0) > SPLIT / 10]
-        assert_columns_hold(*zip(*pairs, strict=True), SPLIT, [SFC])
+        for pair in pairs:
+            assert_holds(*(row[SFC] for row in pair), SPLIT)
 
 
 def test_a_program_that_uses_the_new_names_of_release_3(third):

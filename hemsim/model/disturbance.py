@@ -32,6 +32,11 @@ class Disturbance:
         """The share of the demand that it seldom passes: the bias and three standard deviations."""
         return abs(self.demand_bias) + 3 * self.demand_noise
 
+    @property
+    def likely_rise(self) -> float:
+        """The same, for demand that is too high."""
+        return max(self.demand_bias + 3 * self.demand_noise, 0.0)
+
     def demand_factors(self, durations: Array) -> Array:
         """1 + bias + noise for each step, never below 0.
 

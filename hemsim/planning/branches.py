@@ -45,6 +45,8 @@ _BATCH_STEPS = 60_000
 # Under a disturbance, a real cell's floors are raised by this share of a full battery, since their
 # chords allow for the bend of F in mass but not in temperature.
 _BEND_IN_TEMPERATURE = 1e-3
+# A chord spans at least this share of the mass either way, so that its slope is not rounding.
+_LEAST_CHORD = 1e-6
 # The share of the demand that the floors allow for under an ordinary disturbance.
 USUAL_ALLOWANCE = 0.05
 
@@ -276,53 +278,19 @@ def floors_around(mission: Mission, states: States, slack: float, share: float) 
     of power, so the temperature is taken to stray by 2·e of its own change.
     """
     masses, of_usual = states.mass, min(share / USUAL_ALLOWANCE, 1.0)
-    spread = share * np.append(0.0, np.cumsum(mission.most_fuel)) + 1e-6 * masses[0]
+    spread = share * np.append(0.0, np.cumsum(mission.most_fuel))
+    span = spread + _LEAST_CHORD * masses[0]
     travel = np.append(0.0, np.cumsum(np.abs(np.diff(states.temperature))))
     if mission.has_real_cell:
         slack += of_usual * _BEND_IN_TEMPERATURE * stages_of(mission)["energy_max"].item(0)
     light, heavy = (
-        floors_at(mission, states._replace(mass=masses + side * spread), slack) for side in (-1, 1)
+        floors_at(mission, states._replace(mass=masses + side * span), slack) for side in (-1, 1)
     )
     return replace(
         heavy,
         energy=(heavy.energy + light.energy) / 2,
-        slope=(heavy.energy - light.energy) / np.maximum(2 * spread, 1e-300),
+        slope=(heavy.energy - light.energy) / np.maximum(2 * span, 1e-300),
         around=states,
         spread=spread,
         temperature_spread=2 * share * travel,
     )
-
-
-def hungriest(
-    mission: Mission,
-    failure: Failure,
-    states: States,
-    running: Array,
-    least: float,
-    starts: States | None = None,
-) -> tuple[float, int]:
-    """The most kg that the flight and a branch burn together, and that branch's edge.
-
-    Only a total above `least` is of interest, and without one the edge is −1. So a branch is
-    planned only if, flat out, it could be the hungriest. It is planned from `starts`, if those are
-    not the flight's own states.
-    """
-    masses, most, where = states.mass, least, -1
-    for batch in batches(mission, failure):
-        used = masses[0] - masses[batch.edges]
-        bounds = used + batch.most_fuel + mission.powertrain.most_start_fuel
-        for index in np.argsort(-bounds).tolist():
-            if bounds[index] <= most:
-                break
-            branch = batch.branch(index, running, mission)
-            if len(branch.stages):
-                total = used[index] + branch.fuel((starts or states).at(branch.edge))
-                most, where = max((most, where), (float(total), branch.edge))
-    return most, where
-
-
-def fuel_for_failures(mission: Mission, states: States, running: Array, otherwise: float) -> float:
-    """The kg to load: what is needed `otherwise`, or what the hungriest branch needs if more."""
-    for failure in mission.failures:
-        otherwise, _ = hungriest(mission, failure, states, running, otherwise)
-    return otherwise

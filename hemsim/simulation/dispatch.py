@@ -17,19 +17,21 @@ from hemsim.model.mission import Mission
 from hemsim.planning.branches import allowance_for, floors_around, has_floors, reserves_of
 from hemsim.planning.commitment import FLOOR_SLACK
 from hemsim.planning.problems import FLOOR_SHARE, take_off_state
+from hemsim.simulation.load_prices import LoadPricing, load_matters
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import forecast_for
 from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
-from hemsim.simulation.trials import Trial, Trials
+from hemsim.simulation.trials import Trial, Trials, trial_by_plan, trial_in_closed_loop
+from hemsim.solver.problem import Prices
 from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Estimate, Policy
 from hemsim.wording import format_amount
 
 # A load that is over its need by more than this share gets a warning.
 _NOTABLE_EXCESS = 1e-4
-# How often an allowance for a disturbance is halved in search of a plan, before it is given up.
-_HALVINGS = 10
+# An allowance for a disturbance is halved in search of a plan, down to this share of itself.
+_LEAST_OF_ALLOWANCE = 1e-3
 
 
 def dispatch(mission: Mission, policy: Policy) -> Loading:
@@ -37,12 +39,12 @@ def dispatch(mission: Mission, policy: Policy) -> Loading:
     may_stop = bool(mission.powertrain.stops) and policy.stops_turbines
     calm = mission.with_disturbance(Disturbance()) if mission.disturbance.active else mission
     if mission.disturbance.active:
-        return _for_disturbance(calm, policy, may_stop, allowance_for(mission.disturbance))
+        return _for_disturbance(calm, policy, may_stop, mission.disturbance)
     schedules = may_stop and isinstance(policy, Admm)
     if not (_needs_trials(mission) or schedules):
         return Loading(mission, reserves_of(mission).least, may_stop=may_stop)
     trials, trial = _settle(mission, policy, may_stop)
-    loading = _loading_of(trials, trial)
+    loading = _loading_of(trials, trial, policy)
     return _unless_stops_break_a_limit(loading, trial, policy) if schedules else loading
 
 
@@ -55,18 +57,34 @@ def _needs_trials(mission: Mission) -> bool:
 def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, Trial]:
     """Return the trials of this policy, and the last of them."""
     by_plans = policy.flies_its_plan(mission)
+    fly = trial_by_plan if by_plans else trial_in_closed_loop
     if _needs_trials(mission):
         trials, trial = settle_on_plans(mission, policy, policy if by_plans else _PlainPlan())
         if may_stop or not by_plans:
-            trial = trials.settle(policy, may_stop, by_plans)
+            trial = trials.settle(policy, fly, may_stop)
     else:
         trials = Trials(mission, reserves_of(mission).least)
-        trial = trials.settle(policy, may_stop, by_plans)
+        trial = trials.settle(policy, fly, may_stop)
+
     plan = trial.first_plan
     if trial.by_plan and plan and plan.steps_that_stand() < len(plan.steps):
         # The closed loop will improve on a plan that is not proved, or that cannot be flown.
-        trial = trials.settle(policy, may_stop, by_plans=False)
+        return trials, trials.settle(policy, trial_in_closed_loop, may_stop)
+    if isinstance(policy, Admm) and by_plans and load_matters(policy, trial):
+        return _with_load_prices(mission, policy, trials, trial)
     return trials, trial
+
+
+def _with_load_prices(
+    mission: Mission, policy: Admm, unpriced: Trials, last: Trial
+) -> tuple[Trials, Trial]:
+    """Settle the loading again, on plans that count the fuel which they need on board."""
+    # The prices now decide what is kept for the reserves, unless they need a lighter aircraft.
+    least = reserves_of(mission).least if unpriced.too_low is None else unpriced.least_floor
+    trials = Trials(last.loading.mission, least, unpriced.floors)
+    trials.too_low, trials.floor.value = unpriced.too_low, max(last.final_energy, least)
+    pricing = LoadPricing(policy, last)
+    return trials, trials.settle(policy, pricing.best_trial, last.loading.may_stop)
 
 
 class _PlainPlan(Admm):
@@ -86,7 +104,7 @@ def settle_on_plans(mission: Mission, policy: Policy, planner: Policy) -> tuple[
         keeping = Trials(mission, max(wanted, least), trials.floors)
         kept = keeping.settle(planner)
         # Keeping extra charge only lowers the fuel load when the reserves set that load.
-        if not mission.failures or kept.fuel <= trial.fuel:
+        if not mission.failures or kept.need.fuel <= trial.need.fuel:
             trials, trial = keeping, kept
     return (trials, trial) if trial.flyable else _lighten(mission, planner, trials, trial)
 
@@ -118,7 +136,7 @@ def _lighten(mission: Mission, planner: Policy, heavy: Trials, last: Trial) -> t
     return best, trial
 
 
-def _loading_of(trials: Trials, trial: Trial) -> Loading:
+def _loading_of(trials: Trials, trial: Trial, policy: Policy) -> Loading:
     """Return the last trial's loading, with what the trials showed of it."""
     mission, warnings = trial.loading.mission, []
     if trials.fuel.excess > _NOTABLE_EXCESS * (trials.fuel.value + trials.least_scale):
@@ -131,6 +149,7 @@ def _loading_of(trials: Trials, trial: Trial) -> Loading:
         trial.loading,
         plan=trial.first_plan if trial.by_plan else None,
         masses=trial.states.mass,
+        ignores_load=policy.plans_mass and not trial.loading.prices and load_matters(policy, trial),
         has_contingency=trial.flight.fuel_needed <= mission.aircraft.fuel_mass,
         spare_at_end=trials.floor.excess + to_lighten,
         spare_at_each=trials.floors_slack if trials.floors else 0.0,
@@ -154,16 +173,18 @@ def _unless_stops_break_a_limit(stopping: Loading, trial: Trial, policy: Policy)
         "The turbines never stop by choice, since the best schedule found breaks a limit. A better "
         f"one that keeps it may exist. {broken[0].message}"
     )
-    return replace(_loading_of(trials, running), unproved=(why,))
+    return replace(_loading_of(trials, running, policy), unproved=(why,))
 
 
-def _for_disturbance(calm: Mission, policy: Policy, may_stop: bool, allowance: float) -> Loading:
-    """Return the loading of a flight whose demand may stray by the share `allowance`."""
+def _for_disturbance(
+    calm: Mission, policy: Policy, may_stop: bool, disturbance: Disturbance
+) -> Loading:
+    """Return the loading of a flight that expects a disturbance of this size."""
     least = reserves_of(calm).least
     # Only a calm flight can show that the contingency, which a disturbed one may burn, was loaded.
     if calm.aircraft.auto_fuel or has_floors(calm) or calm.reserves.contingency:
         trials, trial = _settle(calm, policy, may_stop)
-        settled = replace(_loading_of(trials, trial), guess=trial.guess, plan=None)
+        settled = replace(_loading_of(trials, trial, policy), guess=trial.guess, plan=None)
     elif _needs_trials(calm):  # only for the charge that the reserves need
         trials, trial = settle_on_plans(calm, policy, _PlainPlan())
         settled = Loading(calm, least, may_stop=may_stop, masses=trial.states.mass)
@@ -177,17 +198,26 @@ def _for_disturbance(calm: Mission, policy: Policy, may_stop: bool, allowance: f
         changes = {"expects_disturbance": True, "allowance": share, "floors": floors}
         return replace(settled, final_energy=trials.least_floor, **changes)  # type: ignore[arg-type]
 
+    allowance = share = allowance_for(disturbance)
     loading = allowing(allowance)
     flew = trial.first_plan is not None and trial.first_plan.flyable
     if not (isinstance(policy, Admm) and flew) or _has_plan(loading):
         return loading
-    # An aircraft with nothing to spare, such as a sized one, cannot keep the whole allowance.
-    for share in (*(allowance / 2**halving for halving in range(1, _HALVINGS)), 0.0):
+    # An aircraft with nothing to spare, such as a sized one, cannot keep the whole allowance. It
+    # may keep less, but no less than the disturbance is likely to add to the demand.
+    least_share = disturbance.likely_rise
+    while share > least_share:
+        share = (
+            share / 2
+            if share > max(2 * least_share, _LEAST_OF_ALLOWANCE * allowance)
+            else least_share
+        )
         eased = allowing(share)
         if _has_plan(eased):
+            kept, wanted = (format_amount(100 * each, "%") for each in (share, allowance))
             warning = (
-                f"The charge kept for the reserves and failures allows for a demand that is off by "
-                f"{share:.2%}, since no plan can allow for {allowance:.2%}. See disturbance."
+                f"The charge kept for the reserves and failures allows the demand to stray by "
+                f"{kept}, since no plan can allow for the usual {wanted}. See disturbance."
             )
             return replace(eased, warnings=(*eased.warnings, warning))
     return loading
@@ -200,12 +230,12 @@ def _has_plan(loading: Loading) -> bool:
     return planner.plan(Estimate(0, take_off_state(loading.mission)), None).flyable
 
 
-def count_spare_charge(flight: Trajectory, loading: Loading, energy_price: float) -> None:
+def count_spare_charge(flight: Trajectory, loading: Loading, policy: Policy) -> None:
     """Widen a flight's duality gap by what the charge kept beyond its need may cost.
 
     The plan is proved only against its floors. The optimum is convex in a floor, and its slope is
     the fall of the costate λ across that edge. So an excess of x J costs at most
-    n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is `energy_price`, the objective's own in kg/J.
+    n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is the objective's own price of energy.
     """
     mission, record = flight.mission, flight.record
     at_end, at_each = loading.spare_at_end, loading.spare_at_each
@@ -219,12 +249,13 @@ def count_spare_charge(flight: Trajectory, loading: Loading, energy_price: float
                 "failures, which is more than they need. See reserves.segments and failures."
             )
         return
-    cost_per_system = at_end * max(record.prices[-1] - energy_price, 0.0)
+    prices = loading.prices or Prices(policy.energy_price(mission))
+    cost_per_system = at_end * max(record.prices[-1] - prices.energy, 0.0)
     if at_each:
-        falls = np.maximum(-np.diff([*record.prices, energy_price]), 0.0)
+        falls = np.maximum(-np.diff([*record.prices, prices.energy]), 0.0)
         cost_per_system += at_each * falls.sum()
-    gap = float(mission.powertrain.count * cost_per_system)
+    gap = float(prices.scale * mission.powertrain.count * cost_per_system)
     record.max_gap += gap
-    cost = flight.block_fuel + abs(energy_price * flight.block_energy)
+    cost = flight.block_fuel + abs(policy.energy_price(mission) * flight.block_energy)
     if gap > FLOOR_SHARE * mission.solver.tolerance * cost:
         record.unconverged += 1

@@ -76,9 +76,9 @@ class Estimator:
         state = Start(mass, clip(energy, *self._window), temperature)
 
         self._move_model(step, elapsed, state)
-        extra, factor = self._measure_demand(shaft, factor)
+        demand = self._measure_demand(shaft, factor)
         commitment = self._commitment(step) if self._mission.powertrain.stops else None
-        self.latest = Estimate(step, state, elapsed, extra, factor, commitment, within_limits)
+        self.latest = Estimate(step, state, elapsed, *demand, commitment, within_limits)
         return self.latest
 
     def state(self) -> State:
@@ -178,18 +178,21 @@ class Estimator:
         if elapsed:
             shorten(model.stages[step], elapsed)
 
-    def _measure_demand(self, shaft: float | None, factor: float | None) -> tuple[float, float]:
-        """Give the model the measured demand. Return its extra W, and its drive power's factor."""
+    def _measure_demand(
+        self, shaft: float | None, factor: float | None
+    ) -> tuple[float, float, float]:
+        """Give the model the measured demand, and return the three figures that `Estimate` has."""
         if shaft is None:
-            return 0.0, 1.0
+            return 0.0, 0.0, 1.0
         step, expected = self.model.step, self.model.read()[3]
         accessories, extra = self._accessories.item(step), shaft - expected
         if abs(extra) <= ROUNDING * abs(shaft):
             extra = 0.0
         self._accessories[step] = accessories + extra
-        if expected == accessories:  # the fans take no power, so the shaft cannot show the factor
-            return extra, 1.0 if factor is None else factor
-        return extra, 1 + extra / (expected - accessories)
+        fan_power = expected - accessories
+        if not fan_power:  # the shaft cannot show the factor
+            return extra, 0.0, 1.0 if factor is None else factor
+        return extra, fan_power, 1 + extra / fan_power
 
     def _commitment(self, step: int) -> tuple[Rules, Position]:
         """Return the rules for the turbines from now on, and where the count stands under them."""

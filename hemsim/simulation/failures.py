@@ -26,7 +26,8 @@ from hemsim.errors import quoted
 from hemsim.model.arrays import Array, Indices
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import Batch, Branch, batches, hungriest, needs_of, restart_fuel
+from hemsim.planning.branches import Batch, Branch, batches, needs_of, restart_fuel
+from hemsim.planning.fuel_needs import hungriest
 from hemsim.planning.problems import real_cell_of, settings_of
 from hemsim.simulation.cell_limits import CELL_LIMITS
 from hemsim.simulation.constraints import (

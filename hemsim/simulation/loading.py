@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.solver.problem import Plan
+from hemsim.solver.problem import Plan, Prices
 from hemsim.stages.floors import Floors
 
 
@@ -18,6 +18,8 @@ class Loading:
     final_energy: float  # J per system that the block must leave
     floors: Floors | None = None  # what the branches need at each edge
     may_stop: bool = False  # whether the strategy is to choose how many turbines run
+    prices: Prices | None = None  # of the block's plans, where they count the load too
+    ignores_load: bool = False  # whether a plan that did count it could be better
     guess: Plan | None = None  # for the first solve to start from
     plan: Plan | None = None  # the first plan itself, where the load was settled on that
     masses: Array | None = None  # kg at each edge of the last trial

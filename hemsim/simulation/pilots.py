@@ -119,6 +119,8 @@ class PlanPilot(Pilot):
         super().__init__(policy, loading, is_trial)
         key = "solver.schedule_tolerance" if loading.may_stop else policy.settings_key
         self.record = SolverRecord(key, scheduled=loading.may_stop)
+        if loading.ignores_load:
+            self.record.proof = None
         self.first_plan: Plan | None = None
         self._plan: Plan | None = None
         self._standing: StandingPlan | None = None
@@ -171,7 +173,7 @@ class PlanPilot(Pilot):
         solve_time = plan.solve_time if fresh else 0.0
         if not now.within_limits:
             return self.estimator.command(power, "infeasible", math.nan, solve_time)
-        return self.estimator.command(power, status, plan.gap, solve_time)
+        return self.estimator.command(power, status, plan.objective_gap, solve_time)
 
     def _is_due(self, now: Estimate) -> bool:
         """Return whether to solve now, given that the last plan is not known to stand."""
@@ -263,6 +265,7 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         loading.floors,
         loading.may_stop,
         loading.expects_disturbance,
+        loading.prices,
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from hemsim.errors import InputError
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import fuel_for_failures
+from hemsim.planning.fuel_needs import greatest_need
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.controller import Controller
 from hemsim.simulation.dispatch import count_spare_charge
@@ -131,7 +131,7 @@ class Plant:
         # A flight that is not the one that was loaded for may burn its contingency.
         flight.may_burn_contingency = not as_loaded and loading.has_contingency
         if as_loaded:
-            count_spare_charge(flight, loading, pilot.policy.energy_price(run.mission))
+            count_spare_charge(flight, loading, pilot.policy)
         return Result.of(flight, name)
 
     def _flew_as_loaded(self, flight: Trajectory, loading: Loading) -> bool:
@@ -176,6 +176,11 @@ def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
     flight.notes += [*policy.notes(), *stand_in_notes(flight.mission)]
     flight.warnings += policy.warnings()
     flight.unproved += loading.unproved
+    if loading.ignores_load:
+        flight.notes.append(
+            f"Here the plans of {policy.name} do not count the fuel that they need on board. A "
+            "split that needs less, and so takes off lighter, could do a little better."
+        )
     if flight.mission.powertrain.stops and not policy.stops_turbines:
         flight.notes.append(f"{policy.name} never stops the turbines by choice.")
 
@@ -185,5 +190,5 @@ def _is_covered(flight: Trajectory) -> bool:
     mission, aircraft = flight.mission, flight.mission.aircraft
     if mission.disturbance.active or not aircraft.auto_fuel:
         return not mission.disturbance.active
-    needed = fuel_for_failures(mission, States.of(flight.log), flight.running, flight.fuel_needed)
-    return min(needed, most_fuel(aircraft)) <= aircraft.fuel_mass
+    need = greatest_need(mission, States.of(flight.log), flight.running, flight.fuel_needed)
+    return min(need.fuel, most_fuel(aircraft)) <= aircraft.fuel_mass

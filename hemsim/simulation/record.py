@@ -43,8 +43,8 @@ class SolverRecord:
         self.iterations += plan.iterations
         self.total_solve_time += plan.solve_time
         self.slowest_solve_time = max(self.slowest_solve_time, plan.solve_time)
-        if plan.gap > self.max_gap:
-            self.max_gap = plan.gap
+        if plan.flyable:
+            self.max_gap = max(self.max_gap, plan.objective_gap)
         self._count(plan, 1)
 
     def add_steps_on_plan(self, plan: Plan, steps: int) -> None:

@@ -90,7 +90,7 @@ class StandingPlan:
         running = plan.turbines_running if plan.problem.stops else run.running[first:]
         decided = log["battery"].tolist(), running[1:count].astype(int).tolist()
         expected = (log[name].tolist() for name in ("bus", "motor", "turbine"))
-        solve = repeat(self._status), repeat(plan.gap), repeat(0.0)
+        solve = repeat(self._status), repeat(plan.objective_gap), repeat(0.0)
         rows = zip(*decided, *expected, *solve, strict=False)
         self._commands = list(map(new_tuple, repeat(Command), rows))
         return bool(self._commands)

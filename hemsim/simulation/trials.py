@@ -17,12 +17,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import floors_at, fuel_for_failures, has_floors, reserves_of
+from hemsim.planning.branches import floors_at, has_floors, reserves_of
+from hemsim.planning.fuel_needs import Need, greatest_need
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.loading import Loading
@@ -96,7 +98,7 @@ class Trial(NamedTuple):
     states: States
     first_plan: Plan | None  # None for a rule
     by_plan: bool  # whether that plan was flown to its end, in place of the closed loop
-    fuel: float  # kg on board
+    need: Need  # of fuel on board
     final_energy: float  # J for the reserves
     flyable: bool  # whether the reserves can be flown at all from the block's final mass
 
@@ -110,31 +112,8 @@ class Trial(NamedTuple):
         return self.first_plan if self.by_plan or self.loading.may_stop else None
 
 
-def fly_trial(policy: Policy, loading: Loading, by_plan: bool) -> Trial:
-    """Fly the model with this loading, and work out what that flight needed.
-
-    If `by_plan`, the policy's first plan is flown in place of the closed loop.
-    """
-    mission, run = loading.mission, Run(loading.mission)
-    if by_plan:
-        assert isinstance(policy, Admm)
-        plan: Plan | None = _follow_first_plan(policy, loading, run)
-    else:
-        plan = _fly_closed_loop(policy, loading, run)
-    flight = run.finish(loading.final_energy, loading.floors)
-
-    states, fuel = States.of(flight.log), flight.fuel_needed
-    if mission.aircraft.auto_fuel:
-        fuel = fuel_for_failures(mission, states, flight.running, fuel)
-    reserves = reserves_of(mission, floors=loading.floors)
-    if reserves.pack:  # a real cell's need is among the sloping floors
-        need, flyable = reserves.least, True
-    else:
-        need, flyable = reserves.plain_need(flight.block_end[0])
-    return Trial(loading, flight, states, plan, by_plan, fuel, need, flyable)
-
-
-def _follow_first_plan(policy: Admm, loading: Loading, run: Run) -> Plan:
+def first_plan(policy: Admm, loading: Loading) -> Plan:
+    """Return the plan that the policy makes at take-off with this loading."""
     policy.start(forecast_for(loading, is_trial=True))
     guess = loading.guess
     plan = timed_plan(policy, Estimate(0, take_off_state(loading.mission)), guess)
@@ -143,18 +122,52 @@ def _follow_first_plan(policy: Admm, loading: Loading, run: Run) -> Plan:
         plan.iterations = max(plan.iterations, guess.iterations)
     if plan.status == OPTIMAL:  # the load is for exactly this plan, so no tail of it may be refined
         plan.tail_tolerance = math.inf
-    run.follow(plan)
     return plan
 
 
-def _fly_closed_loop(policy: Policy, loading: Loading, run: Run) -> Plan | None:
-    pilot, readings = pilot_for(policy, loading, is_trial=True), run.read()
+def trial_by_plan(policy: Policy, loading: Loading) -> Trial:
+    """Return the trial that flies the policy's first plan to its end."""
+    assert isinstance(policy, Admm)
+    return trial_of_plan(policy, loading, first_plan(policy, loading))
+
+
+def trial_of_plan(policy: Policy, loading: Loading, plan: Plan) -> Trial:
+    """Return the trial that flies this plan to its end."""
+    run = Run(loading.mission)
+    run.follow(plan)
+    return _finished(run, policy, loading, plan, by_plan=True)
+
+
+def trial_in_closed_loop(policy: Policy, loading: Loading) -> Trial:
+    """Return the trial in which the policy flies the model, one measurement at a time."""
+    run, pilot = Run(loading.mission), pilot_for(policy, loading, is_trial=True)
+    readings = run.read()
     while run.step < loading.mission.steps.block:
         command = pilot.step(run.measurement(readings))
         if loading.may_stop:
             run.commit(command.turbines_running or 0)
         readings = run.advance(command.battery_power)
-    return pilot.first_plan if isinstance(pilot, PlanPilot) else None
+    plan = pilot.first_plan if isinstance(pilot, PlanPilot) else None
+    return _finished(run, policy, loading, plan, by_plan=False)
+
+
+def _finished(
+    run: Run, policy: Policy, loading: Loading, plan: Plan | None, by_plan: bool
+) -> Trial:
+    """Fly the reserves after a trial's block, and work out what that flight needed."""
+    mission, flight = loading.mission, run.finish(loading.final_energy, loading.floors)
+    states, need = States.of(flight.log), Need(flight.fuel_needed)
+    if mission.aircraft.auto_fuel or policy.minimises_load:
+        need = greatest_need(mission, states, flight.running, need.fuel)
+    reserves = reserves_of(mission, floors=loading.floors)
+    if reserves.pack:  # a real cell's need is among the sloping floors
+        final_energy, flyable = reserves.least, True
+    else:
+        final_energy, flyable = reserves.plain_need(flight.block_end[0])
+    return Trial(loading, flight, states, plan, by_plan, need, final_energy, flyable)
+
+
+Flyer = Callable[[Policy, Loading], Trial]
 
 
 class Trials:
@@ -176,14 +189,14 @@ class Trials:
         # A floor that is known to leave the aircraft too heavy for its reserves.
         self.too_low: float | None = None
 
-    def settle(self, policy: Policy, may_stop: bool = False, by_plans: bool = True) -> Trial:
+    def settle(self, policy: Policy, fly: Flyer = trial_by_plan, may_stop: bool = False) -> Trial:
         """Repeat trials until one had just what it needed, and return that one."""
         auto, guess = self._mission.aircraft.auto_fuel, None
         for count in itertools.count():
             loaded = self._mission.with_fuel(self.fuel.value) if auto else self._mission
-            loading = Loading(loaded, self.floor.value, self.floors, may_stop, guess)
-            trial, impatient = fly_trial(policy, loading, by_plans), count > _PATIENCE
-            if not math.isfinite(trial.fuel):
+            loading = Loading(loaded, self.floor.value, self.floors, may_stop, guess=guess)
+            trial, impatient = fly(policy, loading), count > _PATIENCE
+            if not math.isfinite(trial.need.fuel):
                 break
             charged = self._renew_floor(trial, impatient)
             fuelled = not auto or self._renew_fuel(trial, impatient)
@@ -204,7 +217,7 @@ class Trials:
 
     def _renew_fuel(self, trial: Trial, impatient: bool) -> bool:
         """Move the fuel load toward this trial's need. Return True if it was just enough."""
-        return self.fuel.covers(trial.fuel, trial.fuel + self.least_scale, impatient)
+        return self.fuel.covers(trial.need.fuel, trial.need.fuel + self.least_scale, impatient)
 
     def _renew_floors(self, trial: Trial, plans_mass: bool, impatient: bool) -> bool:
         """Take the tangents again at this trial's states. Return True if the old ones will do."""

@@ -8,7 +8,7 @@ steps, of δ_k seconds each. Powers, fuel flows and energies are those of one sy
     control   P_k   the battery's chemical power in W, positive in discharge
     states    m_k   the aircraft's mass in kg, and E_k the stored energy in J, before step k
 
-    minimise    J = n·Σ δ_k·(φ_k + c_k(P_k)) + n·b·(E_0 − E_N)                    in kg of fuel
+    minimise    J = n·Σ δ_k·((1 + σ_k)·φ_k + c_k(P_k)) + n·b·(E_0 − E_N)          in kg of fuel
 
     subject to  m_{k+1} = m_k − n·δ_k·φ_k                                         mass
                 E_{k+1} = E_k − δ_k·P_k                                           energy
@@ -20,7 +20,8 @@ D is the power that the flight demands, which is convex in mass. B is what the b
 it after losses, which is concave. The turbine carries the load u that is left, and burns Φ(u) in
 kg/s, which is convex and rising. `stages/equations.py` defines all three. The price b of
 electricity is in kg/J, and c(P) = c₁·P + c₂·P² + wear·max(P, 0) is a cost of using the battery, in
-kg/s. Both are zero when only fuel counts. A floor (F in J at the mass m̄, with a slope s in J/kg)
+kg/s. The surcharge σ is on fuel that also has to be carried for a later need. All three are zero
+when only the fuel burnt counts. A floor (F in J at the mass m̄, with a slope s in J/kg)
 or a cap (M in kg) keeps a reserve or a failure flyable from the end of a step. "The plant" is the
 simulated aircraft, which flies these same equations.
 

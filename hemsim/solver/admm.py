@@ -42,7 +42,7 @@ from hemsim.solver.rollout import (
     require_energy,
     require_flown_floors,
     roll_out,
-    total_battery_cost,
+    total_added_cost,
 )
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import STAGE, Record, Records, clip, power_value, shaft_demand
@@ -60,7 +60,7 @@ PROGRESS = np.dtype(
         # The problem.
         ("mass", "f8"),  # m_0
         ("energy", "f8"),  # E_0
-        ("has_costs", "?"),  # whether any step has a battery cost
+        ("has_costs", "?"),  # whether any step has a battery cost or a surcharge
         ("charge_reward", "f8"),  # the largest c₁, or 0: the most that charging can earn
         ("offset", "f8"),  # the largest c₁ + wear, or 0; see certificate.py
         # The latest rollout.
@@ -255,7 +255,7 @@ def _begin(stages: Records, plan: Records, terms: Records, progress: Record, war
     for index in range(len(stages)):
         terms[index].duration = stages[index].duration
         cost = stages[index].battery_cost
-        if cost.linear != 0 or cost.quadratic != 0 or cost.wear != 0:
+        if cost.linear or cost.quadratic or cost.wear or stages[index].fuel_surcharge:
             progress.has_costs = True
             progress.charge_reward = max(progress.charge_reward, cost.linear)
             progress.offset = max(progress.offset, cost.linear + cost.wear)
@@ -265,8 +265,8 @@ def _begin(stages: Records, plan: Records, terms: Records, progress: Record, war
     if not warm or progress.failed >= 0:
         fuel, failed, _ = roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
         if failed < 0:
-            battery = total_battery_cost(stages, plan) if progress.has_costs else 0.0
-            progress.upper = fuel + battery + _electricity(stages, plan, progress)
+            added = total_added_cost(stages, plan) if progress.has_costs else 0.0
+            progress.upper = fuel + added + _electricity(stages, plan, progress)
         elif not _more_mass_could_help(stages, plan, failed):
             return False
         _start_evenly(stages, plan, terms, progress)
@@ -314,7 +314,7 @@ def _start_evenly(stages: Records, plan: Records, terms: Records, progress: Reco
 @helper
 def _goes_on(stages: Records, plan: Records, progress: Record) -> bool:
     """Take in the latest bounds, and say whether another iteration is due."""
-    cost = progress.fuel + plan[0].battery_cost_to_go + _electricity(stages, plan, progress)
+    cost = progress.fuel + plan[0].added_cost_to_go + _electricity(stages, plan, progress)
     flyable = progress.failed < 0
     progress.lower = max(progress.lower, cost - progress.gap)
     proved = flyable and _is_proved(stages, plan, progress, progress.fuel, cost - progress.lower)
@@ -365,7 +365,7 @@ def _electricity(stages: Records, plan: Records, progress: Record) -> float:
 def _is_proved(stages: Records, plan: Records, progress: Record, fuel: float, gap: float) -> bool:
     """Whether `gap` is within the tolerance of the sizes of the cost's three parts."""
     first = stages[0]
-    size = fuel + abs(plan[0].battery_cost_to_go) + abs(_electricity(stages, plan, progress))
+    size = fuel + abs(plan[0].added_cost_to_go) + abs(_electricity(stages, plan, progress))
     # Rounding, which lets a flight that burns no fuel at all be proved optimal.
     noise = 1e-14 * (abs(plan[0].mass) + first.fuel.linear * first.energy_max * first.count)
     return bool(gap <= progress.tolerance * size + noise)

@@ -4,8 +4,8 @@ Give the power balance u ≥ D(m) − B(P) a multiplier ν ≥ 0 in kg/J, the ma
 replace D by its tangent at the flown mass, which lies below it. The Lagrangian is then linear in
 the states, and they drop out of it if the costates follow the adjoint equations
 
-    w_{k−1} = w_k − n·δ_k·ν_k·D′_k − n·s·μ − η,    w = 1 after the last step,
-    λ_{k−1} = λ_k + μ − μ_full,                    λ = b after the last step.
+    w_{k−1} = w_k − n·δ_k·ν_k·D′_k − n·s·μ − η + σ_{k−1} − σ_k,    w = 1 + σ on the last step,
+    λ_{k−1} = λ_k + μ − μ_full,                                    λ = b after the last step.
 
 Here μ, μ_full and η ≥ 0 are the multipliers of the floor, the full battery and the cap between the
 two steps. What is left separates by step. By weak duality no plan costs less than J − gap, where J
@@ -44,7 +44,7 @@ from hemsim.stages.compiling import helper, inlined
 from hemsim.stages.equations import (
     Record,
     Records,
-    battery_cost,
+    added_cost,
     clip,
     floor_at,
     fuel_slopes,
@@ -68,9 +68,15 @@ def certify(stages: Records, plan: Records, energy_price: float, offset: float) 
     Any `offset` gives a true bound, if no price is below −`offset`.
     """
     weight, later_price, scale, cost_weight = 1.0, energy_price, 1.0, 1.0
-    fuel, cost, gap = 0.0, 0.0, 0.0
+    fuel, cost, gap, later_surcharge = 0.0, 0.0, 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, step = stages[index], plan[index]
+        if stage.fuel_surcharge != later_surcharge:
+            rise, later_surcharge = stage.fuel_surcharge - later_surcharge, stage.fuel_surcharge
+            if scale >= LEAST_SCALE:
+                weight += rise / scale
+            else:  # w cannot hold it, so the bound does without the surcharge on this much fuel
+                gap += rise * _fuel_up_to(stages, plan, index)
         if step.price != later_price or step.held_floor > 0:
             slackness, factor = _limit_gap(stages, plan, index, weight, later_price, offset)
             gap += scale * slackness
@@ -83,14 +89,24 @@ def certify(stages: Records, plan: Records, energy_price: float, offset: float) 
         system_seconds = stage.count * stage.duration
         gap += system_seconds * step_gap(stage, step, scale * weight, true_tariff, scale * marginal)
         fuel += system_seconds * step.flow
-        cost += system_seconds * battery_cost(stage, step.power)
+        cost += system_seconds * added_cost(stage, step.power, step.flow)
 
         step.fuel_weight = weight
         step.mass_costate, step.energy_costate = scale * weight, scale * price - offset
-        step.fuel_to_go, step.battery_cost_to_go, step.gap_to_go = fuel, cost, gap
+        step.fuel_to_go, step.added_cost_to_go, step.gap_to_go = fuel, cost, gap
         weight -= stage.mass_loss * step.demand_slope * marginal
+        step.mass_value = 1 + stage.fuel_surcharge - scale * weight
         later_price = step.price
     return gap
+
+
+@helper
+def _fuel_up_to(stages: Records, plan: Records, last: int) -> float:
+    """The kg that the plan has burnt by the end of step `last`."""
+    fuel = 0.0
+    for index in range(last + 1):
+        fuel += stages[index].count * stages[index].duration * plan[index].flow
+    return fuel
 
 
 @helper

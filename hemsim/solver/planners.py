@@ -10,11 +10,14 @@ Each is imported only when it is chosen, since most missions need only the first
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 from hemsim.solver.convex import plan_convex
+from hemsim.solver.dwell import Floats
 from hemsim.solver.problem import Plan, Problem
 from hemsim.stages.compiling import off_the_clock
+from hemsim.stages.equations import copy_of
 
 # A planner is given a problem, and perhaps its own plan of a similar one to start from.
 Planner = Callable[[Problem, Plan | None], Plan]
@@ -27,6 +30,19 @@ def solve(problem: Problem, guess: Plan | None = None) -> Plan:
     later. It makes the solve quicker.
     """
     return planner_for(problem)(problem, guess)
+
+
+def fly_powers(like: Plan, powers: Floats) -> Plan:
+    """Return the plan that asks for these battery powers in W, on the problem of another.
+
+    It is repaired and certified as any first guess is, and not improved. It has no stops.
+    """
+    guess = replace(like, steps=copy_of(like.steps))
+    guess.steps["request"] = powers
+    if like.problem.pack:
+        guess.memory = like.memory._replace(steps=guess.steps)
+    settings = like.problem.settings._replace(max_iterations=0)
+    return solve(like.problem._replace(settings=settings), guess)
 
 
 def planner_for(problem: Problem) -> Planner:

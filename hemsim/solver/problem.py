@@ -55,6 +55,10 @@ class Prices(NamedTuple):
 
     energy: float = 0.0  # b in kg/J, on the net energy drawn from the batteries
     wear_factor: float = 1.0  # multiplies the stages' price on discharge
+    # What each step of the whole flight adds to those, as σ in kg/kg and as c₁ in kg/J.
+    fuel_surcharges: Floats | None = None
+    energy_surcharges: Floats | None = None
+    scale: float = 1.0  # the kg of the mission's own objective that one kg of this cost stands for
 
 
 class Stops(NamedTuple):
@@ -104,6 +108,10 @@ class Problem(NamedTuple):
             self.floors.impose(stages, self.first_step)
         if self.prices.wear_factor != 1:
             stages["battery_cost"]["wear"] *= self.prices.wear_factor
+        if self.prices.fuel_surcharges is not None:
+            stages["fuel_surcharge"] = self.prices.fuel_surcharges[self.first_step :]
+        if self.prices.energy_surcharges is not None:
+            stages["battery_cost"]["linear"] += self.prices.energy_surcharges[self.first_step :]
         if self.holds_mass:
             stages["mass_loss"] = 0.0
         if self.demand_margins is not None:
@@ -141,6 +149,11 @@ class Plan:
     def fuel(self) -> float:
         """The kg that a flyable plan burns."""
         return float(self.steps["fuel_to_go"].item(0))
+
+    @property
+    def objective_gap(self) -> float:
+        """The duality gap in kg of the mission's own objective."""
+        return self.gap * self.problem.prices.scale
 
     @property
     def turbines_running(self) -> Floats:
@@ -185,7 +198,7 @@ class Plan:
         if self.tail_tolerance is None or self.status != OPTIMAL:
             return 1
         steps, first = self.steps, self.stages[0]
-        size = steps["fuel_to_go"] + np.abs(steps["battery_cost_to_go"])
+        size = steps["fuel_to_go"] + np.abs(steps["added_cost_to_go"])
         if self.problem.prices.energy:
             drawn = first["count"] * (steps["energy"] - self.final_state.energy)
             size += np.abs(self.problem.prices.energy * drawn)
@@ -198,11 +211,11 @@ class Plan:
 
 
 def cost_parts(stages: Records, steps: Records, energy_price: float) -> tuple[float, float, float]:
-    """Return the fuel, the battery cost and the electricity of a flyable plan, each in kg."""
+    """Return the fuel, the added costs and the electricity of a flyable plan, each in kg."""
     first = steps[0]
     drawn = first["energy"] - final_state_of()(stages, steps)[1]
     electricity = energy_price * stages["count"].item(0) * drawn
-    return float(first["fuel_to_go"]), float(first["battery_cost_to_go"]), float(electricity)
+    return float(first["fuel_to_go"]), float(first["added_cost_to_go"]), float(electricity)
 
 
 def tail_of(records: Records, count: int) -> Records:

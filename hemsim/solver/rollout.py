@@ -20,8 +20,8 @@ from hemsim.stages.equations import (
     STAGE,
     Record,
     Records,
+    added_cost,
     advance,
-    battery_cost,
     clip,
     demand,
     floor_at,
@@ -57,8 +57,9 @@ PLAN = np.dtype(
         ("fuel_weight", "f8"),  # w on the scale of `price`; see certificate.py
         ("mass_costate", "f8"),  # w
         ("energy_costate", "f8"),  # λ in kg/J
+        ("mass_value", "f8"),  # kg of cost for each kg more with which this step starts
         ("fuel_to_go", "f8"),  # kg, from this step to the end, as are the next two
-        ("battery_cost_to_go", "f8"),
+        ("added_cost_to_go", "f8"),
         ("gap_to_go", "f8"),
     ]
 )
@@ -170,11 +171,12 @@ def final_state_of(stages: Records, plan: Records) -> tuple[float, float]:
 
 
 @helper
-def total_battery_cost(stages: Records, plan: Records) -> float:
-    """n·Σ δ·c(P) of the flown plan, in kg."""
+def total_added_cost(stages: Records, plan: Records) -> float:
+    """n·Σ δ·(c(P) + σ·φ) of the flown plan, in kg."""
     total = 0.0
     for index in range(len(stages)):
-        total += stages[index].duration * battery_cost(stages[index], plan[index].power)
+        stage, step = stages[index], plan[index]
+        total += stage.duration * added_cost(stage, step.power, step.flow)
     return float(stages[0].count * total)
 
 

@@ -60,6 +60,7 @@ STAGE = np.dtype(
         ("mass_max", "f8"),
         # See `battery_cost`. In kg/J, kg/J per W and kg/J; only the first may be negative.
         ("battery_cost", [("linear", "f8"), ("quadratic", "f8"), ("wear", "f8")]),
+        ("fuel_surcharge", "f8"),  # σ ≥ 0: each kg that this step burns costs 1 + σ
     ]
 )
 
@@ -129,6 +130,12 @@ def battery_cost(stage: Record, power: float) -> float:
     """c(P) = c₁·P + c₂·P² + wear·max(P, 0), in kg/s of fuel at a battery power in W."""
     cost = stage.battery_cost
     return float(power * (cost.linear + power * cost.quadratic) + cost.wear * max(power, 0.0))
+
+
+@inlined
+def added_cost(stage: Record, power: float, flow: float) -> float:
+    """c(P) + σ·φ in kg/s: all that a step costs beside its fuel flow φ itself."""
+    return float(battery_cost(stage, power) + stage.fuel_surcharge * flow)
 
 
 @inlined

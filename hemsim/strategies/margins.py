@@ -1,7 +1,7 @@
 """Constraint tightening: the planner expects (1 + margin) times the demand on later steps.
 
 That keeps power and charge in hand for a disturbance. Where the whole margin cannot be flown, the
-plan keeps as much of it as can be.
+plan keeps as much of it as can be. A plan of stops takes its margin from the demand so far.
 """
 
 from __future__ import annotations
@@ -16,10 +16,27 @@ from hemsim.solver.planners import solve
 from hemsim.solver.problem import Plan, Problem
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records, evaluate, invert
+from hemsim.strategies.protocol import Estimate
 from hemsim.wording import format_time
 
 # Of a margin that cannot be kept whole. Few, so that a plan is seldom left on the very edge.
 _HALVINGS = 6
+# A steady bias is overstated by this factor, so that a stop is not left to rounding.
+_BIAS_CLEARANCE = 1.05
+
+
+class BiasEstimate:
+    """The share by which the fans have taken more power than the model says, over a flight."""
+
+    def __init__(self) -> None:
+        self._extra, self._expected = 0.0, 0.0  # W, summed over the measurements
+
+    def after(self, now: Estimate) -> float:
+        """Take in one more measurement, and return the bias to plan for."""
+        if now.fan_power > 0:
+            self._extra += now.extra_demand
+            self._expected += now.fan_power
+        return _BIAS_CLEARANCE * self._extra / self._expected if self._expected else 0.0
 
 
 class DemandMargin:

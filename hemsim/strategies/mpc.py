@@ -23,12 +23,14 @@ from hemsim.planning.problems import block_problem
 from hemsim.solver.planners import solve
 from hemsim.solver.problem import PaperSettings, Plan, Prices, Problem
 from hemsim.stages.building import stages_of
-from hemsim.stages.equations import copy_of
 from hemsim.stages.floors import Floors
-from hemsim.strategies.margins import DemandMargin
+from hemsim.strategies.margins import BiasEstimate, DemandMargin
 from hemsim.strategies.protocol import Estimate, Forecast, Policy
 
 _NEAR = 0.01  # K, within which a temperature counts as on its limit
+# Where the load counts too, a solve is one step of a larger search. It gets these shares of the two
+# tolerances.
+_PRICED_SHARE, _PRICED_SCHEDULE_SHARE = 0.2, 0.6
 
 
 class Admm(Policy):
@@ -42,7 +44,11 @@ class Admm(Policy):
 
     def problem(self, mission: Mission, final_energy: float, floors: Floors | None) -> Problem:
         """Return the problem of the whole block, with no turbine stopped by choice."""
-        return block_problem(mission, final_energy, floors)
+        return block_problem(mission, final_energy, floors)._replace(prices=self.prices(mission))
+
+    def prices(self, mission: Mission) -> Prices:
+        """Return what its objective counts beside the block's fuel."""
+        return Prices(self.energy_price(mission))
 
     def flies_its_plan(self, mission: Mission) -> bool:
         return self.plans_mass and not self.demand_margin(mission)
@@ -55,17 +61,24 @@ class Admm(Policy):
         mission = forecast.mission
         self._forecast = forecast
         self._whole = self.problem(mission, forecast.final_energy, forecast.floors)
+        if forecast.prices:
+            settings = self._whole.settings
+            closer = settings._replace(
+                tolerance=_PRICED_SHARE * settings.tolerance,
+                schedule_tolerance=_PRICED_SCHEDULE_SHARE * settings.schedule_tolerance,
+            )
+            self._whole = self._whole._replace(prices=forecast.prices, settings=closer)
         if forecast.may_stop:
             self._whole = self._whole._replace(stops=stops_of(mission, self._whole.floors))
         self._margin = DemandMargin(mission) if self.demand_margin(mission) else None
-        self._most_excess = 0.0  # the greatest share by which the demand has passed the model's
+        self._bias = BiasEstimate()
 
     def plan(self, now: Estimate, guess: Plan | None) -> Plan:
         """Return the plan for the rest of the block. `guess` is an earlier one, to start from."""
         problem = self._rest_of_block(now, guess)
+        plan = None
         if problem.stops and self.uses_feedback:
-            self._most_excess = max(self._most_excess, now.demand_factor - 1)
-        plan = self._plan_for_excess(problem, guess)
+            plan = self._plan_for_bias(problem, guess, self._bias.after(now))
         if plan is None:
             plan = self._margin.plan(problem, guess) if self._margin else solve(problem, guess)
         if self._margin or self._forecast.expects_disturbance:
@@ -91,16 +104,16 @@ class Admm(Policy):
             extra_demand=now.extra_demand if self.uses_feedback else 0.0,
         )
 
-    def _plan_for_excess(self, problem: Problem, guess: Plan | None) -> Plan | None:
-        """Return a plan of stops that expects the greatest excess demand so far, if one flies.
+    def _plan_for_bias(self, problem: Problem, guess: Plan | None, bias: float) -> Plan | None:
+        """Return a plan of stops that expects this share more demand from now on, if one flies.
 
         A stop that is planned with just enough charge is out of reach as soon as the demand is a
         little high. Each new plan would then put it off by a step, and spend the charge that this
         frees, so that the turbines would never stop.
         """
-        if self._most_excess <= self.demand_margin(self._forecast.mission):
+        if bias <= self.demand_margin(self._forecast.mission):
             return None
-        margins = np.full(len(problem.stages), self._most_excess)
+        margins = np.full(len(problem.stages), bias)
         margins[0] = 0.0
         plan = solve(problem._replace(demand_margins=margins), guess)
         return plan if plan.flyable else None
@@ -162,33 +175,33 @@ class OpenLoop(Admm):
 
 
 class LeastLoad(Admm):
-    """Minimises the fuel on board,  (1 + contingency) · block fuel + reserve fuel.
+    """The split that needs the least fuel on board, for its reserves and for its failures.
 
     So it decides whether any split can keep within the tanks and the take-off mass. It ignores
-    the objective's prices, and it keeps charge for the reserves wherever that saves more there.
+    the objective's prices, and it keeps charge for a branch wherever that saves more there.
     """
 
     name = "least-load"
+    minimises_load = True
 
     def energy_price(self, mission: Mission) -> float:
         return 0.0
 
-    def problem(self, mission: Mission, final_energy: float, floors: Floors | None) -> Problem:
-        return block_problem(mission, final_energy, floors)._replace(prices=Prices(wear_factor=0.0))
+    def prices(self, mission: Mission) -> Prices:
+        return Prices(wear_factor=0.0)
 
     def charge_for_reserves(self, mission: Mission, floors: Floors | None) -> float:
         """Return the charge that one plan over the block and the reserves leaves between them.
 
-        In that plan the block's fuel counts for more, by its contingency, but weighs the same.
+        That plan minimises  (1 + contingency) · block fuel + reserve fuel.
         """
-        stages, block = copy_of(stages_of(mission)), mission.steps.block
+        stages, block = stages_of(mission), mission.steps.block
         if block == len(stages) or not mission.powertrain.hybrid:
             return 0.0
-        weight = 1 + mission.reserves.contingency
-        for term in ("constant", "linear", "quadratic"):
-            stages["fuel"][term][:block] *= weight
-        stages["mass_loss"][:block] /= weight
-        plan = solve(self.problem(mission, 0.0, floors)._replace(stages=stages, final_energy=None))
+        surcharges = np.zeros(len(stages))
+        surcharges[:block] = mission.reserves.contingency
+        prices = self.prices(mission)._replace(fuel_surcharges=surcharges)
+        plan = solve(block_problem(mission, None, floors)._replace(stages=stages, prices=prices))
         return float(plan.steps["energy"][block]) if plan.flyable else 0.0
 
 

@@ -21,6 +21,7 @@ from hemsim.strategies.names import NAMES
 
 if TYPE_CHECKING:
     from hemsim.solver.dwell import Position, Rules
+    from hemsim.solver.problem import Prices
     from hemsim.stages.floors import Floors
     from hemsim.stages.states import Start
 
@@ -47,6 +48,7 @@ class Estimate(NamedTuple):
     state: Start
     elapsed: float = 0.0  # s of the step that have already been flown
     extra_demand: float = 0.0  # W of shaft power beyond the model's
+    fan_power: float = 0.0  # W of the model's shaft power that the fans take
     demand_factor: float = 1.0  # the measured drive power over the model's
     commitment: tuple[Rules, Position] | None = None  # None as it is before take-off
     within_limits: bool = True  # False if the battery reads too empty or too hot
@@ -88,6 +90,7 @@ class Forecast:
     floors: Floors | None = None
     may_stop: bool = False  # whether the strategy is to choose how many turbines run
     expects_disturbance: bool = False
+    prices: Prices | None = None  # in place of the strategy's own, where the load counts too
 
     @property
     def failure_energy(self) -> Array:
@@ -118,6 +121,7 @@ class Policy:
     name: str
     stops_turbines = False  # whether `turbines_running` is worth asking
     plans_mass = False  # whether it foresees its masses, and so can follow a floor that slopes
+    minimises_load = False  # whether its objective is the fuel on board
 
     def aircraft_for(self, mission: Mission) -> Mission:
         """The mission as this strategy flies it."""

@@ -49,7 +49,7 @@ from hemsim.stages.equations import (
     STAGE,
     Record,
     Records,
-    battery_cost,
+    added_cost,
     clip,
     demand,
     floor_at,
@@ -93,6 +93,7 @@ CELL_STEP = np.dtype(
         ("heating", "f8"),  # g
         ("retention", "f8"),  # a
         # The dual side.
+        ("given_price", "f8"),  # the problem's own c₁ in kg/J, before the model adds to it
         ("demand_value", "f8"),  # ν in kg/J, which is read only if all the machines are flat out
         ("floor_multiplier", "f8"),  # kg/J, as is the next
         ("full_multiplier", "f8"),
@@ -273,14 +274,17 @@ def price(
     judged, and its cost in the model plus multiplier · slack of the limits that are only priced.
     """
     theta, psi, costate, weight = 0.0, 0.0, energy_price, 1.0
-    fuel, wear, used, priced, gap = 0.0, 0.0, 0.0, 0.0, 0.0
+    fuel, added, used, priced, gap, later_surcharge = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, step, cell = stages[index], plan[index], cells[index]
         count, seconds = stage.count, stage.count * stage.duration
         fuel += seconds * step.flow
-        wear += seconds * battery_cost(stage, step.power)
+        added += seconds * added_cost(stage, step.power, step.flow)
         used += seconds * step.power
-        step.fuel_to_go, step.battery_cost_to_go = fuel, wear
+        step.fuel_to_go, step.added_cost_to_go = fuel, added
+
+        weight += stage.fuel_surcharge - later_surcharge
+        later_surcharge, cell.given_price = stage.fuel_surcharge, stage.battery_cost.linear
 
         # The limits on the state after the step.
         mass, energy = state_after(stage, step)
@@ -298,7 +302,7 @@ def price(
 
         # The step itself.
         slackness = _put_prices(stage, step, cell, costate, psi)
-        priced += seconds * battery_cost(stage, step.power) + count * slackness
+        priced += seconds * added_cost(stage, step.power, step.flow) + count * slackness
         rates = tariff(stage, costate, 1.0, 0.0)
         marginal = marginal_cost(stage, step, weight, rates)
         if step.demand - stage.load_max > (1 - _AT_LIMIT) * stage.supply_max:
@@ -310,6 +314,7 @@ def price(
         cell.bus_value = _bus_value(stage, step, rates, marginal)
         loss_price = stage.duration * cell.bus_value + cell.heating * theta
         weight -= stage.mass_loss * step.demand_slope * marginal
+        step.mass_value = 1 + stage.fuel_surcharge - weight
         theta = cell.retention * theta + loss_price * cell.loss_by_temperature
         psi += loss_price * cell.loss_by_energy
         for limit in limits_of(cell):
@@ -319,7 +324,7 @@ def price(
         raised = backed_off(cell.floor_excess, clearance) - cell.floor_excess
         stage.energy_floor += clip(raised * stage.energy_max, 0.0, _headroom(stage, step))
     electricity = energy_price * used
-    cost, size = fuel + wear + electricity, fuel + wear + abs(electricity)
+    cost, size = fuel + added + electricity, fuel + added + abs(electricity)
     return cost, gap, size, fuel + priced + electricity
 
 
@@ -338,7 +343,8 @@ def _put_prices(stage: Record, step: Record, cell: Record, costate: float, psi: 
         slackness += _product(limit.multiplier, -limit.excess)
 
     # The plant never dumps power by choice, so a reward for drawing it ends where a turbine idles.
-    reward = -slope - duration * (costate + (stage.battery_cost.wear if step.high > 0 else 0.0))
+    wear = stage.battery_cost.wear if step.high > 0 else 0.0
+    reward = -slope - duration * (costate + cell.given_price + wear)
     if reward > 0:
         slope += reward
         slackness += _product(reward, step.high - power)

@@ -194,6 +194,7 @@ def _put_dynamics(
 ) -> None:
     """The step's cost and its three equations of state."""
     duration, gradient, dynamics = stage.duration, node.gradient, node.dynamics
+    fuel_price = 1 + stage.fuel_surcharge
     if not _dumps(stage, step, cell):  # or else the turbine idles, whatever changes
         by_demand, by_bus = _flow_slopes(stage, step)
         gradient[MASS] = duration * by_demand * step.demand_slope
@@ -201,7 +202,8 @@ def _put_dynamics(
         _through_loss(stage, step, cell, gradient, duration * by_bus)
     for column in range(4):
         dynamics[MASS, column] = -stage.mass_loss * gradient[column] / duration
-    gradient[POWER] += duration * energy_price
+        gradient[column] *= fuel_price
+    gradient[POWER] += duration * (energy_price + cell.given_price)
     dynamics[MASS, MASS] += 1.0
     dynamics[ENERGY, ENERGY], dynamics[ENERGY, POWER] = 1.0, -duration
     dynamics[TEMPERATURE, TEMPERATURE] = cell.retention
@@ -209,7 +211,7 @@ def _put_dynamics(
 
     heat_price = cell.heating * cell.temperature_costate
     least = _LEAST_CURVATURE * duration * stage.fuel.linear / reach
-    curvature = max(duration * power_value(stage, step.demand, step.power)[1], least)
+    curvature = fuel_price * max(duration * power_value(stage, step.demand, step.power)[1], least)
     if heat_price >= 0:
         node.bend = cell.heating * stage.battery_loss
     else:  # heat that is wanted flattens the cost, and may not be let to make it concave
@@ -275,7 +277,7 @@ def _limit_power(
     at_idle = step.demand - stage.load_min
     bus, gain = _bus_for(stage, at_idle)
     idle = _at_least(stage, step, bus, False, gain * step.demand_slope)
-    fuel = duration * _flow_slopes(stage, step)[1] * reach
+    fuel = (1 + stage.fuel_surcharge) * duration * _flow_slopes(stage, step)[1] * reach
     if at_idle <= stage.supply_min:  # power is dumped whatever the battery does
         most = least
     elif _dumps(stage, step, cell):  # it is too full or too hot to take more; more would burn fuel
@@ -379,7 +381,8 @@ def _take_solution(
             step.required_energy = (
                 state_after(stage, step)[1] + cell.floor_excess * stage.energy_max
             )
-        mass_costate = 1 - node.costates[MASS] * stage.mass_loss / stage.duration
+        lightening = node.costates[MASS] * stage.mass_loss / stage.duration
+        mass_costate = 1 + stage.fuel_surcharge - lightening
         cell.demand_value = mass_costate * _flow_slopes(stage, step)[0]
     unavoided = 0.0
     for number in range(len(rows)):

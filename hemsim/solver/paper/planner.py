@@ -21,7 +21,7 @@ from hemsim.solver.rollout import (
     PLAN,
     require_flown_floors,
     roll_out,
-    total_battery_cost,
+    total_added_cost,
 )
 from hemsim.stages.compiling import kernel
 from hemsim.stages.equations import STAGE, Records
@@ -40,7 +40,7 @@ def _repair(stages: Records, plan: Records, mass: float, energy: float) -> bool:
             break
         require_flown_floors(stages, plan)
         fuel, failed, _ = roll_out(stages, plan, mass, energy, AS_REQUESTED)
-    plan[0].fuel_to_go, plan[0].battery_cost_to_go = fuel, total_battery_cost(stages, plan)
+    plan[0].fuel_to_go, plan[0].added_cost_to_go = fuel, total_added_cost(stages, plan)
     return failed < 0
 
 

@@ -103,7 +103,10 @@ class DynamicProgram:
         self._allowed_at_reference = self._until_at_reference > np.arange(len(modes))[:, None]
         self.work_done = 0
 
-        offset, self._costs = split_battery_costs(modes[:, -1], reference)
+        self._mass_range = self._widest_masses()
+        lightest = self._mass_range[:, 0]
+        most_burnt = self._mass - np.append(lightest[1:], lightest[-1])
+        offset, self._costs = split_battery_costs(modes[:, -1], reference, most_burnt)
         final_price, prices = problem.prices.energy + offset, np.empty(lines)
         choose_prices()(modes, reference, self._until_at_reference, final_price, offset, prices)
         prices.sort()
@@ -120,7 +123,7 @@ class DynamicProgram:
         sweep["energy_price"], sweep["start_fuel"] = final_price, rules.start_fuel
         self._edges, self._least_costs = self._limits()
         # The fuel is below g, and the final cost below a label's g, by at most this many kg.
-        overstated = np.maximum(self._costs["most"], 0.0) * (1 / self._costs["weight"] - 1)
+        overstated = np.maximum(self._costs["most"], 0.0) * (1 / self._costs["weight_after"] - 1)
         self._cost_slack = max(float(overstated.max()), 0.0) - float(self._costs["least"].min())
         judges = self._likely_price() * np.array([1.0, 0.7, 4.0])
         sweep["judges"] = np.searchsorted(prices, judges)
@@ -184,7 +187,7 @@ class DynamicProgram:
         """
         stages, mass, costs = self._modes[:, -1], self._mass, self._costs[1:]
         edges, count = np.zeros(len(stages) + 1, EDGE), stages["count"]
-        least, most = costs["least"] / costs["weight"], costs["most"] / costs["weight"]
+        least, most = costs["least"] / costs["weight_after"], costs["most"] / costs["weight_after"]
         lightens, slope = stages["mass_loss"] > 0, count * stages["floor_slope"]
         floor = count * (stages["energy_floor"] - stages["energy_min"])
         floor += slope * (mass - stages["floor_mass"])
@@ -216,14 +219,18 @@ class DynamicProgram:
         usual = self._modes[0, -1]["fuel"]["linear"]
         return float(np.clip(prices[np.argmax(bounds)], 0.5 * usual, 5 * usual))
 
-    def _masses(self, ceiling: float) -> Floats:
-        """The least and the most in kg at each step, in any plan that costs less than `ceiling`."""
-        sweep, rules, mass = self._sweep, self._rules, self._mass
-        masses = np.full((len(self._modes), 2), mass)
+    def _widest_masses(self) -> Floats:
+        """The least and the most in kg at each step, in any plan."""
+        rules, masses = self._rules, np.full((len(self._modes), 2), self._mass)
         dwells = self._times[:-1] // max(rules.dwell_time, 1e-9)
         changes = np.minimum(np.arange(len(masses)), dwells)
         starts = np.diff(changes, prepend=-1.0) * rules.counts[-1]
         lighten()(self._modes, masses, starts * rules.start_fuel)
+        return masses
+
+    def _masses(self, ceiling: float) -> Floats:
+        """The same, in any plan that costs less than `ceiling`."""
+        sweep, mass, masses = self._sweep, self._mass, self._mass_range.copy()
         refund = sweep["energy_price"] * (sweep["window"] - sweep["energy"])
         masses[:, 0] = np.maximum(masses[:, 0], mass - (ceiling + refund + self._cost_slack))
         return masses

@@ -14,6 +14,9 @@ Without battery costs, g is the fuel burnt, f. With them, the part that is the s
 drawn joins the price of electricity. The rest, C, costs but does not lighten the aircraft, so
 g = f + C/ω, where ω is the reference plan's mass costate. A line whose w is not ω then errs by a
 small multiple of C, which is bounded by the least and the most that C can be.
+
+A surcharge on fuel joins C at the edge where it ends. If it falls there by Δσ, then C grows by Δσ·f
+and ω falls by Δσ. So g is only multiplied by the ratio of the two ω, and w is divided by it.
 """
 
 from __future__ import annotations
@@ -40,7 +43,8 @@ from hemsim.stages.equations import (
 )
 
 # At each edge: ω, and the least and the most that C can be by then, in kg.
-BATTERY_COSTS = np.dtype([("weight", "f8"), ("least", "f8"), ("most", "f8")])
+# `weight` is ω as a step arrives at the edge, and `weight_after` as the next one leaves it.
+BATTERY_COSTS = np.dtype([(name, "f8") for name in ("weight", "weight_after", "least", "most")])
 
 # Below this mass costate a line would reward burning fuel to lose mass, so ν is held back instead.
 _LEAST_WEIGHT = 1e-3
@@ -49,12 +53,18 @@ _FIRST = (0.0, 0.5, 1.0, 1.5, 2.5, 5.0, 10.0, 20.0, 40.0, 100.0, 1000.0)
 _SAMPLES = 32
 
 
-def split_battery_costs(stages: Records, reference: Records) -> tuple[float, Records]:
-    """The battery cost in kg/J that every joule drawn pays, and the range of the rest, C."""
+def split_battery_costs(
+    stages: Records, reference: Records, most_burnt: Floats
+) -> tuple[float, Records]:
+    """Return the battery cost in kg/J that every joule drawn pays, and the range of the rest, C.
+
+    `most_burnt` is the most kg that any schedule can have burnt by the end of each step.
+    """
     edges, costs = np.zeros(len(stages) + 1, BATTERY_COSTS), stages["battery_cost"]
-    edges["weight"] = 1.0
+    edges["weight"] = edges["weight_after"] = 1.0
     linear, quadratic, wear = costs["linear"], costs["quadratic"], costs["wear"]
-    if not (linear.any() or quadratic.any() or wear.any()):
+    surcharges = stages["fuel_surcharge"]
+    if not (linear.any() or quadratic.any() or wear.any() or surcharges.any()):
         return 0.0, edges
     offset = max(float((linear + wear).min()), 0.0)
     widest = (stages["energy_max"] - stages["energy_min"]) / stages["duration"]
@@ -65,7 +75,12 @@ def split_battery_costs(stages: Records, reference: Records) -> tuple[float, Rec
     system_seconds = stages["count"] * stages["duration"]
     edges["least"][1:] = np.cumsum(system_seconds * straight.min(axis=0))
     edges["most"][1:] = np.cumsum(system_seconds * (straight + quadratic * powers**2).max(axis=0))
-    edges["weight"][1:-1] = np.maximum(reference["fuel_weight"][:-1], 0.1)
+
+    falls = -np.diff(surcharges, append=0.0)  # at the end of each step
+    edges["most"][1:] += np.cumsum(falls * most_burnt)
+    edges["weight_after"][1:-1] = np.maximum(reference["fuel_weight"] - falls, 0.1)[:-1]
+    edges["weight_after"][0] += surcharges[0]
+    edges["weight"] = edges["weight_after"] + np.append(0.0, falls)
     return offset, edges
 
 
@@ -182,9 +197,10 @@ def trace_lines(
         for index in range(count - 1, -1, -1):
             stage, flown, cost = modes[index, kind], reference[index], costs[index]
             tilt, burnt = stage.mass_loss * flown.demand_slope, reference[0].mass - flown.mass
-            per_weight, per_later_weight = 1 / cost.weight, 1 / costs[index + 1].weight
+            per_weight, per_later_weight = 1 / cost.weight_after, 1 / costs[index + 1].weight
+            jump = costs[index + 1].weight / costs[index + 1].weight_after
             for line in range(len(prices)):
-                step, weight = scratch[line], weights[index + 1, kind, line]
+                step, weight = scratch[line], jump * weights[index + 1, kind, line]
                 rates = tariff(stage, prices[line], weight * per_later_weight, offset)
                 least = _minimise(stage, step, flown.demand, weight, rates)
                 marginal = marginal_cost(stage, step, weight, rates)

@@ -36,8 +36,9 @@ from hemsim.model.arrays import Array
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import Batch, batches, floors_at, hungriest, reserves_of
+from hemsim.planning.branches import Batch, batches, floors_at, reserves_of
 from hemsim.planning.commitment import stops_of
+from hemsim.planning.fuel_needs import hungriest
 from hemsim.planning.problems import real_cell_of, settings_of, take_off_state
 from hemsim.simulation.cell_limits import CELL_LIMITS, CellReadings, log_of_least_discharge
 from hemsim.simulation.constraints import (
