@@ -8,6 +8,7 @@ has the same fuel load, and floors that allow for it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,8 @@ from hemsim.simulation.result import Result
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.trials import Trial, Trials, trial_by_plan, trial_in_closed_loop
 from hemsim.solver.problem import Prices
+from hemsim.stages.equations import DEMAND_ROUNDING
+from hemsim.stages.floors import MASS_SLACK
 from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Estimate, Policy
 from hemsim.wording import format_amount
@@ -38,8 +41,9 @@ def dispatch(mission: Mission, policy: Policy) -> Loading:
     """Return the loading with which this policy flies the mission."""
     may_stop = bool(mission.powertrain.stops) and policy.stops_turbines
     calm = mission.with_disturbance(Disturbance()) if mission.disturbance.active else mission
-    if mission.disturbance.active:
+    if mission.disturbance.likely_share > DEMAND_ROUNDING:  # a smaller one cannot be told from none
         return _for_disturbance(calm, policy, may_stop, mission.disturbance)
+    mission = calm
     schedules = may_stop and isinstance(policy, Admm)
     if not (_needs_trials(mission) or schedules):
         return Loading(mission, reserves_of(mission).least, may_stop=may_stop)
@@ -169,11 +173,29 @@ def _unless_stops_break_a_limit(stopping: Loading, trial: Trial, policy: Policy)
     trials, running = _settle(stopping.mission, policy, may_stop=False)
     if Result.of(running.flight, policy.name).violations:
         return stopping
+    if {each.limit for each in broken} == {"landing_mass"} and trial.by_plan:
+        light_enough = _landing_light_enough(stopping.mission, policy)
+        if light_enough:
+            return light_enough
     why = (
         "The turbines never stop by choice, since the best schedule found breaks a limit. A better "
         f"one that keeps it may exist. {broken[0].message}"
     )
     return replace(_loading_of(trials, running, policy), unproved=(why,))
+
+
+def _landing_light_enough(mission: Mission, policy: Policy) -> Loading | None:
+    """Return the loading of the best schedule that keeps the landing mass, if one is found."""
+    most = (mission.aircraft.max_landing_mass or math.inf) * (1 - MASS_SLACK)
+
+    def capped(policy: Policy, loading: Loading) -> Trial:
+        return trial_by_plan(policy, replace(loading, final_mass=most))
+
+    trials, _ = settle_on_plans(mission, policy, policy)
+    trial = trials.settle(policy, capped, may_stop=True)
+    if Result.of(trial.flight, policy.name).violations:
+        return None
+    return _loading_of(trials, trial, policy)
 
 
 def _for_disturbance(
@@ -191,12 +213,13 @@ def _for_disturbance(
     else:
         return Loading(calm, least, may_stop=may_stop, expects_disturbance=True)
 
+    settled = replace(settled, final_energy=trials.least_floor, expects_disturbance=True)
+
     def allowing(share: float) -> Loading:
         floors = trials.floors
         if floors:
             floors = floors_around(settled.mission, floors.around, trials.floors_slack, share)
-        changes = {"expects_disturbance": True, "allowance": share, "floors": floors}
-        return replace(settled, final_energy=trials.least_floor, **changes)  # type: ignore[arg-type]
+        return replace(settled, floors=floors, allowance=share)
 
     allowance = share = allowance_for(disturbance)
     loading = allowing(allowance)
@@ -207,11 +230,7 @@ def _for_disturbance(
     # may keep less, but no less than the disturbance is likely to add to the demand.
     least_share = disturbance.likely_rise
     while share > least_share:
-        share = (
-            share / 2
-            if share > max(2 * least_share, _LEAST_OF_ALLOWANCE * allowance)
-            else least_share
-        )
+        share = max(share / 2 if share > _LEAST_OF_ALLOWANCE * allowance else 0.0, least_share)
         eased = allowing(share)
         if _has_plan(eased):
             kept, wanted = (format_amount(100 * each, "%") for each in (share, allowance))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from hemsim.model.arrays import Array
@@ -18,6 +19,7 @@ class Loading:
     final_energy: float  # J per system that the block must leave
     floors: Floors | None = None  # what the branches need at each edge
     may_stop: bool = False  # whether the strategy is to choose how many turbines run
+    final_mass: float = math.inf  # the most kg with which its plans may end the block
     prices: Prices | None = None  # of the block's plans, where they count the load too
     ignores_load: bool = False  # whether a plan that did count it could be better
     guess: Plan | None = None  # for the first solve to start from

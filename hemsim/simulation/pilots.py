@@ -14,12 +14,12 @@ from hemsim.errors import InputError
 from hemsim.model.mission import Mission
 from hemsim.planning.branches import USUAL_ALLOWANCE, reserves_of
 from hemsim.planning.problems import take_off_state
-from hemsim.simulation.estimator import ROUNDING, Estimator
+from hemsim.simulation.estimator import Estimator
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.record import SolverRecord
 from hemsim.simulation.run import asked_power, rehearse
 from hemsim.simulation.signals import Command, CommandStatus, Measurement, as_number, shown
-from hemsim.simulation.standing import StandingPlan
+from hemsim.simulation.standing import AS_PLANNED, StandingPlan
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.problem import Plan
 from hemsim.stages.compiling import solver_clock
@@ -188,11 +188,8 @@ class PlanPilot(Pilot):
         return bool(wary) and self._planned_count(now, plan) < mission.powertrain.count
 
     def _solve(self, now: Estimate) -> None:
-        settled, at_take_off = self.loading.plan, self._plan is None and not now.step
-        as_loaded = now.state == take_off_state(self.loading.mission) if at_take_off else False
-        if settled and as_loaded and not (now.elapsed or now.extra_demand):
-            plan = settled
-        else:
+        plan = self.loading.plan
+        if plan is None or self._plan is not None or not self._is_as_loaded(now):
             plan = timed_plan(self.policy, now, self._plan or self.loading.guess)
         if self._plan is None:
             self.first_plan = plan
@@ -201,6 +198,12 @@ class PlanPilot(Pilot):
         self._plan = plan
         self._period = self._periods[now.step] if self._periods else -1
         self.record.add_solve(plan)
+
+    def _is_as_loaded(self, now: Estimate) -> bool:
+        """Return whether the aircraft is at take-off, just as the loading's own plan found it."""
+        on_time = not (now.step or now.elapsed)
+        as_forecast = abs(now.extra_demand) <= AS_PLANNED * abs(now.fan_power)
+        return on_time and as_forecast and now.state == take_off_state(self.loading.mission)
 
     def _planned_count(self, now: Estimate, plan: Plan) -> int:
         """Return the plan's count of turbines, unless calls that came late have made it illegal."""
@@ -266,6 +269,7 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         loading.may_stop,
         loading.expects_disturbance,
         loading.prices,
+        loading.final_mass,
     )
 
 
@@ -285,16 +289,21 @@ class _FinalEnergy:
         if mission.reserves.flight and not mission.has_real_cell and loading.masses is not None:
             self._reserves = reserves_of(mission, floors=floors)
             # At the usual allowance this is all that could be burnt, so the present mass decides.
-            self._room = loading.allowance / USUAL_ALLOWANCE * float(mission.most_fuel.sum())
+            # A solve in flight may also save up to its tolerance.
+            share = loading.allowance / USUAL_ALLOWANCE + mission.solver.tolerance
+            self._room = share * float(mission.most_fuel.sum())
 
     def __call__(self, mass: float) -> float:
         masses = self._loading.masses
         if self._reserves is None or masses is None:
             return self._least
-        now = self._estimator.latest if self._estimator else None
-        heavier = now.state.mass - masses.item(now.step) if now else 0.0
-        if heavier <= ROUNDING * mass and not self._loading.expects_disturbance:
-            return self._least
-        as_tried = masses.item(self._reserves.edge)
-        heaviest = min(mass, as_tried + max(heavier, 0.0) + self._room)
-        return max(self._least, self._reserves.plain_need(heaviest)[0])
+        heaviest = masses.item(self._reserves.edge)  # as the last trial ended
+        if self._loading.expects_disturbance:
+            heaviest += self._room
+        else:
+            now = self._estimator.latest if self._estimator else None
+            heavier = now.state.mass - masses.item(now.step) if now else 0.0
+            if heavier <= AS_PLANNED * mass:
+                return self._least
+            heaviest += heavier
+        return max(self._least, self._reserves.plain_need(min(mass, heaviest))[0])

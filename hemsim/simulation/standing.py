@@ -13,10 +13,13 @@ from itertools import repeat
 import numpy as np
 
 from hemsim.model.mission import Mission
-from hemsim.simulation.estimator import ROUNDING
 from hemsim.simulation.run import Run, new_tuple
 from hemsim.simulation.signals import Command, CommandStatus, Measurement
 from hemsim.solver.problem import Plan
+from hemsim.stages.equations import DEMAND_ROUNDING
+
+# A reading within this share of the planned one differs from it only by rounding.
+AS_PLANNED = 2 * DEMAND_ROUNDING
 
 # The first five fields of a measurement: time, mass, state of charge, shaft demand and temperature.
 Prediction = tuple[float, float, float, float, float]
@@ -76,7 +79,7 @@ class StandingPlan:
             return False
         # Most plans that are left are left at once, and their scripts are not worth writing.
         mass, planned = getattr(measurement, "mass", None), plan.steps["mass"].item(1)
-        if not isinstance(mass, float | int) or abs(mass - planned) > ROUNDING * abs(planned):
+        if not isinstance(mass, float | int) or abs(mass - planned) > AS_PLANNED * abs(planned):
             return False
         count, first = plan.steps_that_stand(), plan.problem.first_step
         run = Run(self._mission, plan.problem.initial, plan.stages[:count])
@@ -101,6 +104,6 @@ def _is_as_predicted(measurement: Measurement, predicted: Prediction) -> bool:
     if None in measurement[:3]:
         return False
     return all(
-        value is None or abs(value - expected) <= ROUNDING * max(abs(expected), 1.0)
+        value is None or abs(value - expected) <= AS_PLANNED * max(abs(expected), 1.0)
         for value, expected in zip(measurement, predicted, strict=False)
     )

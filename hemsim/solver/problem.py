@@ -87,6 +87,7 @@ class Problem(NamedTuple):
     stops: Stops | None = None  # None if the count of turbines is given
     holds_mass: bool = False  # whether to plan as if burning fuel made the aircraft no lighter
     demand_margins: Floats | None = None  # the share by which each step's thrust is raised
+    final_mass: float = math.inf  # the most kg with which it may end
     # What is measured of the first step.
     elapsed: float = 0.0  # s that have already been flown
     extra_demand: float = 0.0  # W of shaft power beyond the model's
@@ -106,6 +107,8 @@ class Problem(NamedTuple):
             stages["energy_floor"][-1] = self.final_energy
         if self.floors is not None:
             self.floors.impose(stages, self.first_step)
+        if self.final_mass < math.inf:
+            stages["mass_max"][-1] = min(stages["mass_max"][-1], self.final_mass)
         if self.prices.wear_factor != 1:
             stages["battery_cost"]["wear"] *= self.prices.wear_factor
         if self.prices.fuel_surcharges is not None:

@@ -69,6 +69,8 @@ TURBINE_FIELDS = ("fuel", "generator", "load_min", "load_max")
 # The fields that a disturbance multiplies.
 GAINS = ("thrust_gain", "recovery_gain")
 
+# A difference of this share of the demand is rounding, to the plant and to a controller.
+DEMAND_ROUNDING = 1e-9
 # The slope of a map, as a share of its linear term, below which its rising branch is over.
 _FLATTEST = 1e-5
 
@@ -268,7 +270,7 @@ def start_flow(count: Any, duration: Any, fuel: Any) -> Any:
 @inlined
 def rounding(stage: Record, needed: float) -> float:
     """Missing power below this is rounding, in the demand or in the running sum of energy."""
-    return float(1e-9 * abs(needed) + 1e-11 * stage.energy_max / stage.duration)
+    return float(DEMAND_ROUNDING * abs(needed) + 1e-11 * stage.energy_max / stage.duration)
 
 
 @inlined

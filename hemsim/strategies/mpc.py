@@ -69,7 +69,8 @@ class Admm(Policy):
             )
             self._whole = self._whole._replace(prices=forecast.prices, settings=closer)
         if forecast.may_stop:
-            self._whole = self._whole._replace(stops=stops_of(mission, self._whole.floors))
+            stops = stops_of(mission, self._whole.floors)
+            self._whole = self._whole._replace(stops=stops, final_mass=forecast.final_mass)
         self._margin = DemandMargin(mission) if self.demand_margin(mission) else None
         self._bias = BiasEstimate()
 

@@ -91,6 +91,7 @@ class Forecast:
     may_stop: bool = False  # whether the strategy is to choose how many turbines run
     expects_disturbance: bool = False
     prices: Prices | None = None  # in place of the strategy's own, where the load counts too
+    final_mass: float = math.inf  # the most kg with which a plan may end the block
 
     @property
     def failure_energy(self) -> Array:

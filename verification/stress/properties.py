@@ -31,6 +31,11 @@ DESIGN_TOLERANCE = 1e-4
 BEYOND_RANGE = 2 * SCHEDULE_TOLERANCE
 # The plant takes a shortfall of up to this share of the demand for rounding (docs/model.md).
 VANISHING_BIAS = 1e-9
+# A controller expects this one, and plans again at every step. It lowers the demand, so it cannot
+# take a flight over a limit that the flight lies on.
+SMALL_BIAS = -1e-7
+# The objective may move by this many times a bias. That covers the charge that is kept for it.
+BIAS_GAIN = 100.0
 
 GRID_POINTS = 4  # along each key, ends included
 RULES = ("cdcs", "peak-shaving", "ecms")
@@ -177,8 +182,19 @@ def least_load_is_least(case: Case) -> Iterator[Check]:
 
 
 def vanishing_disturbance_changes_nothing(case: Case) -> Iterator[Check]:
-    """A bias at the level of rounding leaves the status and the objective as they were."""
-    yield from _barely_disturbed(case, case.flight(case.planner), {})
+    """A bias at the level of rounding leaves the status and the objective as they were.
+
+    One that is a hundred times larger moves the objective only in proportion.
+    """
+    calm = case.flight(case.planner)
+    yield from _barely_disturbed(case, calm, {})
+    if calm.status == "ok":
+        disturbed = case.fly(case.planner, {"disturbance": {"demand_bias": SMALL_BIAS}})
+        before, after = calm.objective_value, disturbed.objective_value
+        holds = case.is_no_more(after, before, case.tolerance + BIAS_GAIN * abs(SMALL_BIAS))
+        yield Check(
+            holds, f"a bias of {SMALL_BIAS:g} raises the objective to {_against(after, before)}"
+        )
 
 
 def _barely_disturbed(

@@ -12,11 +12,16 @@ A limit that does not bind has no price, so that schedule may well break it. The
 
 Those floors and caps may shut out a good plan. So a model that has any gives a bound only where the
 best flight is itself on a limit of voltage or current, which they then stand for.
+
+The model can also misjudge a schedule that is next to the flown one. So where a step is long enough
+for that to matter, or there is no proof, the best schedule's neighbours are tried on the true cell.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +33,7 @@ from hemsim.solver.cells.planner import CellMemory, CellSolver, Flight
 from hemsim.solver.dwell import Steps
 from hemsim.solver.problem import Plan, Prices, Problem
 from hemsim.solver.rollout import PLAN
-from hemsim.solver.schedule.candidates import Modes
+from hemsim.solver.schedule.candidates import MOST_STEPS, Modes, neighbours, with_one_more_stop
 from hemsim.solver.schedule.planner import Seed, search_schedules
 from hemsim.stages.cells import ANY_PACK, ROUNDING, Pack, power_range, soc_at, warmth_factor
 from hemsim.stages.compiling import kernel
@@ -38,6 +43,8 @@ from hemsim.stages.equations import STAGE, Records, copy_of, limit_battery
 _SCHEDULER_SHARE = 0.7
 # The most schedules to try in a first search, and in one that starts from a searched schedule.
 _FIRST_TURNS, _LATER_TURNS = 12, 3
+# A neighbour must be better by this share of the tolerance.
+_WORTH_A_CHANGE = 0.01
 # A cap is at least this times the power that was flown, so that the flight is inside the model.
 _ROOM = 1.001
 # A floor is raised by this share of a full battery, since the sag is not straight in the charge.
@@ -71,11 +78,16 @@ class _Turns:
         self._modes = Modes.of(problem, self._split.stages)
         self._seed = memory.seed if memory else Seed(self._modes.most_running())
         self._schedule = self._seed.schedule[-len(problem.stages) :]  # the one that `_split` holds
-        self._iterations = 0
+        self._is_seeded, self._iterations = memory is not None, 0
 
     def plan(self) -> Plan:
         split, seed = self._split, self._seed
         best, flight, lower = self._search()
+        if self._is_worth_polishing(best, flight, lower):
+            polished = self._polish(best, flight, add_stops=not self._is_proved(flight, lower))
+            if polished is not best:  # the old bound was the old model's, so it is found again
+                self._schedule, split.warm = polished, False
+                best, flight, lower = self._search()
         if best is not self._schedule or not split.warm:
             self._solve_split(best)
         gap = min(max(flight.cost - lower, 0.0), flight.size)
@@ -120,6 +132,37 @@ class _Turns:
             schedule = rival
         assert flight
         return best, flight, lower
+
+    def _is_worth_polishing(self, best: Steps, flight: Flight, lower: float) -> bool:
+        """Return whether a neighbour of a new schedule for the whole flight could be better."""
+        is_new = not (self._is_seeded and np.array_equal(best, self._seed.schedule))
+        if self._problem.first_step or flight.violation or not is_new:
+            return False
+        most_in_a_step = (self._split.plan["flow"] * self._split.stages["mass_loss"]).max()
+        allowed = self._problem.settings.schedule_tolerance * flight.size
+        return bool(most_in_a_step > 2 * allowed) or not self._is_proved(flight, lower)
+
+    def _polish(self, best: Steps, flight: Flight, add_stops: bool) -> Steps:
+        """Return the best schedule that a local search finds on the true cell."""
+        tried, gain = {best.tobytes()}, _WORTH_A_CHANGE * self._problem.settings.schedule_tolerance
+
+        def rivals_of(schedule: Steps) -> Iterator[Steps]:
+            more = with_one_more_stop(schedule, self._modes) if add_stops else ()
+            for rival in itertools.chain(neighbours(schedule, self._modes.position), more):
+                if rival.tobytes() not in tried and self._modes.is_legal(rival):
+                    tried.add(rival.tobytes())
+                    yield rival
+
+        rivals = rivals_of(best)
+        for _ in range(MOST_STEPS // (2 * len(best))):
+            rival = next(rivals, None)
+            if rival is None:
+                break
+            self._solve_split(rival)
+            latest = self._split.flight
+            if not latest.violation and latest.cost < flight.cost - gain * flight.size:
+                best, flight, rivals = rival, latest, rivals_of(rival)
+        return best
 
     def _is_proved(self, flight: Flight, lower: float) -> bool:
         settings = self._problem.settings

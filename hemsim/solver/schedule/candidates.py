@@ -29,7 +29,8 @@ Merit: TypeAlias = tuple[int, float]
 # A rival must be better by this share, or rounding would pick among equals.
 _WORTH_A_CHANGE = 2e-6
 # Steps solved in trying one batch of schedules, so that a long flight gets fewer tries.
-_MOST_STEPS = 8000
+MOST_STEPS = 8000
+_PLACES_FOR_A_STOP = 30
 # Which 8-byte words of a stage are the same in every mode: all but those of the turbines.
 _SHARED = np.array(
     [
@@ -140,18 +141,18 @@ class Candidates:
             if least < self.cost and not self.offer(schedule):
                 if not rank and self._judge(schedule)[0]:
                     self.polish(schedule)
-                elif rank >= _MOST_STEPS // len(schedule):
+                elif rank >= MOST_STEPS // len(schedule):
                     break
 
     def polish(self, schedule: Steps | None = None) -> None:
         """Move a schedule's changes, by default the best's, a step at a time while that helps."""
         schedule = self.best if schedule is None else schedule
-        merit, moves = self._judge(schedule), _moves(schedule, self._modes.position)
-        for _ in range(_MOST_STEPS // len(schedule)):
+        merit, moves = self._judge(schedule), neighbours(schedule, self._modes.position)
+        for _ in range(MOST_STEPS // len(schedule)):
             if (moved := next(moves, None)) is None:
                 break
             if (rival := self._judge(moved)) < _beaten_by(merit):
-                schedule, merit, moves = moved, rival, _moves(moved, self._modes.position)
+                schedule, merit, moves = moved, rival, neighbours(moved, self._modes.position)
         self.offer(schedule)
 
     def _judge(self, schedule: Steps) -> Merit:
@@ -172,8 +173,8 @@ def _beaten_by(merit: Merit) -> Merit:
     return merit[0], merit[1] - _WORTH_A_CHANGE * abs(merit[1])
 
 
-def _moves(schedule: Steps, position: Position) -> Iterator[Steps]:
-    """One change moved either way, then two at once."""
+def neighbours(schedule: Steps, position: Position) -> Iterator[Steps]:
+    """Yield the schedule with one change of mode moved by a step either way, then with two."""
     changes = position.changes(schedule).tolist()
     singles = [(at, way) for at in changes for way in (1, -1)]
     pairs = (pair for pair in itertools.combinations(singles, 2) if pair[0][0] != pair[1][0])
@@ -185,3 +186,13 @@ def _moves(schedule: Steps, position: Position) -> Iterator[Steps]:
             else:
                 moved[max(at + way, 0) : at] = schedule[at]
         yield moved
+
+
+def with_one_more_stop(schedule: Steps, modes: Modes) -> Iterator[Steps]:
+    """Yield the schedule with a stop of the least length put in, at each of several places."""
+    free_after = modes.rules.free_after[modes.start :] - modes.start
+    for first in range(0, len(schedule), 1 + len(schedule) // _PLACES_FOR_A_STOP):
+        if schedule[first]:
+            stopped = schedule.copy()
+            stopped[first : free_after[first]] = 0
+            yield stopped

@@ -11,6 +11,7 @@ search can slide along a limit.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ BINDS = 1e-4
 # If a flight's cost differs from its plan's by more than this share, the plans may have misled.
 _AGREES = 1e-3
 _STEPS = (0.2 / 2.5 ** np.arange(7)).tolist()  # of the pattern search, in each value's scale
+_MOST_GRID_POINTS = 16
 _ROUNDS = 8  # at most, with one length of step
 
 
@@ -152,7 +154,8 @@ def _search_with_stops(
     Fuel is known only to the schedule's tolerance, so steps far shorter than that are left out.
     """
     steps = [size for size in _STEPS if size >= _schedule_tolerance(solution.point)] or _STEPS[:1]
-    rough = _pattern_search(program, solution.others, steps, report)
+    starts = [*solution.others, *_coarse_grid(program, solution.point)]
+    rough = _pattern_search(program, starts, steps, report)
     flown = None
     if rough and (planned := program.planned(rough.x)):
         flown = _correct(program, Problem(program.model, defect(planned, rough)), planned)
@@ -160,6 +163,25 @@ def _search_with_stops(
         return flown
     found = filter(None, (flown, program.flown(solution.point.x)))
     return min(found, key=program.rank, default=None)
+
+
+def _coarse_grid(program: Program, near: Candidate) -> list[Candidate]:
+    """Return the designs on a coarse grid over the ranges that keep their planned limits.
+
+    A stop saves fuel in a jump, at the size where it first can be flown. No plan shows where that
+    is, and short steps from the planned optimum may never reach it.
+    """
+    box = program.space.box
+    keys = np.flatnonzero(box.free)
+    levels = (0.0, 0.5, 1.0) if len(keys) < 3 else (0.0, 1.0)
+    designs = []
+    for shares in itertools.islice(itertools.product(levels, repeat=len(keys)), _MOST_GRID_POINTS):
+        x = near.x.copy()
+        x[keys] = box.low[keys] + np.array(shares) * (box.high - box.low)[keys]
+        design = program.planned(x)
+        if design and not design.violation:
+            designs.append(design)
+    return designs
 
 
 def _pattern_search(
