@@ -47,6 +47,8 @@ _BATCH_STEPS = 60_000
 _BEND_IN_TEMPERATURE = 1e-3
 # A chord spans at least this share of the mass either way, so that its slope is not rounding.
 _LEAST_CHORD = 1e-6
+# The least share of its own change by which a temperature strays. A flat optimum leaves that open.
+_LEAST_STRAY = 0.01
 # The share of the demand that the floors allow for under an ordinary disturbance.
 USUAL_ALLOWANCE = 0.05
 
@@ -292,5 +294,5 @@ def floors_around(mission: Mission, states: States, slack: float, share: float) 
         slope=(heavy.energy - light.energy) / np.maximum(2 * span, 1e-300),
         around=states,
         spread=spread,
-        temperature_spread=2 * share * travel,
+        temperature_spread=max(2 * share, _LEAST_STRAY) * travel,
     )

@@ -9,13 +9,20 @@ has the same fuel load, and floors that allow for it.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import allowance_for, floors_around, has_floors, reserves_of
+from hemsim.planning.branches import (
+    USUAL_ALLOWANCE,
+    allowance_for,
+    floors_around,
+    has_floors,
+    reserves_of,
+)
 from hemsim.planning.commitment import FLOOR_SLACK
 from hemsim.planning.problems import FLOOR_SHARE, take_off_state
 from hemsim.simulation.load_prices import LoadPricing, load_matters
@@ -221,25 +228,38 @@ def _for_disturbance(
             floors = floors_around(settled.mission, floors.around, trials.floors_slack, share)
         return replace(settled, floors=floors, allowance=share)
 
-    allowance = share = allowance_for(disturbance)
+    allowance, least_share = allowance_for(disturbance), disturbance.likely_rise
     loading = allowing(allowance)
-    flew = trial.first_plan is not None and trial.first_plan.flyable
-    if not (isinstance(policy, Admm) and flew) or _has_plan(loading):
+    if not (isinstance(policy, Admm) and trial.first_plan and trial.first_plan.flyable):
         return loading
-    # An aircraft with nothing to spare, such as a sized one, cannot keep the whole allowance. It
-    # may keep less, but no less than the disturbance is likely to add to the demand.
-    least_share = disturbance.likely_rise
+    if not _has_plan(loading):
+        loading = _with_less_allowance(loading, least_share, allowing)
+    if least_share < loading.allowance < USUAL_ALLOWANCE:  # so little is there to be used up
+        loading = replace(loading, fallback=allowing(least_share))
+    return loading
+
+
+def _with_less_allowance(
+    whole: Loading, least_share: float, allowing: Callable[[float], Loading]
+) -> Loading:
+    """Return a loading with as much of the allowance as a plan can keep, or else the `whole` one.
+
+    An aircraft with nothing to spare, such as a sized one, cannot keep all of it. It still keeps
+    `least_share`, which is what the disturbance is likely to add to the demand.
+    """
+    share = whole.allowance
     while share > least_share:
-        share = max(share / 2 if share > _LEAST_OF_ALLOWANCE * allowance else 0.0, least_share)
+        halved = share / 2 if share > _LEAST_OF_ALLOWANCE * whole.allowance else 0.0
+        share = max(halved, least_share)
         eased = allowing(share)
         if _has_plan(eased):
-            kept, wanted = (format_amount(100 * each, "%") for each in (share, allowance))
             warning = (
-                f"The charge kept for the reserves and failures allows the demand to stray by "
-                f"{kept}, since no plan can allow for the usual {wanted}. See disturbance."
+                "The charge kept for the reserves and failures allows the demand to stray by "
+                f"{100 * share:.2g}%, since no plan can allow for {100 * whole.allowance:.2g}%. "
+                "See disturbance."
             )
             return replace(eased, warnings=(*eased.warnings, warning))
-    return loading
+    return whole
 
 
 def _has_plan(loading: Loading) -> bool:

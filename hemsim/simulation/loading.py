@@ -27,6 +27,7 @@ class Loading:
     masses: Array | None = None  # kg at each edge of the last trial
     expects_disturbance: bool = False
     allowance: float = 0.0  # the share by which the floors allow the demand to stray
+    fallback: Loading | None = None  # with less allowance, for a solve that finds no plan
     # Contingency fuel is there for a disturbance, provided that it is on board at take-off.
     has_contingency: bool = True
     # The J per system that are kept beyond the need: at the block's end, and at every other edge.

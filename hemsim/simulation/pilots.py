@@ -270,6 +270,7 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         loading.expects_disturbance,
         loading.prices,
         loading.final_mass,
+        forecast_for(loading.fallback, is_trial, estimator) if loading.fallback else None,
     )
 
 

@@ -21,22 +21,30 @@ from hemsim.wording import format_time
 
 # Of a margin that cannot be kept whole. Few, so that a plan is seldom left on the very edge.
 _HALVINGS = 6
-# A steady bias is overstated by this factor, so that a stop is not left to rounding.
-_BIAS_CLEARANCE = 1.05
+# A plan of stops expects more than the bias by this share of its size. A small bias gets all of its
+# size, up to the second figure, since each new plan may move the mass by its own tolerance.
+_CLEARANCE, _SMALL_BIAS = 0.1, 1e-6
 
 
 class BiasEstimate:
     """The share by which the fans have taken more power than the model says, over a flight."""
 
-    def __init__(self) -> None:
+    def __init__(self, steps: int) -> None:
+        self._steps = steps
         self._extra, self._expected = 0.0, 0.0  # W, summed over the measurements
 
     def after(self, now: Estimate) -> float:
-        """Take in one more measurement, and return the bias to plan for."""
+        """Take in one more measurement, and return the margin on demand that it calls for.
+
+        That is any positive bias, and a clearance. A bias of either sign moves the mass off its
+        plan at every step, so the clearance shrinks at every step to make room for that.
+        """
         if now.fan_power > 0:
             self._extra += now.extra_demand
             self._expected += now.fan_power
-        return _BIAS_CLEARANCE * self._extra / self._expected if self._expected else 0.0
+        bias = self._extra / self._expected if self._expected else 0.0
+        clearance = max(_CLEARANCE * abs(bias), min(abs(bias), _SMALL_BIAS))
+        return max(bias, 0.0) + clearance * (1 - now.step / self._steps)
 
 
 class DemandMargin:

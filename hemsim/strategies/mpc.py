@@ -72,7 +72,7 @@ class Admm(Policy):
             stops = stops_of(mission, self._whole.floors)
             self._whole = self._whole._replace(stops=stops, final_mass=forecast.final_mass)
         self._margin = DemandMargin(mission) if self.demand_margin(mission) else None
-        self._bias = BiasEstimate()
+        self._bias = BiasEstimate(forecast.steps)
 
     def plan(self, now: Estimate, guess: Plan | None) -> Plan:
         """Return the plan for the rest of the block. `guess` is an earlier one, to start from."""
@@ -82,6 +82,9 @@ class Admm(Policy):
             plan = self._plan_for_bias(problem, guess, self._bias.after(now))
         if plan is None:
             plan = self._margin.plan(problem, guess) if self._margin else solve(problem, guess)
+        if not plan.flyable and self._forecast.fallback:
+            eased = solve(self._with_floors_of(self._forecast.fallback, problem), guess)
+            plan = eased if eased.flyable else plan
         if self._margin or self._forecast.expects_disturbance:
             plan.tail_tolerance = None  # the next step's problem will not be the tail of this one
         return plan
@@ -104,6 +107,12 @@ class Admm(Policy):
             elapsed=now.elapsed,
             extra_demand=now.extra_demand if self.uses_feedback else 0.0,
         )
+
+    def _with_floors_of(self, other: Forecast, problem: Problem) -> Problem:
+        """Return the problem with the floors that another forecast gives."""
+        final_energy = other.final_energy_at(problem.initial.mass)
+        floors = self.problem(other.mission, final_energy, other.floors).floors
+        return problem._replace(final_energy=final_energy, floors=floors)
 
     def _plan_for_bias(self, problem: Problem, guess: Plan | None, bias: float) -> Plan | None:
         """Return a plan of stops that expects this share more demand from now on, if one flies.

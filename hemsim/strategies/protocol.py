@@ -92,6 +92,7 @@ class Forecast:
     expects_disturbance: bool = False
     prices: Prices | None = None  # in place of the strategy's own, where the load counts too
     final_mass: float = math.inf  # the most kg with which a plan may end the block
+    fallback: Forecast | None = None  # with lower floors, for a solve that finds no plan
 
     @property
     def failure_energy(self) -> Array:

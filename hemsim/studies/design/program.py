@@ -47,6 +47,7 @@ MOST_COMBINATIONS = 32
 # The least of several margins has corners. So a limit has a row for each segment, or else for each
 # of this many parts of the flight.
 _PARTS = 8
+_ROUGH_WITH_CELL = 0.015
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -246,7 +247,9 @@ class Case:
         if not (rough and mission.powertrain.stops):
             own = simulate(mission)
         elif mission.disturbance.active or mission.solver.demand_margin or mission.has_real_cell:
-            loose = max(mission.solver.schedule_tolerance, ROUGH)
+            # A real cell's first schedule may have no stop at all, so it needs a closer search.
+            loose = _ROUGH_WITH_CELL if mission.has_real_cell else ROUGH
+            loose = max(mission.solver.schedule_tolerance, loose)
             own = simulate(
                 mission.changed(solver=replace(mission.solver, schedule_tolerance=loose))
             )

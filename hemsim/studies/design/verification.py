@@ -28,7 +28,7 @@ BINDS = 1e-4
 # If a flight's cost differs from its plan's by more than this share, the plans may have misled.
 _AGREES = 1e-3
 _STEPS = (0.2 / 2.5 ** np.arange(7)).tolist()  # of the pattern search, in each value's scale
-_MOST_GRID_POINTS = 16
+_GRID_LEVELS, _MOST_GRID_POINTS = {1: 9, 2: 5, 3: 3}, 27  # the levels are by the count of keys
 _ROUNDS = 8  # at most, with one length of step
 
 
@@ -173,7 +173,7 @@ def _coarse_grid(program: Program, near: Candidate) -> list[Candidate]:
     """
     box = program.space.box
     keys = np.flatnonzero(box.free)
-    levels = (0.0, 0.5, 1.0) if len(keys) < 3 else (0.0, 1.0)
+    levels = np.linspace(0.0, 1.0, _GRID_LEVELS.get(len(keys), 2)).tolist()
     designs = []
     for shares in itertools.islice(itertools.product(levels, repeat=len(keys)), _MOST_GRID_POINTS):
         x = near.x.copy()
