@@ -18,7 +18,7 @@ then know the slopes of the reserves' F as well, so they join those floors.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -28,13 +28,14 @@ from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Branches, Mission
 from hemsim.planning.problems import branch_problem, real_cell_of, settings_of
-from hemsim.solver.cells.needs import CELL_NEED, cell_needs
+from hemsim.solver.cells.needs import cell_needs
 from hemsim.solver.least_energy import NEED, branch_needs, least_energy
 from hemsim.solver.planners import solve
 from hemsim.solver.problem import Plan, Settings
 from hemsim.solver.rollout import PLAN
 from hemsim.stages.building import add_start_fuel, branch_stages, drawn_later, stages_of
 from hemsim.stages.cells import Pack
+from hemsim.stages.compiling import kernel
 from hemsim.stages.dynamics import least_powers, shaft_demands
 from hemsim.stages.equations import Records, copy_of
 from hemsim.stages.floors import MASS_SLACK, TEMPERATURE_SLACK, Floors
@@ -78,7 +79,7 @@ class Branch:
         return least_energy()(self._with_floors, self._rollout, mass)
 
     def cell_need(self, state: Start) -> Records:
-        """Return the one `CELL_NEED` of a real cell's branch, around this state."""
+        """Return the one `NEED` of a real cell's branch, around this state."""
         assert self.pack
         offsets = np.array([0, len(self.stages)], np.int64)
         return _needs_of_cells(self.pack, self._with_floors, offsets, np.array([state]))
@@ -189,7 +190,7 @@ def needs_of(batch: Batch, states: States) -> Records:
     """What each branch needs, given the flight's state at every edge. See `NEED`."""
     offsets, pack = batch.steps.offsets.astype(np.int64), batch.pack
     if pack:
-        return _needs_of_cells(pack, batch.stages, offsets, np.column_stack(states)[batch.edges])
+        return _needs_of_cells(pack, batch.stages, offsets, np.array(states).T[batch.edges])
     needs, scratch = np.empty(len(batch.edges), NEED), np.empty(np.diff(offsets).max(), PLAN)
     masses = states.mass[batch.edges]
     branch_needs()(batch.stages, offsets[:-1], offsets[1:], masses, scratch, needs)
@@ -197,7 +198,7 @@ def needs_of(batch: Batch, states: States) -> Records:
 
 
 def _needs_of_cells(pack: Pack, stages: Records, offsets: Indices, states: Array) -> Records:
-    needs = np.empty(len(states), CELL_NEED)
+    needs, states = np.empty(len(states), NEED), np.ascontiguousarray(states)
     cell_needs()(pack, stages, offsets[:-1], offsets[1:], states, needs)
     return needs
 
@@ -208,40 +209,52 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
     Each is raised by `slack` J. Starting stopped turbines burns fuel, so a branch may be a little
     lighter than the flight. That is allowed for only where F falls with mass, and so is harmful.
     """
-    energy, slope, per_kelvin = np.zeros((3, len(states.mass)))
-    heaviest, hottest = np.full((2, len(states.mass)), np.inf)
-    floors = Floors(energy, slope, per_kelvin, states, heaviest, hottest)
-
-    def include(edges: Indices, needs: Records) -> None:
-        """Raise `floors`, in place, wherever these branches need more."""
-        lighter = np.maximum(-needs["slope"], 0.0) * mission.powertrain.most_start_fuel
-        needed = needs["energy"] + lighter
-        higher = needed > energy[edges]
-        raised = edges[higher]
-        energy[raised], slope[raised] = needed[higher], needs["slope"][higher]
-        per_kelvin[raised] = 0.0
-        heaviest[edges] = np.minimum(heaviest[edges], needs["mass_max"] * (1 - MASS_SLACK))
-        if needs.dtype == CELL_NEED:
-            per_kelvin[raised] = needs["per_kelvin"][higher]
-            hottest[edges] = np.minimum(
-                hottest[edges], needs["temperature_max"] - TEMPERATURE_SLACK
-            )
-
+    floors = Floors.none_around(states)
+    lines = floors.energy, floors.slope, floors.per_kelvin, floors.mass_max, floors.temperature_max
+    start_fuel = mission.powertrain.most_start_fuel
     for failure in mission.failures:
         for batch in batches(mission, failure):
-            include(batch.edges, needs_of(batch, states))
+            _include()(batch.edges.astype(np.int64), needs_of(batch, states), start_fuel, *lines)
+
     if mission.has_real_cell and mission.reserves.flight:
-        reserves = reserves_of(mission, floors=replace(floors, energy=energy + slack))
-        include(np.array([reserves.edge]), reserves.cell_need(states.at(reserves.edge)))
+        reserves = reserves_of(mission, floors=floors._replace(energy=floors.energy + slack))
+        edge = reserves.edge
+        _include()(
+            np.array([edge], np.int64), reserves.cell_need(states.at(edge)), start_fuel, *lines
+        )
         # Heat goes as P², so reserves that start right on the limit would have no multiplier.
         battery = mission.powertrain.battery
         heat = battery.thermal if battery else None
         if heat and max(heat.initial, heat.coolant) < heat.max - TEMPERATURE_SLACK:
-            hottest[reserves.edge] = min(hottest[reserves.edge], heat.max - TEMPERATURE_SLACK)
+            hottest = floors.temperature_max
+            hottest[edge] = min(hottest[edge], heat.max - TEMPERATURE_SLACK)
+    if not slack:
+        return floors
     # A need at the bottom or top of the battery gets no slack, since no plan might then meet it.
-    stage = stages_of(mission)[0]
-    inside = (energy > stage["energy_min"]) & (energy + slack < stage["energy_max"])
-    return replace(floors, energy=energy + slack * inside)
+    stages, energy = stages_of(mission), floors.energy
+    inside = (energy > stages["energy_min"][0]) & (energy + slack < stages["energy_max"][0])
+    return floors._replace(energy=np.where(inside, energy + slack, energy))
+
+
+@kernel(np.empty(0, np.int64), np.empty(0, NEED), 0.0, *[np.empty(0)] * 5)
+def _include(
+    edges: Indices,
+    needs: Records,
+    start_fuel: float,
+    energy: Array,
+    slope: Array,
+    per_kelvin: Array,
+    mass_max: Array,
+    temperature_max: Array,
+) -> None:
+    """Raise the floors and lower the caps, in place, wherever these branches need that."""
+    for index, edge in enumerate(edges):
+        need = needs[index]
+        needed = need.energy + max(-need.slope, 0.0) * start_fuel
+        if needed > energy[edge]:
+            energy[edge], slope[edge], per_kelvin[edge] = needed, need.slope, need.per_kelvin
+        mass_max[edge] = min(mass_max[edge], need.mass_max * (1 - MASS_SLACK))
+        temperature_max[edge] = min(temperature_max[edge], need.temperature_max - TEMPERATURE_SLACK)
 
 
 def charge_to_keep(mission: Mission, states: States) -> float:
@@ -288,8 +301,7 @@ def floors_around(mission: Mission, states: States, slack: float, share: float) 
     light, heavy = (
         floors_at(mission, states._replace(mass=masses + side * span), slack) for side in (-1, 1)
     )
-    return replace(
-        heavy,
+    return heavy._replace(
         energy=(heavy.energy + light.energy) / 2,
         slope=(heavy.energy - light.energy) / np.maximum(2 * span, 1e-300),
         around=states,

@@ -78,7 +78,7 @@ def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, T
         trial = trials.settle(policy, fly, may_stop)
 
     plan = trial.first_plan
-    if trial.by_plan and plan and plan.steps_that_stand() < len(plan.steps):
+    if trial.by_plan and plan and plan.stands < len(plan.steps):
         # The closed loop will improve on a plan that is not proved, or that cannot be flown.
         return trials, trials.settle(policy, trial_in_closed_loop, may_stop)
     if isinstance(policy, Admm) and by_plans and load_matters(policy, trial):

@@ -55,6 +55,7 @@ class Estimator:
         self._forecast, log = stages_of(mission), self.model.log
         self._masses, self._energies = log["mass"], log["energy"]
         self._temperatures, self._accessories = log["temperature"], self.model.stages["accessories"]
+        self._powers = [log[name] for name in ("battery", "bus", "motor", "turbine")]
         self._window = self._forecast["energy_min"].item(0), self._forecast["energy_max"].item(0)
         self._time = 0.0  # of `latest`
         self._changed_step: int | None = None  # the one whose stage is not as forecast
@@ -96,9 +97,9 @@ class Estimator:
         assert self.latest
         step = self.latest.step
         self.model.advance(power)
-        row, count = self.model.log[step], int(self.model.running[step])
-        expected = float(row["bus"]), float(row["motor"]), float(row["turbine"])
-        command = new_tuple(Command, (float(row["battery"]), count, *expected, *solve))
+        battery, *expected = [column.item(step) for column in self._powers]
+        count = int(self.model.running.item(step))
+        command = new_tuple(Command, (battery, count, *expected, *solve))
         self.remember(self._time, self.latest.state.temperature, command)
         return command
 

@@ -44,7 +44,6 @@ from hemsim.simulation.run import Run
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import model_warnings, table_warnings
 from hemsim.simulation.violation import Violation, segment_at, step_middle
-from hemsim.solver.cells.needs import CELL_NEED
 from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
 from hemsim.stages.dynamics import LOG
 from hemsim.stages.states import Start, States, state_at
@@ -158,7 +157,7 @@ class FailureCheck:
         heavier = np.minimum(needs["mass_max"] / np.maximum(masses, 1e-9) - 1, 1e9)
         mass = np.where(needs["flyable"], np.maximum(heavier, 0.0), np.minimum(heavier, -1e-15))
         other = _other_limits(batch, masses)
-        if needs.dtype == CELL_NEED:
+        if batch.pack:
             other = np.minimum(other, (needs["temperature_max"] - temperatures) / temperatures)
         empty = np.diff(batch.steps.offsets) == 0
         charge[empty] = mass[empty] = other[empty] = np.inf

@@ -178,7 +178,7 @@ class LoadPricing:
             gap=max(self._true_cost(best) - lower, 0.0) / plan.problem.prices.scale,
             iterations=max(plan.iterations, bounding.iterations),
             solve_time=max(plan.solve_time, bounding.solve_time),
-            tail_tolerance=math.inf,
+            stands=len(plan.steps),
         )
         return best._replace(loading=replace(best.loading, prices=prices), first_plan=proved)
 

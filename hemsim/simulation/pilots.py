@@ -168,7 +168,7 @@ class PlanPilot(Pilot):
 
         price = plan.steps["energy_costate"].item(index) if plan.flyable else math.nan
         self.record.prices.append(price)
-        if fresh and plan.tail_tolerance is not None:
+        if fresh and plan.stands > 1:
             self._standing = StandingPlan(self.loading.mission, plan, status)
         solve_time = plan.solve_time if fresh else 0.0
         if not now.within_limits:

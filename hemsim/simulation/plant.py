@@ -7,7 +7,6 @@ each within the aircraft's limits and flies on. Whatever was missing becomes a v
 from __future__ import annotations
 
 import copy
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,7 @@ from hemsim.simulation.dispatch import count_spare_charge
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import Pilot
 from hemsim.simulation.result import Result
-from hemsim.simulation.run import Run, overflow
+from hemsim.simulation.run import Run
 from hemsim.simulation.signals import Command, Measurement, as_number, shown
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import stand_in_notes
@@ -59,7 +58,7 @@ class Plant:
             run.disturb(disturbance.demand_factors(mission.steps.durations[: self._block]))
         self.done, self._overruled = False, 0
         self._result: Result | None = None
-        return run.measurement(run.read())
+        return run.measure()
 
     def _fuel_to_load(self) -> float:
         """Return the kg that the controller loads, or as much of that as these tanks hold."""
@@ -71,17 +70,18 @@ class Plant:
         if run is None or self.done:
             state = "has not started" if run is None else "is over"
             raise InputError(f"the block {state}; reset() starts a flight")
-        power, count = command[:2] if isinstance(command, Command) else (command, None)
+        if isinstance(command, Command):
+            power, count = command.battery_power, command.turbines_running
+        else:
+            power, count = command, None
         if type(power) is not float or power != power:
             power = _battery_power(power, run.step)
-        if self._has_stops or (count is not None and count != run.usual_counts[run.step]):
+        if self._has_stops or count != run.usual_counts[run.step]:
             self._commit(run, count)
-        readings = run.advance(power)
-        if not math.isfinite(readings[0] + readings[3]):  # the mass and the demand
-            raise overflow(run.mission)
+        measurement = run.measure(power)
         if run.step == self._block:
             self.done, self._pilot = True, self._controller.pilot
-        return run.measurement(readings)
+        return measurement
 
     def _commit(self, run: Run, asked: object) -> None:
         """Run the turbines that were asked for, or the usual ones if the mission forbids that."""

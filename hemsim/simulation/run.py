@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from hemsim.simulation.signals import Measurement, as_number, shown
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import ITERATION_LIMIT
 from hemsim.solver.problem import Plan
-from hemsim.stages.building import add_start_fuel, stages_of, turbines_running
+from hemsim.stages.building import add_start_fuel, built_once, stages_of, turbines_running
 from hemsim.stages.cells import ROUNDING
 from hemsim.stages.dynamics import Readings, dynamics_for, falls_short, final_deficit, new_log
 from hemsim.stages.equations import GAINS, TURBINE_FIELDS, Records, copy_of
@@ -33,6 +33,20 @@ from hemsim.strategies.protocol import Rehearsal, State
 
 # A named tuple's own constructor takes a third as long as a whole step, so the loops go round it.
 new_tuple = tuple.__new__
+
+
+class _Grid(NamedTuple):
+    """What every run of one mission reads at each step, as lists, which are quick to index."""
+
+    times: list[float]  # s, of the edges
+    usual_counts: list[float]  # of turbines, with none stopped by choice
+    running: Array  # the same counts
+
+
+@built_once
+def _grid_of(mission: Mission) -> _Grid:
+    running = turbines_running(mission)
+    return _Grid(mission.steps.edge_time.tolist(), running.tolist(), running)
 
 
 class Run:
@@ -47,14 +61,15 @@ class Run:
         self.mission, self.step = mission, 0
         self.stages = copy_of(stages_of(mission) if stages is None else stages)
         self.log = new_log(len(self.stages), start or take_off_state(mission))
-        self.running = turbines_running(mission)  # how many turbines run at each step
-        self.usual_counts: list[float] = self.running.tolist()  # with none stopped by choice
-        self.times: list[float] = mission.steps.edge_time.tolist()
+        grid = _grid_of(mission)
+        self.times, self.usual_counts = grid.times, grid.usual_counts
+        self.running = grid.running.copy()  # how many turbines run at each step
         self.factors = [1.0] * len(self.times)  # each step's demand over the undisturbed one
         self._requests = self.log["request"]
         self._fly = dynamics_for(real_cell_of(mission))
+        # Where the voltage is constant, the state of charge is just a share of these J.
         battery = mission.powertrain.battery
-        self._soc_at: Callable[[float], float] = battery.soc_at if battery else lambda _: 0.0
+        self._capacity = battery.capacity if battery and battery.is_constant else 0.0
 
     def disturb(self, factors: Array) -> None:
         """Multiply the drive power of each step of the block by its factor."""
@@ -75,12 +90,20 @@ class Run:
         self.step = step + 1
         return self._fly(self.stages, self.log, step, step + 1)
 
-    def measurement(self, readings: Readings) -> Measurement:
-        """Return the present readings as sensors would give them."""
-        mass, energy, temperature, shaft, _, _ = readings
-        time, factor = self.times[self.step], self.factors[self.step]
-        soc = float(self._soc_at(energy))
-        return new_tuple(Measurement, (time, mass, soc, shaft, temperature, factor))
+    def measure(self, power: float | None = None) -> Measurement:
+        """Return what sensors read now. Given a battery power in W, fly the present step first."""
+        first = step = self.step
+        if power is not None:
+            self._requests[first] = power
+            step = self.step = first + 1
+        mass, energy, temperature, shaft, _, _ = self._fly(self.stages, self.log, first, step)
+        soc = energy / self._capacity if self._capacity else self._soc_at(energy)
+        readings = self.times[step], mass, soc, shaft, temperature, self.factors[step]
+        return new_tuple(Measurement, readings)
+
+    def _soc_at(self, energy: float) -> float:
+        battery = self.mission.powertrain.battery
+        return float(battery.soc_at(energy)) if battery else 0.0
 
     def allows(self, count: int) -> bool:
         """Return whether the mission lets this many turbines run on the present step."""

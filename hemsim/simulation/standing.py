@@ -21,9 +21,9 @@ from hemsim.stages.equations import DEMAND_ROUNDING
 # A reading within this share of the planned one differs from it only by rounding.
 AS_PLANNED = 2 * DEMAND_ROUNDING
 
-# The first five fields of a measurement: time, mass, state of charge, shaft demand and temperature.
-Prediction = tuple[float, float, float, float, float]
-_TEMPERATURE = 4
+# The fields of a measurement, in a plain tuple.
+Prediction = tuple[float, float, float, float, float, float]
+_TIME, _TEMPERATURE = 0, 4
 
 
 class StandingPlan:
@@ -34,24 +34,32 @@ class StandingPlan:
 
     def __init__(self, mission: Mission, plan: Plan, status: CommandStatus) -> None:
         self._mission, self._plan, self._status = mission, plan, status
-        self._predictions: list[Prediction] = []
+        self._predictions: list[Prediction | tuple[()]] = [()]  # an empty one follows the last
         self._commands: list[Command] = []
         self._followed = 0  # how many of those commands have been given
 
     def command_for(self, measurement: Measurement) -> Command | None:
         """Return the plan's next command, or None if this measurement is not as planned."""
         index = self._followed
-        if index == len(self._commands) and not self._write_script(measurement):
-            return None
         try:
-            predicted = self._predictions[index]
-            stands = measurement[:5] == predicted or _is_as_predicted(measurement, predicted)
-        except (TypeError, ValueError):  # it is no measurement, and the estimator will say why
-            return None
-        if not stands:
-            return None
-        self._followed = index + 1
-        return self._commands[index]
+            if measurement == self._predictions[index] or self._is_as_planned(measurement):
+                self._followed = index + 1
+                return self._commands[index]
+        except (TypeError, ValueError, AttributeError):
+            pass  # it is no measurement, and the estimator will say why
+        return None
+
+    def _is_as_planned(self, measurement: Measurement) -> bool:
+        """Return whether all that was measured is as the plan predicts, but for rounding."""
+        # Most plans that are left are left at once, and their scripts are not worth writing.
+        if not self._commands and _is_close(measurement.mass, self._plan.steps["mass"].item(1)):
+            self._write_script()
+        predicted = self._predictions[self._followed]
+        if not predicted:
+            return False
+        required = map(_is_close, measurement[:3], predicted)
+        optional = zip(measurement[3:5], predicted[3:5], strict=True)
+        return all(required) and all(got is None or _is_close(got, want) for got, want in optional)
 
     @property
     def followed(self) -> list[Command]:
@@ -70,25 +78,21 @@ class StandingPlan:
             matters.update(np.flatnonzero(np.diff(counts, prepend=-1)).tolist())
         for index in sorted(matters):
             predicted = self._predictions[index]
-            yield predicted[0], predicted[_TEMPERATURE], followed[index]
+            assert predicted
+            yield predicted[_TIME], predicted[_TEMPERATURE], followed[index]
 
-    def _write_script(self, measurement: Measurement) -> bool:
-        """Fly the plan on the model, once. Return False if there is no more of it to follow."""
+    def _write_script(self) -> None:
+        """Fly as much of the plan as stands on the model."""
         plan = self._plan
-        if self._commands or len(plan.steps) < 2:
-            return False
-        # Most plans that are left are left at once, and their scripts are not worth writing.
-        mass, planned = getattr(measurement, "mass", None), plan.steps["mass"].item(1)
-        if not isinstance(mass, float | int) or abs(mass - planned) > AS_PLANNED * abs(planned):
-            return False
-        count, first = plan.steps_that_stand(), plan.problem.first_step
+        count, first = plan.stands, plan.problem.first_step
         run = Run(self._mission, plan.problem.initial, plan.stages[:count])
         run.fly(plan.steps["power"][:count], count)
 
         log, battery = run.log[1:count], self._mission.powertrain.battery
         socs = battery.soc_at(log["energy"]) if battery else np.zeros(len(log))
         measured = (each.tolist() for each in (log["mass"], socs, log["shaft"], log["temperature"]))
-        self._predictions = list(zip(run.times[first + 1 : first + count], *measured, strict=True))
+        times = run.times[first + 1 : first + count]
+        self._predictions = [*zip(times, *measured, repeat(1.0), strict=False), ()]
 
         running = plan.turbines_running if plan.problem.stops else run.running[first:]
         decided = log["battery"].tolist(), running[1:count].astype(int).tolist()
@@ -96,14 +100,7 @@ class StandingPlan:
         solve = repeat(self._status), repeat(plan.objective_gap), repeat(0.0)
         rows = zip(*decided, *expected, *solve, strict=False)
         self._commands = list(map(new_tuple, repeat(Command), rows))
-        return bool(self._commands)
 
 
-def _is_as_predicted(measurement: Measurement, predicted: Prediction) -> bool:
-    """Return whether all that was measured is as predicted, but for rounding."""
-    if None in measurement[:3]:
-        return False
-    return all(
-        value is None or abs(value - expected) <= AS_PLANNED * max(abs(expected), 1.0)
-        for value, expected in zip(measurement, predicted, strict=False)
-    )
+def _is_close(value: float, predicted: float) -> bool:
+    return bool(abs(value - predicted) <= AS_PLANNED * max(abs(predicted), 1.0))

@@ -43,6 +43,8 @@ from hemsim.strategies.protocol import Estimate, Policy
 _MOST_TRIALS = 30
 # After so many, a need that jumps about is met with a wider slack.
 _PATIENCE = 7
+# No aircraft needs more kg of fuel for each kg that it loads, so a steeper secant is not believed.
+_MOST_GROWTH = 0.5
 
 
 class FixedPoint:
@@ -121,7 +123,7 @@ def first_plan(policy: Admm, loading: Loading) -> Plan:
         plan.solve_time = max(plan.solve_time, guess.solve_time)
         plan.iterations = max(plan.iterations, guess.iterations)
     if plan.status == OPTIMAL:  # the load is for exactly this plan, so no tail of it may be refined
-        plan.tail_tolerance = math.inf
+        plan.stands = len(plan.steps)
     return plan
 
 
@@ -141,12 +143,12 @@ def trial_of_plan(policy: Policy, loading: Loading, plan: Plan) -> Trial:
 def trial_in_closed_loop(policy: Policy, loading: Loading) -> Trial:
     """Return the trial in which the policy flies the model, one measurement at a time."""
     run, pilot = Run(loading.mission), pilot_for(policy, loading, is_trial=True)
-    readings = run.read()
+    measurement = run.measure()
     while run.step < loading.mission.steps.block:
-        command = pilot.step(run.measurement(readings))
+        command = pilot.step(measurement)
         if loading.may_stop:
             run.commit(command.turbines_running or 0)
-        readings = run.advance(command.battery_power)
+        measurement = run.measure(command.battery_power)
     plan = pilot.first_plan if isinstance(pilot, PlanPilot) else None
     return _finished(run, policy, loading, plan, by_plan=False)
 
@@ -217,7 +219,14 @@ class Trials:
 
     def _renew_fuel(self, trial: Trial, impatient: bool) -> bool:
         """Move the fuel load toward this trial's need. Return True if it was just enough."""
-        return self.fuel.covers(trial.need.fuel, trial.need.fuel + self.least_scale, impatient)
+        need = trial.need.fuel
+        scale = need + self.least_scale
+        if trial.by_plan and not (impatient or trial.loading.may_stop):
+            # The need of a convex plan is smooth in the load, so a secant can be trusted.
+            self.fuel.learn_growth(need, 100 * self.fuel.slack * scale, _MOST_GROWTH)
+        else:
+            self.fuel.growth = 0.0
+        return self.fuel.covers(need, scale, impatient)
 
     def _renew_floors(self, trial: Trial, plans_mass: bool, impatient: bool) -> bool:
         """Take the tangents again at this trial's states. Return True if the old ones will do."""

@@ -111,8 +111,8 @@ def solve(
     mass: float,
     energy: float,
     warm: bool,
-) -> tuple[int, int, float]:
-    """Plan the stages, and return the status, the iterations and the duality gap in kg.
+) -> tuple[int, int, float, int]:
+    """Plan the stages, and return the four figures of a `convex.Outcome`.
 
     If `warm`, `plan` holds an earlier solution to start from. If the status is `STUCK`, call
     `recover`, and then this again, which carries on where it was.
@@ -123,7 +123,7 @@ def solve(
     if resumes or _begin(stages, plan, terms, progress, warm):
         while _goes_on(stages, plan, progress):
             if progress.stuck:
-                return STUCK, progress.iterations, math.nan
+                return STUCK, progress.iterations, math.nan, 1
             if progress.holding or progress.failed >= 0:  # limits on mass, as floors on energy
                 clearance = 0.1 * progress.tolerance * progress.fuel
                 progress.holding = hold_floors(
@@ -339,19 +339,34 @@ def _goes_on(stages: Records, plan: Records, progress: Record) -> bool:
 @helper
 def _conclude(
     stages: Records, plan: Records, terms: Records, progress: Record
-) -> tuple[int, int, float]:
+) -> tuple[int, int, float, int]:
     """Leave the best plan in `plan`, or the minimum-discharge rollout if none can be flown."""
     if progress.upper == math.inf:
         roll_out(stages, plan, progress.mass, progress.energy, MIN_DISCHARGE)
-        return INFEASIBLE, progress.iterations, math.nan
+        return INFEASIBLE, progress.iterations, math.nan, 1
     if not progress.improved:
         for index in range(len(plan)):
             plan[index].request, plan[index].required_energy = terms[index].best, 0.0
         _roll_out(stages, plan, progress)
         _certify(stages, plan, progress)
     gap = max(progress.upper - progress.lower, 0.0)
-    status = OPTIMAL if _is_proved(stages, plan, progress, progress.fuel, gap) else ITERATION_LIMIT
-    return status, progress.iterations, gap
+    if not _is_proved(stages, plan, progress, progress.fuel, gap):
+        return ITERATION_LIMIT, progress.iterations, gap, 1
+    return OPTIMAL, progress.iterations, gap, _steps_that_stand(stages, plan, progress)
+
+
+@helper
+def _steps_that_stand(stages: Records, plan: Records, progress: Record) -> int:
+    """The steps before the first tail of the plan that is not itself proved.
+
+    The duality gap is a sum over steps, so each tail has a gap of its own.
+    """
+    for index in range(1, len(plan)):
+        fuel, gap = plan[index].fuel_to_go, plan[index].gap_to_go
+        plainly = gap <= progress.tolerance * fuel
+        if not (plainly or _is_proved(stages[index:], plan[index:], progress, fuel, gap)):
+            return index
+    return len(plan)
 
 
 @inlined

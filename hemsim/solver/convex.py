@@ -22,6 +22,7 @@ class Outcome(NamedTuple):
     status: int
     iterations: int
     gap: float  # kg
+    stands: int  # see `Plan`
 
 
 class ConvexSolver:
@@ -43,21 +44,20 @@ class ConvexSolver:
         self.warm = guess is not None
         self.plan = np.empty(len(stages), PLAN) if guess is None else guess
         self._terms = np.empty(len(stages), admm.ITERATE)
-        self._progress = np.zeros(1, admm.PROGRESS)
-        settings = self._progress[0]
-        settings["tolerance"] = tolerance
-        settings["max_iterations"] = max_iterations
-        settings["energy_price"] = energy_price
+        progress = self._progress = np.zeros(1, admm.PROGRESS)
+        progress["tolerance"] = tolerance
+        progress["max_iterations"] = max_iterations
+        progress["energy_price"] = energy_price
 
     def solve(self, mass: float, energy: float) -> Outcome:
         """Leave in `plan` the best plan from this mass in kg and this energy in J."""
         arrays = self.stages, self.plan, self._terms, self._progress
-        status, iterations, gap = admm.solve()(*arrays, mass, energy, self.warm)
-        while status == admm.STUCK:
+        outcome = Outcome(*admm.solve()(*arrays, mass, energy, self.warm))
+        while outcome.status == admm.STUCK:
             admm.recover()(*arrays)
-            status, iterations, gap = admm.solve()(*arrays, mass, energy, self.warm)
-        self.warm = status != INFEASIBLE
-        return Outcome(status, iterations, gap)
+            outcome = Outcome(*admm.solve()(*arrays, mass, energy, self.warm))
+        self.warm = outcome.status != INFEASIBLE
+        return outcome
 
     def cost(self) -> float:
         """Return J in kg of the latest plan, which must be flyable."""
@@ -71,4 +71,4 @@ def plan_convex(problem: Problem, guess: Plan | None) -> Plan:
     tolerance = settings.tolerance
     solver = ConvexSolver(stages, tolerance, settings.max_iterations, problem.prices.energy, first)
     outcome = solver.solve(problem.initial.mass, problem.initial.energy)
-    return Plan(problem, *outcome, stages, solver.plan, tail_tolerance=tolerance)
+    return Plan(problem, *outcome, stages, solver.plan)

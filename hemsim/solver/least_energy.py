@@ -49,6 +49,8 @@ NEED = np.dtype(
         ("energy", "f8"),  # F in J, which is above E_max if a full battery is too little
         ("slope", "f8"),  # dF/dm in J/kg
         ("mass_max", "f8"),  # kg; infinite if there is no limit, and 0 if no mass will do
+        ("per_kelvin", "f8"),  # dF/dT in J/K, which only a real cell has
+        ("temperature_max", "f8"),  # K; infinite if there is no limit, or if none will do
         ("flyable", "?"),
     ],
     align=True,
@@ -89,7 +91,7 @@ def branch_needs(
     """
     for index in range(len(needs)):
         branch, need, mass = stages[starts[index] : stops[index]], needs[index], masses[index]
-        need.energy, need.slope, need.mass_max, need.flyable = 0.0, 0.0, math.inf, True
+        need_nothing(need)
         plan = scratch[: len(branch)]
         for attempt in range(_NEWTON_STEPS if len(branch) else 0):
             energy, need.slope, flyable = _fly_from_least_energy(branch, plan, mass)
@@ -100,6 +102,13 @@ def branch_needs(
             if flyable or not -mass < by_power < -1e-12 * mass:
                 break
             mass += by_power
+
+
+@inlined
+def need_nothing(need: Record) -> None:
+    """Set a `NEED` to that of a branch with no steps."""
+    need.energy, need.slope, need.per_kelvin, need.flyable = 0.0, 0.0, 0.0, True
+    need.mass_max = need.temperature_max = math.inf
 
 
 @helper

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hemsim.solver import INFEASIBLE, OPTIMAL
+from hemsim.solver import INFEASIBLE
 from hemsim.solver.dwell import Floats, Position, Rules
 from hemsim.solver.rollout import final_state_of
 from hemsim.stages.cells import Pack
@@ -134,13 +134,11 @@ class Plan:
     status: int  # see `hemsim.solver`
     iterations: int
     gap: float  # the duality gap in kg: no plan costs less than this one by more
+    stands: int  # for how many of its steps it stays the answer, if the flight goes as planned
     stages: Records  # as planned, with the turbines that run
     steps: Records  # see `rollout.PLAN`
     temperatures: Floats | None = None  # K at each edge, with a real cell
     schedule: NDArray[np.int64] | None = None  # each step's mode, with stops
-    # The share of its own cost within which a tail of the plan must be proved, in order to stand.
-    # It is infinite if the proof of the whole covers every tail, and None if no tail stands.
-    tail_tolerance: float | None = math.inf
     solve_time: float = 0.0  # s, if its caller has timed it
     memory: Any = None  # what its planner needs to start from it again
 
@@ -190,27 +188,6 @@ class Plan:
     def size(self) -> float:
         """The kg against which the gap is judged. It is J, with no part counted as negative."""
         return sum(map(abs, cost_parts(self.stages, self.steps, self.problem.prices.energy)))
-
-    def steps_that_stand(self) -> int:
-        """Return for how many steps the plan stays the answer, if the flight goes as planned.
-
-        The duality gap is a sum over steps, so each tail of a plan has a gap of its own.
-        """
-        if self.tail_tolerance == math.inf:
-            return len(self.steps)
-        if self.tail_tolerance is None or self.status != OPTIMAL:
-            return 1
-        steps, first = self.steps, self.stages[0]
-        size = steps["fuel_to_go"] + np.abs(steps["added_cost_to_go"])
-        if self.problem.prices.energy:
-            drawn = first["count"] * (steps["energy"] - self.final_state.energy)
-            size += np.abs(self.problem.prices.energy * drawn)
-        # As in admm.py, this rounding lets a tail that burns no fuel at all be proved.
-        worth = first["fuel"]["linear"] * first["energy_max"] * first["count"]
-        rounding = 1e-14 * (abs(self.problem.initial.mass) + worth)
-        unproved = steps["gap_to_go"] > self.tail_tolerance * size + rounding
-        unproved[0] = False
-        return int(unproved.argmax()) or len(steps)
 
 
 def cost_parts(stages: Records, steps: Records, energy_price: float) -> tuple[float, float, float]:

@@ -35,7 +35,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("hemsim")
 
-_FOLDERS = ("model", "stages", "solver", "strategies", "studies.design")
+_FOLDERS = ("model", "stages", "solver", "planning", "strategies", "studies.design")
 _KERNEL_DIGEST = source_digest(*_FOLDERS)
 # The version that this process runs, though the files may change under it.
 PACKAGE_DIGEST = source_digest()

@@ -77,7 +77,8 @@ _FLATTEST = 1e-5
 
 def copy_of(records: Records) -> Records:
     """NumPy's own copy goes field by field, which takes ten times as long."""
-    return records.view(np.uint8).copy().view(records.dtype)
+    copied = np.frombuffer(bytearray(records.tobytes()), records.dtype)
+    return copied if records.ndim == 1 else copied.reshape(records.shape)
 
 
 def shorten(stage: Record, elapsed: float) -> None:

@@ -14,12 +14,13 @@ T̄ is the temperature at which it was drawn, and there is a cap on T as well.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hemsim.model.arrays import Array, PerStep
-from hemsim.stages.equations import Records
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import STAGE, Records
 from hemsim.stages.states import States
 
 # A cap on mass is lowered by this share, so that a plan on it is clear of rounding.
@@ -28,8 +29,7 @@ MASS_SLACK = 1e-9
 TEMPERATURE_SLACK = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Floors:
+class Floors(NamedTuple):
     """One entry for each edge of the block and the reserves. With no branch, `energy` is 0."""
 
     energy: Array  # J per system
@@ -40,6 +40,13 @@ class Floors:
     temperature_max: Array  # K
     spread: PerStep = 0.0  # kg by which a disturbance may move the mass
     temperature_spread: PerStep = 0.0  # and K by which it may move the temperature
+
+    @classmethod
+    def none_around(cls, states: States) -> Floors:
+        """Return floors that ask nothing of a flight with these states."""
+        lines = np.zeros((5, len(states.mass)))
+        lines[3:] = np.inf
+        return cls(lines[0], lines[1], lines[2], states, lines[3], lines[4])
 
     def at(self, states: States) -> Array:
         """The J that the lines ask of a flight with these states."""
@@ -62,16 +69,11 @@ class Floors:
     def level(self) -> Floors:
         """The same with no dependence on mass, and so none on temperature either."""
         flat, any_mass = 0 * self.slope, np.full(len(self.slope), np.inf)
-        return replace(self, energy=self.highest, slope=flat, per_kelvin=flat, mass_max=any_mass)
+        return self._replace(energy=self.highest, slope=flat, per_kelvin=flat, mass_max=any_mass)
 
     def impose(self, stages: Records, first: int = 0) -> None:
         """Combine them with stages that start at step `first`: the higher floor, the lower cap."""
-        ends = slice(first + 1, first + 1 + len(stages))
-        higher = self.energy[ends] >= stages["energy_floor"]
-        np.copyto(stages["energy_floor"], self.energy[ends], where=higher)
-        np.copyto(stages["floor_slope"], self.slope[ends], where=higher)
-        np.copyto(stages["floor_mass"], self.around.mass[ends], where=higher)
-        np.minimum(stages["mass_max"], self.mass_max[ends], out=stages["mass_max"])
+        _impose()(stages, first + 1, self.energy, self.slope, self.around.mass, self.mass_max)
 
     def impose_on_cells(self, cells: Records, stages: Records, first: int = 0) -> None:
         """Write what depends on temperature into a real cell's plan of the `stages` imposed on."""
@@ -81,3 +83,14 @@ class Floors:
         )
         cells["floor_temperature"] = self.around.temperature[ends]
         cells["temperature_max"] = self.temperature_max[ends]
+
+
+@kernel(np.empty(0, STAGE), 0, *[np.empty(0)] * 4)
+def _impose(
+    stages: Records, first_edge: int, energy: Array, slope: Array, mass: Array, mass_max: Array
+) -> None:
+    for edge, stage in enumerate(stages, first_edge):
+        if energy[edge] >= stage.energy_floor:
+            stage.energy_floor, stage.floor_slope = energy[edge], slope[edge]
+            stage.floor_mass = mass[edge]
+        stage.mass_max = min(stage.mass_max, mass_max[edge])

@@ -86,7 +86,7 @@ class Admm(Policy):
             eased = solve(self._with_floors_of(self._forecast.fallback, problem), guess)
             plan = eased if eased.flyable else plan
         if self._margin or self._forecast.expects_disturbance:
-            plan.tail_tolerance = None  # the next step's problem will not be the tail of this one
+            plan.stands = 1  # the next step's problem will not be the tail of this one
         return plan
 
     def _rest_of_block(self, now: Estimate, guess: Plan | None) -> Problem:

@@ -103,7 +103,7 @@ def test_a_digest_sees_the_code_and_nothing_else(package, monkeypatch):
 
 @pytest.mark.parametrize("declare", [compiling.helper, compiling.inlined, compiling.kernel(0.0)])
 def test_compiled_code_must_be_where_the_cache_watches(declare):
-    with pytest.raises(TypeError, match="stages, solver, strategies, studies"):
+    with pytest.raises(TypeError, match="stages, solver, planning, strategies"):
         declare(lambda x: x)
 
 

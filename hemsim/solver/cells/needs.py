@@ -16,30 +16,23 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hemsim.solver.least_energy import NEED
+from hemsim.solver.least_energy import NEED, need_nothing
 from hemsim.solver.rollout import PLAN, first_failure
 from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import STAGE, Records, clip, floor_at
 from hemsim.stages.least_discharge import CHARGING, cell_step
 
-CELL_NEED = np.dtype(
-    [
-        *((name, NEED[name]) for name in NEED.names or ()),
-        ("per_kelvin", "f8"),  # dF/dT in J/K
-        ("temperature_max", "f8"),  # K; infinite if there is no limit, or if none will do
-    ],
-    align=True,
-)
-
 # The differences that give the slopes: shares of a full battery and of the mass, and kelvins.
 _ENERGY_SPAN, _MASS_SPAN, _KELVIN_SPAN = 1e-5, 1e-6, 1e-3
+# An excess this small is near enough to the root for one step along its slope to reach it.
+_NEAR_ROOT = 1e-7
 # The least fall in the worst excess from empty to full. Below it, more charge does not help.
 _LEAST_SLOPE = 1e-3
 _INDICES = np.empty(0, np.int64)
 
 
-@kernel(ANY_PACK, np.empty(0, STAGE), _INDICES, _INDICES, np.empty((0, 3)), np.empty(0, CELL_NEED))
+@kernel(ANY_PACK, np.empty(0, STAGE), _INDICES, _INDICES, np.empty((0, 3)), np.empty(0, NEED))
 def cell_needs(
     pack: Pack,
     stages: Records,
@@ -53,13 +46,16 @@ def cell_needs(
     for index in range(len(needs)):
         branch, need = stages[starts[index] : stops[index]], needs[index]
         mass, flown, temperature = states[index, 0], states[index, 1], states[index, 2]
-        need.energy, need.slope, need.per_kelvin, need.flyable = 0.0, 0.0, 0.0, True
-        need.mass_max = need.temperature_max = math.inf
+        need_nothing(need)
         if not len(branch):
             continue
         full, more_mass = branch[0].energy_max, _MASS_SPAN * max(mass, 1.0)
-        guess = energy = _least_energy(pack, branch, scratch, mass, guess, temperature)
-        charge, power, heat = _excesses(pack, branch, scratch, mass, energy, temperature)
+        # A flight often lies on its floor, and the next branch needs about as much as the last.
+        guess = guess if index else flown or guess
+        energy, (charge, power, heat) = _least_energy(
+            pack, branch, scratch, mass, guess, temperature
+        )
+        guess = energy
         emptier = _excesses(pack, branch, scratch, mass, energy - _ENERGY_SPAN * full, temperature)
         heavier = _excesses(pack, branch, scratch, mass + more_mass, energy, temperature)
         per_excess = full / max((emptier[0] - charge) / _ENERGY_SPAN, _LEAST_SLOPE)  # in J
@@ -76,13 +72,15 @@ def cell_needs(
             eased, _, hotter = _excesses(pack, branch, scratch, mass, energy, warmer)
             if need.energy > branch[0].energy_min:
                 need.per_kelvin = (eased - charge) / _KELVIN_SPAN * per_excess
-            if heat > -math.inf and flown > energy:  # a fuller battery runs cooler
+            if (
+                heat > -math.inf and flown > energy + _ENERGY_SPAN * full
+            ):  # a fuller battery runs cooler
                 heat = _excesses(pack, branch, scratch, mass, flown, temperature)[2]
                 hotter = _excesses(pack, branch, scratch, mass, flown, warmer)[2]
             rise = (hotter - heat) / _KELVIN_SPAN
             if 1e-3 / TEMPERATURE_SCALE < rise < math.inf:
                 need.temperature_max = temperature - heat / rise
-        need.flyable = max(charge, power, heat) <= ROUNDING / 2
+        need.flyable = max(power, heat) <= ROUNDING / 2 and need.energy <= full * (1 + ROUNDING / 2)
 
 
 def can_fly(
@@ -104,23 +102,24 @@ def _worst_excess(
 @helper
 def _least_energy(
     pack: Pack, stages: Records, scratch: Records, mass: float, guess: float, temperature: float
-) -> float:
-    """F in J, held within the battery's window."""
+) -> tuple[float, tuple[float, float, float]]:
+    """Return the J near F, held within the battery's window, and the excesses from there."""
     empty, full = stages[0].energy_min, stages[0].energy_max
     below, above = -math.inf, math.inf
     energy, before, missed = clip(guess, empty, full), math.nan, math.nan
     for _ in range(60):
-        miss = _excesses(pack, stages, scratch, mass, energy, temperature)[0]
-        if abs(miss) <= 1e-13 or energy == (full if miss > 0 else empty):
+        excesses = _excesses(pack, stages, scratch, mass, energy, temperature)
+        miss = excesses[0]
+        if abs(miss) <= _NEAR_ROOT or energy == (full if miss > 0 else empty):
             break
         below, above = (energy, above) if miss > 0 else (below, energy)
-        if above - below <= 1e-13 * full:
-            return above
+        if above - below <= 1e-13 * full:  # the excess jumps here, so take the side that flies
+            return above, _excesses(pack, stages, scratch, mass, above, temperature)
         guess = energy - miss * (energy - before) / (miss - missed)
         if not below < guess < above:
             guess = energy + miss * full if math.isnan(before) else (below + above) / 2
         before, missed, energy = energy, miss, clip(guess, empty, full)
-    return energy
+    return energy, excesses
 
 
 @helper

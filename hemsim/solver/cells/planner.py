@@ -80,7 +80,7 @@ class CellSolver:
         self.model = np.empty(count, STAGE)  # the stages as they were last flown, and priced
         self.flight = Flight(math.inf, math.inf, math.inf, 0.0, 0.0)
         self.status = OPTIMAL
-        self.warm = memory is not None
+        self.warm = self._has_prices = memory is not None
         self._convex: ConvexSolver | None = None
         self._newton: NewtonSteps | None = None
         self._needs_newton = False
@@ -121,7 +121,7 @@ class CellSolver:
         cells = self.cells
         temperatures = np.concatenate((cells["temperature"][:1], cells["temperature_after"]))
         gap = math.nan if status == INFEASIBLE else gap
-        outcome = status, iterations, gap
+        outcome = status, iterations, gap, len(cells)  # a later search would find no better
         return Plan(self.problem, *outcome, self.model, self.plan, temperatures, memory=memory)
 
     def solve(self) -> int:
@@ -129,10 +129,11 @@ class CellSolver:
         plan, settings = self.plan, self.problem.settings
         if not self.warm:  # start from minimum discharge, with nothing priced
             plan["request"], plan["required_energy"] = -math.inf, -math.inf
-            model.forget_multipliers(self.cells)
+            if self._has_prices:
+                model.forget_multipliers(self.cells)
             self._needs_newton = False
         least_size = max(settings.least_size, self._worth / 10)  # so a cost of 0 can be proved
-        self.warm, search = True, _Search()
+        self.warm, self._has_prices, search = True, True, _Search()
         for iteration in itertools.count():
             self.flight = flight = self._fly()
             enough = settings.tolerance * max(flight.size, least_size)

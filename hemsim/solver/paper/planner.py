@@ -62,7 +62,7 @@ def plan_as_in_paper(problem: Problem, guess: Plan | None) -> Plan:
     judge = ConvexSolver(stages, 1e-9, 50, price)
     verdict = judge.solve(mass, energy)
     if verdict.status == INFEASIBLE:
-        return Plan(problem, *verdict, stages, judge.plan, tail_tolerance=None)
+        return Plan(problem, *verdict, stages, judge.plan)
 
     # The trivial solution: all the battery power that the turbine's idle leaves room for.
     steps = np.empty(len(stages), PLAN)
@@ -88,7 +88,7 @@ def plan_as_in_paper(problem: Problem, guess: Plan | None) -> Plan:
     lower_bound = judge.cost() - verdict.gap
     gap = max(sum(cost_parts(stages, steps, price)) - lower_bound, 0.0)
     status = OPTIMAL if converged else ITERATION_LIMIT
-    return Plan(problem, status, iterations, gap, stages, steps, tail_tolerance=None, memory=memory)
+    return Plan(problem, status, iterations, gap, 1, stages, steps, memory=memory)
 
 
 def _converge(

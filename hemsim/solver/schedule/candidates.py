@@ -126,7 +126,7 @@ class Candidates:
         if not self._modes.is_legal(schedule):
             return math.inf
         self.offer(schedule)
-        status, _, gap = self.solve(schedule)
+        status, _, gap, _ = self.solve(schedule)
         return math.inf if status == INFEASIBLE else self._judge(schedule)[1] - gap
 
     def offer(self, schedule: Steps) -> bool:

@@ -69,12 +69,10 @@ def search_schedules(problem: Problem, seed: Seed | None) -> Plan:
     schedule = tried.best if found else most_running
     status = tried.solve(schedule).status
     planned = tried.convex.stages, tried.convex.plan
-    plan = Plan(problem, status, tried.iterations, math.nan, *planned, schedule=schedule)
-    if status == INFEASIBLE:
-        plan.tail_tolerance = None
-    else:
+    plan = Plan(problem, status, tried.iterations, math.nan, 1, *planned, schedule=schedule)
+    if status != INFEASIBLE:
         # Any better end to the flight would make a better whole, so this gap holds for every tail.
-        size = plan.size
+        plan.stands, size = len(stages), plan.size
         plan.gap = float(max(plan.cost - lower, 0.0)) if found else size
         allowed = tolerance * max(size, problem.settings.least_size)
         rounding = 1e-12 * abs(problem.initial.mass)

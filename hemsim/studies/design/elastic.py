@@ -219,7 +219,7 @@ class _RelaxedFlight:
         floors = self._needs = floors_at(mission, States.of(log)) if mission.failures else None
         slack = self._add_slack(floors.energy if floors else np.full(len(log), -math.inf), error)
         if floors:
-            floors = replace(floors, mass_max=np.full(len(log), math.inf))
+            floors = floors._replace(mass_max=np.full(len(log), math.inf))
         reserves, final_energy = reserves_of(mission, self._relaxed, floors), None
         if mission.reserves.flight:
             final_energy, _ = reserves.plain_need(log["mass"].item(edge))
@@ -381,7 +381,7 @@ class _RelaxedCellFlight(_RelaxedFlight):
         floors = self._needs = floors_at(mission, States.of(log))
         energy = floors.energy.copy()
         energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
-        floors = replace(floors, energy=energy)
+        floors = floors._replace(energy=energy)
 
         # Minimum discharge must reach each floor at its own temperature.
         needs = floors.at(States.of(log)._replace(temperature=rollout["temperature"]))
@@ -399,8 +399,7 @@ class _RelaxedCellFlight(_RelaxedFlight):
                 max_voltage=max(pack.max_voltage, float(voltage.max())),
                 max_current=max(pack.max_current, (1 + 10 * _EARLY) * float(current.max())),
             )
-        return pack, replace(
-            floors,
+        return pack, floors._replace(
             energy=np.where(energy > 0, energy - slack, -math.inf),
             mass_max=np.full(len(log), math.inf),
             temperature_max=np.maximum(floors.temperature_max, hottest),
