@@ -65,7 +65,7 @@ class Run:
         self.times, self.usual_counts = grid.times, grid.usual_counts
         self.running = grid.running.copy()  # how many turbines run at each step
         self.factors = [1.0] * len(self.times)  # each step's demand over the undisturbed one
-        self._requests = self.log["request"]
+        self._requests, self._socs = self.log["request"], self.log["soc"]
         self._fly = dynamics_for(real_cell_of(mission))
         # Where the voltage is constant, the state of charge is just a share of these J.
         battery = mission.powertrain.battery
@@ -97,13 +97,9 @@ class Run:
             self._requests[first] = power
             step = self.step = first + 1
         mass, energy, temperature, shaft, _, _ = self._fly(self.stages, self.log, first, step)
-        soc = energy / self._capacity if self._capacity else self._soc_at(energy)
+        soc = energy / self._capacity if self._capacity else self._socs.item(step)
         readings = self.times[step], mass, soc, shaft, temperature, self.factors[step]
         return new_tuple(Measurement, readings)
-
-    def _soc_at(self, energy: float) -> float:
-        battery = self.mission.powertrain.battery
-        return float(battery.soc_at(energy)) if battery else 0.0
 
     def allows(self, count: int) -> bool:
         """Return whether the mission lets this many turbines run on the present step."""

@@ -24,7 +24,7 @@ from functools import partial
 import numpy as np
 
 from hemsim.model.arrays import Array
-from hemsim.stages.cells import ANY_PACK, Pack, settle, temperature_after_step
+from hemsim.stages.cells import ANY_PACK, Pack, settle, soc_at, temperature_after_step
 from hemsim.stages.compiling import helper, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -53,6 +53,7 @@ LOG = np.dtype(
             "energy",
             "temperature",  # the battery's, in K
             "request",  # the battery power that was asked for
+            "soc",  # only with a real cell, and only where readings were taken
             "drive",  # before any disturbance
             "shaft",
             "turbine",
@@ -115,6 +116,7 @@ def _fly_steps_with_cell(
         _fly_step(stage, row, following, request)
         following.temperature = temperature_after_step(pack, stage, row.temperature, row.battery)
     row = log[end]
+    row.soc = soc_at(pack, row.energy)
     if end == len(stages):
         return row.mass, row.energy, row.temperature, 0.0, 0.0, 0.0
     stage = stages[end]

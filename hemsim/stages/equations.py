@@ -71,14 +71,17 @@ GAINS = ("thrust_gain", "recovery_gain")
 
 # A difference of this share of the demand is rounding, to the plant and to a controller.
 DEMAND_ROUNDING = 1e-9
+# Up to this many records, copying twice is quicker than changing their type.
+_SHORT = 200
 # The slope of a map, as a share of its linear term, below which its rising branch is over.
 _FLATTEST = 1e-5
 
 
 def copy_of(records: Records) -> Records:
-    """NumPy's own copy goes field by field, which takes ten times as long."""
-    copied = np.frombuffer(bytearray(records.tobytes()), records.dtype)
-    return copied if records.ndim == 1 else copied.reshape(records.shape)
+    """Return a copy, made as bytes. NumPy's own goes field by field, which is ten times slower."""
+    if records.ndim > 1 or len(records) > _SHORT:
+        return records.view(np.uint8).copy().view(records.dtype)
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
 def shorten(stage: Record, elapsed: float) -> None:

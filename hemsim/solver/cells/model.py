@@ -383,12 +383,21 @@ def _headroom(stage: Record, step: Record) -> float:
     return max(float(stage.energy_max - floor_at(stage, state_after(stage, step)[0])), 0.0)
 
 
+def _multipliers(cells: Records) -> list[Records]:
+    """Return the columns that hold a multiplier."""
+    on_state = [cells[f"{name}_multiplier"] for name in ("floor", "full", "mass", "heat")]
+    limits = "sag_at_start", "sag_at_end", "current", "overvoltage"
+    return on_state + [cells[name]["multiplier"] for name in limits]
+
+
 def forget_multipliers(cells: Records) -> None:
-    for name in ("floor", "full", "mass", "heat"):
-        cells[f"{name}_multiplier"] = 0.0
-    for name in ("sag_at_start", "sag_at_end", "current", "overvoltage"):
-        cells[name]["multiplier"] = 0.0
-    cells["bus_value"] = cells["demand_value"] = 0.0
+    for column in (*_multipliers(cells), cells["bus_value"], cells["demand_value"]):
+        column[:] = 0.0
+
+
+def scale_multipliers(cells: Records, factors: Records) -> None:
+    for column in _multipliers(cells):
+        column *= factors
 
 
 @kernel(_STAGES, _PLAN, _PLAN, _CELLS, 0.0)

@@ -23,7 +23,7 @@ from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.cells import model
 from hemsim.solver.cells.newton import NewtonSteps, battery_worth
 from hemsim.solver.convex import ConvexSolver
-from hemsim.solver.problem import Plan, Problem, tail_of
+from hemsim.solver.problem import Plan, Prices, Problem, tail_of
 from hemsim.solver.rollout import PLAN
 from hemsim.stages.equations import STAGE, Records
 
@@ -33,6 +33,9 @@ _MODEL_SHARE = 0.05
 _QUICK, _CONVEX_ITERATIONS = 0.25, 12
 # Iterations without a plan that breaks its limits less or has half the gap, which end the search.
 _PATIENCE = 12
+# A Newton step's arrays take 800 bytes a step, and outgrow a processor's cache on a flight of more
+# steps than the first figure. Its first guess is then planned on as many steps as the second.
+_LONG, _COARSE = 5000, 1000
 
 
 class Flight(NamedTuple):
@@ -64,9 +67,40 @@ class CellMemory(NamedTuple):
 
 def plan_cell(problem: Problem, guess: Plan | None) -> Plan:
     """Return a locally optimal plan through the problem's real cell."""
-    solver = CellSolver(problem, guess.memory if guess else None)
+    memory = guess.memory if guess else None
+    solver = CellSolver(problem, memory)
+    if memory is None and len(problem.stages) > _LONG:
+        solver = CellSolver(problem, _from_coarse_grid(problem, solver.stages))
     iterations = solver.solve()
     return solver.answer(solver.status, iterations, solver.flight.gap, solver.memory())
+
+
+def _from_coarse_grid(problem: Problem, stages: Records) -> CellMemory | None:
+    """Return a first guess for a long flight, from its plan on fewer and longer steps.
+
+    `stages` are the problem's, assembled. It is None unless that plan needed Newton steps, since
+    the convex solver's are quick on any grid.
+    """
+    firsts = np.linspace(0, len(stages), _COARSE, endpoint=False).astype(int)
+    lengths = np.diff(firsts, append=len(stages))
+    coarse = stages[firsts + lengths // 2]
+    for name in "duration", "mass_loss":
+        coarse[name] = np.add.reduceat(stages[name], firsts)
+    for name in "energy_floor", "floor_slope", "floor_mass":
+        coarse[name] = stages[name][firsts + lengths - 1]
+    settings, prices = problem.settings, Prices(problem.prices.energy)
+    solver = CellSolver(Problem(coarse, problem.initial, settings, problem.pack, prices), None)
+    solver.solve()
+    found = solver.memory()
+    if solver.status == INFEASIBLE or found.multipliers is None:
+        return None
+
+    steps, cells = found.steps.repeat(lengths), found.cells.repeat(lengths)
+    steps["request"], steps["required_energy"] = steps["power"], -math.inf
+    shares = 1 / lengths.repeat(lengths)  # each multiplier is spread over its coarse step
+    model.scale_multipliers(cells, shares)
+    multipliers = found.multipliers.repeat(lengths, axis=0) * shares[:, None]
+    return CellMemory(steps, cells, found.capacity, None, multipliers)
 
 
 class CellSolver:
