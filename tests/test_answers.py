@@ -210,3 +210,45 @@ def test_the_solver_claims_every_plan_where_it_proved_them_all(run):
     done = run("simulate", MISSIONS / "hybrid-vtol.yaml", "--no-plots")
     assert done.exit_code == 0
     assert "each plan within" in line(done.stdout, "Solver")
+
+
+# Disturbances, and the fuel on board
+
+
+@pytest.mark.parametrize("bias", [0.01, 0.03, -0.01])
+def test_a_bias_does_not_put_a_stop_off_for_ever(bias):
+    path = ANSWERS / "stops-bias.yaml"
+    result = hemsim.simulate(path, overrides={"disturbance.demand_bias": bias})
+    # With the fans that much worse in the model too, this is the best that foresight could do.
+    foreseen = {"disturbance": None, "powertrain.fan.efficiency": 0.82 / (1 + bias)}
+    assert result.status == "ok"
+    assert result.fuel_kg == pytest.approx(
+        hemsim.simulate(path, overrides=foreseen).fuel_kg, rel=0.03
+    )
+
+
+def test_least_load_counts_the_fuel_of_a_failures_branch():
+    path = ANSWERS / "least-load.yaml"
+    least, cdcs = (hemsim.simulate(path, name) for name in ("least-load", "cdcs"))
+    assert least.status == cdcs.status == "ok"
+    assert hemsim.payload_range(path, points=2).points[0].range_km >= 340
+
+
+def test_admm_counts_the_fuel_that_it_need_not_carry():
+    admm, least = hemsim.compare(ANSWERS / "auto-fuel-price.yaml", "admm,least-load")
+    assert admm.result.objective_value <= least.result.objective_value * (1 + 1e-6)
+    assert (admm.result.status, round(admm.result.objective_value, 2)) == ("ok", 650.16)
+
+
+@pytest.mark.parametrize("bias", [1e-9, 1e-7, -1e-5, -0.001])
+def test_a_sized_design_flies_under_a_disturbance_that_cannot_harm_it(bias):
+    changes = {"disturbance.demand_bias": bias}
+    assert hemsim.simulate(ANSWERS / "sized-worst-day.yaml", overrides=changes).status == "ok"
+
+
+@pytest.mark.parametrize("name", ["sized-worst-day", "starter"])
+def test_the_energy_that_is_available_is_what_the_block_can_use(run, name):
+    said = line(run("check", ANSWERS / f"{name}.yaml").stdout, "Battery  ")
+    available = float(re.search(r"of which ([\d.]+) MJ", said)[1])
+    used = hemsim.simulate(ANSWERS / f"{name}.yaml").summary()["battery_energy_MJ"] / 2
+    assert available == pytest.approx(used, rel=0.03) and used <= available * (1 + 1e-5)

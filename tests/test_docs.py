@@ -33,7 +33,13 @@ def follow(page):
 
 @pytest.mark.parametrize(
     ("name", "least"),
-    [("your-own-aircraft.md", 4), ("studies.md", 4), ("stops.md", 1), ("failures.md", 1)],
+    [
+        ("your-own-aircraft.md", 4),
+        ("studies.md", 4),
+        ("stops.md", 1),
+        ("failures.md", 1),
+        ("controller.md", 2),
+    ],
 )
 def test_the_worked_examples_print_what_they_show(here, name, least):
     printed, shown = zip(*follow(ROOT / "docs" / name), strict=True)

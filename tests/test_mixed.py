@@ -10,7 +10,11 @@ from verification.random_missions.mixed import mixed_draft
 from verification.stress.mixed import judge, main
 from verification.stress.properties import PROPERTIES
 
-QUICK_SEEDS = (0, 2, 3, 4, 5, 7, 9, 10, 12, 14, 15, 16, 17, 18)
+# The second line has one seed for each kind of fault that the generator has found.
+QUICK_SEEDS = (
+    *(0, 2, 3, 4, 5, 7, 9, 10, 12, 14, 15, 16, 17, 18),
+    *(1, 8, 19, 49, 87, 89, 121, 254, 383, 431, 457, 819, 979),
+)
 # A hybrid of segments to which every property applies, and whose split makes a difference.
 HYBRID = 11
 

@@ -120,6 +120,7 @@ def plan_lines(result: Result, summary: Mapping[str, Any], precision: Precision)
         predicted = precision.fixed(summary["predicted_fuel_kg"], places_for(result.fuel_kg))
         yield "First plan", f"{predicted} kg"
         yield "Solver", _solver_text(result)
+        yield "Slowest solve", _slowest_text(summary["solver"])
         yield from _proof_lines(summary)
 
 
@@ -136,6 +137,14 @@ def _solver_text(result: Result) -> str:
     if proved == record.solves:
         return f"{work}; each plan within {gap} of its optimum"
     return f"{work}; {proved} of the {record.solves} plans proved, and the widest gap {gap}"
+
+
+def _slowest_text(solver: Mapping[str, Any]) -> str:
+    """Return the slowest solve's time, and how many steps needed the solver after the first."""
+    return (
+        f"{solver['slowest_solve_s'] * 1e3:.2f} ms; later steps: {solver['steps_solved_again']} "
+        f"solved again, {solver['steps_on_plan']} on a plan that still stood"
+    )
 
 
 def _proof_lines(summary: Mapping[str, Any]) -> Iterator[Line]:

@@ -1,13 +1,26 @@
 """Flies a mission under a strategy, and judges the flight.
 
-`dispatch.simulate` is the way in. Read the modules in this order:
+`loop.simulate` is the way in. Read the modules in this order:
 
-    plant        one step of the aircraft: a battery power goes in, the next state comes out
-    trajectory   the states and powers of a whole flight
-    branches     stages that must be flyable from an edge of the flight, such as the reserves
+    signals      a measurement and a command, which are all that the two halves share
     loop         the closed loop: measure, ask the controller, fly one step
-    loading      the fuel to carry and the charge to keep, as fixed points
-    dispatch     the trial flights that settle them, and the flight that counts
+    run          an aircraft that is flown step by step, and its log
+    plant        the actual aircraft, and the flight that it leaves to be judged
+    controller   a strategy, its model and its loading
+    estimator    the controller's picture of the aircraft, from its measurements
+    pilots       from that estimate to a command, by a rule or by a plan
+    standing     whether the last plan still stands
+
+Before take-off, the controller settles its loading:
+
+    loading      the fuel to carry and the charge to keep
+    trials       the undisturbed flights that find them, as fixed points
+    load_prices  plans that count the fuel which they need on board
+    dispatch     which trials a strategy needs, and what it allows for a disturbance
+
+After the flight:
+
+    trajectory   the states and powers of a whole flight, with the `record` of its solves
     constraints  the table of every limit, and how far the flight is from each
     failures     each failure's branches, screened and flown
     result       the verdict and the summary

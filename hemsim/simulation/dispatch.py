@@ -25,7 +25,7 @@ from hemsim.planning.branches import (
 )
 from hemsim.planning.commitment import FLOOR_SLACK
 from hemsim.planning.problems import FLOOR_SHARE, take_off_state
-from hemsim.simulation.load_prices import LoadPricing, load_matters
+from hemsim.simulation.load_prices import LoadPricing, load_matters, with_proof_of
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import forecast_for
 from hemsim.simulation.result import Result
@@ -95,7 +95,11 @@ def _with_load_prices(
     trials = Trials(last.loading.mission, least, unpriced.floors)
     trials.too_low, trials.floor.value = unpriced.too_low, max(last.final_energy, least)
     pricing = LoadPricing(policy, last)
-    return trials, trials.settle(policy, pricing.best_trial, last.loading.may_stop)
+    priced = trials.settle(policy, pricing.best_trial, last.loading.may_stop)
+    if last.loading.may_stop and pricing.is_better(last, priced):
+        # Both schedules are only within their tolerance, and the proof covers the better one too.
+        return unpriced, with_proof_of(priced, last)
+    return trials, priced
 
 
 class _PlainPlan(Admm):
@@ -160,7 +164,7 @@ def _loading_of(trials: Trials, trial: Trial, policy: Policy) -> Loading:
         trial.loading,
         plan=trial.first_plan if trial.by_plan else None,
         masses=trial.states.mass,
-        ignores_load=policy.plans_mass and not trial.loading.prices and load_matters(policy, trial),
+        ignores_load=policy.plans_mass and not trial.by_plan and load_matters(policy, trial),
         has_contingency=trial.flight.fuel_needed <= mission.aircraft.fuel_mass,
         spare_at_end=trials.floor.excess + to_lighten,
         spare_at_each=trials.floors_slack if trials.floors else 0.0,

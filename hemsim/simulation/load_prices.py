@@ -93,6 +93,12 @@ class LoadPricing:
             loading = replace(loading, guess=priced)
         return trial
 
+    def is_better(self, one: Trial, other: Trial) -> bool:
+        """Return whether one settled trial beats another, each with its own load."""
+        if self._policy.minimises_load:
+            return one.need.fuel < other.need.fuel
+        return self._block_cost(one) < self._block_cost(other)
+
     def _search(self, loading: Loading) -> tuple[Trial, Plan]:
         """Return the best trial at the present α and μ, and the plan that gave the best bound."""
         weight, columns = self._block_weight, []
@@ -118,7 +124,8 @@ class LoadPricing:
                 columns.append(rival)
                 best = self._better(best, rival, lower)
             assert best
-            if self._is_proved(best, lower):
+            # A search for stops that has spent its whole budget would only spend it again.
+            if self._is_proved(best, lower) or (self._stops and plan.status != OPTIMAL):
                 break
             self._add_tangent(trial)
             shares, blend = self._solve_master(columns)
@@ -253,6 +260,13 @@ class LoadPricing:
     def _flown(self, like: Trial, powers: Array) -> Trial:
         """Return the trial that asks for these battery powers, with another's loading."""
         return trial_of_plan(self._policy, like.loading, fly_powers(_plan_of(like), powers))
+
+
+def with_proof_of(proved: Trial, better: Trial) -> Trial:
+    """Return the better trial, with the status and the gap of the one that it beats."""
+    proof, plan = _plan_of(proved), _plan_of(better)
+    gap = proof.objective_gap / plan.problem.prices.scale
+    return better._replace(first_plan=replace(plan, status=proof.status, gap=gap))
 
 
 def _plan_of(trial: Trial) -> Plan:

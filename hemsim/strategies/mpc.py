@@ -30,7 +30,7 @@ from hemsim.strategies.protocol import Estimate, Forecast, Policy
 _NEAR = 0.01  # K, within which a temperature counts as on its limit
 # Where the load counts too, a solve is one step of a larger search. It gets these shares of the two
 # tolerances.
-_PRICED_SHARE, _PRICED_SCHEDULE_SHARE = 0.2, 0.6
+_PRICED_SHARE, _PRICED_SCHEDULE_SHARE = 0.2, 0.85
 
 
 class Admm(Policy):

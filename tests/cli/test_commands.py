@@ -30,6 +30,9 @@ def test_simulate_writes_its_outputs(run, here):
         "iterations",
         "first_solve_s",
         "total_solve_s",
+        "slowest_solve_s",
+        "steps_solved_again",
+        "steps_on_plan",
         "max_gap_kg",
         "proof",
     }

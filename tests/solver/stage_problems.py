@@ -61,6 +61,11 @@ def add_costs(stages, dice, kinds):
     usual, costs, count = stages["fuel"]["linear"][0], stages["battery_cost"], len(stages)
     if "wear" in kinds:
         costs["wear"] = usual * 10 ** dice.uniform(-2, 0.2)
+    if "surcharge" in kinds:  # as a need at some edge puts on the fuel and the energy before it
+        dice = dice.spawn(1)[0]  # so that the limits are drawn as they are without it
+        edge, price = int(dice.integers(count)), 10 ** dice.uniform(-2, 0.5)
+        stages["fuel_surcharge"][:edge] = price
+        costs["linear"][:edge] = price * usual * dice.uniform(0, 1) * (dice.random() < 0.5)
     if "smooth" in kinds:
         costs["linear"] = usual * dice.uniform(-0.05, 0.1) * np.linspace(1, 0, count)
         typical = np.minimum(stages["power_max"], stages["load_max"].max()).clip(1.0)
@@ -138,6 +143,7 @@ def optimum(problem, least_energy=False):
     cost = burnt[count] + price * systems * joules / kilograms * (first - left[count - 1])
     cost += (weights * rates["linear"]) @ power + (weights * rates["wear"]) @ cp.pos(power)
     cost += (weights * rates["quadratic"] * watts) @ cp.square(power)
+    cost += (stages["fuel_surcharge"] * seconds / seconds.sum()) @ flow
     if least_energy:
         # Fuel may not be wasted to lose mass, which a small price on it sees to.
         cost = first + 0.2 * burnt[count]

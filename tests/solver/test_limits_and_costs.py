@@ -41,7 +41,15 @@ def assert_keeps_limits(stages, plan):
 
 @pytest.mark.parametrize(
     ("kinds", "least_proved"),
-    [("floors", 0.95), ("caps", 0.9), ("wear", 1), ("smooth", 0.85), ("floors caps wear", 0.8)],
+    [
+        ("floors", 0.95),
+        ("caps", 0.9),
+        ("wear", 1),
+        ("smooth", 0.85),
+        ("floors caps wear", 0.8),
+        ("surcharge", 0.95),
+        ("floors surcharge", 0.9),
+    ],
 )
 def test_random_problems_match_an_interior_point(kinds, least_proved):
     proved = []
@@ -170,7 +178,9 @@ def least_by_enumeration(problem, modes, rules):
     return least
 
 
-@pytest.mark.parametrize("kinds", ["floors", "caps", "wear", "smooth", "floors wear"])
+@pytest.mark.parametrize(
+    "kinds", ["floors", "caps", "wear", "smooth", "floors wear", "surcharge", "floors surcharge"]
+)
 def test_the_schedule_search_matches_enumeration(kinds):
     proved = []
     for problem, stops in filter(None, (scheduled_problem(s, kinds) for s in range(60))):

@@ -216,7 +216,8 @@ class DynamicProgram:
         excess = prices - sweep["energy_price"]
         left = np.where(excess > 0, floor, sweep["window"])
         bounds = by_step.min(axis=1).sum(axis=0) + excess * (left - sweep["energy"])
-        usual = self._modes[0, -1]["fuel"]["linear"]
+        first = self._modes[0, -1]
+        usual = (1 + first["fuel_surcharge"]) * first["fuel"]["linear"]
         return float(np.clip(prices[np.argmax(bounds)], 0.5 * usual, 5 * usual))
 
     def _widest_masses(self) -> Floats:

@@ -69,12 +69,22 @@ def split_battery_costs(
     offset = max(float((linear + wear).min()), 0.0)
     widest = (stages["energy_max"] - stages["energy_min"]) / stages["duration"]
     lowest, highest = (stages[name].clip(-widest, widest) for name in ("power_min", "power_max"))
-    # The cost is convex, and straight on each side of zero but for its square.
     powers = np.array([lowest, np.clip(0.0, lowest, highest), highest])
-    straight = (linear - offset) * powers + wear * np.maximum(powers, 0.0)
     system_seconds = stages["count"] * stages["duration"]
-    edges["least"][1:] = np.cumsum(system_seconds * straight.min(axis=0))
-    edges["most"][1:] = np.cumsum(system_seconds * (straight + quadratic * powers**2).max(axis=0))
+
+    def extremes(price: Floats | float) -> tuple[Floats, Floats]:
+        """The least and the most that each step can add to C, summed, if c₁ were this price."""
+        # The cost is convex, and straight on each side of zero but for its square.
+        straight = (price - offset) * powers + wear * np.maximum(powers, 0.0)
+        least, most = straight.min(axis=0), (straight + quadratic * powers**2).max(axis=0)
+        return np.cumsum(system_seconds * least), np.cumsum(system_seconds * most)
+
+    # Summed by parts, Σ c₁·δ·P is also within the battery's window times all the changes of c₁.
+    changes = np.abs(linear) + np.cumsum(np.abs(np.diff(linear, prepend=linear[0])))
+    swing = changes * stages["count"] * (stages["energy_max"] - stages["energy_min"])
+    (least, most), (least_of_rest, most_of_rest) = extremes(linear), extremes(0.0)
+    edges["least"][1:] = np.maximum(least, least_of_rest - swing)
+    edges["most"][1:] = np.minimum(most, most_of_rest + swing)
 
     falls = -np.diff(surcharges, append=0.0)  # at the end of each step
     edges["most"][1:] += np.cumsum(falls * most_burnt)
@@ -143,7 +153,8 @@ def choose_prices(
     each new line halves the interval in which that product is largest.
     """
     first = modes[0, -1]
-    usual, window = first.fuel.linear, first.energy_max - first.energy_min
+    usual = (1 + first.fuel_surcharge) * first.fuel.linear
+    window = first.energy_max - first.energy_min
     scratch = np.zeros(1, PLAN)
     draws = np.empty((len(prices), modes.shape[1] + 1))
     above = np.empty(len(prices), np.int64)  # the index of the next higher price

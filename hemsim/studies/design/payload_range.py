@@ -142,7 +142,8 @@ def _unsuitable(mission: Mission) -> tuple[str, str] | None:
 def _has_another_split(mission: Mission) -> bool:
     """Whether the split for least fuel on board can differ from the mission's own."""
     train = mission.powertrain
-    return train.hybrid and bool(mission.reserves.flight or mission.accounting.energy_price(train))
+    has_prices = mission.accounting.energy_price(train) or mission.accounting.wear_price(train)
+    return train.hybrid and bool(mission.reserves.flight or mission.failures or has_prices)
 
 
 def _curve(
@@ -277,7 +278,9 @@ class _RangeSearch:
             best = max((each for each in trials if each.flies), key=lambda each: each.distance)
             longer = [each for each in trials if each.distance > best.distance]
             beyond = min(longer, key=lambda each: each.distance, default=None)
-            low, close = best.distance, best.distance * (1 + self.tolerance)
+            # With stops the tolerance is wide, so the last interval is halved once more.
+            width = self.tolerance / 2 if self._rough else self.tolerance
+            low, close = best.distance, best.distance * (1 + width)
             if beyond and beyond.distance <= close:
                 broken = [each for each, share in beyond.shares.items() if share < 0] or [
                     beyond.worst
