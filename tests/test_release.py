@@ -20,7 +20,6 @@ GROWING = ("not_checked",)  # lists that may gain names
 SETTLED = 1e-4
 # A flat optimum settles the split between steps only to the root of `solver.tolerance`.
 SPLIT = 1e-3
-SFC, TURBINE = "turbine_sfc_kg_kWh", "turbine_power_MW"
 SCHEDULE_TOLERANCE = 0.005
 SWEEP = [
     "sweep",
@@ -268,12 +267,7 @@ def assert_flight_folder_holds(new, old):
     tables = [old / "trace.csv", *old.glob("failure-*.csv")]
     assert len(tables) == 3
     for table in tables:
-        rows = read_table(new / table.name), read_table(table)
-        assert_columns_hold(*rows, SPLIT, rows[1][0].keys() - {SFC})
-        # Fuel flow over power means nothing where the split leaves the turbine next to no power.
-        pairs = [pair for pair in zip(*rows, strict=True) if (pair[1][TURBINE] or 0) > SPLIT / 10]
-        for pair in pairs:
-            assert_holds(*(row[SFC] for row in pair), SPLIT)
+        assert_columns_hold(read_table(new / table.name), read_table(table), SPLIT)
 
 
 def test_a_program_that_uses_the_new_names_of_release_3(third):

@@ -29,7 +29,7 @@ GROUPS = {
     "page": commands.page,
     "release-flights": releases.flights,
     "release-start-up": releases.start_up,
-    "release-studies": releases.studies_with_stops,
+    "release-sizing": releases.sizings,
 }
 
 # The rows that docs/performance.md shows: what it calls each, and how it words the ratio.
@@ -51,18 +51,23 @@ HEADLINES = {
         "Sizing three keys for an engine failure",
         "{} as fast as IPOPT",
     ),
-    "payload-range with stops, against release 2": (
-        "payload-range with turbine stops",
-        "{} as fast as release 2",
+    "A real cell, N = 36000 over 3600, cell-hot": (
+        "A flight with a real cell, 36,000 steps",
+        "{} the time of 3600 steps",
     ),
+    "The starter's flight, against the release": (
+        "The starter's flight",
+        "{} as fast as release 3",
+    ),
+    "Sizing the starter, against the release": ("Sizing the starter", "{} as fast as release 3"),
     "Two jobs against one, 30,000 runs": (
         "A sweep of 30,000 flights on two jobs",
         "{} as fast as on one",
     ),
     "hemsim compare, over importing Numba": ("hemsim compare", "{} the time to import Numba"),
-    "The first hemsim compare, over release 2": (
+    "The first hemsim compare, over the release": (
         "The first hemsim compare, which compiles",
-        "{} the time of release 2",
+        "{} the time of release 3",
     ),
 }
 

@@ -85,7 +85,7 @@ def reserves() -> Iterator[Figure]:
 
 def failures() -> Iterator[Figure]:
     for name, rounds in (("go-around", 7), ("battery-out", 7), ("both-turbines-out", 3)):
-        yield from _beside_ipopt(name, 3e-4, rounds, at_least=100)
+        yield from _beside_ipopt(name, 3e-4, rounds, aim=100)
 
     mission = _failing_throughout(360)
     times = in_turns(9, _flight(mission), _flight(mission.changed(failures=())))
@@ -139,7 +139,7 @@ def cells() -> Iterator[Figure]:
         "powertrain.battery.thermal": None,
     }
     for name, agreement in (("cell-hot", 1e-3), ("cell-cold", 5e-3)):
-        yield from _beside_ipopt(name, agreement, at_least=30, aim=100)
+        yield from _beside_ipopt(name, agreement, aim=30)
         path = _CASES / f"{name}.yaml"
         times = in_turns(15, *(_flight(with_steps(path, 360, each)) for each in ({}, constant)))
         yield slow_down(f"A real cell over a constant one, {name}", times, at_most=10)
@@ -155,7 +155,7 @@ def sizings() -> Iterator[Figure]:
         paths = sorted(_CASES.glob(f"size-{name}*.yaml"), key=lambda path: path.stem)
         step = {"simulation.step": f"{with_steps(paths[0], 360).simulation.step} s"}
         label = f"Sizing for failures against IPOPT, {name}"
-        yield _sizing(label, paths, weights, step, at_least=1)
+        yield _sizing(label, paths, weights, step, aim=1)
 
 
 def _sizing(

@@ -1,4 +1,4 @@
-"""This hemsim beside its releases, which are taken from git and run in processes of their own."""
+"""This hemsim beside the last release, which is taken from git and run in a process of its own."""
 
 from __future__ import annotations
 
@@ -10,20 +10,21 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from benchmarks.speed.timing import HEMSIM, Figure, expect, in_turns, run, slow_down, speed_up
 from hemsim.model.arrays import Array
 from verification.common import ROOT
 
-RELEASES = {"release 1": "27835d4", "release 2": "d64188c"}
+RELEASE = "8acd8b1"
 _SWEEP_RUNS = 500
-_SCHEDULE_TOLERANCE = 0.005
+_STARTER_KEYS = {
+    "powertrain.battery.mass": "100 kg:1500 kg",
+    "powertrain.turbine.rating": "200 kW:800 kW",
+    "powertrain.motor.rating": "50 kW:800 kW",
+}
 
 
 class Tree:
@@ -50,16 +51,14 @@ class Tree:
 
 
 @contextlib.contextmanager
-def _trees(*releases: str) -> Iterator[list[Tree]]:
-    """This one, and then those releases."""
+def _trees() -> Iterator[list[Tree]]:
+    """This one, and then the release."""
     with contextlib.ExitStack() as stack:
-        folders = [ROOT]
-        for commit in map(RELEASES.get, releases):
-            archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-            expect(not archive.returncode, f"this needs a git clone that holds commit {commit}")
-            folders.append(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-            subprocess.run(["tar", "-x", "-C", folders[-1]], input=archive.stdout, check=True)
-        yield [Tree(folder, stack) for folder in folders]
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+        expect(not archive.returncode, f"this needs a git clone that holds commit {RELEASE}")
+        released = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        subprocess.run(["tar", "-x", "-C", released], input=archive.stdout, check=True)
+        yield [Tree(folder, stack) for folder in (ROOT, released)]
 
 
 def _in_turns(rounds: int, trees: list[Tree], method: Callable[..., float], *task: Any) -> Array:
@@ -67,88 +66,57 @@ def _in_turns(rounds: int, trees: list[Tree], method: Callable[..., float], *tas
     return in_turns(rounds + 1, *(partial(method, tree, *task) for tree in trees))[:, 1:]
 
 
+def _same_task(rounds: int, trees: list[Tree], agreement: float, *task: Any) -> Array:
+    """Time a task in both trees, whose answers must agree to this share."""
+    times = _in_turns(rounds, trees, Tree.spell, *task)
+    ours, released = (tree.answer for tree in trees)
+    agrees = ours and released and abs(ours / released - 1) <= agreement
+    expect(agrees, f"{task[1]} gave {ours}, and the release {released}")
+    return times
+
+
 def flights() -> Iterator[Figure]:
-    """Missions with no failures and a constant cell, which every release can fly."""
-    with _trees(*RELEASES) as trees:
-        ours, first, second = trees
-        times = _in_turns(7, [ours, first], Tree.spell, 0, "sweep", _SWEEP_RUNS) / _SWEEP_RUNS
-        yield speed_up("A run of a one-job sweep, against release 1", times, at_least=2, aim=4)
-        tasks = {"cold": "Cold solve", "loop": "Closed loop"}
-        for task in itertools.product(tasks, ("parallel", "series"), (60, 360)):
-            times = _in_turns(31, trees, Tree.spell, 0.01, *task)
-            name = f"{tasks[task[0]]}, {task[1]}, N = {task[2]}"
-            yield slow_down(f"{name}, over release 1", times[[0, 1]], at_most=1.1)
-            yield slow_down(f"{name}, over release 2", times[[0, 2]], at_most=1.15)
-        for name in ("starter", "king-air-deck", "range-extender"):
-            path = second.folder / "missions" / f"{name}.yaml"
-            times = _in_turns(21, [ours, second], Tree.spell, 0.02, "flight", path)
-            yield slow_down(f"Release 2's {name}, over release 2", times, at_most=1)
+    """On the release's own examples."""
+    with _trees() as trees:
+        missions = trees[1].folder / "missions"
+        times = _same_task(21, trees, 1e-6, 0.05, "flight", missions / "starter.yaml")
+        yield speed_up("The starter's flight, against the release", times, at_least=2)
+        for name in ("king-air-deck", "range-extender"):
+            times = _same_task(11, trees, 1e-5, 0.05, "flight", missions / f"{name}.yaml")
+            yield slow_down(f"A flight of {name}, over the release", times)
+        for topology, steps in itertools.product(("parallel", "series"), (60, 360)):
+            times = _same_task(31, trees, 1e-9, 0.01, "loop", topology, steps, "0 %")
+            name = f"Closed loop, {topology}, N = {steps}, over the release"
+            yield slow_down(name, times, at_most=1.3)
+        times = _same_task(11, trees, 1e-6, 0.05, "loop", "parallel", 360, "3 %")
+        yield slow_down("Perturbed loop, parallel, N = 360, over the release", times)
+        times = _same_task(7, trees, 0.0, 0, "sweep", _SWEEP_RUNS) / _SWEEP_RUNS
+        yield slow_down("A run of a one-job sweep, over the release", times)
+
+
+def sizings() -> Iterator[Figure]:
+    """The starter alone, and with its worst day as in the README."""
+    with _trees() as trees:
+        paths = [trees[1].folder / "missions" / f"{name}.yaml" for name in ("starter", "worst-day")]
+        for name, weights in (("the starter", [1]), ("it with its worst day", [1, 0])):
+            question = paths[: len(weights)], _STARTER_KEYS, weights
+            times = _same_task(7, trees, 1e-4, 0, "size", *question)
+            yield speed_up(f"Sizing {name}, against the release", times, at_least=2)
 
 
 def start_up() -> Iterator[Figure]:
-    with _trees(*RELEASES) as trees, tempfile.TemporaryDirectory() as caches:
-        ours, _, second = trees
-        starter = "simulate", second.folder / "missions" / "starter.yaml", "--no-plots"
+    with _trees() as trees, tempfile.TemporaryDirectory() as caches:
+        starter = "simulate", trees[1].folder / "missions" / "starter.yaml", "--no-plots"
         for name, words in (
             ("--help", ("--help",)),
             ("simulate --no-plots", starter),
             ("compare", ("compare",)),
         ):
-            times = _in_turns(5, [ours, second], Tree.command, *words)
-            yield slow_down(f"hemsim {name}, over release 2", times, at_most=1.15)
-
-        latest: dict[Tree, str] = {}
+            times = _in_turns(5, trees, Tree.command, *words)
+            yield slow_down(f"hemsim {name}, over the release", times, at_most=1.15)
 
         def first_run(tree: Tree) -> float:
-            latest[tree] = tempfile.mkdtemp(dir=caches)
-            return tree.command("compare", NUMBA_CACHE_DIR=latest[tree])
+            return tree.command("compare", NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=caches))
 
         times = in_turns(3, *(partial(first_run, tree) for tree in trees))
-        yield slow_down("The first hemsim compare, over release 1", times[[0, 1]], at_most=1)
-        yield slow_down("The first hemsim compare, over release 2", times[[0, 2]], at_most=1.15)
-        counts = []
-        for tree in (ours, second):
-            tree.command(*starter, NUMBA_CACHE_DIR=latest[tree])
-            counts.append(len([*Path(latest[tree]).rglob("*.nbc")]))
-        name = "Kernels that it and release 2's starter compile, over release 2"
-        yield Figure(name, [np.divide(*counts)], detail="{} against {}".format(*counts), at_most=1)
-
-
-def studies_with_stops() -> Iterator[Figure]:
-    """Release 2's `payload-range` takes minutes. So it runs once, while all the rest runs too."""
-    with _trees("release 2", "release 2") as (ours, second, slow), ThreadPoolExecutor(1) as aside:
-        extender = second.folder / "missions" / "range-extender.yaml"
-        cases = second.folder / "tests" / "data" / "operations"
-        vary = {
-            "powertrain.battery.mass": "100:1500 kg",
-            "powertrain.turbine.rating": "200:1000 kW",
-        }
-        for tree in (ours, second, slow):  # compiles
-            tree.spell(0, "flight", extender)
-            tree.spell(0, "size", cases / "size-series.yaml", vary, {})
-        ranging = aside.submit(slow.spell, 0, "payload_range", extender)
-
-        for path, changes, target in (
-            (extender, {}, {"at_least": 3, "aim": 20}),
-            (cases / "stops-series.yaml", {"aircraft.max_takeoff_mass": "8200 kg"}, {}),
-        ):
-            sizings = (
-                partial(tree.spell, 0, "size", path, vary, changes) for tree in (ours, second)
-            )
-            times = in_turns(2, *sizings)
-            (status, fuel), (_, released) = ours.answer, second.answer
-            expect(status == "ok", f"sizing {path.stem} ended {status}")
-            yield speed_up(f"size with stops, {path.stem}, against release 2", times, **target)
-            yield _worse_by(f"Its fuel above release 2's, {path.stem}", fuel / released - 1)
-
-        own = [ours.spell(0, "payload_range", extender) for _ in range(3)]
-        times = np.array([own, [ranging.result()] * len(own)])
-        yield speed_up("payload-range with stops, against release 2", times, at_least=5, aim=20)
-        # Each puts its corners at payloads of its own, so only those that both have are compared.
-        new, old = ({round(load, 3): km or 0 for load, km in x.answer} for x in (ours, slow))
-        short = max(1 - new[load] / old[load] for load in new.keys() & old.keys() if old[load])
-        yield _worse_by("Its range short of release 2's, at worst", short)
-
-
-def _worse_by(name: str, share: float) -> Figure:
-    return Figure(name, [round(100 * share, 4) + 0.0], "%", at_most=100 * _SCHEDULE_TOLERANCE)
+        yield slow_down("The first hemsim compare, over the release", times, at_most=1.15)

@@ -1,7 +1,7 @@
 """Times a spell of each task that it is sent, in the tree that PYTHONPATH names.
 
 A line in is a spell's seconds, a task's name and its arguments. A line out is the processor time of
-one call, and its answer. It uses only what every release that has the task has too.
+one call, and its answer. It uses only what the release has too.
 """
 
 from __future__ import annotations
@@ -16,25 +16,27 @@ from time import process_time
 
 import hemsim
 from hemsim.inputs.examples import example_mission
-from verification.common import plan, planner_for, whole_hour
 
 Action = Callable[[], object]
 
 
-def cold(topology: str, steps: int) -> Action:
-    mission = whole_hour(topology, steps)
-    planner = planner_for(mission)
-    return lambda: plan(mission, planner).fuel
-
-
-def loop(topology: str, steps: int) -> Action:
-    mission = whole_hour(topology, steps)
+def _flying(mission: hemsim.Mission) -> Action:
+    """A copy of a mission has not yet been divided into steps, so that is timed too."""
     return lambda: hemsim.simulate(replace(mission)).fuel_kg
+
+
+def loop(topology: str, steps: int, noise: str) -> Action:
+    changes = {
+        "flight.duration": None,
+        "simulation.sampling": "average",
+        "simulation.step": f"{3600 / steps!r} s",
+        "disturbance.demand_noise": noise,
+    }
+    return _flying(hemsim.load_mission(example_mission(f"paper-{topology}"), changes))
 
 
 def flight(path: str) -> Action:
-    mission = hemsim.load_mission(path)
-    return lambda: hemsim.simulate(replace(mission)).fuel_kg
+    return _flying(hemsim.load_mission(path))
 
 
 def sweep(runs: int) -> Action:
@@ -42,19 +44,15 @@ def sweep(runs: int) -> Action:
     return lambda: len(hemsim.sweep(example_mission("paper-parallel"), vary, jobs=1))
 
 
-def size(path: str, vary: dict[str, str], changes: dict[str, str]) -> Action:
-    def sized() -> tuple[str, float]:
-        design = hemsim.size(path, vary, overrides=changes)
-        return design.status, design.objective_value
+def size(paths: list[str], vary: dict[str, str], weights: list[float]) -> Action:
+    def sized() -> float | None:
+        design = hemsim.size(paths, vary, weights=weights)
+        return design.objective_value if design.status == "ok" else None
 
     return sized
 
 
-def payload_range(path: str) -> Action:
-    return lambda: [(row.payload_kg, row.range_km) for row in hemsim.payload_range(path).points]
-
-
-TASKS = {each.__name__: each for each in (cold, loop, flight, sweep, size, payload_range)}
+TASKS = {each.__name__: each for each in (loop, flight, sweep, size)}
 
 
 @cache

@@ -106,7 +106,10 @@ def reported(solve: Callable[[], float]) -> Timer:
 
 @dataclass(frozen=True)
 class Figure:
-    """With neither `at_least` nor `at_most` it has no target. An `aim` decides nothing."""
+    """With neither `at_least` nor `at_most` it has no target. An `aim` decides nothing.
+
+    An aim with no target is a least value.
+    """
 
     name: str
     samples: Sequence[float]
@@ -127,7 +130,9 @@ class Figure:
     @property
     def verdict(self) -> str:
         if self.at_least is None and self.at_most is None:
-            return ""
+            if self.aim is None:
+                return ""
+            return "aim met" if self.value >= self.aim else "aim missed"
         sign, target = (1, self.at_least) if self.at_most is None else (-1, self.at_most)
         if not sign * (self.value - target) >= 0:
             return "too close to call" if any(sign * (self.spread - target) >= 0) else "MISSED"

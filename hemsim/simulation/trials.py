@@ -108,10 +108,10 @@ class Trial(NamedTuple):
     def guess(self) -> Plan | None:
         """The plan that the next flight's first solve should start from, if any.
 
-        A closed loop starts cold, so that its fuel changes smoothly with the load. With stops it
-        cannot, since trials would never settle if each chose anew among equally good schedules.
+        A solve starts cold, so that its plan changes smoothly with the load. With stops it cannot,
+        since trials would never settle if each chose anew among equally good schedules.
         """
-        return self.first_plan if self.by_plan or self.loading.may_stop else None
+        return self.first_plan if self.loading.may_stop else None
 
 
 def first_plan(policy: Admm, loading: Loading) -> Plan:

@@ -62,7 +62,6 @@ def add_costs(stages, dice, kinds):
     if "wear" in kinds:
         costs["wear"] = usual * 10 ** dice.uniform(-2, 0.2)
     if "surcharge" in kinds:  # as a need at some edge puts on the fuel and the energy before it
-        dice = dice.spawn(1)[0]  # so that the limits are drawn as they are without it
         edge, price = int(dice.integers(count)), 10 ** dice.uniform(-2, 0.5)
         stages["fuel_surcharge"][:edge] = price
         costs["linear"][:edge] = price * usual * dice.uniform(0, 1) * (dice.random() < 0.5)
@@ -79,6 +78,8 @@ def add_limits(problem, free_plan, dice, kinds):
     first_failure()(stages, lightest, problem.mass, problem.energy)
     heavy, low = states_after(stages, free_plan)
     light, high = states_after(stages, lightest)
+    # A plan that cycles its battery for a price can waste fuel, and no limit may ask for that.
+    heavy = np.maximum(heavy, light)
     share = dice.uniform(0.05, 0.98)
     masses = heavy + share * (light - heavy)
     if "floors" in kinds:
