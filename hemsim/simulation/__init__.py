@@ -16,7 +16,9 @@ Before take-off, the controller settles its loading:
     loading      the fuel to carry and the charge to keep
     trials       the undisturbed flights that find them, as fixed points
     load_prices  plans that count the fuel which they need on board
-    dispatch     which trials a strategy needs, and what it allows for a disturbance
+    allowance    floors that allow for a disturbance
+    dispatch     which of those a strategy needs
+    forecast     what the strategy is then told
 
 After the flight:
 

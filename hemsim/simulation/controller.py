@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from hemsim import strategies
 from hemsim.model.mission import Mission
 from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import pilot_for
 from hemsim.simulation.signals import Command, Measurement
+from hemsim.strategies import REFERENCE, assign, known_name
 from hemsim.strategies.protocol import Strategy
 
 
@@ -21,7 +21,8 @@ class Controller:
 
     def __init__(self, mission: Mission, strategy: str | Strategy | None = None) -> None:
         self.given = mission  # before the strategy has made it its own
-        self._model, self.policy = strategies.assign(mission, strategy)
+        self.flies_reference = isinstance(strategy, str) and known_name(strategy) == REFERENCE
+        self._model, self.policy = assign(mission, strategy)
         self._loading: Loading | None = None  # None until it is settled for the present model
         self.reset()
 
@@ -35,11 +36,15 @@ class Controller:
         """The length of the block in s."""
         return self._model.flight.duration
 
-    def reset(self) -> None:
-        """Start a new flight."""
+    def next_loading(self) -> Loading:
+        """Return the loading with which its next flight takes off."""
         if self._loading is None:
             self._loading = dispatch(self._model, self.policy)
-        self.pilot = pilot_for(self.policy, self._loading)
+        return self._loading
+
+    def reset(self) -> None:
+        """Start a new flight."""
+        self.pilot = pilot_for(self.policy, self.next_loading())
 
     def step(self, measurement: Measurement) -> Command:
         """Return the command for this measurement, which may be taken at any time."""

@@ -9,39 +9,24 @@ has the same fuel load, and floors that allow for it.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import (
-    USUAL_ALLOWANCE,
-    allowance_for,
-    floors_around,
-    has_floors,
-    reserves_of,
-)
-from hemsim.planning.commitment import FLOOR_SLACK
-from hemsim.planning.problems import FLOOR_SHARE, take_off_state
+from hemsim.planning.branches import has_floors, reserves_of
+from hemsim.simulation.allowance import Allowance
 from hemsim.simulation.load_prices import LoadPricing, load_matters, with_proof_of
 from hemsim.simulation.loading import Loading
-from hemsim.simulation.pilots import forecast_for
 from hemsim.simulation.result import Result
-from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.trials import Trial, Trials, trial_by_plan, trial_in_closed_loop
-from hemsim.solver.problem import Prices
 from hemsim.stages.equations import DEMAND_ROUNDING
 from hemsim.stages.floors import MASS_SLACK
-from hemsim.strategies.mpc import Admm
-from hemsim.strategies.protocol import Estimate, Policy
+from hemsim.strategies.mpc import Admm, PlainPlan
+from hemsim.strategies.protocol import Policy
 from hemsim.wording import format_amount
 
 # A load that is over its need by more than this share gets a warning.
 _NOTABLE_EXCESS = 1e-4
-# An allowance for a disturbance is halved in search of a plan, down to this share of itself.
-_LEAST_OF_ALLOWANCE = 1e-3
 
 
 def dispatch(mission: Mission, policy: Policy) -> Loading:
@@ -50,11 +35,10 @@ def dispatch(mission: Mission, policy: Policy) -> Loading:
     calm = mission.with_disturbance(Disturbance()) if mission.disturbance.active else mission
     if mission.disturbance.likely_share > DEMAND_ROUNDING:  # a smaller one cannot be told from none
         return _for_disturbance(calm, policy, may_stop, mission.disturbance)
-    mission = calm
     schedules = may_stop and isinstance(policy, Admm)
-    if not (_needs_trials(mission) or schedules):
-        return Loading(mission, reserves_of(mission).least, may_stop=may_stop)
-    trials, trial = _settle(mission, policy, may_stop)
+    if not (_needs_trials(calm) or schedules):
+        return Loading(calm, reserves_of(calm).least, may_stop=may_stop)
+    trials, trial = _settle(calm, policy, may_stop)
     loading = _loading_of(trials, trial, policy)
     return _unless_stops_break_a_limit(loading, trial, policy) if schedules else loading
 
@@ -70,7 +54,7 @@ def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, T
     by_plans = policy.flies_its_plan(mission)
     fly = trial_by_plan if by_plans else trial_in_closed_loop
     if _needs_trials(mission):
-        trials, trial = settle_on_plans(mission, policy, policy if by_plans else _PlainPlan())
+        trials, trial = _settle_on_plans(mission, policy, policy if by_plans else PlainPlan())
         if may_stop or not by_plans:
             trial = trials.settle(policy, fly, may_stop)
     else:
@@ -96,20 +80,13 @@ def _with_load_prices(
     trials.too_low, trials.floor.value = unpriced.too_low, max(last.final_energy, least)
     pricing = LoadPricing(policy, last)
     priced = trials.settle(policy, pricing.best_trial, last.loading.may_stop)
-    if last.loading.may_stop and pricing.is_better(last, priced):
-        # Both schedules are only within their tolerance, and the proof covers the better one too.
+    if pricing.is_better(last, priced):
+        # Both are only within their tolerance, and the proof covers the better one too.
         return unpriced, with_proof_of(priced, last)
     return trials, priced
 
 
-class _PlainPlan(Admm):
-    """The optimal plan with no margin on demand, which gives other strategies a first loading."""
-
-    def demand_margin(self, mission: Mission) -> float:
-        return 0.0
-
-
-def settle_on_plans(mission: Mission, policy: Policy, planner: Policy) -> tuple[Trials, Trial]:
+def _settle_on_plans(mission: Mission, policy: Policy, planner: Policy) -> tuple[Trials, Trial]:
     """Settle the loading that the planner needs, with any more charge that the policy keeps."""
     least = reserves_of(mission).least
     trials = Trials(mission, least)
@@ -202,7 +179,7 @@ def _landing_light_enough(mission: Mission, policy: Policy) -> Loading | None:
     def capped(policy: Policy, loading: Loading) -> Trial:
         return trial_by_plan(policy, replace(loading, final_mass=most))
 
-    trials, _ = settle_on_plans(mission, policy, policy)
+    trials, _ = _settle_on_plans(mission, policy, policy)
     trial = trials.settle(policy, capped, may_stop=True)
     if Result.of(trial.flight, policy.name).violations:
         return None
@@ -219,86 +196,12 @@ def _for_disturbance(
         trials, trial = _settle(calm, policy, may_stop)
         settled = replace(_loading_of(trials, trial, policy), guess=trial.guess, plan=None)
     elif _needs_trials(calm):  # only for the charge that the reserves need
-        trials, trial = settle_on_plans(calm, policy, _PlainPlan())
+        trials, trial = _settle_on_plans(calm, policy, PlainPlan())
         settled = Loading(calm, least, may_stop=may_stop, masses=trial.states.mass)
     else:
         return Loading(calm, least, may_stop=may_stop, expects_disturbance=True)
 
     settled = replace(settled, final_energy=trials.least_floor, expects_disturbance=True)
-
-    def allowing(share: float) -> Loading:
-        floors = trials.floors
-        if floors:
-            floors = floors_around(settled.mission, floors.around, trials.floors_slack, share)
-        return replace(settled, floors=floors, allowance=share)
-
-    allowance, least_share = allowance_for(disturbance), disturbance.likely_rise
-    loading = allowing(allowance)
-    if not (isinstance(policy, Admm) and trial.first_plan and trial.first_plan.flyable):
-        return loading
-    if not _has_plan(loading):
-        loading = _with_less_allowance(loading, least_share, allowing)
-    if least_share < loading.allowance < USUAL_ALLOWANCE:  # so little is there to be used up
-        loading = replace(loading, fallback=allowing(least_share))
-    return loading
-
-
-def _with_less_allowance(
-    whole: Loading, least_share: float, allowing: Callable[[float], Loading]
-) -> Loading:
-    """Return a loading with as much of the allowance as a plan can keep, or else the `whole` one.
-
-    An aircraft with nothing to spare, such as a sized one, cannot keep all of it. It still keeps
-    `least_share`, which is what the disturbance is likely to add to the demand.
-    """
-    share = whole.allowance
-    while share > least_share:
-        halved = share / 2 if share > _LEAST_OF_ALLOWANCE * whole.allowance else 0.0
-        share = max(halved, least_share)
-        eased = allowing(share)
-        if _has_plan(eased):
-            warning = (
-                "The charge kept for the reserves and failures allows the demand to stray by "
-                f"{100 * share:.2g}%, since no plan can allow for {100 * whole.allowance:.2g}%. "
-                "See disturbance."
-            )
-            return replace(eased, warnings=(*eased.warnings, warning))
-    return whole
-
-
-def _has_plan(loading: Loading) -> bool:
-    """Return whether some split keeps this loading's floors, with every turbine running."""
-    planner = _PlainPlan()
-    planner.start(forecast_for(replace(loading, may_stop=False), is_trial=True))
-    return planner.plan(Estimate(0, take_off_state(loading.mission)), None).flyable
-
-
-def count_spare_charge(flight: Trajectory, loading: Loading, policy: Policy) -> None:
-    """Widen a flight's duality gap by what the charge kept beyond its need may cost.
-
-    The plan is proved only against its floors. The optimum is convex in a floor, and its slope is
-    the fall of the costate λ across that edge. So an excess of x J costs at most
-    n·x·(λ_i − λ_{i+1}) kg. After the last step, λ is the objective's own price of energy.
-    """
-    mission, record = flight.mission, flight.record
-    at_end, at_each = loading.spare_at_end, loading.spare_at_each
-    if record is None or not (at_end or at_each) or record.unplanned:
-        return
-    if record.scheduled:  # whose bound already covers FLOOR_SLACK
-        covered = FLOOR_SLACK * flight.stages["energy_max"].item(0)
-        if loading.kept_to_lighten or max(at_end, at_each) > covered:
-            flight.unproved.append(
-                "The schedule is proved only for the charge that it keeps for the reserves and "
-                "failures, which is more than they need. See reserves.segments and failures."
-            )
-        return
-    prices = loading.prices or Prices(policy.energy_price(mission))
-    cost_per_system = at_end * max(record.prices[-1] - prices.energy, 0.0)
-    if at_each:
-        falls = np.maximum(-np.diff([*record.prices, prices.energy]), 0.0)
-        cost_per_system += at_each * falls.sum()
-    gap = float(prices.scale * mission.powertrain.count * cost_per_system)
-    record.max_gap += gap
-    cost = flight.block_fuel + abs(policy.energy_price(mission) * flight.block_energy)
-    if gap > FLOOR_SHARE * mission.solver.tolerance * cost:
-        record.unconverged += 1
+    has_plan = isinstance(policy, Admm) and bool(trial.first_plan and trial.first_plan.flyable)
+    allowance = Allowance(settled, trials.floors, trials.floors_slack)
+    return allowance.for_planner(disturbance) if has_plan else allowance.in_full(disturbance)

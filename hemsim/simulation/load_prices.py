@@ -95,6 +95,8 @@ class LoadPricing:
 
     def is_better(self, one: Trial, other: Trial) -> bool:
         """Return whether one settled trial beats another, each with its own load."""
+        if not _flies(other):
+            return True
         if self._policy.minimises_load:
             return one.need.fuel < other.need.fuel
         return self._block_cost(one) < self._block_cost(other)
@@ -265,6 +267,8 @@ class LoadPricing:
 def with_proof_of(proved: Trial, better: Trial) -> Trial:
     """Return the better trial, with the status and the gap of the one that it beats."""
     proof, plan = _plan_of(proved), _plan_of(better)
+    if not _flies(proved):  # so nothing is proved, and all of the cost is in doubt
+        return better._replace(first_plan=replace(plan, status=ITERATION_LIMIT, gap=plan.size))
     gap = proof.objective_gap / plan.problem.prices.scale
     return better._replace(first_plan=replace(plan, status=proof.status, gap=gap))
 

@@ -6,7 +6,6 @@ each within the aircraft's limits and flies on. Whatever was missing becomes a v
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +15,7 @@ from hemsim.model.mission import Mission
 from hemsim.planning.fuel_needs import greatest_need
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.controller import Controller
-from hemsim.simulation.dispatch import count_spare_charge
-from hemsim.simulation.loading import Loading
+from hemsim.simulation.loading import Loading, count_spare_charge
 from hemsim.simulation.pilots import Pilot
 from hemsim.simulation.result import Result
 from hemsim.simulation.run import Run
@@ -25,7 +23,6 @@ from hemsim.simulation.signals import Command, Measurement, as_number, shown
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import stand_in_notes
 from hemsim.stages.states import States
-from hemsim.strategies import REFERENCE
 
 # The name of the strategy in a result whose commands did not all come from the plant's controller.
 EXTERNAL = "external"
@@ -37,7 +34,7 @@ class Plant:
     def __init__(self, mission: Mission, controller: Controller | None = None) -> None:
         self._controller = controller or Controller(mission)
         self._mission, policy = mission, self._controller.policy
-        if policy.name == REFERENCE and mission.reference:
+        if self._controller.flies_reference and mission.reference:
             mission = mission.reference
         self._aircraft = policy.aircraft_for(mission)
         self._block, self._has_stops = mission.steps.block, bool(mission.powertrain.stops)
@@ -46,7 +43,7 @@ class Plant:
 
     def reset(self, seed: int | None = None) -> Measurement:
         """Go back to take-off, and return the first measurement. `seed` draws other noise."""
-        self._loading = self._controller.pilot.loading
+        self._loading = self._controller.next_loading()
         mission, disturbance = self._aircraft, self._aircraft.disturbance
         if mission.aircraft.auto_fuel:
             mission = mission.with_fuel(self._fuel_to_load())
@@ -162,7 +159,7 @@ def _gave_every_command(pilot: Pilot, run: Run) -> bool:
     pilot.catch_up()
     block = run.mission.steps.block
     commands = pilot.commands[:block]
-    if [each[0] for each in commands] != run.log["request"][:block].tolist():
+    if [each.battery_power for each in commands] != run.log["request"][:block].tolist():
         return False
     if not run.mission.powertrain.stops:
         return True
@@ -172,7 +169,9 @@ def _gave_every_command(pilot: Pilot, run: Run) -> bool:
 def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
     """Add what the pilot and its strategy have to say of the flight."""
     policy, loading = pilot.policy, pilot.loading
-    flight.record = copy.copy(pilot.record)
+    if pilot.record:  # a copy, since the pilot may be stepped again
+        prices = pilot.record.prices[: flight.mission.steps.block]
+        flight.record = replace(pilot.record, prices=prices)
     flight.notes += [*policy.notes(), *stand_in_notes(flight.mission)]
     flight.warnings += policy.warnings()
     flight.unproved += loading.unproved
@@ -189,6 +188,6 @@ def _is_covered(flight: Trajectory) -> bool:
     """Return whether a calm flight's automatic load is all that it needs, or all that fits."""
     mission, aircraft = flight.mission, flight.mission.aircraft
     if mission.disturbance.active or not aircraft.auto_fuel:
-        return not mission.disturbance.active
+        return False
     need = greatest_need(mission, States.of(flight.log), flight.running, flight.fuel_needed)
     return min(need.fuel, most_fuel(aircraft)) <= aircraft.fuel_mass

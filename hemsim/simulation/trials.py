@@ -27,8 +27,9 @@ from hemsim.planning.branches import floors_at, has_floors, reserves_of
 from hemsim.planning.fuel_needs import Need, greatest_need
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
+from hemsim.simulation.forecast import forecast_for
 from hemsim.simulation.loading import Loading
-from hemsim.simulation.pilots import PlanPilot, forecast_for, pilot_for, timed_plan
+from hemsim.simulation.pilots import PlanPilot, pilot_for, timed_plan
 from hemsim.simulation.run import Run
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.solver import OPTIMAL

@@ -163,6 +163,13 @@ class Admm(Policy):
         return [self._margin.warning()] if self._margin and self._margin.eased else []
 
 
+class PlainPlan(Admm):
+    """`admm` with no margin on demand. Its plans give every other strategy a first loading."""
+
+    def demand_margin(self, mission: Mission) -> float:
+        return 0.0
+
+
 class ConstantMass(Admm):
     """The baseline whose planner holds the mass at its measured value."""
 

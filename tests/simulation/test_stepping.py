@@ -366,3 +366,8 @@ def test_the_manuals_environment_rewards_the_fuel_that_it_burns(here, monkeypatc
         _, reward, done, _, _ = environment.step([0.25])
         total += reward
     assert total == pytest.approx(-environment.plant.result().fuel_kg)
+
+
+def test_a_strategy_that_calls_itself_reference_flies_its_own_aircraft():
+    idle = SimpleNamespace(name="reference", start=lambda _: None, battery_power=lambda _: 0.0)
+    assert hemsim.simulate(MISSIONS / "starter.yaml", idle).mission.powertrain.hybrid

@@ -1,0 +1,79 @@
+"""The forecast: what a strategy is told of its flight, from its model and its loading."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from hemsim.planning.branches import USUAL_ALLOWANCE, reserves_of
+from hemsim.simulation.estimator import Estimator
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.run import rehearse
+from hemsim.simulation.standing import AS_PLANNED
+from hemsim.strategies.protocol import Forecast, State
+
+
+def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None = None) -> Forecast:
+    """Return what a strategy is told before take-off. `estimator` follows the flight itself."""
+    mission, steps = loading.mission, loading.mission.steps
+    final_energy_at = _FinalEnergy(loading, estimator)
+    final_energy = final_energy_at(mission.aircraft.takeoff_mass)
+
+    def battery_temperature(state: State) -> float:
+        if estimator is None:
+            return mission.initial_temperature
+        return float(estimator.model.log["temperature"][state.step])
+
+    return Forecast(
+        mission,
+        steps.block,
+        steps.duration,
+        mission.initial_energy,
+        final_energy,
+        steps.durations[: steps.block].copy(),
+        final_energy_at,
+        partial(rehearse, mission, final_energy),
+        battery_temperature,
+        is_trial,
+        loading.floors,
+        loading.may_stop,
+        loading.expects_disturbance,
+        loading.prices,
+        loading.final_mass,
+        forecast_for(loading.fallback, is_trial, estimator) if loading.fallback else None,
+    )
+
+
+class _FinalEnergy:
+    """The J that the block must leave, given the present mass in kg.
+
+    The reserves need more of a heavier aircraft. So this rises above the loading's own figure if
+    the flight may end heavier than its trials did. A real cell's need is among the sloping floors.
+    """
+
+    def __init__(self, loading: Loading, estimator: Estimator | None) -> None:
+        mission, floors = loading.mission, loading.floors
+        self._loading, self._estimator, self._least = loading, estimator, loading.final_energy
+        if floors and (mission.has_real_cell or loading.expects_disturbance):
+            self._least = max(self._least, floors.highest.item(mission.steps.block))
+        self._reserves = None
+        if mission.reserves.flight and not mission.has_real_cell and loading.masses is not None:
+            self._reserves = reserves_of(mission, floors=floors)
+            # At the usual allowance this is all that could be burnt, so the present mass decides.
+            # A solve in flight may also save up to its tolerance.
+            share = loading.allowance / USUAL_ALLOWANCE + mission.solver.tolerance
+            self._room = share * float(mission.most_fuel.sum())
+
+    def __call__(self, mass: float) -> float:
+        masses = self._loading.masses
+        if self._reserves is None or masses is None:
+            return self._least
+        heaviest = masses.item(self._reserves.edge)  # as the last trial ended
+        if self._loading.expects_disturbance:
+            heaviest += self._room
+        else:
+            now = self._estimator.latest if self._estimator else None
+            heavier = now.state.mass - masses.item(now.step) if now else 0.0
+            if heavier <= AS_PLANNED * mass:
+                return self._least
+            heaviest += heavier
+        return max(self._least, self._reserves.plain_need(min(mass, heaviest))[0])
