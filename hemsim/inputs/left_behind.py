@@ -58,10 +58,11 @@ def left_behind(
                 f"change. To change both, set {dotted((REFERENCE, *path))} too."
             )
             yield path, Caution(said)
-    for vehicle in [(), (REFERENCE,)] if moved else ():
-        for link in _LINKS:
+    for vehicle in (), (REFERENCE,):
+        train = (*vehicle, "powertrain")
+        for link in _LINKS if _is_set(train, moved) else ():
             if _is_for_one_size(after, vehicle, link):
-                yield from _unlinked(after, (*vehicle, "powertrain"), link, moved, changed)
+                yield from _unlinked(after, train, link, moved, changed)
 
 
 def _was_shared(before: Table, after: Table, path: KeyPath, changed: Collection[KeyPath]) -> bool:

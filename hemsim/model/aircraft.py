@@ -80,7 +80,7 @@ class Wing:
     lift_curve: LiftCurve | None = None
     cl_max: float | None = None
 
-    @lru_cache(maxsize=1)  # noqa: B019 - the forces and the limits both ask, in run after run
+    @lru_cache(maxsize=16)  # noqa: B019 - the forces and the limits both ask, in run after run
     def lift_per_mass(self, steps: Steps, gravity: float) -> Array:
         """CL per kg, from m(v·dγ/dt + g·cos γ) = ½ρSv²·CL, which neglects T·sin α.
 
@@ -92,6 +92,7 @@ class Wing:
             normal / (np.where(steps.on_wing, force, np.nan) if steps.parts else force)
         )
 
+    @lru_cache(maxsize=16)  # noqa: B019 - sizing asks for each design, and for each of its failures
     def drive_power(self, steps: Steps, gravity: float) -> tuple[Array, Array, Array]:
         """η0, η1 and η2 of P = η0 + η1·m + η2·m², in W for m in kg.
 

@@ -11,7 +11,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
@@ -291,12 +291,8 @@ class Mission:
 
     def edges(self, failure: Failure) -> Indices:
         """The edges of `steps` at which this failure's branches start, rising."""
-        steps, chosen = self.steps, np.zeros(len(self.steps) + 1, bool)
-        middles = steps.edge_time[:-1] + steps.durations / 2
-        for span in (self.spans[index] for index in failure.spans):
-            first, last = middles.searchsorted((span.start, span.end))
-            chosen[first if failure.during else last : last + 1] = True
-        return np.flatnonzero(chosen)
+        spans = [self.spans[index] for index in failure.spans]
+        return _edges(self.steps, tuple((span.start, span.end) for span in spans), failure.during)
 
     def branch(
         self,
@@ -372,6 +368,8 @@ class Mission:
 
     def _origin(self, failure: Failure) -> Origin:
         """The lightest mass is after turbines at their maximum, up to and through any branch."""
+        if not (self.aircraft.rotor or self.powertrain.fan.propeller):  # then nothing is fitted
+            return Origin(failure, self.aircraft.takeoff_mass, self.aircraft.takeoff_mass)
         burnt, (heaviest, lightest) = self._most_burnt, self._propeller_masses()
         if heaviest > self.aircraft.takeoff_mass:  # one fit serves every load, as in the flight
             return Origin(failure, heaviest, lightest.item(0))
@@ -460,3 +458,14 @@ class Mission:
         if _FORCES(other) == _FORCES(self) and not self.aircraft.rotor:
             self.cache.drive_power = other.drive_power
         return True
+
+
+@lru_cache(maxsize=16)  # sizing asks about the same steps for one aircraft after another
+def _edges(steps: Steps, spans: tuple[tuple[float, float], ...], during: bool) -> Indices:
+    """Return the edges `during` these spans of time, or else at their ends, as a shared array."""
+    chosen = np.zeros(len(steps) + 1, bool)
+    middles = steps.edge_time[:-1] + steps.durations / 2
+    for span in spans:
+        first, last = middles.searchsorted(span)
+        chosen[first if during else last : last + 1] = True
+    return np.flatnonzero(chosen)

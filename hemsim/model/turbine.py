@@ -9,6 +9,7 @@ docs/engines.md compares the laws with published engines. `Stops` says when turb
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,21 +51,7 @@ class Turbine:
         """
         if not self.lapse_exponent and self.temperature_lapse is None:
             return 1.0
-        density, reference = steps.density, SEA_LEVEL_DENSITY
-        if self.critical_altitude is not None:
-            reference = float(Atmosphere().density(np.array(self.critical_altitude)))
-        if self.temperature_lapse is None:
-            share = (density / reference) ** self.lapse_exponent
-        else:
-            standard = standard_temperature(steps.altitude)
-            density = density * steps.temperature / standard  # at one pressure, ρ·T is constant
-            hot_day = self._hot_day(steps.temperature - standard)
-            share = (density / reference) ** self.lapse_exponent * hot_day
-        return share if self.critical_altitude is None else np.minimum(share, 1.0)
-
-    def _hot_day(self, isa_offset: PerStep) -> Array:
-        """1 − l·ΔT, and never below 0."""
-        return np.asarray(np.maximum(1 - (self.temperature_lapse or 0.0) * isa_offset, 0.0))
+        return _lapse(steps, self.lapse_exponent, self.critical_altitude, self.temperature_lapse)
 
     def fuel_coefficients(self, steps: Steps) -> Quadratics:
         """Fuel flow in kg/s against shaft power P in W: k·f(P/k), where f is `fuel_map`."""
@@ -80,6 +67,29 @@ class Turbine:
         if not self.corrected:
             return 1.0
         return Condition.of(steps)._replace(mach=np.zeros(len(steps))).correction()
+
+
+@lru_cache(maxsize=16)  # sizing asks about the same steps for one rating after another
+def _lapse(
+    steps: Steps, exponent: float, critical_altitude: float | None, per_kelvin: float | None
+) -> Array:
+    """Return `Turbine.lapse`. The array is shared, so it must not be changed."""
+    density, reference = steps.density, SEA_LEVEL_DENSITY
+    if critical_altitude is not None:
+        reference = float(Atmosphere().density(np.array(critical_altitude)))
+    if per_kelvin is None:
+        share = (density / reference) ** exponent
+    else:
+        standard = standard_temperature(steps.altitude)
+        density = density * steps.temperature / standard  # at one pressure, ρ·T is constant
+        hot_day = _hot_day(per_kelvin, steps.temperature - standard)
+        share = (density / reference) ** exponent * hot_day
+    return np.asarray(share if critical_altitude is None else np.minimum(share, 1.0))
+
+
+def _hot_day(per_kelvin: float, isa_offset: PerStep) -> Array:
+    """1 − l·ΔT, and never below 0."""
+    return np.asarray(np.maximum(1 - per_kelvin * isa_offset, 0.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +133,7 @@ class DeckTurbine(Turbine):
         idle, most = self.deck.power_range(condition, self.scale)
         if self.temperature_lapse:
             tabled = float(self.deck.conditions.isa_offset[0])
-            most = most * self._hot_day(condition.isa_offset - tabled)
+            most = most * _hot_day(self.temperature_lapse, condition.isa_offset - tabled)
         return idle if self.idle is None else self.idle, most
 
     def fuel_coefficients(self, steps: Steps) -> Quadratics:

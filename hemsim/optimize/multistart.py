@@ -20,7 +20,7 @@ class Solution(NamedTuple, Generic[P]):
     point: P  # the best, or else the nearest to feasible
     converged: bool
     multipliers: Multipliers | None  # at that point, if the cutting planes ended there
-    others: list[P]  # where each descent ended, and then the samples
+    others: list[P]  # where each descent ended, and then the samples, as estimates
 
 
 def minimize(
@@ -35,7 +35,7 @@ def minimize(
     """
     problem, free = Problem(model), int(model.box.free.sum())
     tried = itertools.islice(model.box.samples(first), 400 if free else 1)
-    defined = filter(None, map(model.at, tried))
+    defined = filter(None, map(model.estimate if free else model.at, tried))
     samples = sorted(itertools.islice(defined, 4 + 2 * free), key=problem.rank)
     if not (samples and free):
         return Solution(samples[0], True, None, samples) if samples else None
@@ -45,7 +45,7 @@ def minimize(
         return any(each.converged and _leads_to(model, point, each.point) for each in found)
 
     for start in (starts := _spread(model, samples, max(STARTS, free))):
-        point, converged, abandoned = descend(problem, start, known)
+        point, converged, abandoned = descend(problem, model.refined(start), known)
         rough = Solution(point, converged, None, [])
         found.append(_polish(problem, point) if polish and not abandoned else rough)
         report(len(found) / len(starts))
@@ -83,7 +83,7 @@ def _leads_to(model: Model[P], point: P, optimum: P) -> bool:
     """The hill-valley test: whether it is worse than the optimum, with no hill between them."""
     if point.cost < optimum.cost and point.violation < 0.01:
         return model.box.distance(point.x, optimum.x) < 0.02
-    middle = model.at((point.x + optimum.x) / 2)
+    middle = model.estimate((point.x + optimum.x) / 2)
     return bool(
         middle
         and middle.cost <= (point.cost + optimum.cost) / 2 + 0.1 * abs(point.cost - optimum.cost)

@@ -109,7 +109,8 @@ class Model(Generic[P]):
 
     `evaluate(x, near)` gives a point, or None where there is none. `near` is a point close by, for
     a warm start. `defined(x)` is a quicker way to tell whether there is one. `soft` marks the
-    constraints to give up first, if not all can be kept.
+    constraints to give up first, if not all can be kept. `estimate(x)` may give a point more
+    quickly and less exactly, for comparing points that lie far apart.
     """
 
     def __init__(
@@ -118,8 +119,10 @@ class Model(Generic[P]):
         evaluate: Callable[[Array, P | None], P | None],
         defined: Callable[[Array], bool],
         soft: Mask,
+        estimate: Callable[[Array], P | None] | None = None,
     ) -> None:
         self.box, self.soft, self._evaluate, self._defined = box, soft, evaluate, defined
+        self._estimate = estimate
         self.gradients: dict[P, Gradient] = {}
         self.misses = 0  # evaluations that gave no point
         self._confirmed: set[P] = set()
@@ -128,6 +131,20 @@ class Model(Generic[P]):
         point = self._evaluate(x, near)
         self.misses += point is None
         return point
+
+    def estimate(self, x: Array) -> P | None:
+        """Return a point that can be ranked, but that must be refined before a descent from it."""
+        if self._estimate is None:
+            return self.at(x)
+        point = self._estimate(x)
+        self.misses += point is None
+        return point
+
+    def refined(self, estimate: P) -> P:
+        """Return the exact point for an estimate, or the estimate itself if there is none."""
+        if self._estimate is None:
+            return estimate
+        return self.at(estimate.x, estimate) or estimate
 
     def gradient(self, point: P) -> Gradient:
         """By one-sided differences, on the side that is defined and in the same smooth piece."""

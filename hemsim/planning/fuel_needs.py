@@ -40,6 +40,14 @@ class Need(NamedTuple):
     edge: int = -1
 
 
+def most_burnt(mission: Mission, failure: Failure, masses: Array) -> float:
+    """Return the kg that no flight with these masses and a branch of this failure can exceed."""
+    lightest = min(
+        (masses[each.edges] - each.most_fuel).min() for each in batches(mission, failure)
+    )
+    return float(masses[0] - lightest) + mission.powertrain.most_start_fuel
+
+
 def hungriest(
     mission: Mission,
     failure: Failure,

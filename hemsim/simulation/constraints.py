@@ -18,7 +18,7 @@ Every other limit is plain, and has both a margin and a message.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -136,12 +136,12 @@ def violations_of(flight: Trajectory) -> tuple[Violation, ...]:
     return tuple(sorted(found, key=lambda each: each.time))
 
 
-def margins_of(flight: Trajectory) -> list[Constraint]:
-    """The plain and capability rows as measured, which is all that a plan can tell."""
+def margins_of(flight: Trajectory, names: Container[str] = LIMITS) -> list[Constraint]:
+    """The plain and capability rows of these limits, which are all that a plan can tell."""
     return [
         Constraint(each, flight.mission.key(row.key), row.scale, row.margin)
         for each in LIMITS.values()
-        if each.kind != "outcome"
+        if each.kind != "outcome" and each.name in names
         for row in each.measure(flight)
     ]
 
@@ -414,6 +414,19 @@ def _battery_temperature(flight: Trajectory) -> Iterator[Row]:
         yield _cell_row(flight, names, what, scale, margin, ROUNDING * TEMPERATURE_SCALE)
 
 
+def log_under_min_discharge(flight: Trajectory) -> Records:
+    """Return the log from which a cell's limits are measured, had the flight spared its battery."""
+    stages, pack = _all_running(flight), real_cell_of(flight.mission)
+    if pack:
+        return log_of_least_discharge(pack, stages, state_at(flight.log, 0))
+    # A plain cell's loss is known, so nothing more need be compiled.
+    log, least = copy_of(flight.log), flight.least_power
+    if least is None:
+        least = least_powers(stages, log["shaft"][:-1])
+    log["battery"][:-1] = np.maximum(least, 0.0)
+    return log
+
+
 def with_cell_to_spare(
     flight: Trajectory, table: list[Constraint], larger: bool = False
 ) -> list[Constraint]:
@@ -424,15 +437,7 @@ def with_cell_to_spare(
     battery = flight.mission.powertrain.battery
     if not (battery and any(row.limit.name in CELL_LIMITS for row in table)):
         return table
-    stages, pack = _all_running(flight), real_cell_of(flight.mission)
-    if pack is None:  # a plain cell, whose loss is known, so nothing more need be compiled
-        log = copy_of(flight.log)
-        least = flight.least_power
-        least = least_powers(stages, log["shaft"][:-1]) if least is None else least
-        log["battery"][:-1] = np.maximum(least, 0.0)
-    else:
-        log = log_of_least_discharge(pack, stages, state_at(flight.log, 0))
-    rollout = replace(flight, log=log)
+    rollout = replace(flight, log=log_under_min_discharge(flight))
 
     def to_spare(flown: Constraint) -> Constraint:
         (row,) = flown.limit.measure(rollout)

@@ -34,13 +34,14 @@ from hemsim.simulation.trajectory import Trajectory
 from hemsim.studies.comparison import share_saved
 from hemsim.studies.design.elastic import (
     ROUGH,
+    Drift,
     ElasticPlan,
-    Relief,
     is_exact,
     plan_elastic,
     plan_with_stops,
 )
 from hemsim.studies.design.question import MARGIN, SAVING, Quantity, Requirement, Variable
+from hemsim.studies.design.relaxed import Relief
 from hemsim.studies.reference import LastReference
 
 MOST_COMBINATIONS = 32
@@ -48,6 +49,10 @@ MOST_COMBINATIONS = 32
 # of this many parts of the flight.
 _PARTS = 8
 _ROUGH_WITH_CELL = 0.015
+# A step along one key is a finite difference if it is shorter than this, in scales.
+_DIFFERENCE = 1e-4
+# One difference predicts no step that is more than this many times as long.
+_MOST_STRETCH = 10.0
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -176,6 +181,11 @@ class Candidate(Point):
         return [each.own for each in self.flights if isinstance(each.own, Result)]
 
     @property
+    def plans(self) -> list[ElasticPlan | None]:
+        """For each mission, its elastic plan, or None if it was flown."""
+        return [each.own if isinstance(each.own, ElasticPlan) else None for each in self.flights]
+
+    @property
     def ok(self) -> bool:
         return not self.violation and all(map(_will_do, self.results))
 
@@ -216,6 +226,7 @@ class Case:
         self, mission: Mission, name: str, weight: float, baseline: str, saves: bool
     ) -> None:
         self.name, self.weight, self.baseline, self.saves = name, weight, baseline, saves
+        self.has_real_cell = mission.has_real_cell
         self.part_names = [name for name, _ in _parts_of(mission)]
         # A failure has one row for each limit, with the least margin of all its branches.
         aircraft = filter(None, (mission, mission.reference))
@@ -231,10 +242,16 @@ class Case:
             return is_exact(mission) and is_exact(mission.reference)
         return is_exact(mission) and not self.saves
 
-    def planned(self, mission: Mission, near: Flights | None, relief: Relief) -> Flights | None:
-        plan = plan_elastic(
-            mission, near.own if near and isinstance(near.own, ElasticPlan) else None, relief
-        )
+    def planned(
+        self,
+        mission: Mission,
+        near: ElasticPlan | None,
+        relief: Relief,
+        drift: Drift | None,
+        estimate: bool,
+    ) -> Flights | None:
+        """Return its plans. The arguments are those of `plan_elastic`."""
+        plan = plan_elastic(mission, near, relief, drift=drift, estimate=estimate)
         if not (plan and self.saves):
             return plan and Flights(plan, None)
         if self.baseline != strategies.REFERENCE:
@@ -279,6 +296,38 @@ class Case:
         return plan_elastic(mission.reference) if mission.reference else None
 
 
+class _Trends:
+    """How the plans changed in the last finite difference along each key.
+
+    Gradients change little between iterates, so that predicts most of the next difference.
+    """
+
+    def __init__(self, box: Box) -> None:
+        self._box = box
+        self._last: dict[int, tuple[Candidate, Candidate]] = {}  # by key: before and after
+
+    def record(self, near: Candidate, design: Candidate) -> None:
+        """Keep this step, if it is a finite difference."""
+        keys = np.flatnonzero(design.x != near.x).tolist()
+        if len(keys) != 1 or design.piece != near.piece:
+            return
+        if self._box.distance(design.x, near.x) < _DIFFERENCE:
+            self._last[keys[0]] = near, design
+
+    def drift(self, near: Candidate, x: Array, case: int) -> Drift | None:
+        """Return the change expected in one mission's plan, or None if no difference tells."""
+        keys = np.flatnonzero(x != near.x).tolist()
+        if len(keys) != 1 or keys[0] not in self._last:
+            return None
+        (key,) = keys
+        before, after = self._last[key]
+        old, new = before.plans[case], after.plans[case]
+        factor = float((x[key] - near.x[key]) / (after.x[key] - before.x[key]))
+        if not (old and new) or before.piece != near.piece or abs(factor) > _MOST_STRETCH:
+            return None
+        return Drift.between(old, new).times(factor)
+
+
 class Program:
     """`rows` say what each of the optimiser's constraints is, and `model` is what it searches."""
 
@@ -307,27 +356,50 @@ class Program:
             for each in requirements
             for index in range(len(cases) if each.quantity.index is None else 1)
         ]
-        self._places = {row: place for place, row in enumerate(self.rows)}
-        self._required = [(place, row) for row, place in self._places.items() if row.requirement]
+        # Where each limit's rows begin. Those of its other parts follow.
+        self._firsts = {
+            (row.case, int(row.baseline), row.failure, row.limit): place
+            for place, row in enumerate(self.rows)
+            if row.part == 0
+        }
+        self._required = [(place, row) for place, row in enumerate(self.rows) if row.requirement]
         soft = np.array([row.requirement is not None for row in self.rows])
-        self.model = Model(space.box, self.planned, lambda x: bool(space.missions_at(x)), soft)
+        self._trends = _Trends(space.box)
+        # An estimate saves passes but must be refined, which pays only where the passes are costly.
+        costly = any(case.has_real_cell for case in cases)
+        estimate = partial(self.planned, estimate=True) if costly else None
+        self.model = Model(
+            space.box, self.planned, lambda x: bool(space.missions_at(x)), soft, estimate
+        )
 
     def planned(
-        self, x: Array, near: Candidate | None = None, relief: Mapping[int, Relief] | None = None
+        self,
+        x: Array,
+        near: Candidate | None = None,
+        relief: Mapping[int, Relief] | None = None,
+        estimate: bool = False,
     ) -> Candidate | None:
-        """None where a mission cannot be loaded, or its numbers overflow. `relief` is by case."""
+        """Return the design on elastic plans, or None if it cannot be loaded or it overflows.
+
+        `relief` is by case. `plan_elastic` explains it, and the other arguments.
+        """
         self.evaluations += 1
         if (missions := self.space.missions_at(x)) is None:
             return None
         flights = []
         for index, (case, mission) in enumerate(zip(self.cases, missions, strict=True)):
+            eased = (relief or {}).get(index, {})
+            beside = near.plans[index] if near else None
+            drift = self._trends.drift(near, x, index) if near else None
             with np.errstate(all="ignore"):
-                eased = (relief or {}).get(index, {})
-                planned = case.planned(mission, near.flights[index] if near else None, eased)
+                planned = case.planned(mission, beside, eased, drift, estimate)
             if planned is None:
                 return None
             flights.append(planned)
-        return self._candidate(x, flights)
+        design = self._candidate(x, flights)
+        if near and design:
+            self._trends.record(near, design)
+        return design
 
     def flown(self, x: Array, rough: bool = False) -> Candidate | None:
         """In closed loop, with the values rounded as they are shown.
@@ -376,9 +448,7 @@ class Program:
             for baseline, flight in enumerate(filter(None, both)):
                 for row in flight.constraints:
                     if row.limit.kind != "outcome":
-                        first = self._places[
-                            Row(index, row.limit.name, 0, bool(baseline), row.failure)
-                        ]
+                        first = self._firsts[index, baseline, row.failure, row.limit.name]
                         least = case.by_part(row, flight.trajectory.mission)
                         margins[first : first + len(least)] = least
                         sizes[first : first + len(least)] = row.scale or 1.0

@@ -17,13 +17,14 @@ from hemsim.optimize.cutting_planes import Multipliers, multipliers_at
 from hemsim.optimize.multistart import Solution
 from hemsim.optimize.problem import Problem
 from hemsim.simulation.constraints import LIMITS
-from hemsim.studies.design.elastic import ENERGY_LIMIT
+from hemsim.studies.design.failure_margins import ENERGY_LIMIT
 from hemsim.studies.design.program import Candidate, Program, Row
 from hemsim.studies.design.question import Quantity, read_quantity
 from hemsim.studies.design.verification import BINDS, defect
 
 UNLOADABLE = "Cannot be loaded"
 _LOOSELY_BINDS = 3e-3  # a search by real flights ends less exactly on its limits
+_SLOPE_HOLDS = 0.05  # a slope within this many scales of a design shows that a key matters there
 _RELAXED = 0.01
 
 
@@ -152,7 +153,7 @@ def idle_keys(program: Program, flown: Candidate) -> Iterator[str]:
     box, active = program.space.box, flown.shares < BINDS
     flat = box.free & (flown.ok and program.is_exact(flown))
     for point, gradient in program.model.gradients.items():
-        if box.distance(point.x, flown.x) < 1e-3:
+        if box.distance(point.x, flown.x) < _SLOPE_HOLDS:
             flat &= abs(gradient.cost * box.scales(flown.x)) <= 1e-3 * abs(flown.cost)
     if not (flat.any() and (here := program.planned(flown.x))):
         return

@@ -1,0 +1,392 @@
+"""One pass of elastic mode: size the slacks at the latest states, and plan the flight with them.
+
+elastic.py defines the slacks s and e, and repeats these passes until the states stand still.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from hemsim.model.arrays import Array
+from hemsim.model.failures import Failure
+from hemsim.model.mission import Mission
+from hemsim.planning.branches import floors_at, reserves_of
+from hemsim.planning.fuel_needs import hungriest, most_burnt
+from hemsim.planning.problems import real_cell_of
+from hemsim.simulation.cell_limits import CELL_LIMITS, CellReadings, log_of_least_discharge
+from hemsim.simulation.constraints import (
+    LIMITS,
+    Constraint,
+    energy_under_min_discharge,
+    log_under_min_discharge,
+    margins_of,
+    usable_fuel,
+    with_cell_to_spare,
+)
+from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver import OPTIMAL
+from hemsim.solver.planners import solve
+from hemsim.solver.problem import Plan, Prices, Problem, Settings
+from hemsim.solver.rollout import PLAN, final_state
+from hemsim.stages.building import stages_of, stages_with_starts, turbines_running
+from hemsim.stages.cells import TEMPERATURE_SCALE, Pack
+from hemsim.stages.compiling import kernel
+from hemsim.stages.dynamics import LOG
+from hemsim.stages.equations import (
+    STAGE,
+    Records,
+    copy_of,
+    demand,
+    power_for,
+    power_value,
+    shaft_demand,
+)
+from hemsim.stages.floors import Floors
+from hemsim.stages.least_discharge import least_power
+from hemsim.stages.states import Start, States, state_at
+from hemsim.studies.design.failure_margins import failure_margins
+
+# The share of a battery's capacity by which a floor under its charge is lowered, to see what that
+# would gain. It is by the name of a failure, or '' for the flight itself.
+Relief: TypeAlias = Mapping[str, float]
+
+# Slack starts this share of the demand short of a limit, so that there is no corner on the limit.
+_EARLY = 6e-5
+# A search takes differences between plans, so they are settled far beyond what a flight needs.
+SETTLED = 1e-8  # the share by which a pass may still move the masses
+_PLAIN_SETTINGS = Settings(tolerance=1e-10, max_iterations=40)
+# A real cell's plan keeps its limits only to a tenth of its tolerance.
+_CELL_SETTINGS = Settings(tolerance=1e-8, max_iterations=40)
+# A floor's tangent is wrong by the square of the move, so it holds within this share of the states.
+_TANGENT_HOLDS = 1e-6
+# A cap on temperature has no slopes, so it is drawn again for a flight within this many K of it.
+_NEAR_CAP = 0.01
+
+
+class RelaxedFlight:
+    """The block and the reserves with slack. `log` holds the masses at which that is sized."""
+
+    settings = _PLAIN_SETTINGS
+
+    def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
+        self._mission, self._stages = mission, stages_of(mission)
+        self._scheduled = running is not None
+        if running is not None:
+            self._stages = stages_with_starts(mission, running)
+        if (battery := mission.powertrain.battery) and "" in relief:
+            self._stages = _lowered(self._stages, relief[""] * battery.capacity)
+        self._relaxed = copy_of(self._stages)
+        if mission.powertrain.series:
+            # This is a series motor's slack. A parallel motor keeps its limit, and s covers it.
+            self._relaxed["motor_max"] = math.inf
+        self._edge = mission.steps.block
+        self._price = mission.accounting.energy_price(mission.powertrain)
+        self._paid = self._price if mission.powertrain.hybrid else math.inf
+        self.plans: list[Plan] = []  # of the latest pass
+        self._guesses: list[Plan | None] = [None, None]  # for the block and for the reserves
+        self._running = turbines_running(mission) if running is None else running
+        self._needs: Floors | None = None  # of the failures, at the latest masses
+        self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
+        self.log["energy"] = mission.initial_energy
+        self.log["temperature"] = mission.initial_temperature
+
+    def start_from(self, states: States, plans: list[Plan]) -> None:
+        """Take what helps of these expected states, and of the plans of a similar flight."""
+        self.log["mass"] = states.mass
+
+    def add_load(self, change: float, more_burnt: float) -> None:
+        """Log the flight as it would be with `change` kg more, which raise its burn by a share."""
+        masses = self.log["mass"]
+        burnt = masses[0] - masses
+        masses += change - more_burnt * burnt
+        self.log["flow"] *= 1 + more_burnt
+
+    def plan(self, start: float, error: float) -> tuple[float, float]:
+        """One pass from a take-off mass in kg. `error` is the share by which `log` may be wrong.
+
+        Returns the kg of fuel that it needs on board, and the share by which the masses moved.
+        """
+        mission, log, edge = self._mission, self.log, self._edge
+        floors = self._needs = floors_at(mission, States.of(log)) if mission.failures else None
+        slack = self._add_slack(floors.energy if floors else np.full(len(log), -math.inf), error)
+        if floors:
+            floors = floors._replace(mass_max=np.full(len(log), math.inf))
+        reserves, final_energy = reserves_of(mission, self._relaxed, floors), None
+        if mission.reserves.flight:
+            final_energy, _ = reserves.plain_need(log["mass"].item(edge))
+
+        self.plans = []
+        initial = Start(start, mission.initial_energy + slack, mission.initial_temperature)
+        moved, landed = self._plan_part(initial, floors, slack, final_energy=final_energy)
+        end = landed
+        if mission.reserves.flight:
+            enough = max(landed.energy, reserves.plain_need(landed.mass)[0])
+            also, end = self._plan_part(landed._replace(energy=enough), floors, slack)
+            moved = max(moved, also)
+        return self._fuel_needed(start - landed.mass, landed.mass - end.mass), moved / (
+            start or 1.0
+        )
+
+    def _add_slack(self, floors: Array, error: float) -> float:
+        """Write the slack s into the relaxed stages, and return the slack e in J."""
+        flight = self._stages, self._relaxed, self.log
+        initial = self._mission.initial_energy
+        # The early start of the slack already covers a small error in the masses.
+        uncovered = max(error - _EARLY, 0.0)
+        return _add_slack()(*flight, floors, uncovered, initial, self._edge, self._paid)
+
+    def _plan_part(
+        self,
+        initial: Start,
+        floors: Floors | None,
+        slack: float,
+        pack: Pack | None = None,
+        final_energy: float | None = None,
+    ) -> tuple[float, Start]:
+        """Plan and log the block, or the reserves if this pass has already planned the block.
+
+        Return the most kg by which a logged mass has moved, and the state in which the plan ends.
+        """
+        index = len(self.plans)
+        part = slice(self._edge, None) if index else slice(0, self._edge)
+        prices = Prices(0.0 if index else self._price)
+        problem = Problem(
+            self._relaxed[part],
+            initial,
+            self.settings,
+            pack,
+            prices,
+            part.start,
+            final_energy,
+            floors,
+        )
+        plan = self._guesses[index] = solve(problem, self._guesses[index])
+        self.plans.append(plan)
+
+        temperature = initial.temperature
+        if plan.temperatures is not None:
+            for name in "battery_loss", "power_min", "power_max", "supply_min", "supply_max":
+                self._stages[name][part] = plan.stages[name]
+            self.log["temperature"][1:][part] = plan.temperatures[1:]
+            temperature = plan.temperatures.item(-1)
+        logged = self._stages[part], self.log[part.start :], self._least[part]
+        moved, mass, energy = _log_plan()(plan.steps, *logged, slack)
+        return moved, Start(mass, energy, temperature)
+
+    def _fuel_needed(self, block: float, reserves: float) -> float:
+        mission = self._mission
+        fuel = mission.reserves.fuel_needed(block, reserves)
+        if mission.aircraft.auto_fuel and math.isfinite(fuel):
+            for failure in mission.failures:
+                fuel = self._fuel_with(failure, fuel)
+        return fuel
+
+    def _fuel_with(self, failure: Failure, least: float) -> float:
+        """The kg that the flight and this failure's hungriest branch burn, or `least` if more.
+
+        A branch that cannot be flown would burn fuel flat out, which is a jump. So each starts
+        no heavier than it may, and with the charge that it needs.
+        """
+        if most_burnt(self._mission, failure, self.log["mass"]) <= least:
+            return least
+        assert self._needs
+        states, most = States.of(self.log), self._needs.mass_max * (1 - SETTLED)
+        starts = states._replace(
+            mass=np.clip(most, states.mass / 2, states.mass),
+            energy=np.maximum(states.energy, self._needs.energy * (1 + SETTLED)),
+        )
+        return hungriest(self._mission, failure, states, self._running, least, starts)[0]
+
+    def measure(self, loaded: Mission) -> tuple[Trajectory, list[Constraint]]:
+        """The latest plan, and its table of constraints."""
+        floor = self.plans[0].stages["energy_floor"].item(-1)
+        least = None if self._scheduled else self._least  # margins are with all turbines running
+        flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
+        if not loaded.has_real_cell:
+            table = with_cell_to_spare(flight, margins_of(flight))
+            temperatures = self.log["temperature"]
+        else:
+            spared = replace(flight, log=log_under_min_discharge(flight))
+            table = margins_of(flight, LIMITS.keys() - CELL_LIMITS) + margins_of(
+                spared, CELL_LIMITS
+            )
+            temperatures = spared.log["temperature"]
+        if not self._mission.failures:
+            return flight, table
+
+        # Charge that is used by choice is no limit, so the branches start from minimum discharge.
+        starts = States(self.log["mass"], energy_under_min_discharge(flight), temperatures)
+        own = {row.limit.name: row for row in table}
+        for failure in self._mission.failures:
+            rows = failure_margins(self._mission, failure, starts, own)
+            if "fuel" in rows:
+                key, usable = usable_fuel(flight)
+                # Planning branches is costly, so those that leave a tenth of the fuel count as one.
+                left = np.array([usable - self._fuel_with(failure, 0.9 * usable)])
+                rows["fuel"] = rows["fuel"]._replace(key=key, scale=usable, margin=left)
+            table += rows.values()
+        return flight, table
+
+
+class RelaxedCellFlight(RelaxedFlight):
+    """The same with a real cell. Its loss is that of the last pass, and e lowers its floors."""
+
+    settings = _CELL_SETTINGS
+
+    def __init__(self, mission: Mission, relief: Relief, running: Array | None) -> None:
+        super().__init__(mission, relief, running)
+        self._relief = relief.get("", 0.0)
+        self._stages = copy_of(self._stages)
+        self._tangents: Floors | None = None  # as they were last drawn
+
+    def start_from(self, states: States, plans: list[Plan]) -> None:
+        super().start_from(states, plans)
+        self.log["temperature"][1:] = states.temperature[1:]
+        self.log["energy"][1:] = states.energy[1:]
+        if len(plans[0].steps) == self._edge:
+            for index, plan in enumerate(plans):
+                self._guesses[index] = plan if plan.status == OPTIMAL and plan.memory else None
+
+    def plan(self, start: float, error: float) -> tuple[float, float]:
+        log, edge = self.log, self._edge
+        log["mass"][0], before = start, log["temperature"].copy()
+        pack, floors = self._relax(error)
+        self.plans = []
+        moved, landed = self._plan_part(state_at(log, 0), floors, 0.0, pack)
+        if self._mission.reserves.flight:
+            moved = max(moved, self._plan_part(landed, floors, 0.0, pack)[0])
+        warmed = float(np.abs(log["temperature"] / before - 1).max())
+        masses = log["mass"]
+        needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
+        return needed, max(moved / (start or 1.0), warmed / 10)
+
+    def _relax(self, error: float) -> tuple[Pack, Floors]:
+        """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
+        mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
+        battery, pack, edge = mission.powertrain.battery, real_cell_of(mission), self._edge
+        assert battery and pack
+        rollout = log_of_least_discharge(pack, stages, state_at(log, 0))
+        states = States.of(log)
+        floors = self._needs = self._floors_at(states)
+        energy = floors.energy.copy()
+        energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
+        floors = floors._replace(energy=energy)
+
+        # Minimum discharge must reach each floor at its own temperature.
+        needs = floors.at(states._replace(temperature=rollout["temperature"]))
+        slack = self._add_slack(np.maximum(needs, energy), error)
+        relaxed["energy_max"] = stages["energy_max"]
+        relaxed["energy_min"] = stages["energy_min"] - slack
+        relaxed["energy_floor"] -= slack
+
+        hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
+        pack = pack._replace(max_temperature=max(pack.max_temperature, float(hottest[1:].max())))
+        if battery.cell and battery.cell.has_limits:
+            _, voltage, current = CellReadings.of(battery, rollout)
+            pack = pack._replace(
+                min_voltage=max(min(pack.min_voltage, (1 - _EARLY) * float(voltage.min())), 0.0),
+                max_voltage=max(pack.max_voltage, float(voltage.max())),
+                max_current=max(pack.max_current, (1 + 10 * _EARLY) * float(current.max())),
+            )
+        return pack, floors._replace(
+            energy=np.where(energy > 0, energy - slack, -math.inf),
+            mass_max=np.full(len(log), math.inf),
+            temperature_max=np.maximum(floors.temperature_max, hottest),
+        )
+
+    def _floors_at(self, states: States) -> Floors:
+        """Return the branches' floors, from the last pass's tangents if those still hold."""
+        if self._tangents is not None and _still_hold(self._tangents, states):
+            return self._tangents._replace(energy=self._tangents.at(states), around=states)
+        self._tangents = floors_at(self._mission, states)
+        return self._tangents
+
+
+def _still_hold(tangents: Floors, states: States) -> bool:
+    """Return whether these states are beside those of the tangents, and clear of every cap."""
+    around = tangents.around
+    if np.abs(states.mass - around.mass).max() > _TANGENT_HOLDS * around.mass[0]:
+        return False
+    if np.abs(states.temperature / around.temperature - 1).max() > _TANGENT_HOLDS:
+        return False
+    return tangents.allow(states._replace(temperature=states.temperature + _NEAR_CAP))
+
+
+def _lowered(stages: Records, energy: float) -> Records:
+    """The same stages, for a battery that may go this many J lower."""
+    stages = copy_of(stages)
+    stages["energy_min"] -= energy
+    stages["energy_floor"] -= energy
+    return stages
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, STAGE), np.empty(0, LOG), np.empty(0), 0.0, 0.0, 0, 0.0)
+def _add_slack(
+    stages: Records,
+    relaxed: Records,
+    log: Records,
+    failures: Array,
+    error: float,
+    energy: float,
+    block: int,
+    paid: float,
+) -> float:
+    """Write the power slack s into `relaxed`, and return the energy slack e in J.
+
+    `failures` holds their floor at each edge, in J. `error` is the share by which the logged masses
+    may still be too low. Minimum discharge is lighter than any plan, so that matters only for s.
+
+    e is charged to the block at the most fuel that a joule saves there, less the `paid` kg/J that
+    the objective already counts. If it were free, the search would be drawn on to this limit.
+    """
+    missing, worth, duration = 0.0, 0.0, 0.0
+    for index in range(len(stages)):
+        stage = stages[index]
+        shaft, _ = shaft_demand(stage, log[index].mass)
+        needed, _ = demand(stage, shaft + (_EARLY + error) * abs(shaft))
+        relaxed[index].load_max = max(stage.load_max, needed - stage.supply_max)
+        needed, _ = demand(stage, shaft + _EARLY * abs(shaft))
+        least = power_for(stage, needed - stage.load_max)
+        if index < block:
+            worth = max(worth, power_value(stage, needed, max(least, 0.0))[0] - paid)
+            duration += stage.duration
+        energy -= least * stage.duration
+        missing = max(missing, stage.energy_floor - energy)
+        energy = min(energy, stage.energy_max)
+        floor = failures[index + 1]
+        missing = max(missing, floor + _EARLY * (floor - stage.energy_min) - energy)
+    for index in range(len(stages)):
+        relaxed[index].energy_floor, relaxed[index].floor_slope = stages[index].energy_floor, 0.0
+        relaxed[index].energy_max = stages[index].energy_max + missing
+        repaid = missing * worth / duration if index < block else 0.0
+        relaxed[index].fuel.constant = stages[index].fuel.constant + repaid
+    return missing
+
+
+@kernel(np.empty(0, PLAN), np.empty(0, STAGE), np.empty(0, LOG), np.empty(0), 0.0)
+def _log_plan(
+    plan: Records, stages: Records, log: Records, least: Array, slack: float
+) -> tuple[float, float, float]:
+    """Log a plan as the aircraft without slack would see it, with each step's least battery power.
+
+    Returns the most by which a logged mass has changed, and the plan's final mass and energy.
+    """
+    moved = 0.0
+    for index in range(len(plan)):
+        stage, step, row = stages[index], plan[index], log[index]
+        moved = max(moved, abs(row.mass - step.mass))
+        row.mass, row.energy, row.flow = step.mass, step.energy - slack, step.flow
+        row.battery = step.power
+        row.shaft, _ = shaft_demand(stage, step.mass)
+        least[index] = least_power(stage, step.demand)
+    last, row = plan[-1], log[len(plan)]
+    mass, _ = final_state(stages[: len(plan)], plan)
+    moved = max(moved, abs(row.mass - mass))
+    row.mass = mass
+    row.energy = min(last.energy - last.power * stage.duration - slack, stage.energy_max)
+    return moved, mass, row.energy + slack
