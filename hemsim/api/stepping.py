@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
+from typing import Self
 
 from hemsim.api.flights import MissionLike, Result, loaded
 from hemsim.errors import InputError
@@ -15,7 +17,14 @@ from hemsim.strategies.protocol import Strategy
 _SEEDS = 2**32  # NumPy's generator takes those below this
 
 
-class Controller:
+class _CopiedWhole:
+    """A copy is a flight of its own, which starts from where the original stands."""
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+
+class Controller(_CopiedWhole):
     """A supervisory controller, which turns each `Measurement` into a `Command`.
 
     It flies a named strategy or an object of your own, and knows only its model of the aircraft
@@ -53,7 +62,7 @@ class Controller:
         self._core.update(loaded(mission, None))
 
 
-class Plant:
+class Plant(_CopiedWhole):
     """The aircraft of a mission, which flies one step of its block at a time.
 
     An automatic fuel load is that of `controller`, or else that of the default strategy.
@@ -72,7 +81,7 @@ class Plant:
         return self._core.done
 
     def reset(self, seed: int | None = None) -> Measurement:
-        """Go back to take-off, and return the first measurement.
+        """Go back to the start of the block, and return the first measurement.
 
         `seed` draws the disturbance's noise, in place of the mission's own seed.
         """

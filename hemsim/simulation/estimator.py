@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import bisect
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hemsim.errors import InputError
 from hemsim.model.battery import temperature_after
@@ -17,10 +19,10 @@ from hemsim.model.mission import Mission
 from hemsim.planning.commitment import modes_of
 from hemsim.planning.problems import real_cell_of
 from hemsim.simulation.run import Run, new_tuple
-from hemsim.simulation.signals import Command, Measurement, checked
+from hemsim.simulation.signals import Command, CommandStatus, Measurement, checked
 from hemsim.solver.dwell import Position, Rules
 from hemsim.stages.building import stages_of
-from hemsim.stages.equations import clip, shorten
+from hemsim.stages.equations import clip, evaluate, invert, shorten
 from hemsim.stages.states import Start
 from hemsim.strategies.protocol import Estimate, State
 
@@ -31,6 +33,8 @@ _ON_EDGE = 1e-6
 # A charge, as a share of a full battery, or a temperature, as a share of itself, that is this far
 # beyond its limit has broken it.
 _BEYOND = 1e-9
+# A mass below this share of the take-off mass is in other units.
+_LEAST_MASS = 0.1
 
 
 class Memory(NamedTuple):
@@ -52,25 +56,36 @@ class Estimator:
         self.latest: Estimate | None = None
         self._battery, self._pack = mission.powertrain.battery, real_cell_of(mission)
         self._edges = self.model.times[: mission.steps.block + 1]
-        self._forecast, log = stages_of(mission), self.model.log
+        self._forecast = stages_of(mission)
+        self._connect()
+        self._window = self._forecast["energy_min"].item(0), self._forecast["energy_max"].item(0)
+        self.time = 0.0  # s, of `latest`
+        self._changed_step: int | None = None  # the one whose stage is not as forecast
+
+    def _connect(self) -> None:
+        """Take the model's columns that every call reads or writes."""
+        log = self.model.log
         self._masses, self._energies = log["mass"], log["energy"]
         self._temperatures, self._accessories = log["temperature"], self.model.stages["accessories"]
         self._powers = [log[name] for name in ("battery", "bus", "motor", "turbine")]
-        self._window = self._forecast["energy_min"].item(0), self._forecast["energy_max"].item(0)
-        self._time = 0.0  # of `latest`
-        self._changed_step: int | None = None  # the one whose stage is not as forecast
+        self._missing = [log[name] for name in ("shortfall", "overload", "unpaid")]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy takes them anew, since a copied column is no part of the copied log."""
+        vars(self).update(state)
+        self._connect()
 
     @property
     def is_past_the_end(self) -> bool:
         """Whether the latest measurement was taken after the block."""
-        return self._time >= self._edges[-1]
+        return self.time >= self._edges[-1]
 
     def take(self, measurement: Measurement) -> Estimate:
         """Move the model to this measurement, and return the estimate that it gives."""
         time, mass, soc, shaft, temperature, factor = checked(measurement, bool(self._battery))
         self._check_against_flight(time, mass)
-        step, self._time = self._locate(time)
-        elapsed = 0.0 if self.is_past_the_end else self._time - self._edges[step]
+        step, self.time = self._locate(time)
+        elapsed = 0.0 if self.is_past_the_end else self.time - self._edges[step]
         energy = self._energy(soc, step)
         temperature = self._temperature(temperature, step)
         within_limits = self._is_within_limits(energy, temperature)
@@ -87,21 +102,40 @@ class Estimator:
         assert self.latest
         mass, energy, _, shaft, least, idle = self.model.read()
         step, factor = self.latest.step, self.latest.demand_factor
-        return new_tuple(State, (step, self._time, mass, energy, shaft, least, idle, factor))
+        return new_tuple(State, (step, self.time, mass, energy, shaft, least, idle, factor))
 
-    def command(self, power: float, *solve: object) -> Command:
+    def is_overloaded(self) -> bool:
+        """Return whether the measured demand is beyond a series motor's rating."""
+        stage = self.model.stages[self.model.step]
+        return bool(stage["series"] and self.model.read()[3] > stage["motor_max"])
+
+    def command(
+        self, power: float, status: CommandStatus, gap: float, solve_time: float, planned: bool
+    ) -> Command:
         """Return the command that asks for this many W, as the model holds them within its limits.
 
-        `solve` is its status, gap and solve time.
+        A `planned` command is infeasible if the model then falls short of power.
         """
         assert self.latest
         step = self.latest.step
         self.model.advance(power)
-        battery, *expected = [column.item(step) for column in self._powers]
+        battery, bus, motor, turbine = [column.item(step) for column in self._powers]
+        if any(column.item(step) for column in self._missing):
+            motor = self._motor_power_with_what_there_is(step)
+            if planned:
+                status, gap = "infeasible", math.nan
         count = int(self.model.running.item(step))
-        command = new_tuple(Command, (battery, count, *expected, *solve))
-        self.remember(self._time, self.latest.state.temperature, command)
+        command = new_tuple(Command, (battery, count, bus, motor, turbine, status, gap, solve_time))
+        self.remember(self.time, self.latest.state.temperature, command)
         return command
+
+    def _motor_power_with_what_there_is(self, step: int) -> float:
+        """Return the W that the motor gives. The log has what a series motor was asked for."""
+        row, stage = self.model.log[step], self.model.stages.view(np.recarray)[step]
+        if not (stage.series and row["shortfall"]):
+            return float(row["motor"])
+        supplied = evaluate(stage.motor, row["motor"]) - row["shortfall"]
+        return max(invert(stage.motor, supplied), 0.0)
 
     def remember(self, time: float, temperature: float, command: Command) -> None:
         """Note a command that was given at this time in s and this temperature in K."""
@@ -121,15 +155,14 @@ class Estimator:
                 f"Measurement.time: {time:g} s is before {self.memory.time:g} s, and time cannot "
                 "run backward; it counts from the start of the block, and reset() starts again"
             )
-        # A power profile with no aircraft has no mass, and counts its fuel down from 0.
-        if mass <= 0 < self._mission.aircraft.takeoff_mass and not self._may_be_massless():
+        # A model can lose any mass on an impossible flight, and one with no aircraft has none.
+        takeoff_mass = self._mission.aircraft.takeoff_mass
+        least = _LEAST_MASS * takeoff_mass
+        if mass < least and takeoff_mass - self._mission.most_fuel.sum() > least:
             raise InputError(
-                f"Measurement.mass: expected the aircraft's mass in kg, and got {mass:g}"
+                f"Measurement.mass: {mass:g} is too light for this aircraft; expected kilograms, "
+                f"as {takeoff_mass:.6g} at take-off"
             )
-
-    def _may_be_massless(self) -> bool:
-        """Return whether the model itself has burnt more than its mass, on an impossible flight."""
-        return bool(self._mission.most_fuel.sum() >= self._mission.aircraft.takeoff_mass)
 
     def _locate(self, time: float) -> tuple[int, float]:
         """Return the step that holds a time, and that time, moved to any edge that it is on.
@@ -161,7 +194,7 @@ class Estimator:
         if pack is None:
             return temperature
         cooling = pack.heat_capacity, pack.conductance, pack.coolant
-        warmed = float(temperature_after(temperature, loss, self._time - then, *cooling))
+        warmed = float(temperature_after(temperature, loss, self.time - then, *cooling))
         predicted = self._temperatures.item(step)
         return predicted if abs(warmed - predicted) <= ROUNDING * warmed else warmed
 
@@ -199,5 +232,5 @@ class Estimator:
         """Return the rules for the turbines from now on, and where the count stands under them."""
         rules = modes_of(self._mission)[0]
         if not self.is_past_the_end:
-            rules = rules.from_time(step, self._time)
+            rules = rules.from_time(step, self.time)
         return rules, rules.position(self.memory.running, self.memory.held_until)

@@ -17,12 +17,6 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
     mission, steps = loading.mission, loading.mission.steps
     final_energy_at = _FinalEnergy(loading, estimator)
     final_energy = final_energy_at(mission.aircraft.takeoff_mass)
-
-    def battery_temperature(state: State) -> float:
-        if estimator is None:
-            return mission.initial_temperature
-        return float(estimator.model.log["temperature"][state.step])
-
     return Forecast(
         mission,
         steps.block,
@@ -32,7 +26,7 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         steps.durations[: steps.block].copy(),
         final_energy_at,
         partial(rehearse, mission, final_energy),
-        battery_temperature,
+        partial(_battery_temperature, loading, estimator),
         is_trial,
         loading.floors,
         loading.may_stop,
@@ -41,6 +35,13 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         loading.final_mass,
         forecast_for(loading.fallback, is_trial, estimator) if loading.fallback else None,
     )
+
+
+def _battery_temperature(loading: Loading, estimator: Estimator | None, state: State) -> float:
+    """Return the K that were measured at this state's step."""
+    if estimator is None:
+        return loading.mission.initial_temperature
+    return float(estimator.model.log["temperature"][state.step])
 
 
 class _FinalEnergy:

@@ -7,6 +7,7 @@ block and gives the first move, unless the last plan still stands.
 
 from __future__ import annotations
 
+import bisect
 import math
 
 from hemsim.errors import InputError
@@ -30,7 +31,6 @@ _STATUSES: dict[int, CommandStatus] = {
     ITERATION_LIMIT: "not_converged",
     INFEASIBLE: "infeasible",
 }
-_NO_SOLVE = "rule", math.nan, 0.0  # the status, gap and solve time of a rule's command
 
 
 def pilot_for(policy: Policy, loading: Loading, is_trial: bool = False) -> Pilot:
@@ -52,7 +52,12 @@ class Pilot:
 
     def step(self, measurement: Measurement) -> Command:
         """Return the command that answers this measurement."""
+        before = self.estimator.memory.time
         now = self.estimator.take(measurement)
+        if self.commands and self.estimator.time == before:  # this command replaces the last
+            self.commands.pop()
+            if self.record:
+                self.record.prices.pop()
         command = self._hold(now) if self.estimator.is_past_the_end else self._decide(now)
         self.commands.append(command)
         return command
@@ -85,7 +90,7 @@ class Pilot:
         if self.record:
             self.record.prices.append(math.nan)
         least = max(self.estimator.state().least_power, 0.0)
-        return self.estimator.command(least, *_NO_SOLVE)
+        return self.estimator.command(least, "rule", math.nan, 0.0, planned=False)
 
 
 class RulePilot(Pilot):
@@ -95,7 +100,9 @@ class RulePilot(Pilot):
         if self.loading.may_stop:
             self.estimator.model.commit(self._count(now))
         power = self.policy.battery_power(self.estimator.state())
-        return self.estimator.command(asked_power(power, now.step), *_NO_SOLVE)
+        return self.estimator.command(
+            asked_power(power, now.step), "rule", math.nan, 0.0, planned=False
+        )
 
     def _count(self, now: Estimate) -> int:
         choices = self._choices(now)
@@ -160,21 +167,40 @@ class PlanPilot(Pilot):
             self._solve(now)
         plan = self._plan
         assert plan
-        index, status = now.step - plan.problem.first_step, _STATUSES[plan.status]
+        index, estimator = now.step - plan.problem.first_step, self.estimator
         if self.loading.may_stop:
-            self.estimator.model.commit(self._planned_count(now, plan))
+            estimator.model.commit(self._planned_count(now, plan))
         power = plan.steps["power"].item(index)
         if not (fresh and self.policy.plans_the_aircraft(self.loading.mission)):
-            power = self.policy.adjusted(power, self.estimator.state().least_power)
+            power = self.policy.adjusted(power, estimator.state().least_power)
+        elif not plan.flyable and now.extra_demand and estimator.is_overloaded():
+            power = estimator.state().least_power  # any more would only displace the turbines
 
         price = plan.steps["energy_costate"].item(index) if plan.flyable else math.nan
         self.record.prices.append(price)
-        if fresh and plan.stands > 1:
-            self._standing = StandingPlan(self.loading.mission, plan, status)
-        solve_time = plan.solve_time if fresh else 0.0
-        if not now.within_limits:
-            return self.estimator.command(power, "infeasible", math.nan, solve_time)
-        return self.estimator.command(power, status, plan.objective_gap, solve_time)
+        if fresh:
+            self._standing = self._standing_after(plan)
+        status, gap = self._verdict(now, plan, fresh)
+        return estimator.command(
+            power, status, gap, plan.solve_time if fresh else 0.0, planned=True
+        )
+
+    def _verdict(self, now: Estimate, plan: Plan, fresh: bool) -> tuple[CommandStatus, float]:
+        """Return a command's status and gap. A plan proves nothing once the flight has left it."""
+        if not (now.within_limits and plan.flyable):
+            return "infeasible", math.nan
+        if fresh and (self.policy.uses_feedback or _is_demand_as_forecast(now)):
+            return _STATUSES[plan.status], plan.objective_gap
+        return "rule", math.nan
+
+    def _standing_after(self, plan: Plan) -> StandingPlan | None:
+        """Return a new plan as a standing one. It stands at least until the next is due."""
+        steps, first = plan.stands, plan.problem.first_step
+        if self._periods:
+            steps = bisect.bisect_right(self._periods, self._periods[first + steps - 1]) - first
+        if steps == 1:
+            return None
+        return StandingPlan(self.loading.mission, plan, steps, _STATUSES[plan.status])
 
     def _is_due(self, now: Estimate) -> bool:
         """Return whether to solve now, given that the last plan is not known to stand."""
@@ -203,14 +229,18 @@ class PlanPilot(Pilot):
     def _is_as_loaded(self, now: Estimate) -> bool:
         """Return whether the aircraft is at take-off, just as the loading's own plan found it."""
         on_time = not (now.step or now.elapsed)
-        as_forecast = abs(now.extra_demand) <= AS_PLANNED * abs(now.fan_power)
-        return on_time and as_forecast and now.state == take_off_state(self.loading.mission)
+        at_take_off = now.state == take_off_state(self.loading.mission)
+        return on_time and at_take_off and _is_demand_as_forecast(now)
 
     def _planned_count(self, now: Estimate, plan: Plan) -> int:
         """Return the plan's count of turbines, unless calls that came late have made it illegal."""
         count = int(plan.turbines_running[now.step - plan.problem.first_step])
         choices = self._choices(now)
         return count if count in choices else choices[-1]
+
+
+def _is_demand_as_forecast(now: Estimate) -> bool:
+    return abs(now.extra_demand) <= AS_PLANNED * abs(now.fan_power)
 
 
 def timed_plan(policy: Admm, now: Estimate, guess: Plan | None) -> Plan:

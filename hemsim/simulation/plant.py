@@ -13,6 +13,7 @@ import numpy as np
 from hemsim.errors import InputError
 from hemsim.model.mission import Mission
 from hemsim.planning.fuel_needs import greatest_need
+from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.controller import Controller
 from hemsim.simulation.loading import Loading, count_spare_charge
@@ -22,6 +23,7 @@ from hemsim.simulation.run import Run
 from hemsim.simulation.signals import Command, Measurement, as_number, shown
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import stand_in_notes
+from hemsim.stages.building import stages_of
 from hemsim.stages.states import States
 
 # The name of the strategy in a result whose commands did not all come from the plant's controller.
@@ -42,7 +44,7 @@ class Plant:
         self.done = False  # whether the whole block has been flown
 
     def reset(self, seed: int | None = None) -> Measurement:
-        """Go back to take-off, and return the first measurement. `seed` draws other noise."""
+        """Go back to the start, and return the first measurement. `seed` draws other noise."""
         self._loading = self._controller.next_loading()
         mission, disturbance = self._aircraft, self._aircraft.disturbance
         if mission.aircraft.auto_fuel:
@@ -175,6 +177,12 @@ def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
     flight.notes += [*policy.notes(), *stand_in_notes(flight.mission)]
     flight.warnings += policy.warnings()
     flight.unproved += loading.unproved
+    if flight.record and not _is_the_model(flight.mission, loading.mission):
+        flight.record.proof = None
+        flight.notes.append(
+            "The controller's model is another aircraft or another flight. Its plans are proved "
+            "for that model, so this flight may not be the best."
+        )
     if loading.ignores_load:
         flight.notes.append(
             f"Here the plans of {policy.name} do not count the fuel that they need on board. A "
@@ -182,6 +190,13 @@ def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
         )
     if flight.mission.powertrain.stops and not policy.stops_turbines:
         flight.notes.append(f"{policy.name} never stops the turbines by choice.")
+
+
+def _is_the_model(flown: Mission, model: Mission) -> bool:
+    """Return whether two missions have the same undisturbed flight, from the same state."""
+    ours, theirs = stages_of(flown), stages_of(model)
+    same_stages = ours is theirs or ours.tobytes() == theirs.tobytes()
+    return same_stages and take_off_state(flown) == take_off_state(model)
 
 
 def _is_covered(flight: Trajectory) -> bool:

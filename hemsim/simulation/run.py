@@ -65,11 +65,23 @@ class Run:
         self.times, self.usual_counts = grid.times, grid.usual_counts
         self.running = grid.running.copy()  # how many turbines run at each step
         self.factors = [1.0] * len(self.times)  # each step's demand over the undisturbed one
-        self._requests, self._socs = self.log["request"], self.log["soc"]
-        self._fly = dynamics_for(real_cell_of(mission))
+        self._connect()
         # Where the voltage is constant, the state of charge is just a share of these J.
         battery = mission.powertrain.battery
         self._capacity = battery.capacity if battery and battery.is_constant else 0.0
+
+    def _connect(self) -> None:
+        """Take the columns and the compiled function that every step uses."""
+        self._requests, self._socs = self.log["request"], self.log["soc"]
+        self._fly = dynamics_for(real_cell_of(self.mission))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes those anew, since a copied column would be no part of the copied log."""
+        return {**vars(self), "_requests": None, "_socs": None, "_fly": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._connect()
 
     def disturb(self, factors: Array) -> None:
         """Multiply the drive power of each step of the block by its factor."""

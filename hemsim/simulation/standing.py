@@ -32,8 +32,9 @@ class StandingPlan:
     The script holds each measurement that the plan predicts, and the command that answers it.
     """
 
-    def __init__(self, mission: Mission, plan: Plan, status: CommandStatus) -> None:
-        self._mission, self._plan, self._status = mission, plan, status
+    def __init__(self, mission: Mission, plan: Plan, steps: int, status: CommandStatus) -> None:
+        """The plan stands for this many of its steps, the first included."""
+        self._mission, self._plan, self._steps, self._status = mission, plan, steps, status
         self._predictions: list[Prediction | tuple[()]] = [()]  # an empty one follows the last
         self._commands: list[Command] = []
         self._followed = 0  # how many of those commands have been given
@@ -84,7 +85,7 @@ class StandingPlan:
     def _write_script(self) -> None:
         """Fly as much of the plan as stands on the model."""
         plan = self._plan
-        count, first = plan.stands, plan.problem.first_step
+        count, first = self._steps, plan.problem.first_step
         run = Run(self._mission, plan.problem.initial, plan.stages[:count])
         run.fly(plan.steps["power"][:count], count)
 

@@ -62,6 +62,9 @@ def assign(mission: Mission, strategy: str | Strategy | None) -> tuple[Mission, 
         module, _, attribute = CLASSES[kind].partition(".")
         policy = getattr(_load(f"{__name__}.{module}"), attribute)()
         policy.name = name
+    elif isinstance(strategy, Policy):
+        policy = strategy
     else:
-        policy = strategy if isinstance(strategy, Policy) else UserPolicy(strategy)
+        own.check(strategy, getattr(strategy, "__name__", type(strategy).__name__))
+        policy = UserPolicy(strategy)
     return policy.aircraft_for(mission), policy

@@ -24,7 +24,7 @@ _METHODS = ("start", "battery_power")
 
 def is_own(name: str) -> bool:
     """Return whether a strategy's name has the form `module:Class`, or `path/file.py:Class`."""
-    return ":" in name
+    return ":" in name or name.strip().endswith(".py")
 
 
 def make(name: str) -> Any:
@@ -34,13 +34,22 @@ def make(name: str) -> Any:
         strategy = chosen()
     except Exception as error:
         raise failure(f"the strategy {quoted(name)} could not be made", error) from error
+    check(strategy, name)
+    return strategy
+
+
+def check(strategy: object, name: str) -> None:
+    """Raise `InputError` unless this object has the methods of a strategy."""
+    if isinstance(strategy, type) and inspect.isfunction(
+        inspect.getattr_static(strategy, "start", 0)
+    ):
+        raise InputError(f"the strategy {quoted(name)} is a class; give an object, as {name}()")
     missing = [method for method in _METHODS if not callable(getattr(strategy, method, None))]
     if missing:
         raise InputError(
             f"the strategy {quoted(name)} has no method {' or '.join(missing)}; "
             "expected start(forecast) and battery_power(state)"
         )
-    return strategy
 
 
 def class_named(name: str) -> Any:

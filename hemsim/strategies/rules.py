@@ -247,12 +247,12 @@ class PeakShaving(TunedRule):
 
     def start(self, forecast: Forecast) -> None:
         mission, turbine = forecast.mission, forecast.mission.powertrain.turbine
-        self._stages, self._above_threshold = stages_of(mission), _above_threshold()
+        self._stages = stages_of(mission)
         rating = turbine.power_range[1] if turbine else 0.0
         self._tune(forecast, mission.rules.peak_shaving_threshold, rating)
 
     def _wanted(self, setting: float, state: State) -> float:
-        power = self._above_threshold(self._stages, state.step, state.shaft_demand, setting)
+        power = _above_threshold()(self._stages, state.step, state.shaft_demand, setting)
         return max(power, 0.0)
 
 
@@ -277,7 +277,7 @@ class Ecms(TunedRule):
 
     def start(self, forecast: Forecast) -> None:
         mission = forecast.mission
-        self._stages, self._minimise = stages_of(mission), _minimise_hamiltonian()
+        self._stages = stages_of(mission)
         given = mission.rules.ecms_price
         # Battery energy is worth no less than the objective says that it costs.
         self._least = 0.0 if given is not None else self.energy_price(mission)
@@ -286,7 +286,9 @@ class Ecms(TunedRule):
     def _wanted(self, setting: float, state: State) -> float:
         limits = state.least_power, state.idle_power
         factor = max(setting, self._least)
-        return self._minimise(self._stages, state.step, state.shaft_demand, *limits, factor)
+        return _minimise_hamiltonian()(
+            self._stages, state.step, state.shaft_demand, *limits, factor
+        )
 
 
 @kernel(np.empty(0, STAGE), 0, 0.0, 0.0, 0.0, 0.0)

@@ -101,6 +101,7 @@ def test_a_sweeps_workers_fly_it_and_an_edit_is_noticed(here):
         ("nowhere.py:Steady", "could not be imported"),
         ("mine:Stead", "has no class 'Stead'; did you mean 'Steady'"),
         ("mine:", "expected a strategy of your own as module:Class"),
+        ("mine.py", "expected a strategy of your own as module:Class"),
         ("mine:Idle", "has no method start or battery_power"),
         ("mine:Needy", "could not be made: TypeError"),
         ("mine:Silent", "a battery power of None at step 3"),

@@ -1,6 +1,8 @@
 """The public controller and plant, each with the other and each alone."""
 
+import copy
 import math
+import pickle
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
@@ -11,7 +13,8 @@ import pytest
 import hemsim
 from hemsim import Command, Controller, InputError, Measurement, Plant
 from hemsim.strategies import NAMES, REFERENCE
-from tests.support import MISSIONS, OPERATIONS, PAPER, ROOT, case, operation
+from hemsim.strategies.rules import Cdcs
+from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, ROOT, case, operation
 from tests.test_docs import blocks
 
 DESIGN_CASES = ROOT / "tests" / "data" / "design-cases"
@@ -196,7 +199,7 @@ def test_past_the_end_the_battery_gives_only_what_the_turbines_cannot():
     [
         *((field, math.nan) for field in Measurement._fields[:5]),
         ("time", 59.0),
-        ("mass", -1.0),
+        ("mass", 42.0),
         ("mass", "heavy"),
         ("soc", 80.0),
         ("soc", -0.11),
@@ -371,3 +374,66 @@ def test_the_manuals_environment_rewards_the_fuel_that_it_burns(here, monkeypatc
 def test_a_strategy_that_calls_itself_reference_flies_its_own_aircraft():
     idle = SimpleNamespace(name="reference", start=lambda _: None, battery_power=lambda _: 0.0)
     assert hemsim.simulate(MISSIONS / "starter.yaml", idle).mission.powertrain.hybrid
+
+
+# What a status and a result may claim
+
+
+@pytest.mark.parametrize("strategy", ["admm", "open-loop"])
+def test_a_plan_that_the_flight_has_left_proves_nothing(strategy):
+    controller = Controller(case(overrides={"simulation.replan_interval": "600 s"}), strategy)
+    assert controller.step(Measurement(0, 42000, 1.0)).status == "optimal"
+    off_plan = controller.step(Measurement(60, 41900, 0.6))
+    assert off_plan.status == "rule" and math.isnan(off_plan.gap_kg)
+    assert controller.step(Measurement(120, 41850, 0.6, 2e7)).status == "infeasible"
+
+
+@pytest.mark.parametrize("strategy", ["admm", "open-loop"])
+def test_a_plan_that_is_followed_stays_optimal_until_the_next_is_due(strategy):
+    mission = case(overrides={"simulation.replan_interval": "600 s"})
+    assert {each.status for each in close_the_loop(*pair(mission, strategy))[1]} == {"optimal"}
+
+
+def test_a_flight_on_another_model_claims_no_proof():
+    controller = Controller(case())
+    result, _ = close_the_loop(controller, Plant(case(overrides={MASS: "3000 kg"}), controller))
+    assert result.summary()["solver"]["proof"] is None and "another aircraft" in result.notes[-1]
+
+
+def test_asking_twice_at_one_time_is_still_the_controllers_flight():
+    controller, plant = pair(case())
+    result, _ = close_the_loop(controller, plant, lambda each: controller.step(each) and each)
+    assert (result.strategy, result.status) == ("admm", "ok")
+
+
+def test_a_series_aircraft_gives_no_more_than_its_motor_and_its_sources_can():
+    controller = Controller(case("paper-series"))
+    rating = case("paper-series").powertrain.motor.power_range[1]
+    at_rating, beyond = (
+        controller.step(Measurement(900, 41000, 0.9, x * rating)) for x in (1.01, 2)
+    )
+    assert beyond[:5] == pytest.approx(at_rating[:5]) and beyond.status == "infeasible"
+    electric = Controller(operation("electric"))
+    assert electric.step(Measurement(900, electric.takeoff_mass, 0.05)).motor_power == 0
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("strategy", ["admm", "ecms", "cdcs"])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_in_flight_flies_on_as_the_original_does(feature, strategy, clone):
+    controller, plant = pair(featured(feature, NOISE if strategy == "admm" else {}), strategy)
+    measurement, fuels = plant.reset(), []
+    for _ in range(4):
+        measurement = plant.step(controller.step(measurement))
+    for pilot, aircraft in (clone((controller, plant)), (controller, plant)):
+        now = measurement
+        while not aircraft.done:
+            now = aircraft.step(pilot.step(now))
+        fuels.append((aircraft.result().fuel_kg, aircraft.result().strategy))
+    assert fuels[0] == fuels[1]
+
+
+@pytest.mark.parametrize(("strategy", "words"), [(Cdcs, "is a class"), (5, "has no method")])
+def test_what_is_no_strategy_gets_a_message(strategy, words):
+    with pytest.raises(InputError, match=words):
+        Controller(PAPER, strategy)
