@@ -191,6 +191,8 @@ class Trials:
         self.least_scale = 1e-6 * aircraft.takeoff_mass
         # A floor that is known to leave the aircraft too heavy for its reserves.
         self.too_low: float | None = None
+        self._last_flown: float | None = None  # kg that the latest flyable plan needed
+        self._trusts_secant = True
 
     def settle(self, policy: Policy, fly: Flyer = trial_by_plan, may_stop: bool = False) -> Trial:
         """Repeat trials until one had just what it needed, and return that one."""
@@ -201,6 +203,8 @@ class Trials:
             trial, impatient = fly(policy, loading), count > _PATIENCE
             if not math.isfinite(trial.need.fuel):
                 break
+            if self._has_overshot(trial):
+                continue
             charged = self._renew_floor(trial, impatient)
             fuelled = not auto or self._renew_fuel(trial, impatient)
             safe = self._renew_floors(trial, policy.plans_mass, impatient) or count > _MOST_TRIALS
@@ -208,6 +212,20 @@ class Trials:
                 break
             guess = trial.guess
         return trial
+
+    def _has_overshot(self, trial: Trial) -> bool:
+        """Return whether a secant step has made the aircraft too heavy to fly, and take it back.
+
+        Such a trial burns more, and would hold the load on the heavy side. From then on the load is
+        found by substitution, which stays on the light side.
+        """
+        plan, before = trial.first_plan, self._last_flown
+        if trial.flyable and plan and plan.flyable:
+            self._last_flown = trial.need.fuel
+        elif before is not None and self.fuel.growth:
+            self.fuel.value, self.fuel.growth, self._trusts_secant = before, 0.0, False
+            return True
+        return False
 
     def _renew_floor(self, trial: Trial, impatient: bool) -> bool:
         """Move the reserves' floor toward this trial's need. Return True if it was just enough."""
@@ -222,7 +240,7 @@ class Trials:
         """Move the fuel load toward this trial's need. Return True if it was just enough."""
         need = trial.need.fuel
         scale = need + self.least_scale
-        if trial.by_plan and not (impatient or trial.loading.may_stop):
+        if trial.by_plan and self._trusts_secant and not (impatient or trial.loading.may_stop):
             # The need of a convex plan is smooth in the load, so a secant can be trusted.
             self.fuel.learn_growth(need, 100 * self.fuel.slack * scale, _MOST_GROWTH)
         else:

@@ -20,9 +20,10 @@ import numpy as np
 from hemsim.model.mission import Mission
 from hemsim.planning.commitment import stops_of
 from hemsim.planning.problems import block_problem
-from hemsim.solver.planners import solve
+from hemsim.solver.planners import fly_powers, solve
 from hemsim.solver.problem import PaperSettings, Plan, Prices, Problem
 from hemsim.stages.building import stages_of
+from hemsim.stages.equations import copy_of
 from hemsim.stages.floors import Floors
 from hemsim.strategies.margins import BiasEstimate, DemandMargin
 from hemsim.strategies.protocol import Estimate, Forecast, Policy
@@ -215,11 +216,24 @@ class LeastLoad(Admm):
         stages, block = stages_of(mission), mission.steps.block
         if block == len(stages) or not mission.powertrain.hybrid:
             return 0.0
-        surcharges = np.zeros(len(stages))
-        surcharges[:block] = mission.reserves.contingency
-        prices = self.prices(mission)._replace(fuel_surcharges=surcharges)
-        plan = solve(block_problem(mission, None, floors)._replace(stages=stages, prices=prices))
-        return float(plan.steps["energy"][block]) if plan.flyable else 0.0
+        contingency, prices = mission.reserves.contingency, self.prices(mission)
+        whole = block_problem(mission, None, floors)._replace(stages=stages, prices=prices)
+        surcharges = np.where(np.arange(len(stages)) < block, contingency, 0.0)
+        best = solve(whole._replace(prices=prices._replace(fuel_surcharges=surcharges)))
+        if not best.flyable:
+            return 0.0
+
+        # That optimum is so flat that the block's fuel can move by 0.2% within the tolerance.
+        # Released versions broke the tie by scaling the block's fuel maps, and their plan stands
+        # wherever it is as good, so that published figures can be repeated.
+        scaled = copy_of(stages)
+        for term in ("constant", "linear", "quadratic"):
+            scaled["fuel"][term][:block] *= 1 + contingency
+        scaled["mass_loss"][:block] /= 1 + contingency
+        released = solve(whole._replace(stages=scaled)).steps
+        rival = fly_powers(best, released["power"])
+        is_as_good = rival.flyable and rival.cost <= best.cost * (1 + whole.settings.tolerance)
+        return float((released if is_as_good else best.steps)["energy"][block])
 
 
 class AdmmPaper(Admm):
