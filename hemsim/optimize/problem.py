@@ -123,6 +123,7 @@ class Model(Generic[P]):
     ) -> None:
         self.box, self.soft, self._evaluate, self._defined = box, soft, evaluate, defined
         self._estimate = estimate
+        self._exact: dict[P, P | None] = {}  # for each estimate, once it has been refined
         self.gradients: dict[P, Gradient] = {}
         self.misses = 0  # evaluations that gave no point
         self._confirmed: set[P] = set()
@@ -133,18 +134,23 @@ class Model(Generic[P]):
         return point
 
     def estimate(self, x: Array) -> P | None:
-        """Return a point that can be ranked, but that must be refined before a descent from it."""
+        """Return a point that can be ranked, but that must be refined before any other use."""
         if self._estimate is None:
             return self.at(x)
         point = self._estimate(x)
-        self.misses += point is None
+        if point is None:
+            self.misses += 1
+        else:
+            self._exact[point] = None
         return point
 
-    def refined(self, estimate: P) -> P:
-        """Return the exact point for an estimate, or the estimate itself if there is none."""
-        if self._estimate is None:
-            return estimate
-        return self.at(estimate.x, estimate) or estimate
+    def refined(self, point: P) -> P:
+        """Return the exact point for an estimate. Any other point is returned as it is."""
+        if point not in self._exact:
+            return point
+        exact = self._exact[point] or self.at(point.x, point) or point
+        self._exact[point] = exact
+        return exact
 
     def gradient(self, point: P) -> Gradient:
         """By one-sided differences, on the side that is defined and in the same smooth piece."""

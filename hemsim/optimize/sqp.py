@@ -32,6 +32,7 @@ from hemsim.optimize.problem import (
 _TOLERANCE = 2e-7
 _FIRST_STEP = 3.0  # its length in scales, which sets the unit of the cost
 _FAR = 1e3  # stands for a margin or a cost that is not known
+_FAR_OUTSIDE = 0.1  # a violation beside which the error of an estimate does not count
 
 
 class Descent(NamedTuple, Generic[P]):
@@ -138,7 +139,8 @@ class _Slsqp(Generic[P]):
             self._converged = bool(answer.success)
             if last and answer.success and self._rank(last)[0] == 0:
                 return Descent(last, True)
-        return Descent(self._best, self._converged, self._abandoned)
+        best = self._problem.model.refined(self._best)
+        return Descent(best, self._converged, self._abandoned)
 
     # What SLSQP calls
 
@@ -189,11 +191,22 @@ class _Slsqp(Generic[P]):
             if not np.isfinite(x).all():
                 raise _StopError
             close = np.abs(self._scaled(x - self._iterate.x)).max() < 0.2
-            point = self._problem.model.at(x.clip(low, high), self._iterate if close else None)
+            x = x.clip(low, high)
+            point = self._problem.model.at(x, self._iterate) if close else self._far_point(x)
             self._seen[key] = point
             if point:
                 self._record(point)
         return self._seen[key]
+
+    def _far_point(self, x: Array) -> P | None:
+        """Evaluate the end of a long step. An estimate will do if it is far from feasible."""
+        model = self._problem.model
+        if self._relaxed is not None:  # a restoration may well end at such a point
+            return model.at(x)
+        point = model.estimate(x)
+        if point and self._problem.violation(point) < _FAR_OUTSIDE:
+            return model.refined(point)
+        return point
 
     def _gradient(self, z: Array) -> Gradient:
         """SLSQP asks for one only at the iterates that it accepts."""
@@ -204,7 +217,8 @@ class _Slsqp(Generic[P]):
             self._abandoned = True
             raise _StopError
         self._iterate = point
-        return self._problem.model.gradient(point)
+        model = self._problem.model
+        return model.gradient(model.refined(point))
 
     def _rank(self, point: P) -> tuple[float, float]:
         """The violation and the cost, in the problem that this call solves."""

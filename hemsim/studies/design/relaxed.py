@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.model.battery import Battery
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
 from hemsim.planning.branches import floors_at, reserves_of
@@ -243,6 +244,7 @@ class RelaxedCellFlight(RelaxedFlight):
         self._relief = relief.get("", 0.0)
         self._stages = copy_of(self._stages)
         self._tangents: Floors | None = None  # as they were last drawn
+        self._has_slack = False  # whether the last pass eased any limit
 
     def start_from(self, states: States, plans: list[Plan]) -> None:
         super().start_from(states, plans)
@@ -263,7 +265,15 @@ class RelaxedCellFlight(RelaxedFlight):
         warmed = float(np.abs(log["temperature"] / before - 1).max())
         masses = log["mass"]
         needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
+        if self._is_final():
+            return needed, 0.0  # another pass from this start would plan the same problem
         return needed, max(moved / (start or 1.0), warmed / 10)
+
+    def _is_final(self) -> bool:
+        """Return whether the last pass's plans do not depend on the states that it began with."""
+        if self._has_slack or any(plan.status != OPTIMAL for plan in self.plans):
+            return False
+        return self._tangents is not None and _still_hold(self._tangents, States.of(self.log))
 
     def _relax(self, error: float) -> tuple[Pack, Floors]:
         """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
@@ -285,15 +295,11 @@ class RelaxedCellFlight(RelaxedFlight):
         relaxed["energy_floor"] -= slack
 
         hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
-        pack = pack._replace(max_temperature=max(pack.max_temperature, float(hottest[1:].max())))
-        if battery.cell and battery.cell.has_limits:
-            _, voltage, current = CellReadings.of(battery, rollout)
-            pack = pack._replace(
-                min_voltage=max(min(pack.min_voltage, (1 - _EARLY) * float(voltage.min())), 0.0),
-                max_voltage=max(pack.max_voltage, float(voltage.max())),
-                max_current=max(pack.max_current, (1 + 10 * _EARLY) * float(current.max())),
-            )
-        return pack, floors._replace(
+        eased = _eased_limits(pack, battery, rollout, float(hottest[1:].max()))
+        lacks_power = bool((relaxed["load_max"] > stages["load_max"]).any())
+        too_hot = bool((hottest > floors.temperature_max).any())
+        self._has_slack = slack > 0 or lacks_power or too_hot or eased is not pack
+        return eased, floors._replace(
             energy=np.where(energy > 0, energy - slack, -math.inf),
             mass_max=np.full(len(log), math.inf),
             temperature_max=np.maximum(floors.temperature_max, hottest),
@@ -301,10 +307,27 @@ class RelaxedCellFlight(RelaxedFlight):
 
     def _floors_at(self, states: States) -> Floors:
         """Return the branches' floors, from the last pass's tangents if those still hold."""
-        if self._tangents is not None and _still_hold(self._tangents, states):
+        if self._tangents and _still_hold(self._tangents, states):
             return self._tangents._replace(energy=self._tangents.at(states), around=states)
         self._tangents = floors_at(self._mission, states)
         return self._tangents
+
+
+def _eased_limits(pack: Pack, battery: Battery, log: Records, hottest: float) -> Pack:
+    """Return the pack with limits that allow this log, or `pack` itself if its own limits do."""
+    own = pack.min_voltage, pack.max_voltage, pack.max_current, pack.max_temperature
+    low, high, amps = own[:3]
+    if battery.cell and battery.cell.has_limits:
+        _, voltage, current = CellReadings.of(battery, log)
+        low = max(min(low, (1 - _EARLY) * float(voltage.min())), 0.0)
+        high = max(high, float(voltage.max()))
+        amps = max(amps, (1 + 10 * _EARLY) * float(current.max()))
+    kelvin = max(pack.max_temperature, hottest)
+    if (low, high, amps, kelvin) == own:
+        return pack
+    return pack._replace(
+        min_voltage=low, max_voltage=high, max_current=amps, max_temperature=kelvin
+    )
 
 
 def _still_hold(tangents: Floors, states: States) -> bool:
