@@ -13,7 +13,7 @@ from verification.stress.properties import PROPERTIES
 # The second line has one seed for each kind of fault that the generator has found.
 QUICK_SEEDS = (
     *(0, 2, 3, 4, 5, 7, 9, 10, 12, 14, 15, 16, 17, 18),
-    *(1, 8, 19, 49, 87, 89, 121, 254, 383, 431, 457, 819, 979),
+    *(1, 8, 19, 49, 87, 89, 121, 254, 383, 431, 457, 512, 819, 979),
 )
 # A hybrid of segments to which every property applies, and whose split makes a difference.
 HYBRID = 11

@@ -60,6 +60,7 @@ class FixedPoint:
     def __init__(self, value: float, most: float, slack: float = 0.0, growth: float = 0.0) -> None:
         self.value, self.most, self.slack, self.growth = value, most, slack, growth
         self.excess = 0.0  # over the latest need
+        self.least_share = 0.0  # of the slack, by which it must be over the need
         self._miss = math.inf
         self._last: tuple[float, float] | None = None
 
@@ -84,7 +85,8 @@ class FixedPoint:
         """
         need = min(need, self.most)
         self.excess = self.value - need
-        if 0 <= self.excess <= 2 * self.slack * scale:
+        least = min(self.least_share * self.slack * scale, self.most - need)
+        if least <= self.excess <= 2 * self.slack * scale:
             return True
         miss, self._miss = self._miss, abs(self.excess)
         if impatient and self._miss > 0.9 * miss:
@@ -183,6 +185,7 @@ class Trials:
         aircraft, full = mission.aircraft, stages_of(mission)["energy_max"].item(-1)
         slack = mission.solver.tolerance / 100
         self.fuel = FixedPoint(aircraft.fuel_mass, most_fuel(aircraft), slack)
+        self.fuel.least_share = 0.3  # so that rounding in the demand cannot empty the tanks
         self.floor = FixedPoint(least_floor, full, slack)
         self.floors, self.floors_slack = floors, slack * full  # the latter in J
         self._rounding = self.floors_slack / 2
