@@ -88,4 +88,4 @@ def test_branches_in_one_call_keep_their_own_windows():
     both, split = np.concatenate([first, second]), len(first)
     needs = needs_of(both, [mass, other, mass], [0, split, split], [split, len(both), split])
     assert needs[0] == needs_of(first, [mass])[0] and needs[1] == needs_of(second, [other])[0]
-    assert needs[2].tolist() == (0.0, 0.0, np.inf, True)
+    assert needs[2].tolist() == (0.0, 0.0, np.inf, 0.0, np.inf, True)
