@@ -160,15 +160,21 @@ def _finished(
     run: Run, policy: Policy, loading: Loading, plan: Plan | None, by_plan: bool
 ) -> Trial:
     """Fly the reserves after a trial's block, and work out what that flight needed."""
-    mission, flight = loading.mission, run.finish(loading.final_energy, loading.floors)
-    states, need = States.of(flight.log), Need(flight.fuel_needed)
-    if mission.aircraft.auto_fuel or policy.minimises_load:
-        need = greatest_need(mission, states, flight.running, need.fuel)
+    mission, edge = loading.mission, run.step
     reserves = reserves_of(mission, floors=loading.floors)
     if reserves.pack:  # a real cell's need is among the sloping floors
         final_energy, flyable = reserves.least, True
     else:
-        final_energy, flyable = reserves.plain_need(flight.block_end[0])
+        final_energy, flyable = reserves.plain_need(run.log["mass"].item(edge))
+    if by_plan and final_energy > loading.final_energy:
+        # This trial will be repeated with more charge. Without it the reserves would run their
+        # turbines flat out, and so misstate the fuel that the next trial needs.
+        run.log["energy"][edge] = max(run.log["energy"][edge], final_energy)
+
+    flight = run.finish(loading.final_energy, loading.floors)
+    states, need = States.of(flight.log), Need(flight.fuel_needed)
+    if mission.aircraft.auto_fuel or policy.minimises_load:
+        need = greatest_need(mission, states, flight.running, need.fuel)
     return Trial(loading, flight, states, plan, by_plan, need, final_energy, flyable)
 
 

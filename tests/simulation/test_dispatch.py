@@ -7,6 +7,7 @@ import hemsim
 from hemsim.simulation.trials import FixedPoint
 from hemsim.strategies.mpc import LeastLoad
 from tests.support import ROOT
+from verification.random_missions.mission_files import random_failures
 
 ANSWERS = ROOT / "tests" / "data" / "faults" / "answers"
 BIAS = {"disturbance.demand_bias": "2 %"}
@@ -80,3 +81,8 @@ def test_min_time_is_named_where_it_holds_the_turbines_off():
     (first, *_) = fly("electric-taxi", {"flight.segments": segments}).violations
     assert first.key == "powertrain.turbine.shutdown.min_time"
     assert "held off by min_time" in first.message
+
+
+@pytest.mark.parametrize("seed", [242, 412])
+def test_a_failure_in_the_reserves_does_not_unsettle_an_automatic_load(seed):
+    assert hemsim.simulate(random_failures(seed)).status == "ok"

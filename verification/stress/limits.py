@@ -80,8 +80,11 @@ def examine(result: hemsim.Result) -> tuple[str, float, str]:
     optimal = result.strategy == "admm" or not result.mission.powertrain.hybrid
     if any(not each.limit.startswith(_AFTERWARDS) for each in result.violations):
         return _examine_infeasible(result) if optimal else ("", math.nan, "")
-    running, aircraft = result.trajectory.running, result.mission.aircraft
-    mission = replace(result.mission, aircraft=replace(aircraft, auto_fuel=False))
+    running, mission = result.trajectory.running, result.mission
+    # `admm` plans an automatic load with its split, so that is IPOPT's to choose too. But one that
+    # is cut to the tanks is taken as given.
+    if result.violations or not mission.aircraft.masses:
+        mission = replace(mission, aircraft=replace(mission.aircraft, auto_fuel=False))
     ours = audit(result.mission, running, result.trajectory.log["battery"][:-1])
     if ours.breach > _rounding(mission):
         if result.violations:  # a failure reports only its critical branch
