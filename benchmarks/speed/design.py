@@ -25,8 +25,6 @@ from benchmarks.speed.timing import (
     timer,
 )
 from hemsim.inputs.examples import example_mission
-from hemsim.simulation.dispatch import dispatch
-from hemsim.strategies.mpc import Admm
 from verification.common import DATA, with_steps
 from verification.references import program, sizing
 
@@ -59,10 +57,16 @@ def _beside_ipopt(
     answer, ours = ipopt(), hemsim.simulate(mission).objective_value
     agrees = answer.status == "optimal" and abs(ours / answer.objective - 1) < agreement
     expect(agrees, f"{name} gave {ours:.6g}, and IPOPT {answer.objective:.6g} ({answer.status})")
-    plan = timer(lambda: dispatch(mission.changed(), Admm()))
+    plan = timer(lambda: _first_command(mission.changed()))
     times = in_turns(rounds, _flight(mission), lambda: ipopt().seconds, plan)
     yield _with_building(speed_up(f"A flight against IPOPT, {name}", times[:2], **target), building)
     yield speed_up(f"Its plan alone against IPOPT, {name}", times[[2, 1]])
+
+
+def _first_command(mission: hemsim.Mission) -> hemsim.Command:
+    """Settle the loading, and plan the whole flight."""
+    controller, battery = hemsim.Controller(mission), mission.powertrain.battery
+    return controller.step(hemsim.Measurement(0.0, controller.takeoff_mass, battery.initial_soc))
 
 
 def _with_building(figure: Figure, seconds: float) -> Figure:
