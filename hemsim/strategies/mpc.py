@@ -224,8 +224,8 @@ class LeastLoad(Admm):
             return 0.0
 
         # That optimum is so flat that the block's fuel can move by 0.2% within the tolerance.
-        # Released versions broke the tie by scaling the block's fuel maps, and their plan stands
-        # wherever it is as good, so that published figures can be repeated.
+        # Published figures come from a second plan, which scales the block's fuel maps instead.
+        # That plan breaks the tie wherever it is as good, so those figures can be repeated.
         scaled = copy_of(stages)
         for term in ("constant", "linear", "quadratic"):
             scaled["fuel"][term][:block] *= 1 + contingency

@@ -129,9 +129,8 @@ class RelaxedFlight:
             enough = max(landed.energy, reserves.plain_need(landed.mass)[0])
             also, end = self._plan_part(landed._replace(energy=enough), floors, slack)
             moved = max(moved, also)
-        return self._fuel_needed(start - landed.mass, landed.mass - end.mass), moved / (
-            start or 1.0
-        )
+        needed = self._fuel_needed(start - landed.mass, landed.mass - end.mass)
+        return needed, moved / (start or 1.0)
 
     def _add_slack(self, floors: Array, error: float) -> float:
         """Write the slack s into the relaxed stages, and return the slack e in J."""
