@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from hemsim.model.mission import Mission
@@ -10,16 +11,22 @@ from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import pilot_for
 from hemsim.simulation.signals import Command, Measurement
 from hemsim.strategies import REFERENCE, assign, known_name
-from hemsim.strategies.protocol import Strategy
+from hemsim.strategies.protocol import Policy, Strategy
+
+Settle = Callable[[Mission, Policy], Loading]
 
 
 class Controller:
     """A supervisory controller for one aircraft, which knows only its model and its measurements.
 
     Making one settles its fuel load and the charge to keep, by trial flights of the model.
+    `settle` stands in for those trials, where a caller may already know their answer.
     """
 
-    def __init__(self, mission: Mission, strategy: str | Strategy | None = None) -> None:
+    def __init__(
+        self, mission: Mission, strategy: str | Strategy | None = None, settle: Settle = dispatch
+    ) -> None:
+        self._settle = settle
         self.given = mission  # before the strategy has made it its own
         self.flies_reference = isinstance(strategy, str) and known_name(strategy) == REFERENCE
         self._model, self.policy = assign(mission, strategy)
@@ -39,7 +46,7 @@ class Controller:
     def next_loading(self) -> Loading:
         """Return the loading with which its next flight takes off."""
         if self._loading is None:
-            self._loading = dispatch(self._model, self.policy)
+            self._loading = self._settle(self._model, self.policy)
         return self._loading
 
     def reset(self) -> None:

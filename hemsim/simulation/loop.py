@@ -10,7 +10,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hemsim.model.mission import Mission
-from hemsim.simulation.controller import Controller
+from hemsim.simulation.controller import Controller, Settle
+from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.plant import EXTERNAL, Plant
 from hemsim.simulation.result import Result
 from hemsim.strategies import LEAST_LOAD
@@ -24,14 +25,18 @@ _OF_THE_LOAD = {"takeoff_mass", "landing_mass", "fuel_exhausted", "fuel_reserve"
 
 
 def simulate(
-    mission: Mission, strategy: str | Strategy | None = None, *, progress: Progress | None = None
+    mission: Mission,
+    strategy: str | Strategy | None = None,
+    *,
+    progress: Progress | None = None,
+    settle: Settle = dispatch,
 ) -> Result:
     """Fly a mission with a named strategy, or with an object of your own.
 
     The default is `admm`, or `conventional` for a conventional powertrain. `progress` is called
-    with the steps done and their total.
+    with the steps done and their total. `settle` gives the loading before take-off.
     """
-    controller = Controller(mission, strategy)
+    controller = Controller(mission, strategy, settle)
     plant = Plant(mission, controller)
 
     measurement, steps = plant.reset(), 0
@@ -40,10 +45,10 @@ def simulate(
         if progress:
             steps += 1
             progress(steps, mission.steps.block)
-    return with_another_split(plant.result())
+    return with_another_split(plant.result(), settle)
 
 
-def with_another_split(result: Result) -> Result:
+def with_another_split(result: Result, settle: Settle = dispatch) -> Result:
     """Return the result, which says so if the lightest load would keep the limits that it breaks.
 
     No strategy sees the tanks or the mass limits, so one that breaks them proves nothing.
@@ -52,7 +57,7 @@ def with_another_split(result: Result) -> Result:
     may_help = mission.powertrain.hybrid and result.strategy not in (LEAST_LOAD, EXTERNAL)
     if not (may_help and broken and broken <= _OF_THE_LOAD):
         return result
-    other = simulate(mission, LEAST_LOAD)
+    other = simulate(mission, LEAST_LOAD, settle=settle)
     if other.violations:
         return result
     words = (

@@ -124,6 +124,7 @@ class Result:
             **summary.solver_figures(self.trajectory),
             "not_checked": list(self.not_checked),
             **summary.cell_figures(self.trajectory),
+            "seed": summary.seed_of(self.mission),
         }
 
     def _not_proved_infeasible(self) -> Iterator[str]:

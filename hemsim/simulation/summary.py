@@ -72,6 +72,12 @@ def cell_figures(flight: Trajectory) -> dict[str, Any]:
     }
 
 
+def seed_of(mission: Mission) -> int | None:
+    """Return the seed that drew the flight's noise, or None if it had no noise."""
+    disturbance = mission.disturbance
+    return disturbance.seed if disturbance.demand_noise else None
+
+
 def violation_figures(violation: Violation) -> dict[str, Any]:
     return {
         "limit": violation.limit,
