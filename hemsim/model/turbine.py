@@ -8,8 +8,9 @@ docs/engines.md compares the laws with published engines. `Stops` says when turb
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,20 @@ from hemsim.model.maps import Map
 from hemsim.model.steps import Steps
 
 
+class TurbineHealth(NamedTuple):
+    """Factors on a new turbine's maximum power, and on its fuel flow at any one power."""
+
+    power: float = 1.0
+    fuel_flow: float = 1.0
+
+
 @dataclass(frozen=True)
 class Turbine:
-    """`power_range` and `fuel_map` hold at rest at sea level, on a standard day."""
+    """A turbine that is described by its figures at rest at sea level, on a standard day.
+
+    `power_range` and `fuel_map` are those of a new engine. `power_limits` and `fuel_coefficients`
+    carry them to each step's air, and allow for `health`.
+    """
 
     power_range: tuple[float, float]
     fuel_map: Map
@@ -30,14 +42,15 @@ class Turbine:
     critical_altitude: float | None = None  # m, the top of a flat rating
     corrected: bool = False
     temperature_lapse: float | None = None  # the share of power lost for each K above standard
+    health: TurbineHealth = field(default_factory=TurbineHealth)
 
     def power_limits(self, steps: Steps) -> tuple[PerStep, PerStep]:
         """Idle and maximum shaft power in W. The maximum includes a segment's `boost`."""
-        idle, most = self._unboosted(steps)
-        most = most * steps.turbine_boost
+        idle, most = self._limits_when_new(steps)
+        most = most * steps.turbine_boost * self.health.power
         return np.minimum(idle, most), most
 
-    def _unboosted(self, steps: Steps) -> tuple[PerStep, PerStep]:
+    def _limits_when_new(self, steps: Steps) -> tuple[PerStep, PerStep]:
         idle, rating = self.power_range
         return idle, rating * self.lapse(steps)
 
@@ -54,7 +67,11 @@ class Turbine:
         return _lapse(steps, self.lapse_exponent, self.critical_altitude, self.temperature_lapse)
 
     def fuel_coefficients(self, steps: Steps) -> Quadratics:
-        """Fuel flow in kg/s against shaft power P in W: k·f(P/k), where f is `fuel_map`."""
+        """Fuel flow in kg/s, as a quadratic in shaft power in W."""
+        return tuple(self.health.fuel_flow * term for term in self._fuel_when_new(steps))
+
+    def _fuel_when_new(self, steps: Steps) -> Quadratics:
+        """At a shaft power P the flow is k·f(P/k), where f is `fuel_map` and k the `correction`."""
         constant, linear, quadratic = self.fuel_map.coefficients
         factor = self.correction(steps)
         return constant * factor, linear, quadratic / factor
@@ -128,7 +145,7 @@ class DeckTurbine(Turbine):
             fuel_factor=fuel_factor,
         )
 
-    def _unboosted(self, steps: Steps) -> tuple[PerStep, PerStep]:
+    def _limits_when_new(self, steps: Steps) -> tuple[PerStep, PerStep]:
         condition = Condition.of(steps)
         idle, most = self.deck.power_range(condition, self.scale)
         if self.temperature_lapse:
@@ -136,7 +153,7 @@ class DeckTurbine(Turbine):
             most = most * _hot_day(self.temperature_lapse, condition.isa_offset - tabled)
         return idle if self.idle is None else self.idle, most
 
-    def fuel_coefficients(self, steps: Steps) -> Quadratics:
+    def _fuel_when_new(self, steps: Steps) -> Quadratics:
         terms = self.deck.fuel_coefficients(Condition.of(steps), self.scale)
         return tuple(self.fuel_factor * term for term in terms)
 

@@ -1,6 +1,7 @@
-"""The `powertrain.turbine` section: its power, its fuel, its size, and when it may be stopped."""
+"""The `powertrain.turbine` section: its power, its fuel, its size, its wear and its stops."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 from pydantic import create_model
@@ -29,7 +30,7 @@ from hemsim.model.arrays import quadratic_at
 from hemsim.model.deck import Corrected
 from hemsim.model.maps import Map
 from hemsim.model.powertrain import resized
-from hemsim.model.turbine import DeckTurbine, Stops, Turbine
+from hemsim.model.turbine import DeckTurbine, Stops, Turbine, TurbineHealth
 from hemsim.wording import format_power
 
 _SHARED_BUS = ("powertrain", "shared_bus")
@@ -63,6 +64,7 @@ _KEY = ("powertrain", "turbine")
 _LAWS = ("fuel_law", "lapse_exponent", "critical_altitude")  # which a deck has no use for
 _TEMPERATURE_LAPSE = Measure(units.PER_TEMPERATURE, least="0", most="5 %/K")
 _BEST_EFFICIENCY = 0.6  # shaft power over the fuel's heat
+_LEAST_LIKELY_POWER = 0.5  # of a new turbine's; one is overhauled long before it loses this much
 DeckColumns: Any = column_keys("DeckColumns", QUANTITIES)
 
 
@@ -90,6 +92,13 @@ class ScalingKeys(_From):
         return rating / float(getattr(self, "from"))
 
 
+class TurbineHealthKeys(Section):
+    """Factors on a new turbine's maximum power and on its fuel flow."""
+
+    power: Annotated[float, Measure(units.FRACTION, least="1 %", most="100 %")] = default("1")
+    fuel_flow: Annotated[float, Measure(units.FRACTION, least="1 %", most="200 %")] = default("1")
+
+
 class TurbineKeys(Rated):
     """Give rating or power_range, and sfc or fuel_map. A deck needs neither."""
 
@@ -111,6 +120,7 @@ class TurbineKeys(Rated):
     temperature_lapse: Annotated[float, _TEMPERATURE_LAPSE] | None = None
     scaling: ScalingKeys | None = None
     deck: DeckKeys | None = None
+    health: TurbineHealthKeys | None = None
     shutdown: ShutdownKeys | None = None
 
     @classmethod
@@ -137,7 +147,20 @@ def build_turbine(spec: TurbineKeys, context: Context) -> Turbine:
     if scaling and scaling.mass_exponent != 1 and not (spec.mass or spec.specific_power):
         text = "unused, since the turbine has no mass or specific_power."
         context.note((*_KEY, "scaling", "mass_exponent"), text)
-    return turbine
+    if spec.health is None:
+        return turbine
+    return replace(turbine, health=_health(spec.health, context))
+
+
+def _health(spec: TurbineHealthKeys, context: Context) -> TurbineHealth:
+    """Return the factors, with a warning for one that looks like the change and not the result."""
+    if spec.power < _LEAST_LIKELY_POWER:
+        text = "leaves under half of the power. It is a factor, so a loss of 5 % is 95 %."
+        context.note((*_KEY, "health", "power"), Caution(text))
+    if spec.fuel_flow < 1:
+        text = "is below a new turbine's. It is a factor, so a rise of 3 % is 103 %."
+        context.note((*_KEY, "health", "fuel_flow"), Caution(text))
+    return TurbineHealth(spec.power, spec.fuel_flow)
 
 
 def _warn_if_too_efficient(turbine: Turbine, name: str, context: Context) -> None:

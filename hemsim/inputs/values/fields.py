@@ -66,10 +66,18 @@ class Measure(Reader):
             (self.most, "at most", float.__le__),
         ):
             if bound is not None and not holds(value, units.parse_quantity(bound, self.kind)):
-                bare = self.kind is units.FRACTION and "%" not in node and 1 < value <= 100
-                hint = f"; for a percentage write '{node} %'" if bare else ""
-                raise ValueError(f"expected {words} {bound}, not {quoted(node)}{hint}")
+                problem = f"expected {words} {bound}, not {quoted(node)}"
+                if "%" not in node and self._could_be_percentage(value):
+                    problem += f"; for a percentage write '{node} %'"
+                raise ValueError(problem)
         return value
+
+    def _could_be_percentage(self, value: float) -> bool:
+        """Return whether a bare number that is out of bounds looks like a percentage."""
+        if self.kind is not units.FRACTION:
+            return False
+        most = units.parse_quantity(self.most or "1", self.kind)
+        return 1 < value <= 100 * max(most, 1.0)
 
     def expected(self) -> str:
         return f"{self.kind.noun} such as '{self.kind.example}'"
