@@ -16,7 +16,7 @@ import numpy as np
 from hemsim.errors import KeyPath
 from hemsim.model.arrays import Array
 from hemsim.model.curve import Curve
-from hemsim.model.segments import CLEAN, FlightPlan, Regime, ground_covered
+from hemsim.model.segments import CLEAN, Airfield, FlightPlan, Regime, ground_covered
 
 
 class Span(NamedTuple):
@@ -34,11 +34,29 @@ class Span(NamedTuple):
     key: KeyPath = ()  # where the mission file gives it
 
 
+class Airfields(NamedTuple):
+    """The two ends of a block, from which heights are measured.
+
+    The block's first `outbound` segments belong to the departure. The rest of them, and those of
+    the reserves, belong to the arrival.
+    """
+
+    departure: Airfield
+    arrival: Airfield
+    outbound: int
+    is_arrival_given: bool  # and not just taken to be as high as the departure
+
+    def of_segment(self, index: int) -> Airfield:
+        """Return the airfield of a segment, counting through the block and then the reserves."""
+        return self.departure if index < self.outbound else self.arrival
+
+
 @dataclass(frozen=True)
 class Flight:
     """A path: altitude in m and true airspeed in m/s against time.
 
-    Only a flight of segments has `spans`, and the `plan` from which it was worked out.
+    Only a flight of segments has `spans`, and the `plan` from which it was worked out. A block has
+    `airfields` if it is one of segments, or if its arrival's elevation is given.
     """
 
     altitude: Curve
@@ -52,6 +70,7 @@ class Flight:
     # The whole aircraft's, where it is given in place of the forces.
     shaft_power: Curve | None = None
     plan: FlightPlan | None = None
+    airfields: Airfields | None = None
 
     def distance(self, headwind: float, time: Array) -> Array:
         """Ground distance in m at each time, from a fine grid so that the step does not matter."""

@@ -103,11 +103,14 @@ def path_of(segment: Segment, start: float, air: Atmosphere) -> Path:
     rise = segment.end(start) - start
     if (segment.kind == "climb" and rise <= 0) or (segment.kind == "descent" and rise >= 0):
         side = "above" if segment.kind == "climb" else "below"
-        raise BadValueError(
-            (*segment.key, "to"),
+        problem = (
             f"expected an altitude {side} {format_altitude(start)}, "
-            f"where this {segment.kind} starts",
+            f"where this {segment.kind} starts"
         )
+        if segment.airfield:
+            name, elevation = segment.airfield
+            problem += f". This height is above the {name}, at {format_altitude(elevation)}"
+        raise BadValueError((*segment.key, "to"), problem)
     path = segment.path(np.array([start]), air)
     if segment.speed_kind == "cas" and np.any(path.target >= air.sound_speed(path.altitude)):
         problem = "this CAS is supersonic here; expected a subsonic one"

@@ -13,7 +13,7 @@ have a row for each start and a column for each point, and a short row repeats i
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -48,6 +48,13 @@ class Regime(NamedTuple):
 CLEAN = Regime()
 
 
+class Airfield(NamedTuple):
+    """One end of a flight, with its elevation in m above sea level."""
+
+    name: Literal["departure", "arrival"]
+    elevation: float
+
+
 class Path(NamedTuple):
     """Evenly spaced points of a segment, before they are given times."""
 
@@ -69,7 +76,8 @@ class Segment:
     """One line of a flight plan, in SI units.
 
     A climb or descent has a `rate` or an `angle` to the air, both positive. A cruise with neither
-    `distance` nor `duration` fills the range.
+    `distance` nor `duration` fills the range. `to` is always above sea level. If it was given as a
+    height, `airfield` is the one that it was measured from.
     """
 
     kind: SegmentKind
@@ -85,6 +93,7 @@ class Segment:
     angle: float = 0.0
     distance: float | None = None
     duration: float | None = None
+    airfield: Airfield | None = field(default=None, compare=False)
 
     @property
     def on_wing(self) -> bool:

@@ -15,6 +15,8 @@ from hemsim.inputs.values.fields import (
     CSV_PATH,
     CSV_PATHS,
     NAME,
+    AltitudeOrHeight,
+    Height,
     Measure,
     PowerLimit,
     PowerOrRate,
@@ -25,6 +27,7 @@ from hemsim.inputs.values.fields import (
 from hemsim.model.atmosphere import HIGHEST_ALTITUDE, LOWEST_ALTITUDE
 
 SHARE = Measure(units.FRACTION, least="0", most="1")
+_ALTITUDE = Measure(units.ALTITUDE, least=f"{LOWEST_ALTITUDE:g} m", most=f"{HIGHEST_ALTITUDE:g} m")
 
 Number = Annotated[float, Measure(units.NUMBER)]
 Positive = Annotated[float, Measure(units.NUMBER, above="0")]
@@ -33,9 +36,8 @@ Fraction = Annotated[float, SHARE]
 Efficiency = Annotated[float, Measure(units.FRACTION, least="0.01", most="1")]
 Mass = Annotated[float, Measure(units.MASS, above="0")]
 Load = Annotated[float, Measure(units.MASS, least="0")]
-Altitude = Annotated[
-    float, Measure(units.ALTITUDE, least=f"{LOWEST_ALTITUDE:g} m", most=f"{HIGHEST_ALTITUDE:g} m")
-]
+Altitude = Annotated[float, _ALTITUDE]
+Level = Annotated[Height, AltitudeOrHeight(_ALTITUDE)]
 Distance = Annotated[float, Measure(units.DISTANCE, above="0")]
 Time = Annotated[float, Measure(units.TIME, least="0")]
 Duration = Annotated[float, Measure(units.TIME, least="0.001 s")]

@@ -13,9 +13,10 @@ from hemsim.inputs.sections.segments import Segments, build_segments, check_bran
 from hemsim.inputs.sections.settings import MAX_STEPS
 from hemsim.inputs.values.fields import NAME, Choice, OneOrMore, Whole
 from hemsim.model.failures import Failure
-from hemsim.model.flight import Span
+from hemsim.model.flight import Flight, Span
 from hemsim.model.mission import Mission
 from hemsim.model.powertrain import Loss, Powertrain
+from hemsim.model.segments import Airfield
 from hemsim.model.steps import count_steps
 
 # Of all the branches of all the failures together. The work of a run grows in proportion.
@@ -40,15 +41,24 @@ Failures = Annotated[tuple[FailureKeys, ...], FEW_FAULTS]
 
 
 def build_failures(
-    entries: Sequence[FailureKeys], spans: Sequence[Span], acceleration: float, context: Context
+    entries: Sequence[FailureKeys],
+    block: Flight,
+    spans: Sequence[Span],
+    acceleration: float,
+    context: Context,
 ) -> tuple[Failure, ...]:
-    """`spans` are the block's and then the reserves'."""
+    """Return the failures of this block. `spans` are its own and then the reserves'."""
     names: dict[str, KeyPath] = {}
 
     def build(entry: FailureKeys, key: KeyPath) -> Failure:
         context.attempt(_check_name, entry, key, names)
         places = context.attempt(_spans_named, entry, key, spans, context)
-        segments = build_segments(entry.segments, key, acceleration, context)
+
+        def airfield_of(_: int) -> Airfield | None:
+            """It is the departure only if that holds for every segment which the failure names."""
+            return block.airfields.of_segment(max(places)) if block.airfields else None
+
+        segments = build_segments(entry.segments, key, acceleration, airfield_of, context)
         for segment in segments:
             if segment.regime.turbine is False:
                 problem = (
@@ -157,9 +167,13 @@ def _climbs_left_out(failure: Failure, lowest: float, context: Context) -> tuple
     names = []
     for segment, altitude, is_flown in failure.walk(lowest):
         if segment.kind == "climb" and not is_flown:
+            if segment.airfield:
+                why = f"`to` is only {segment.to:.0f} m, from the {segment.airfield.name}."
+            else:
+                why = "`to` is above sea level, not above the airfield. For a height, add AGL."
             said = (
                 "is left out of every branch, and so is not checked: the aircraft is already at "
-                f"{altitude:.0f} m, and `to` is above sea level, not above the airfield."
+                f"{altitude:.0f} m, and {why}"
             )
             context.note(segment.key, Caution(said))
             names.append(segment.name)

@@ -5,7 +5,7 @@ a recorded track or as a power profile. The reserves follow on from its end.
 """
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -32,6 +32,7 @@ from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.segments import (
     SPEED_KEYS,
     Airspeed,
+    SegmentKeys,
     Segments,
     build_segments,
     plan_flight,
@@ -42,9 +43,10 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array
 from hemsim.model.atmosphere import Atmosphere, SpeedKind
 from hemsim.model.curve import Curve
-from hemsim.model.flight import Flight
+from hemsim.model.flight import Airfields, Flight
 from hemsim.model.mission import Reserves
 from hemsim.model.powertrain import Powertrain
+from hemsim.model.segments import Airfield
 
 _FLIGHT, _RESERVES = ("flight",), ("reserves",)
 _WAYPOINTS = ("flight", "waypoints")
@@ -84,6 +86,7 @@ class FlightKeys(Section):
     segments: Segments | None = None
     range: Distance | None = None
     start_altitude: Altitude = default("0 m")
+    arrival_elevation: Altitude | None = None
     acceleration: Acceleration = default("0.3 m/s^2")
     power_profile: CsvPath | None = None
 
@@ -186,6 +189,16 @@ def _check_path(
 
 
 def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
+    """Return the block, in whichever form it is given."""
+    flight = _from_any_form(spec, air, context)
+    if flight.airfields is None and spec.arrival_elevation is not None:
+        # A flight with no segments has an arrival only for the sake of its reserves.
+        start = float(flight.altitude(np.zeros(1))[0])
+        return replace(flight, airfields=_airfields(start, spec.arrival_elevation, ()))
+    return flight
+
+
+def _from_any_form(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
     form = spec.one_of(_FLIGHT, *_FORMS)
     for other, settings in _FORMS.items():
         if other != form:
@@ -205,8 +218,36 @@ def build_flight(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
 
 
 def _from_segments(spec: FlightKeys, air: Atmosphere, context: Context) -> Flight:
-    segments = build_segments(spec.segments or (), _FLIGHT, spec.acceleration, context)
-    return plan_flight(segments, spec.start_altitude, spec.range, air, context)
+    entries = spec.segments or ()
+    airfields = context.attempt(
+        lambda: _airfields(spec.start_altitude, spec.arrival_elevation, entries)
+    )
+
+    def airfield_of(index: int) -> Airfield:
+        return airfields.of_segment(index)  # asked late, so that other faults are still found
+
+    segments = build_segments(entries, _FLIGHT, spec.acceleration, airfield_of, context)
+    flight = plan_flight(segments, spec.start_altitude, spec.range, air, context)
+    return replace(flight, airfields=airfields)
+
+
+def _airfields(start: float, arrival: float | None, entries: Sequence[SegmentKeys]) -> Airfields:
+    """Return a block's two ends. The arrival is by default as high as the departure."""
+    return Airfields(
+        departure=Airfield("departure", start),
+        arrival=Airfield("arrival", start if arrival is None else arrival),
+        outbound=_count_outbound(entries),
+        is_arrival_given=arrival is not None,
+    )
+
+
+def _count_outbound(entries: Sequence[SegmentKeys]) -> int:
+    """Return how many segments come before the first cruise, or with none the first descent."""
+    for kind in ("cruise", "descent"):
+        for index, entry in enumerate(entries):
+            if getattr(entry, kind) is not None:
+                return index
+    return len(entries)
 
 
 class ReservesKeys(Section):
@@ -228,14 +269,15 @@ def build_reserves(
     else:
         entries = spec.segments
         if context.faults:  # the block may be among them, and these faults do not depend on it
-            build_segments(entries, _RESERVES, 1.0, context)
+            build_segments(entries, _RESERVES, 1.0, lambda _: Airfield("arrival", 0.0), context)
         start = float(block.altitude(np.array([block.duration]))[0])
+        arrival = block.airfields.arrival if block.airfields else None
 
         def build(apart: Context) -> Flight:
-            segments = build_segments(entries, _RESERVES, acceleration, apart)
+            segments = build_segments(entries, _RESERVES, acceleration, lambda _: arrival, apart)
             return plan_flight(segments, start, spec.range, air, apart)
 
-        flight = context.once((entries, spec.range, start, acceleration, air), build)
+        flight = context.once((entries, spec.range, start, arrival, acceleration, air), build)
     return Reserves(spec.fuel, spec.final_soc, spec.contingency, flight)
 
 

@@ -166,7 +166,7 @@ def _route(spec: MissionKeys, context: Context) -> dict[str, Any]:
             )
             raise BadValueError(("failures",), problem)
         spans = (*flight.spans, *(reserves.flight.spans if reserves.flight else ()))
-        return build_failures(spec.failures, spans, spec.flight.acceleration, context)
+        return build_failures(spec.failures, flight, spans, spec.flight.acceleration, context)
 
     fields: dict[str, Any] = {
         "atmosphere": air,

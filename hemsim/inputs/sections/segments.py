@@ -5,7 +5,7 @@ then has the model work out their path, and reports whatever is wrong or odd abo
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, cast, get_args
 
 import numpy as np
@@ -14,9 +14,9 @@ from hemsim.errors import BadValueError, Caution, KeyPath
 from hemsim.inputs.sections.base import (
     FEW_FAULTS,
     Acceleration,
-    Altitude,
     Distance,
     Duration,
+    Level,
     Name,
     NotNegative,
     Positive,
@@ -27,10 +27,10 @@ from hemsim.inputs.sections.base import (
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.values import units
-from hemsim.inputs.values.fields import Amount, Either, Knots, MarkedSpeed, Measure, Switch
-from hemsim.model.atmosphere import Atmosphere, SpeedKind
+from hemsim.inputs.values.fields import Amount, Either, Height, Knots, MarkedSpeed, Measure, Switch
+from hemsim.model.atmosphere import HIGHEST_ALTITUDE, Atmosphere, SpeedKind
 from hemsim.model.failures import Failure
-from hemsim.model.flight import Flight
+from hemsim.model.flight import Airfields, Flight
 from hemsim.model.flight_plan import (
     FlownSegment,
     check_one_cruise_fills,
@@ -39,7 +39,7 @@ from hemsim.model.flight_plan import (
     path_of,
 )
 from hemsim.model.mission import Mission
-from hemsim.model.segments import FlightPlan, Regime, Segment, SegmentKind
+from hemsim.model.segments import Airfield, FlightPlan, Regime, Segment, SegmentKind
 from hemsim.wording import format_altitude, format_time
 
 _SPEED = Measure(units.SPEED, least="0.1 m/s", most="1000 m/s")
@@ -78,7 +78,9 @@ _SLOPES = {
     "angle": (1e-5, "an angle above 0, such as '3 deg'"),
     "gradient": (1e-5, "a gradient above 0, such as '2.4 %'"),
 }
-_AS_GIVEN = ("to", "distance", "duration", "acceleration", "headwind")
+# An elevation in feet and an altitude in metres may be rounded forms of one level.
+_SAME_LEVEL = 1.0  # m
+_AS_GIVEN = ("distance", "duration", "acceleration", "headwind")
 
 
 class Boost(Section):
@@ -143,7 +145,7 @@ class Hover(AnySegment):
     )
 
     duration: Duration
-    to: Altitude | None = None
+    to: Level | None = None
 
     def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
         regime = Regime("rotor", **self.machines(key, context))
@@ -172,7 +174,7 @@ class Slope(OnWing):
     )
     ways: ClassVar[Ways] = (*OnWing.ways, tuple(_SLOPES))
 
-    to: Altitude
+    to: Level
     rate: Annotated[float, Measure(units.CLIMB_RATE)] | None = None
     angle: Annotated[float, Measure(units.ANGLE, least="-80 deg", most="80 deg")] | None = None
     gradient: Annotated[float, Measure(units.FRACTION, least="-1", most="1")] | None = None
@@ -231,26 +233,56 @@ Segments = Annotated[tuple[SegmentKeys, ...], FEW_FAULTS]
 
 
 def build_segments(
-    entries: Sequence[SegmentKeys], owner: KeyPath, acceleration: float, context: Context
+    entries: Sequence[SegmentKeys],
+    owner: KeyPath,
+    acceleration: float,
+    airfield_of: Callable[[int], Airfield | None],
+    context: Context,
 ) -> list[Segment]:
-    """Those under `owner`: the flight, the reserves or a failure. No two get the same name."""
+    """Return the segments under `owner`, which is the flight, the reserves or a failure.
+
+    No two get the same name. `airfield_of` gives the airfield of the segment at an index, and is
+    asked only about those that have a height AGL.
+    """
     if not entries:
         raise BadValueError((*owner, "segments"), "expected at least one segment")
     seen: dict[str, int] = {}
 
-    def build(entry: SegmentKeys, at: KeyPath) -> Segment:
+    def build(entry: SegmentKeys, index: int) -> Segment:
+        at = (*owner, "segments", index)
         kind = cast(SegmentKind, entry.one_of(at, *get_args(SegmentKind)))
         keys: AnySegment = getattr(entry, kind)
         name = keys.name or (f"reserve {kind}" if owner == ("reserves",) else kind)
         seen[name] = seen.get(name, 0) + 1
         fields = {"acceleration": acceleration, **keys.fields((*at, kind), context)}
+        if isinstance(keys, Slope | Hover) and keys.to is not None:
+            airfield = airfield_of(index) if keys.to.above_ground else None
+            fields["to"] = _above_sea_level(keys.to, airfield, (*at, kind, "to"))
+            fields["airfield"] = airfield
         name = name if seen[name] == 1 else f"{name} {seen[name]}"
         return Segment(kind, name, (*at, kind), **fields)
 
-    return [
-        context.attempt(build, entry, (*owner, "segments", index))
-        for index, entry in enumerate(entries)
-    ]
+    return [context.attempt(build, entry, index) for index, entry in enumerate(entries)]
+
+
+def _above_sea_level(height: Height, airfield: Airfield | None, key: KeyPath) -> float:
+    """Return the altitude in m that a segment's `to` comes to."""
+    if not height.above_ground:
+        return height.metres
+    if airfield is None:
+        problem = (
+            "a height AGL needs the arrival's elevation, and only a flight of segments has a "
+            "default for it; expected flight.arrival_elevation, or an altitude above sea level"
+        )
+        raise BadValueError(key, problem)
+    altitude = airfield.elevation + height.metres
+    if altitude > HIGHEST_ALTITUDE:
+        problem = (
+            f"this is {format_altitude(altitude)} above sea level; "
+            f"expected at most {HIGHEST_ALTITUDE:g} m"
+        )
+        raise BadValueError(key, problem)
+    return altitude
 
 
 def plan_flight(
@@ -296,9 +328,14 @@ def _flown(plan: FlightPlan, air: Atmosphere, context: Context) -> Sequence[Flow
 def note_odd_altitudes(mission: Mission, context: Context) -> None:
     """Only a climb, a descent or a hover changes the altitude, and one is easily forgotten.
 
-    No terrain is modelled. The ground is taken to be at 0 m, and wherever the aircraft has taxied.
+    No terrain is modelled. The ground is taken to be at 0 m, wherever the aircraft has taxied,
+    and at the arrival if the mission refers to it.
     """
     grounds = {0.0}
+    airfields = mission.flight.airfields
+    if airfields and (airfields.is_arrival_given or _has_height_above_arrival(mission)):
+        grounds.add(airfields.arrival.elevation)
+        _note_missed_arrival(mission, airfields, context)
 
     def follow(flight: Flight, aloft: bool) -> bool:
         """`aloft` is whether the aircraft has climbed or flown level since it last descended."""
@@ -329,3 +366,40 @@ def note_odd_altitudes(mission: Mission, context: Context) -> None:
         highest = float(mission.steps.edge_altitude[mission.edges(failure)].max())
         if branch := failure.flight_from(highest, mission.atmosphere):
             follow(branch, highest not in grounds)
+
+
+def _has_height_above_arrival(mission: Mission) -> bool:
+    """Return whether a segment of the block, the reserves or a failure has such a height."""
+    segments = [segment for failure in mission.failures for segment in failure.segments]
+    for flight in (mission.flight, mission.reserves.flight):
+        if flight and flight.plan:
+            segments += flight.plan.segments
+    return any(each.airfield and each.airfield.name == "arrival" for each in segments)
+
+
+def _note_missed_arrival(mission: Mission, airfields: Airfields, context: Context) -> None:
+    """Tell the user if the block does not end at the elevation of its arrival."""
+    key = ("flight", "arrival_elevation")
+    block = mission.flight
+    if block.plan is None:  # a recorded or tabled path need not end on the ground
+        if not _has_height_above_arrival(mission):
+            context.note(key, "unused, since no segment of the reserves has a height AGL.")
+        return
+
+    elevation = airfields.arrival.elevation
+    end = float(block.altitude(np.array([block.duration]))[0])
+    if abs(end - elevation) <= _SAME_LEVEL:
+        return
+    has_landed = block.plan.segments[-1].kind == "taxi"
+    is_possible = end > elevation and not has_landed
+    moves = [segment for segment in block.plan.segments if segment.to is not None]
+    if is_possible and moves and moves[-1].airfield == airfields.arrival:
+        return  # it was asked to end at a height above the arrival
+
+    side = "above" if end > elevation else "below"
+    said = f"the block ends at {format_altitude(end)}, {side} the arrival at "
+    if airfields.is_arrival_given:
+        said += f"{format_altitude(elevation)}. To land there, descend to 0 AGL."
+    else:
+        said += f"{format_altitude(elevation)}, which by default is as high as start_altitude."
+    context.note(key, said if is_possible else Caution(said))

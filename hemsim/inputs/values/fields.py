@@ -2,7 +2,7 @@
 
 Each is a `Reader`, which turns text into a value in SI units, says in a message what it expected,
 and describes itself in the JSON Schema. The plain ones come first. After them come those whose unit
-or mark says what they are: a power or a C-rate, a price, an airspeed.
+or mark says what they are: a power or a C-rate, a price, an airspeed, a height.
 """
 
 from __future__ import annotations
@@ -330,3 +330,37 @@ class Knots(Reader):
 
     def json_schema(self) -> dict[str, Any]:
         return super().json_schema() if self.bare else self.measure.json_schema()
+
+
+class Height(NamedTuple):
+    """A height in m, above an airfield or else above sea level."""
+
+    metres: float
+    above_ground: bool
+
+
+@dataclass(frozen=True)
+class AltitudeOrHeight(Reader):
+    """An altitude as `measure` reads it, or a height above an airfield such as `1500 ft AGL`."""
+
+    measure: Measure
+
+    def read(self, node: Any) -> Height:
+        text, above_ground = units.split_above_ground(tidy(self.text(node)))
+        if not above_ground:
+            return Height(self.measure.read(node), above_ground=False)
+        if text.upper().startswith("FL"):
+            raise ValueError(
+                f"{quoted(node)} mixes a flight level with a height above an airfield; "
+                "expected one or the other, as in 'FL100' or '1500 ft AGL'"
+            )
+        height = units.parse_quantity(text, units.HEIGHT)
+        if height < 0:
+            raise ValueError(f"{quoted(node)} is below the ground; expected at least 0 AGL")
+        return Height(height, above_ground=True)
+
+    def expected(self) -> str:
+        return f"{self.measure.expected()}, or a height above the airfield such as '1500 ft AGL'"
+
+    def json_schema(self) -> dict[str, Any]:
+        return self.measure.json_schema()

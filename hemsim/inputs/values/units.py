@@ -110,6 +110,10 @@ _PREFIXED = {"mw": "MW", "mj": "MJ", "mwh": "MWh", "mohm": "mohm", "mohms": "moh
 _SIGNS = str.maketrans(
     {"²": "^2", "³": "^3", "¹": "^1", "⁻": "^-", "º": "°", "˚": "°", "℃": "°C", "㎡": "m^2"}
 )
+# What may follow a height's unit, to say what it is measured from. AAL and AFE are "above aerodrome
+# level" and "above field elevation".
+_ABOVE_GROUND = re.compile(r"(?i)\(?(a\.?g\.?l\.?|aal|afe|above (the )?ground( level)?)\)?$")
+_ABOVE_SEA = re.compile(r"(?i)\(?(amsl|msl|asl|above (mean )?sea level)\)?$")
 _FACTOR = re.compile(r"(\D+?|1)(?:\^?(-?\d))?")
 
 
@@ -132,6 +136,7 @@ NUMBER = Kind("a number", "0.5")
 FRACTION = Kind("a fraction", "20 %")
 MASS = Kind("a mass", "2000 kg")
 ALTITUDE = Kind("an altitude", "25000 ft")
+HEIGHT = Kind("a height before AGL,", "1500 ft")
 DISTANCE = Kind("a distance", "250 NM")
 AREA = Kind("an area", "61 m^2")
 TIME = Kind("a time", "60 s")
@@ -200,6 +205,8 @@ def parse_quantity(text: str, kind: Kind) -> float:
     """The value in SI units. A ValueError says what was expected."""
     text = tidy(text)
     expected = f"expected {kind.noun} such as '{kind.example}'"
+    if kind is ALTITUDE:
+        text = _above_sea_level(text)
     if kind is ALTITUDE and (level := re.fullmatch(r"(?i)FL ?(\d{1,3})", text)):
         return int(level[1]) * 100 * FOOT
     if kind is TIME and (seconds := _clock_time(text)) is not None:
@@ -225,6 +232,24 @@ def parse_quantity(text: str, kind: Kind) -> float:
     if value and not 1e-30 < abs(value) < 1e15:
         raise ValueError(f"{quoted(text)} is beyond any aircraft; {expected}")
     return value
+
+
+def split_above_ground(text: str) -> tuple[str, bool]:
+    """Return the text without a closing `AGL`, and whether it had one."""
+    mark = _ABOVE_GROUND.search(text)
+    if mark is None:
+        return text, False
+    return text[: mark.start()].rstrip(), True
+
+
+def _above_sea_level(text: str) -> str:
+    """Return an altitude without a closing `MSL`, and refuse one that is marked `AGL`."""
+    if _ABOVE_GROUND.search(text):
+        raise ValueError(
+            f"{quoted(text)} is a height above an airfield, which only a segment's `to` can be; "
+            "expected an altitude above sea level, without AGL"
+        )
+    return _ABOVE_SEA.sub("", text).rstrip() or text
 
 
 def scale_zero(unit: str) -> float:
