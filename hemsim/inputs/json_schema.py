@@ -9,7 +9,7 @@ from hemsim.inputs.sections.mission import MissionKeys
 from hemsim.inputs.sections.validation import all_keys, entry_at
 
 _PATH = {"type": "string", "description": "A YAML file's path, relative to this file."}
-_LIST_ENTRIES = ("Waypoint", "Ground", "Hover", "Slope", "Hold", "FailureKeys")
+_LIST_ENTRIES = ("Waypoint", "Ground", "Takeoff", "Hover", "Slope", "Hold", "FailureKeys")
 
 
 def json_schema() -> dict[str, Any]:

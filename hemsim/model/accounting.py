@@ -3,6 +3,7 @@
 Each measure is a·F + b·E + c·E⁺. F is the fuel burnt in kg, E the net energy drawn from the
 batteries in J, and E⁺ all that leaves them, which wears them out. So to minimise any of them is to
 minimise F + (b/a)·E + (c/a)·E⁺: fuel, a price on battery energy, and a price on discharge.
+Cost may also have a price on the block's duration, which no split of the power can change.
 See docs/model.md#objectives.
 """
 
@@ -40,6 +41,7 @@ class Accounting:
     fuel_co2: float = 3.16
     fuel_energy: float = FUEL_ENERGY
     currency: str = ""
+    time_price: float = 0.0  # for each s of the block
 
     def rates(self, measure: Objective, train: Powertrain) -> tuple[float, float] | None:
         """a and b, or None if one is not known. b includes the losses of charging from the grid.
@@ -61,11 +63,25 @@ class Accounting:
         return {"cost": life.wear_price, "co2": life.wear_co2}.get(measure, 0.0) if life else 0.0
 
     def total(
-        self, measure: Objective, train: Powertrain, fuel: float, energy: float, discharged: float
+        self,
+        measure: Objective,
+        train: Powertrain,
+        fuel: float,
+        energy: float,
+        discharged: float,
+        duration: float,
     ) -> float | None:
-        """From F, E and E⁺."""
-        rates, wear = self.rates(measure, train), self.wear_rate(measure, train)
-        return rates and rates[0] * fuel + rates[1] * energy + wear * discharged
+        """Return the measure of a block, from F, E, E⁺ and its duration in s.
+
+        It is None if a rate that it needs is not known.
+        """
+        rates = self.rates(measure, train)
+        if rates is None:
+            return None
+        total = rates[0] * fuel + rates[1] * energy + self.wear_rate(measure, train) * discharged
+        if measure == "cost":
+            total += self.time_price * duration
+        return total
 
     def energy_price(self, train: Powertrain) -> float:
         """b/a: the kg of fuel that count as much in the objective as one J from a battery."""

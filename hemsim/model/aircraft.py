@@ -21,7 +21,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.model.arrays import Array, Mask
+from hemsim.model.atmosphere import SEA_LEVEL_DENSITY
+from hemsim.model.segments import Runway
 from hemsim.model.steps import Steps
+from hemsim.wording import FOOT
+
+# Roskam's fit of take-off distance is in feet, pounds of force and horsepower.
+_POUND_FORCE = 4.4482216152605  # N
+_HORSEPOWER = 550 * FOOT * _POUND_FORCE  # W
+_TAKEOFF_LINEAR = 8.134
+_TAKEOFF_QUADRATIC = 0.0149
 
 
 class MassRange(NamedTuple):
@@ -109,6 +118,27 @@ class Wing:
             parasitic[part] += per_drag[part] * regime.extra_drag
         return parasitic, per_mass + per_drag * linear * lift, per_drag * quadratic * lift**2
 
+    def takeoff_power(self, runway: Runway, density: Array, gravity: float) -> Array:
+        """Return the shaft power that clears 50 ft on this runway, over mass squared, in W/kg².
+
+        Roskam's statistical fit for FAR 23 propeller aircraft, with all engines running, is
+
+            distance = 8.134·TOP + 0.0149·TOP²,    TOP = (W/S)·(W/P) / (σ·cl_max)
+
+        for a distance in ft, a weight W in lbf, a wing area S in ft² and the whole aircraft's
+        shaft power P in hp. σ is the density over that at standard sea level. The distance fixes
+        the take-off parameter TOP, and then P = W² / (S·σ·cl_max·TOP).
+        """
+        feet = runway.distance / FOOT
+        root = math.sqrt(_TAKEOFF_LINEAR**2 + 4 * _TAKEOFF_QUADRATIC * feet)
+        parameter = (root - _TAKEOFF_LINEAR) / (2 * _TAKEOFF_QUADRATIC)
+
+        pounds_per_kg = gravity / _POUND_FORCE
+        square_feet = self.area / FOOT**2
+        sigma = density / SEA_LEVEL_DENSITY
+        horsepower = pounds_per_kg**2 / (square_feet * sigma * runway.cl_max * parameter)
+        return np.asarray(horsepower * _HORSEPOWER)
+
 
 @dataclass(frozen=True)
 class Rotor:
@@ -164,7 +194,13 @@ class Aircraft:
         else:
             terms = np.zeros((3, len(steps)))
         for regime, part in steps.parts:
-            if regime.power_from == "given":
+            if regime.runway:
+                assert self.wing  # the loader asks for one
+                terms[:2, part] = 0.0
+                terms[2, part] = self.wing.takeoff_power(
+                    regime.runway, steps.density[part], gravity
+                )
+            elif regime.power_from == "given":
                 terms[0, part], terms[1, part] = regime.power, regime.power_per_mass
                 terms[2, part] = 0.0
             elif regime.power_from == "rotor" and self.rotor:

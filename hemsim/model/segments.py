@@ -29,10 +29,18 @@ _POINT_SPACING = 25.0  # m
 _REACHED = 1e-3  # m; an altitude this close is the same one
 
 
+class Runway(NamedTuple):
+    """A take-off that must clear 50 ft within `distance` m, with flaps that give `cl_max`."""
+
+    distance: float
+    cl_max: float
+
+
 class Regime(NamedTuple):
     """What holds throughout a part of the flight, beside its path.
 
-    The shaft power follows from the forces on a `wing` or a `rotor`, or else it is `given`.
+    The shaft power follows from the forces on a `wing` or a `rotor`, or else it is `given`. It is
+    given in W, for each kg of mass, or by the `runway` that a take-off has.
     """
 
     power_from: Literal["wing", "rotor", "given"] = "wing"
@@ -43,6 +51,7 @@ class Regime(NamedTuple):
     turbine: bool | None = None  # pinned on or off
     turbine_boost: float = 1.0  # the factor on its maximum power
     motor_boost: float = 1.0
+    runway: Runway | None = None
 
 
 CLEAN = Regime()

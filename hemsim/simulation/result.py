@@ -77,7 +77,8 @@ class Result:
     @property
     def objective_value(self) -> float:
         """In kg of fuel, MJ, kg of CO2 or money, as `accounting.objective` says."""
-        accounting, used = self.mission.accounting, self.trajectory.block_use
+        accounting = self.mission.accounting
+        used = (*self.trajectory.block_use, self.mission.flight.duration)
         return accounting.total(accounting.objective, self.mission.powertrain, *used) or 0.0
 
     @property

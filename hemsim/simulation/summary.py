@@ -32,7 +32,8 @@ def block_figures(flight: Trajectory) -> dict[str, Any]:
 
 def account_figures(flight: Trajectory) -> dict[str, Any]:
     mission, train = flight.mission, flight.mission.powertrain
-    accounting, used = mission.accounting, flight.block_use
+    accounting = mission.accounting
+    used = (*flight.block_use, mission.flight.duration)
     energies = flight.log["energy"]
     later = (energies.item(mission.steps.block) - energies.item(-1)) * train.count
     return {

@@ -19,11 +19,12 @@ _NEEDS = {"co2": ("fuel_co2", "grid_co2"), "cost": ("fuel_price", "electricity_p
 
 
 class AccountingKeys(Section):
-    """What is minimised, and what fuel and electricity come to."""
+    """What is minimised, and what fuel, electricity and time come to."""
 
     objective: Annotated[Objective, Choice(*get_args(Objective))] | None = None
     fuel_price: Annotated[Priced, _FUEL_PRICE] | None = None
     electricity_price: Annotated[Priced, Price(Measure(units.PER_ENERGY, least="0"))] | None = None
+    time_price: Annotated[Priced, Price(Measure(units.PER_TIME, least="0"))] | None = None
     grid_co2: Annotated[float, Measure(units.CO2_PER_ENERGY, least="0")] | None = None
     charging_efficiency: Efficiency = default("1")
     fuel_co2: NotNegative = default("3.16")
@@ -36,16 +37,11 @@ def build_accounting(
 ) -> Accounting:
     """For the mission's own powertrain, which comes first, and its reference's."""
     fuel, grid = spec.fuel_price, spec.electricity_price
-    labels = [each.currency for each in (fuel, grid) if each and each.currency]
-    if len({_code(label) for label in labels}) > 1:
-        problem = (
-            f"is in {quoted(labels[1])}, and fuel_price in {quoted(labels[0])}; use one currency"
-        )
-        raise BadValueError((*_KEY, "electricity_price"), problem)
+    currency = _currency(spec)
     for train, whose in zip(trains, ((), ("reference",)), strict=False):
         own = train.battery.life.currency if train.battery and train.battery.life else ""
-        if own and labels and _code(own) != _code(labels[0]):
-            problem = f"is in {quoted(own)}, and accounting in {quoted(labels[0])}; use only one"
+        if own and currency and _code(own) != _code(currency):
+            problem = f"is in {quoted(own)}, and accounting in {quoted(currency)}; use only one"
             raise BadValueError((*whose, "powertrain", "battery", "life", "price"), problem)
     per_kg = fuel.amount.value if fuel else None
     if fuel and fuel.amount.kind is units.PER_VOLUME:
@@ -60,7 +56,7 @@ def build_accounting(
         if fuel_weight == 0 and any(train.hybrid for train in trains):
             problem = f"expected more than 0 for objective: {objective}, or fuel would be free"
             raise BadValueError((*_KEY, of_fuel), problem)
-    return Accounting(
+    accounting = Accounting(
         objective=objective,
         fuel_price=per_kg,
         electricity_price=grid.amount.value if grid else None,
@@ -68,8 +64,31 @@ def build_accounting(
         charging_efficiency=spec.charging_efficiency,
         fuel_co2=spec.fuel_co2,
         fuel_energy=spec.fuel_energy,
-        currency=labels[0] if labels else "",
+        currency=currency,
+        time_price=spec.time_price.amount.value if spec.time_price else 0.0,
     )
+    if spec.time_price and objective != "cost" and accounting.rates("cost", trains[0]) is None:
+        missing = "fuel_price" if trains[0].turbine and not fuel else "electricity_price"
+        context.note((*_KEY, "time_price"), f"unused, since a cost also needs {missing}.")
+    return accounting
+
+
+def _currency(spec: AccountingKeys) -> str:
+    """Return the currency as the first price to have one writes it. The others must agree."""
+    first_name, first_label = "", ""
+    for name in ("fuel_price", "electricity_price", "time_price"):
+        price: Priced | None = getattr(spec, name)
+        if price is None or not price.currency:
+            continue
+        if not first_label:
+            first_name, first_label = name, price.currency
+        elif _code(price.currency) != _code(first_label):
+            problem = (
+                f"is in {quoted(price.currency)}, and {first_name} in {quoted(first_label)}; "
+                "use one currency"
+            )
+            raise BadValueError((*_KEY, name), problem)
+    return first_label
 
 
 def _code(currency: str) -> str:

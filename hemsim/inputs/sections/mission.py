@@ -209,6 +209,9 @@ def _needs(spec: MissionKeys) -> frozenset[str]:
     for owner in (flight, reserves, *failures):
         for entry in owner.get("segments") or ():
             needs.update(uses.get(kind, "wing") for kind in entry.model_fields_set)
+            takeoff = vars(entry).get("takeoff")
+            if takeoff and "distance" in takeoff.model_fields_set:
+                needs.add("wing")
     return frozenset(needs | {"failures"} if failures else needs)
 
 

@@ -39,7 +39,7 @@ from hemsim.model.flight_plan import (
     path_of,
 )
 from hemsim.model.mission import Mission
-from hemsim.model.segments import Airfield, FlightPlan, Regime, Segment, SegmentKind
+from hemsim.model.segments import Airfield, FlightPlan, Regime, Runway, Segment, SegmentKind
 from hemsim.wording import format_altitude, format_time
 
 _SPEED = Measure(units.SPEED, least="0.1 m/s", most="1000 m/s")
@@ -71,6 +71,8 @@ class Airspeed(Section):
 
 
 _GROUND_POWER = Either(Measure(units.POWER, least="0"), Measure(units.SPECIFIC_POWER, least="0"))
+_RUNWAY_LENGTH = Measure(units.RUNWAY_LENGTH, least="20 m", most="10 km")
+_RUNWAY_LIFT = Measure(units.NUMBER, least="0.1", most="10")
 _BOOST = Measure(units.Kind("a factor", "110 %"), least="10 %", most="500 %")
 # Each way of giving a slope, with the least that is not level flight, and an example.
 _SLOPES = {
@@ -102,7 +104,7 @@ class AnySegment(Section):
 
     @classmethod
     def hint(cls, key: str) -> str:
-        kinds = Ground, Hover, Slope, Cruise, Hold
+        kinds = Ground, Takeoff, Hover, Slope, Cruise, Hold
         known = key == "altitude" or any(key in kind.model_fields for kind in kinds)
         return f"{cls.summary}, and has no {key}" if known else ""
 
@@ -124,17 +126,45 @@ class AnySegment(Section):
 class Ground(AnySegment):
     """A time at the whole aircraft's shaft power, or at that per kg of its mass."""
 
-    summary: ClassVar[str] = "a taxi or take-off is a duration at a power"
+    summary: ClassVar[str] = "a taxi is a duration at a power"
 
     duration: Duration
     power: Annotated[Amount, _GROUND_POWER]
 
     def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
-        value, per_mass = self.power.value, self.power.kind is units.SPECIFIC_POWER
-        regime = Regime(
-            "given", value * (not per_mass), value * per_mass, **self.machines(key, context)
-        )
+        regime = _at_power(self.power)._replace(**self.machines(key, context))
         return super().fields(key, context) | {"regime": regime}
+
+
+class Takeoff(AnySegment):
+    """A time at a shaft power, or at the one that clears 50 ft within a distance."""
+
+    summary: ClassVar[str] = "a take-off is a duration, with a power or a distance and cl_max"
+    ways: ClassVar[Ways] = (("power", "distance cl_max"),)
+
+    duration: Duration
+    power: Annotated[Amount, _GROUND_POWER] | None = None
+    distance: Annotated[float, _RUNWAY_LENGTH] | None = None
+    cl_max: Annotated[float, _RUNWAY_LIFT] | None = None
+
+    def fields(self, key: KeyPath, context: Context) -> dict[str, Any]:
+        self.one_of(key, "power", "distance")
+        if self.power is not None:
+            self.only_with(key, "distance, not power", "cl_max")
+            regime = _at_power(self.power)
+        else:
+            assert self.distance is not None
+            cl_max = self.required(key, "cl_max", "with distance, for the flaps at take-off")
+            regime = Regime("given", runway=Runway(self.distance, cl_max))
+        # The distance sets only the power. A take-off covers none of the range.
+        return {"duration": self.duration, "regime": regime._replace(**self.machines(key, context))}
+
+
+def _at_power(power: Amount) -> Regime:
+    """Return the regime of a shaft power that is given in W, or in W for each kg."""
+    if power.kind is units.SPECIFIC_POWER:
+        return Regime("given", power_per_mass=power.value)
+    return Regime("given", power=power.value)
 
 
 class Hover(AnySegment):
@@ -221,7 +251,7 @@ class SegmentKeys(Section):
     aliases: ClassVar[dict[str, str]] = {"take-off": "takeoff", "take_off": "takeoff"}
 
     taxi: Ground | None = None
-    takeoff: Ground | None = None
+    takeoff: Takeoff | None = None
     hover: Hover | None = None
     climb: Slope | None = None
     cruise: Cruise | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -138,6 +139,7 @@ MASS = Kind("a mass", "2000 kg")
 ALTITUDE = Kind("an altitude", "25000 ft")
 HEIGHT = Kind("a height before AGL,", "1500 ft")
 DISTANCE = Kind("a distance", "250 NM")
+RUNWAY_LENGTH = Kind("a distance", "800 m")
 AREA = Kind("an area", "61 m^2")
 TIME = Kind("a time", "60 s")
 SPEED = Kind("a speed", "190 m/s")
@@ -175,6 +177,7 @@ CO2_PER_ENERGY = Kind("a mass per energy", "250 g/kWh")
 PER_MASS = Kind("a price per mass", "0.9 /kg")
 PER_VOLUME = Kind("a price per volume", "0.7 /l")
 PER_ENERGY = Kind("a price per energy", "0.19 /kWh")
+PER_TIME = Kind("a price per time", "540 /h")
 
 
 @lru_cache(maxsize=512)
@@ -240,6 +243,28 @@ def split_above_ground(text: str) -> tuple[str, bool]:
     if mark is None:
         return text, False
     return text[: mark.start()].rstrip(), True
+
+
+def heights_in_one_unit(ends: Sequence[str]) -> list[str]:
+    """Return a range's ends, which if they are heights AGL are all given the first's unit.
+
+    A bare number takes the unit of another end, as in `0:2000 ft AGL`.
+    """
+    marked = [split_above_ground(end) for end in ends]
+    if not any(above_ground for _, above_ground in marked):
+        return list(ends)
+    written = [split_number(text) for text, _ in marked]
+    shared = next((unit for _, unit in written if unit), "")
+    heights = []
+    for (text, above_ground), (_, unit) in zip(marked, written, strict=True):
+        if unit and not above_ground:
+            raise ValueError(
+                f"{quoted(text)} is above sea level, and the other end above an airfield; "
+                "expected AGL after both ends, or after neither"
+            )
+        metres = parse_quantity(text if unit else f"{text} {shared}", HEIGHT)
+        heights.append(f"{metres / parse_unit(shared).factor:.12g} {shared} AGL")
+    return heights
 
 
 def _above_sea_level(text: str) -> str:

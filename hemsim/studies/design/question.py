@@ -117,6 +117,7 @@ def _variable(key: str, given: Any) -> Variable:
     if len(ends) != 2 or not all(ends):
         extra = ", with no count, and times as '90 min'" * (len(ends) > 2)
         raise ValueError(f"expected LOW:HIGH, as in {_EXAMPLE}{extra}")
+    ends = units.heights_in_one_unit(ends)
     (low, unit), (high, other) = (_split(end, reader) for end in ends)
     # An end that is not a value by itself takes the other's unit.
     if not unit and (not low or _fault(reader, ends[0])):

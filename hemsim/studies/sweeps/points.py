@@ -147,7 +147,7 @@ def _evenly(key: str, text: str) -> EvenRows:
             f"expected first:last:count, as in '1000 kg:3000 kg:21', not {quoted(text)}"
         )
     count = Whole(1, MAX_POINTS).read(parts[2])
-    ends = [level_in_feet(part) for part in parts[:2]]
+    ends = units.heights_in_one_unit([level_in_feet(part) for part in parts[:2]])
     (first, unit), (last, other) = (split_number(end) for end in ends)
     if not first or not last:
         raise ValueError(f"expected a number at each end of {quoted(text)}")
