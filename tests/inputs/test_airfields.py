@@ -16,7 +16,7 @@ from hemsim.studies.design.question import read_variables
 from hemsim.studies.sweeps.points import grid_axis
 from tests import parts
 from tests.support import ROOT, read_csv
-from verification.references import program
+from verification.references import conic, physics, program
 from verification.stress.limits import examine
 
 SERVICE = ROOT / "tests" / "data" / "service"
@@ -307,3 +307,13 @@ def test_the_independent_program_knows_the_takeoff_the_health_and_the_price_of_t
     result = hemsim.simulate(load(changes))
     assert program.solve(load(changes)).objective == pytest.approx(result.objective_value, rel=1e-5)
     assert examine(result)[2] == ""
+
+
+def test_the_conic_reference_knows_the_takeoff_and_the_health():
+    changes = {
+        "powertrain.turbine.health": {"power": "80 %", "fuel_flow": "104 %"},
+        "aircraft.fuel_mass": "400 kg",
+        **dict.fromkeys(("reserves", "failures")),
+    }
+    answer = conic.solve(physics.Case.of(load(changes)), "CLARABEL", 1e-9)
+    assert answer.fuel == pytest.approx(hemsim.simulate(load(changes)).fuel_kg, rel=1e-5)

@@ -80,7 +80,7 @@ MISTAKES = [
     ([("failures:", "count: 2\nfailures:")], "1: count: unknown key; .*belongs under powertrain$"),
     ([("sfc: 0.31", "scaling: {}, sfc: 0.31")], r"\d+: powertrain.turbine.scaling.from: missing"),
     ([("sfc: 0.31", "temperature_lapse: 0.8 %, sfc: 0.31")], r"\d+: .*lapse: .*'0.8 %/K'"),
-    ([("40 s, power", "40 s, distance: 600 m, power")], r"\d+: .*duration at a power, and has no"),
+    ([("40 s, power", "40 s, tas: 60 kt, power")], r"\d+: .*a take-off is a duration.*has no tas"),
     ([("rate: 5 m/s", "duration: 9 min")], r"\d+: .*climb.duration: .*a rate, an angle or a grad"),
     ([("190 km,", "190 km, altitude: 9 m,")], r"\d+: .*cruise.altitude: .*at the last altitude"),
     ([("1500 s,", "1500 s, distance: 9 km,")], r"\d+: .*hold.distance: .*speed for a duration"),

@@ -65,6 +65,7 @@ def solve(case: Case, thrust_lift: bool = True, tolerance: float = 1e-9) -> Answ
     else:
         problem.require(bus - drawn, at_most=0)
     flow = quadratic(train.turbine.fuel_map.coefficients, watts * turbine) / flow_scale
+    flow *= train.turbine.health.fuel_flow
     problem.require(burnt - before(burnt) - flow, at_most=0)
     problem.require(used - before(used) - power, at_most=0)
 

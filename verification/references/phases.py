@@ -24,7 +24,7 @@ from hemsim.model.mission import Mission
 from hemsim.model.powertrain import Powertrain
 from hemsim.model.steps import Steps, sample
 from verification.references.cell import Pack
-from verification.references.physics import quadratic
+from verification.references.physics import quadratic, takeoff_power
 
 Terms = tuple[float, float, float]
 
@@ -60,8 +60,9 @@ class Conditions(NamedTuple):
     climb: Any
     induced: Any
     disc: Any  # 1 / (2·ρ·A·v³) of all the propellers together, or 0 with a fixed efficiency
-    given: Any  # shaft power, and below it shaft power per kg
+    given: Any  # shaft power, and below it shaft power per kg and per kg²
     given_per_mass: Any
+    given_per_mass_squared: Any
     hovering: Any  # g / figure of merit in a hover, and else 0
     half_rise: Any
     rotor: Any  # g / (2·ρ·A)
@@ -116,7 +117,8 @@ class Phase:
         aloft = pushing * (0.5 + (0.25 + pushing * at.disc) ** 0.5) / fan.efficiency
         hover = at.hovering * mass * (at.half_rise + (at.half_rise**2 + at.rotor * mass) ** 0.5)
         recovered = fan.recovery_efficiency * (drive - pushing)
-        return aloft + recovered + hover + at.given + at.given_per_mass * mass
+        given = at.given + mass * (at.given_per_mass + mass * at.given_per_mass_squared)
+        return aloft + recovered + hover + given
 
     def motor_power(self, shaft: Any) -> Any:
         """Of each motor, in series."""
@@ -130,8 +132,9 @@ class Phase:
 
     def fuel_flow(self, at: Conditions, power: Any) -> Any:
         """In kg/s, of all the turbines that run, at this power each."""
-        terms = self.train.turbine.fuel_map.coefficients
-        return at.turbines * at.correction * quadratic(terms, power / at.correction)
+        turbine = self.train.turbine
+        new = at.correction * quadratic(turbine.fuel_map.coefficients, power / at.correction)
+        return at.turbines * turbine.health.fuel_flow * new
 
 
 def larger(first: Any, second: Any) -> Any:
@@ -188,12 +191,14 @@ def _conditions(
     mission: Mission, steps: Steps, parts: Parts, running: Array, starts: Array, pack: Pack | None
 ) -> Conditions:
     aircraft, train, gravity = mission.aircraft, mission.powertrain, mission.atmosphere.gravity
-    given, per_mass, extra_drag, hovering = np.zeros((4, len(steps)))
+    given, per_mass, per_mass_squared, extra_drag, hovering = np.zeros((5, len(steps)))
     turbine_boost, motor_boost, rotor = np.ones((3, len(steps)))
     for regime, part in steps.parts:
         given[part], per_mass[part] = regime.power, regime.power_per_mass
         turbine_boost[part], motor_boost[part] = regime.turbine_boost, regime.motor_boost
         extra_drag[part] = regime.extra_drag
+        if regime.runway:
+            per_mass_squared[part] = takeoff_power(mission, regime.runway, steps.density[part])
         if regime.power_from == "rotor":
             area = aircraft.rotor.disk_area * parts.fans / train.count
             hovering[part] = gravity / aircraft.rotor.figure_of_merit
@@ -217,13 +222,14 @@ def _conditions(
 
     idle, rating = train.turbine.power_range if train.turbine else (0.0, 0.0)
     lapse, correction = _thin_air(mission, steps)
-    most = rating * lapse * turbine_boost
+    most = rating * lapse * turbine_boost * (train.turbine.health.power if train.turbine else 1.0)
     return Conditions(
         steps.durations,
         *drive,
         disc,
         given,
         per_mass,
+        per_mass_squared,
         hovering,
         np.maximum(steps.climb, 0) / 2,
         rotor,
@@ -256,11 +262,15 @@ def _thin_air(mission: Mission, steps: Steps) -> tuple[Array, Array]:
 
 
 class Rates(NamedTuple):
-    """The objective for each kg of fuel, each J that the batteries lose, and each J drawn."""
+    """The objective for each kg of fuel, each J that the batteries lose, and each J drawn.
+
+    `fixed` is what the block's duration costs, whatever the plan.
+    """
 
     fuel: float
     energy: float
     wear: float
+    fixed: float
 
     @classmethod
     def of(cls, mission: Mission, pack: Pack | None) -> Rates:
@@ -271,4 +281,7 @@ class Rates(NamedTuple):
             "co2": (accounts.fuel_co2, accounts.grid_co2, pack and pack.wear_co2),
             "cost": (accounts.fuel_price, accounts.electricity_price, pack and pack.wear_price),
         }[accounts.objective]
-        return cls(fuel or 0.0, (grid or 0.0) / accounts.charging_efficiency, wear or 0.0)
+        fixed = (
+            accounts.time_price * mission.flight.duration if accounts.objective == "cost" else 0.0
+        )
+        return cls(fuel or 0.0, (grid or 0.0) / accounts.charging_efficiency, wear or 0.0, fixed)

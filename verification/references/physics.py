@@ -12,6 +12,8 @@ from hemsim.model.arrays import Array
 from hemsim.model.battery import Battery
 from hemsim.model.maps import Map, SpeedMaps
 from hemsim.model.mission import Mission
+from hemsim.model.segments import Runway
+from hemsim.model.turbine import TurbineHealth
 
 _NO_BATTERY = Battery(0.0, (0.0, 0.0), 0.0, max_discharge_power=0.0)
 _IDENTITY = (0.0, 1.0, 0.0)
@@ -66,6 +68,9 @@ class Case:
 
         idle, most = turbine.power_range if turbine else (0.0, 0.0)
         most = most * (steps.density / 1.225) ** (turbine.lapse_exponent if turbine else 0)
+        health = turbine.health if turbine else TurbineHealth()
+        most = most * health.power
+        fuel = shared(turbine.fuel_map.coefficients if turbine else (0.0, 1e-7, 0.0))
         drive = _drive_power(mission)
         return cls(
             mission=mission,
@@ -77,7 +82,7 @@ class Case:
             gains=gains,
             motor=_motor_maps(mission, quadratic(drive, mission.aircraft.takeoff_mass)),
             generator=shared(train.generator.coefficients if train.generator else _IDENTITY),
-            fuel=shared(turbine.fuel_map.coefficients if turbine else (0.0, 1e-7, 0.0)),
+            fuel=health.fuel_flow * fuel,
             turbine_min=share * np.minimum(idle, most),
             turbine_max=share * most,
         )
@@ -146,6 +151,15 @@ class Case:
         return float(flows @ self.durations) * self.mission.powertrain.count
 
 
+def takeoff_power(mission: Mission, runway: Runway, density: Array) -> Array:
+    """Return the shaft power over mass squared, in W/kg², by Roskam's fit of take-off distance."""
+    parameter = np.roots([0.0149, 8.134, -runway.distance / 0.3048]).max()
+    pounds = mission.atmosphere.gravity / 9.80665 / 0.45359237  # the weight of 1 kg
+    wing_loading = pounds / (mission.aircraft.wing.area / 0.3048**2)
+    power_loading = parameter * density / 1.225 * runway.cl_max / wing_loading  # lb/hp
+    return 745.699872 * pounds / power_loading
+
+
 def _drive_power(mission: Mission) -> Array:
     """Forces at three masses fix the quadratic without the η formulas."""
     steps, aircraft = mission.steps, mission.aircraft
@@ -155,14 +169,18 @@ def _drive_power(mission: Mission) -> Array:
     lift = masses * (speed * steps.path_angle_rate + gravity * steps.cos_path_angle)
     drag = force * np.polynomial.polynomial.polyval(lift / force, aircraft.wing.polar)
     power = (drag + masses * (steps.acceleration + gravity * steps.sin_path_angle)) * speed
+    is_curved = steps.on_wing.copy()
     for regime, part in steps.parts:
         if regime.power_from == "rotor":
             raise ValueError("hover is not quadratic in mass")
         power[:, part] += regime.extra_drag * (force * speed)[part]
         if regime.power_from == "given":
             power[:, part] = regime.power + regime.power_per_mass * masses
+        if regime.runway:
+            power[:, part] = takeoff_power(mission, regime.runway, steps.density[part]) * masses**2
+            is_curved[part] = True
     empty, once, twice = power / mission.powertrain.count
-    bend = np.maximum((empty - 2 * once + twice) / 2, 0) * steps.on_wing
+    bend = np.maximum((empty - 2 * once + twice) / 2, 0) * is_curved
     return np.array([empty, (once - empty - bend) / masses[1], bend / masses[1] ** 2])
 
 

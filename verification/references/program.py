@@ -199,7 +199,7 @@ def add_flight(
         program.require(ca.vertcat(*spare), guess.fuel)
 
     rates, durations = Rates.of(mission, pack), main.conditions.duration[:block]
-    objective = rates.fuel * fuel
+    objective = rates.fuel * fuel + rates.fixed
     scale = rates.fuel * (first.mass - guess.states[block].mass)
     if pack and (rates.energy or rates.wear):
         power = drawn = path.battery[:block]

@@ -17,7 +17,7 @@ from scipy.optimize import lsq_linear
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from verification.references.conic import Answer
-from verification.references.physics import quadratic
+from verification.references.physics import quadratic, takeoff_power
 from verification.references.program import Program
 
 
@@ -90,7 +90,7 @@ def _engine(mission: Mission, mach: Array) -> tuple[Array, Array, Array]:
     power, limit = (turbine.scale,) * 2 if deck.corrected == "none" else (real, usual)
     flow = real if deck.corrected == "both" else turbine.scale
     fuel = np.array([flow * term / power**order for order, term in enumerate(terms)])
-    return fuel, idle * limit, most * limit
+    return turbine.health.fuel_flow * fuel, idle * limit, turbine.health.power * most * limit
 
 
 def _shaft_power(mission: Mission, problem: Program, mass: ca.SX) -> ca.SX:
@@ -112,7 +112,10 @@ def _shaft_power(mission: Mission, problem: Program, mass: ca.SX) -> ca.SX:
     for step, (speed, density) in enumerate(zip(steps.airspeed, steps.density, strict=True)):
         regime = regimes.get(step)
         if not steps.on_wing[step]:
-            shaft.append((regime.power + regime.power_per_mass * mass[step]) / train.count)
+            given = regime.power + regime.power_per_mass * mass[step]
+            if regime.runway:
+                given = float(takeoff_power(mission, regime.runway, density)) * mass[step] ** 2
+            shaft.append(given / train.count)
             spare.append(0)
             continue
         force = density * speed**2 * wing.area / 2

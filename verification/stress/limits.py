@@ -170,7 +170,12 @@ def audit(
     landing, rates = flight.states[block].mass, Rates.of(mission, main.pack)
     fuel = aircraft.takeoff_mass - landing
     drawn = main.parts.batteries * (flight.battery * main.conditions.duration)[:block]
-    terms = rates.fuel * fuel, rates.energy * drawn.sum(), rates.wear * drawn.clip(0).sum()
+    terms = (
+        rates.fuel * fuel,
+        rates.energy * drawn.sum(),
+        rates.wear * drawn.clip(0).sum(),
+        rates.fixed,
+    )
 
     needed = flight.fuel + reserves.contingency * fuel + reserves.fuel
     enough = needed if aircraft.auto_fuel else aircraft.fuel_mass
