@@ -25,7 +25,9 @@ in `plan_with_stops`, which is no longer smooth.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,9 @@ _STILL_WRONG = 0.2
 # A first pass that moves the masses by less than this share began beside its answer. Then only the
 # difference between the two has to be right, to the second share.
 _BESIDE, _OF_DIFFERENCE = 1e-4, 0.02
+# A flat optimum leaves the states far less certain than the fuel. So a change in them predicts no
+# step that is more than this many times as long.
+_MOST_STRETCH = 10.0
 # Times the dry mass. On too long a flight, the fuel needed to carry fuel would grow without end.
 _MOST_FUEL = 3.0
 ROUGH = 0.1  # a tolerance at which the first good schedule stands
@@ -75,7 +80,7 @@ class Drift(NamedTuple):
     """How an elastic plan changes with a small change of the design."""
 
     load: float  # kg of fuel
-    states: Array  # a row for each of `States`, and a column for each edge
+    states: Array | None  # a row for each of `States` and a column for each edge, if they are known
 
     @classmethod
     def between(cls, before: ElasticPlan, after: ElasticPlan) -> Drift:
@@ -84,8 +89,15 @@ class Drift(NamedTuple):
         load = new.mission.aircraft.fuel_mass - old.mission.aircraft.fuel_mass
         return cls(load, np.subtract(States.of(new.log), States.of(old.log)))
 
-    def times(self, factor: float) -> Drift:
-        return Drift(factor * self.load, factor * self.states)
+    @classmethod
+    def combined(cls, drifts: Sequence[Drift], factors: Sequence[float]) -> Drift:
+        """Return the sum of these changes, each times its factor."""
+        load, states = 0.0, []
+        for drift, factor in zip(drifts, factors, strict=True):
+            load += factor * drift.load
+            if drift.states is not None and abs(factor) <= _MOST_STRETCH:
+                states.append(factor * drift.states)
+        return cls(load, reduce(np.add, states) if len(states) == len(drifts) else None)
 
 
 def is_exact(mission: Mission) -> bool:
@@ -180,7 +192,7 @@ def _expected_states(
 ) -> States:
     """Return the states that the mission should have from `start` kg, judging by `near`."""
     mass, energy, temperature = States.of(near.trajectory.log)
-    if drift:
+    if drift and drift.states is not None:
         mass, energy, temperature = np.array((mass, energy, temperature)) + drift.states
     elif mission.has_real_cell:
         full = stages_of(mission)["energy_max"].item(0)

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -51,8 +51,6 @@ _PARTS = 8
 _ROUGH_WITH_CELL = 0.015
 # A step along one key is a finite difference if it is shorter than this, in scales.
 _DIFFERENCE = 1e-4
-# One difference predicts no step that is more than this many times as long.
-_MOST_STRETCH = 10.0
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -296,36 +294,48 @@ class Case:
         return plan_elastic(mission.reference) if mission.reference else None
 
 
+class _Difference(NamedTuple):
+    """A finite difference along one key."""
+
+    step: float
+    piece: Hashable  # in which both of its ends lie
+    drifts: list[Drift | None]  # for each mission, or None if it has no elastic plan
+
+
 class _Trends:
     """How the plans changed in the last finite difference along each key.
 
-    Gradients change little between iterates, so that predicts most of the next difference.
+    Gradients change little between iterates, so that predicts most of the next step.
     """
 
     def __init__(self, box: Box) -> None:
         self._box = box
-        self._last: dict[int, tuple[Candidate, Candidate]] = {}  # by key: before and after
+        self._last: dict[int, _Difference] = {}  # by key
 
     def record(self, near: Candidate, design: Candidate) -> None:
         """Keep this step, if it is a finite difference."""
-        keys = np.flatnonzero(design.x != near.x).tolist()
+        step = design.x - near.x
+        keys = np.flatnonzero(step).tolist()
         if len(keys) != 1 or design.piece != near.piece:
             return
         if self._box.distance(design.x, near.x) < _DIFFERENCE:
-            self._last[keys[0]] = near, design
+            pairs = zip(near.plans, design.plans, strict=True)
+            drifts = [Drift.between(old, new) if old and new else None for old, new in pairs]
+            self._last[keys[0]] = _Difference(step.item(keys[0]), near.piece, drifts)
 
     def drift(self, near: Candidate, x: Array, case: int) -> Drift | None:
-        """Return the change expected in one mission's plan, or None if no difference tells."""
-        keys = np.flatnonzero(x != near.x).tolist()
-        if len(keys) != 1 or keys[0] not in self._last:
-            return None
-        (key,) = keys
-        before, after = self._last[key]
-        old, new = before.plans[case], after.plans[case]
-        factor = float((x[key] - near.x[key]) / (after.x[key] - before.x[key]))
-        if not (old and new) or before.piece != near.piece or abs(factor) > _MOST_STRETCH:
-            return None
-        return Drift.between(old, new).times(factor)
+        """Return the change expected in one mission's plan, or None if no differences tell."""
+        drifts, stretches = [], []
+        for key, step in enumerate((x - near.x).tolist()):
+            if not step:
+                continue
+            last = self._last.get(key)
+            drift = last.drifts[case] if last and last.piece == near.piece else None
+            if last is None or drift is None:
+                return None
+            drifts.append(drift)
+            stretches.append(step / last.step)
+        return Drift.combined(drifts, stretches) if drifts else None
 
 
 class Program:

@@ -282,7 +282,9 @@ def _split_notes(
             f"{wanted} too, set accounting.objective to that."
         )
     # No split sees the tanks or the mass limits, which are the limits in kg.
-    keys = {each.key for each in binding if each.mission == flown.name and each.unit == "kg"}
+    in_kg = [each for each in binding if each.mission == flown.name and each.unit == "kg"]
+    # Less fuel cannot ease the zero-fuel mass, so that is no reason for another flight.
+    keys = {each.key for each in in_kg if each.limit != "zero_fuel_mass"}
     own = {(row.key, row.failure): row for row in flown.result.constraints if row.key in keys}
     if not own or (other := simulate(flown.document.build(), LEAST_LOAD)).violations:
         return
