@@ -30,6 +30,11 @@ def json_schema() -> dict[str, Any]:
         section["properties"]["extends"] = _PATH
         for name in names:
             section["properties"][name] = {"anyOf": [_PATH, section["properties"][name]]}
+    for variant in "ActualKeys", "WorstCaseKeys":
+        keys = definitions[variant]["properties"]
+        keys.update(
+            {name: {"anyOf": [_PATH, keys[name]]} for name in keys if name in FILE_SECTIONS}
+        )
     for name in FILE_SECTIONS:
         definitions[f"{name.title()}Keys"]["properties"]["extends"] = _PATH
     root["anyOf"] = [{"required": ["extends"]}, {"required": ["powertrain", "flight"]}]

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from hemsim.errors import Caution, KeyPath, dotted
-from hemsim.inputs.documents.compose import REFERENCE, REFERENCE_SECTIONS
+from hemsim.inputs.documents.compose import ACTUAL, REFERENCE, REFERENCE_SECTIONS, WORST_CASE
 from hemsim.inputs.documents.tree import Items, Table, Text
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import Reader
@@ -50,7 +50,7 @@ def left_behind(
 
     `before` is the tree as its files give it, and `changed` holds the keys that were then set.
     """
-    moved = [path for path in changed if _at(before, path) != _at(after, path)]
+    moved = [path for path in changed if node_at(before, path) != node_at(after, path)]
     for path in moved:
         if path[0] in REFERENCE_SECTIONS and _was_shared(before, after, path, changed):
             said = (
@@ -58,6 +58,11 @@ def left_behind(
                 f"change. To change both, set {dotted((REFERENCE, *path))} too."
             )
             yield path, Caution(said)
+        for variant in ACTUAL, WORST_CASE:
+            own = (variant, *path)
+            if node_at(after, own) is not None and not _is_set(own, changed):
+                said = f"{variant} has its own value of this key, which does not follow it."
+                yield path, Caution(said)
     for vehicle in (), (REFERENCE,):
         train = (*vehicle, "powertrain")
         for link in _LINKS if _is_set(train, moved) else ():
@@ -71,17 +76,17 @@ def _was_shared(before: Table, after: Table, path: KeyPath, changed: Collection[
     if path == ("aircraft", "payload") or _is_set((REFERENCE, *path), changed):
         return False
     section = path[:-1]
-    while section and _at(before, section) is None:
+    while section and node_at(before, section) is None:
         section = section[:-1]
-    if REFERENCE not in after or _at(before, (REFERENCE, *section)) is None:
+    if REFERENCE not in after or node_at(before, (REFERENCE, *section)) is None:
         return False
-    old = _value(before, path)
-    return bool(old == _value(before, (REFERENCE, *path)) and old != _value(after, path))
+    old = value_at(before, path)
+    return bool(old == value_at(before, (REFERENCE, *path)) and old != value_at(after, path))
 
 
-def _value(tree: Table, path: KeyPath) -> Any:
+def value_at(tree: Table, path: KeyPath) -> Any:
     """Return a key's value in SI units, which is its default if the tree lacks it."""
-    node = _at(tree, path)
+    node = node_at(tree, path)
     section = entry_at(path[:-1])
     if node is None and isinstance(section, type) and path[-1] in section.model_fields:
         node = section.model_fields[str(path[-1])].default
@@ -95,13 +100,13 @@ def _value(tree: Table, path: KeyPath) -> Any:
 def _is_for_one_size(tree: Table, vehicle: KeyPath, link: _Link) -> bool:
     """Return whether a mass or a map is given, counts, and holds for only one size of its part."""
     part = (*vehicle, "powertrain", link.name)
-    given = _at(tree, (*part, link.follower))
-    if not given or _at(tree, (*part, "scaling")):
+    given = node_at(tree, (*part, link.follower))
+    if not given or node_at(tree, (*part, "scaling")):
         return False
     if isinstance(given, Table):  # a straight line through 0 is the same for every size
-        return any(_value(tree, (*part, link.follower, key)) for key in given if key != "linear")
+        return any(value_at(tree, (*part, link.follower, key)) for key in given if key != "linear")
     # A part's mass counts only in a take-off mass that is built up from its parts.
-    return bool(_at(tree, (*vehicle, "aircraft", "empty_mass")))
+    return bool(node_at(tree, (*vehicle, "aircraft", "empty_mass")))
 
 
 def _unlinked(
@@ -109,7 +114,7 @@ def _unlinked(
 ) -> Iterator[tuple[KeyPath, Caution]]:
     """Yield a warning if only one of a size and its follower was changed."""
     follower = (*train, link.name, link.follower)
-    for key in [key for key in link.sizes if _at(tree, (*train, link.sized, key))]:
+    for key in [key for key in link.sizes if node_at(tree, (*train, link.sized, key))]:
         size = (*train, link.sized, key)
         said = link.warning.format(name=link.name, part=dotted(follower[:-1]), size=key)
         if (size in moved or (*size, 1) in moved) and not _is_set(follower, changed):
@@ -123,7 +128,7 @@ def _is_set(path: KeyPath, changed: Collection[KeyPath]) -> bool:
     return any(each[: len(path)] == path[: len(each)] for each in changed)
 
 
-def _at(node: Any, path: KeyPath) -> Any:
+def node_at(node: Any, path: KeyPath) -> Any:
     """Return the node at a key, or None if the tree has no such key."""
     for part in path:
         if isinstance(node, Items) and isinstance(part, int) and part < len(node):

@@ -2,7 +2,8 @@
 
 Loading has three stages. `Document.read` gathers the files and the overrides into one tree of text.
 `validate` checks that tree against the schema and converts its units. `build_mission` makes the
-model objects, and checks what each section needs of the others.
+model objects, and checks what each section needs of the others. The last two are repeated for an
+`actual` and a `worst_case` (variants.py).
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import MissionKeys, build_mission
 from hemsim.inputs.sections.validation import validate
 from hemsim.inputs.values.fields import NAME
+from hemsim.inputs.variants import check_variants, with_variants, without_variants
 from hemsim.model.mission import Mission
 
 PathOrMapping: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -72,7 +74,15 @@ class Document:
         return other
 
     def build(self) -> Mission:
-        context = Context(self.tree, self.sources)
+        """Return the mission, or raise one `InputError` with all the faults that were found."""
+        whole = Context(self.tree, self.sources)
+        check_variants(whole)
+        context = Context(without_variants(self.tree), self.sources, faults=whole.faults)
         for key, caution in left_behind(self.original, self.tree, self.changes):
             context.note(key, caution)
+        model = build_mission(validate(context), self.name, context)
+        return with_variants(model, whole, self._build_variant)
+
+    def _build_variant(self, tree: Table, variant: KeyPath) -> Mission:
+        context = Context(tree, self.sources, variant=variant)
         return build_mission(validate(context), self.name, context)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 import re
@@ -10,12 +11,20 @@ from typing import Any
 import yaml
 
 from hemsim.errors import KeyPath
-from hemsim.inputs.documents.compose import REFERENCE
+from hemsim.inputs.documents.compose import REFERENCE, WORST_CASE
 from hemsim.inputs.documents.sources import CSV_LIMIT
+from hemsim.inputs.documents.tree import Table
 from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.base import Section
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS, Words
+from hemsim.inputs.variants import (
+    REFERENCE_WORST_CASE,
+    VARIANTS,
+    changes_at,
+    merged_tree,
+    without_variants,
+)
 
 HEADING = "# Written by hemsim with every input resolved. The next run here replaces it.\n"
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -37,12 +46,45 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
                 return os.path.normpath(node.path).encode(errors="replace").decode()
             name = _copy_name(path)
             if node.path in document.sources.files:  # not so for a part that goes unused
-                files[name] = document.sources.read(node.path, CSV_LIMIT).data
+                data = document.sources.read(node.path, CSV_LIMIT).data
+                while files.setdefault(name, data) != data:  # a variant has a table of its own
+                    name = name.replace(".csv", "-variant.csv")
             return name
         return entry.clean(node) if isinstance(entry, Words) else _plain(node)
 
-    tree = {"name": document.name, **walk(document.tree, ())}
+    tree = {"name": document.name, **walk(without_variants(document.tree), ())}
+    model = copy.deepcopy(tree)
+    for variant in VARIANTS:
+        changes = changes_at(document.tree, variant)
+        if changes is None:
+            continue
+        merged = walk(merged_tree(document.tree, variant), ())
+        if variant == REFERENCE_WORST_CASE:
+            written = _differences(model[REFERENCE], merged[REFERENCE], changes)
+            if "disturbance" in changes:
+                bounds = changes["disturbance"] or ()
+                written["disturbance"] = {key: merged["disturbance"].get(key) for key in bounds}
+            tree[REFERENCE][WORST_CASE] = written
+        else:
+            tree[variant[0]] = _differences(model, {"name": document.name, **merged}, changes)
     return yaml.dump(tree, Dumper=_DUMPER, **_STYLE), files
+
+
+def _differences(model: dict[str, Any], merged: dict[str, Any], given: Any) -> dict[str, Any]:
+    """Return the keys that make `merged` of `model`, with all that the variant itself has `given`.
+
+    A key that the variant has dropped is null.
+    """
+    written: dict[str, Any] = {key: None for key in model if key not in merged}
+    for key, value in merged.items():
+        if key not in given and value == model.get(key):
+            continue
+        if isinstance(value, dict) and isinstance(model.get(key), dict):
+            inner = given.get(key)
+            is_partial = isinstance(inner, Table) and not inner.whole
+            value = _differences(model[key], value, inner if is_partial else {})
+        written[key] = value
+    return written
 
 
 def _copy_name(path: KeyPath) -> str:

@@ -1,4 +1,4 @@
-"""How the real drive power departs from the planned one.
+"""How the real drive power departs from the planned one, and the gauge from the true charge.
 
 The plant multiplies each step's demand by a factor that no planner knows in advance. It is a steady
 bias, and noise that wanders as gusts and errors of the model would.
@@ -22,10 +22,11 @@ class Disturbance:
     demand_noise: float = 0.0
     correlation_time: float = 0.0
     seed: int = 0
+    soc_error: float = 0.0  # what the gauge reads above the true state of charge
 
     @property
     def active(self) -> bool:
-        return bool(self.demand_bias or self.demand_noise)
+        return bool(self.demand_bias or self.demand_noise or self.soc_error)
 
     @property
     def likely_share(self) -> float:

@@ -20,7 +20,7 @@ import numpy as np
 from hemsim.errors import dotted, quoted
 from hemsim.model.accounting import Accounting
 from hemsim.model.aircraft import Aircraft, MassRange
-from hemsim.model.arrays import Array, Indices, quadratic_at
+from hemsim.model.arrays import Array, Indices, PerStep, quadratic_at
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.battery import ROOM_TEMPERATURE
 from hemsim.model.disturbance import Disturbance
@@ -92,6 +92,20 @@ class Origin(NamedTuple):
     lightest: float
 
 
+class DemandFactors(NamedTuple):
+    """Known multiples of the block's drive power, where it is positive and where it is negative."""
+
+    thrust: PerStep
+    recovery: PerStep
+
+
+class SlowBurn(NamedTuple):
+    """The aircraft whose burn of fuel a worst case takes, since a faster one would lighten it."""
+
+    model: Mission  # at the least demand that it may meet
+    lightest: float  # kg, below which no flight of it can be
+
+
 class Branches(NamedTuple):
     """One failure's branches from several edges.
 
@@ -147,6 +161,11 @@ class Mission:
     spellings: Mapping[str, str] = field(default_factory=dict)  # keys written another way
     failures: tuple[Failure, ...] = ()
     origin: Origin | None = None  # only a failure's branch has one
+    actual: Mission | None = None  # what the plant flies, of which no strategy is told
+    worst_case: Mission | None = None  # the hardest `actual` that must still be flown
+    # These two are set only by model/variants.py.
+    demand_factors: DemandFactors | None = None
+    slow_burn: SlowBurn | None = None
     cache: Cache = field(default_factory=Cache, init=False, repr=False, compare=False)
 
     # The flight
@@ -320,6 +339,8 @@ class Mission:
         mass, energy = self.aircraft.takeoff_mass, self.initial_energy
         mission = self._after(failure, sampled.flight, mass, energy, None)
         mission.cache.steps = sampled.steps
+        if mission.slow_burn:
+            mission.slow_burn.model.cache.steps = sampled.steps
         return Branches(mission, sampled.rows, sampled.offsets)
 
     def _after(
@@ -348,6 +369,11 @@ class Mission:
         if rotor:
             rotor = replace(rotor, disk_area=rotor.disk_area * train.fans / self.powertrain.count)
         aircraft = Aircraft(mass, whole.fuel_mass - (whole.takeoff_mass - mass), whole.wing, rotor)
+        slow_burn = self.slow_burn
+        if slow_burn:
+            model = slow_burn.model
+            after = model._after(failure, flight, mass, model.initial_energy, None)
+            slow_burn = slow_burn._replace(model=after)
         return replace(
             self,
             name=failure.name,
@@ -364,6 +390,10 @@ class Mission:
             spellings=spellings,
             failures=(),
             origin=self._origin(failure),
+            actual=None,
+            worst_case=None,
+            demand_factors=None,
+            slow_burn=slow_burn,
         )
 
     def _origin(self, failure: Failure) -> Origin:
@@ -390,11 +420,11 @@ class Mission:
         """Return a copy with this many kg of fuel on board."""
         aircraft = self.aircraft.with_fuel(fuel)
         if self._demand_holds_for(aircraft):
-            return self._twin(aircraft=aircraft)
+            return self.twin(aircraft=aircraft)
         return self.changed(aircraft=aircraft)
 
     def with_disturbance(self, disturbance: Disturbance) -> Mission:
-        return self._twin(disturbance=disturbance)
+        return self.twin(disturbance=disturbance)
 
     def _demand_holds_for(self, aircraft: Aircraft) -> bool:
         """Return whether nothing that is fitted or looked up would change with that fuel load."""
@@ -409,7 +439,7 @@ class Mission:
             return self._propeller_masses().heaviest > heavier
         return fan.propeller is None
 
-    def _twin(self, **parts: Any) -> Mission:
+    def twin(self, **parts: Any) -> Mission:
         """Return a copy that shares all that has been worked out. It must not depend on `parts`."""
         twin = copy.copy(self)
         cache = Cache(self.steps, self.drive_power, self.demand, built=self.cache.built)
@@ -433,6 +463,8 @@ class Mission:
             stands_in=self.stands_in or self.powertrain.battery is not None,
             failures=tuple(failures),
             cautions=(*self.cautions, *cautions),
+            actual=self.actual and self.actual.turbine_only(),
+            worst_case=self.worst_case and self.worst_case.turbine_only(),
         )
 
     def changed(self, **parts: Any) -> Mission:

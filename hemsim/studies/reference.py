@@ -11,9 +11,15 @@ from hemsim.model.mission import Mission
 
 Value = TypeVar("Value")
 
-_INPUTS = attrgetter(
-    *(each.name for each in fields(Mission) if each.name not in ("notes", "cache"))
-)
+_NO_INPUTS = ("notes", "cache", "actual", "worst_case")
+_OWN_INPUTS = attrgetter(*(each.name for each in fields(Mission) if each.name not in _NO_INPUTS))
+
+
+def _inputs(mission: Mission | None) -> object:
+    """Return all that a mission's flight depends on, as values that can be compared."""
+    if mission is None:
+        return None
+    return _OWN_INPUTS(mission), _inputs(mission.actual), _inputs(mission.worst_case)
 
 
 class LastReference(Generic[Value]):
@@ -24,7 +30,7 @@ class LastReference(Generic[Value]):
         self._last: tuple[object, Value] | None = None
 
     def __call__(self, mission: Mission) -> Value:
-        last, inputs = self._last, mission.reference and _INPUTS(mission.reference)
+        last, inputs = self._last, _inputs(mission.reference)
         if last is None or inputs is None or inputs != last[0]:
             last = self._last = inputs, self.fly(mission)
         return last[1]

@@ -20,12 +20,16 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 FILE_SECTIONS = ("aircraft", "powertrain", "flight")
 REFERENCE, REFERENCE_SECTIONS = "reference", FILE_SECTIONS[:2]
+ACTUAL, WORST_CASE = "actual", "worst_case"
 # The mappings that may have the key `extends`.
 EXTENSIBLE = (
     (),
     *((name,) for name in (*FILE_SECTIONS, REFERENCE)),
     *((REFERENCE, name) for name in REFERENCE_SECTIONS),
 )
+
+# The mappings whose aircraft, powertrain or flight may be the path of a file.
+_HOLD_SECTIONS = ((), (REFERENCE,), (ACTUAL,), (WORST_CASE,), (REFERENCE, WORST_CASE))
 
 Chain: TypeAlias = tuple[str, ...]  # the files that led here
 
@@ -92,8 +96,10 @@ class Composer(NamedTuple):
         node = respell(self._as_node(value, place, is_yaml=True), keys)
         if path == (REFERENCE,):
             node = self._reference(node)
-        elif path[-1] in FILE_SECTIONS and path[:-1] in ((), (REFERENCE,)):
+        elif path[-1] in FILE_SECTIONS and path[:-1] in _HOLD_SECTIONS:
             node = self._section(node, str(path[-1]), ())
+        elif path in _HOLD_SECTIONS and isinstance(node, Table):
+            node = self._with_sections(node, ())
         return cast(Table, replace(root, self.keys, path, 0, node, place))
 
     def _as_node(self, value: Any, place: Place, is_yaml: bool, depth: int = 0) -> Node:
@@ -154,14 +160,21 @@ class Composer(NamedTuple):
             return node
         return _vehicle_of(self._read(node.path, "", (REFERENCE,), node.place, REFERENCE))
 
-    def _expand(self, table: Table, section: str, chain: Chain) -> Table:
+    def _with_sections(self, table: Table, chain: Chain) -> Table:
+        """Return a copy in which each section that names or extends a file has been read."""
         table = table.copy()
-        if not section:
-            for name in FILE_SECTIONS:
-                if name in table:
-                    table[name] = self._section(table[name], name, chain)
-            if REFERENCE in table and REFERENCE not in chain:
-                table[REFERENCE] = self._reference(table[REFERENCE])
+        for name in FILE_SECTIONS:
+            if name in table:
+                table[name] = self._section(table[name], name, chain)
+        for name in ACTUAL, WORST_CASE:
+            if isinstance(table.get(name), Table):
+                table[name] = self._with_sections(table[name], chain)
+        return table
+
+    def _expand(self, table: Table, section: str, chain: Chain) -> Table:
+        table = table.copy() if section else self._with_sections(table, chain)
+        if not section and REFERENCE in table and REFERENCE not in chain:
+            table[REFERENCE] = self._reference(table[REFERENCE])
         if "extends" not in table:
             return table
         parent = table.pop("extends")

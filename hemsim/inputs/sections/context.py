@@ -48,6 +48,7 @@ class Context:
     cautions: list[str] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)  # see `Mission.key`
+    variant: KeyPath = ()  # the key of the section that was merged into `tree`, such as `actual`
 
     def under(self, name: str) -> Context:
         """For the sections inside `name`, as the reference's are."""
@@ -68,7 +69,13 @@ class Context:
 
     def fault(self, error: BadValueError) -> None:
         key = (*self.prefix, *error.path)
-        self.faults.append(InputError(str(error), locate(self.tree, key)[0], dotted(key)))
+        self.faults.append(InputError(str(error), locate(self.tree, key)[0], self._spelt(key)))
+
+    def _spelt(self, key: KeyPath) -> str:
+        """Return a key of `tree` as the file spells it."""
+        if self.variant[:1] == key[:1]:  # the reference's worst case, which lies inside it
+            key = key[1:]
+        return dotted((*self.variant, *key))
 
     def note(self, key: KeyPath, text: str) -> None:
         """Tell the user, once. A `Caution` is repeated as a warning by every result."""
@@ -97,7 +104,7 @@ class Context:
 
     def last(self, name: str) -> list[Any]:
         """A place for one thing, which a mission leaves for the next built from these files."""
-        return self.sources.remember(("last", name), lambda: [None])
+        return self.sources.remember(("last", self.variant, name), lambda: [None])
 
     def again(
         self, name: str, inputs: tuple[object, ...], build: Callable[[Context], Value]
@@ -132,7 +139,7 @@ class Context:
         full = (*self.prefix, *key)
 
         def read(each: str) -> Source:
-            return self.sources.read(each, CSV_LIMIT, locate(self.tree, full)[0], dotted(full))
+            return self.sources.read(each, CSV_LIMIT, locate(self.tree, full)[0], self._spelt(full))
 
         given = read(path) if isinstance(path, str) else [read(each) for each in path]
         value, notes = self.sources.remember(

@@ -32,6 +32,7 @@ from hemsim.inputs.sections.powertrain import PARTS, PowertrainKeys, build_power
 from hemsim.inputs.sections.segments import note_odd_altitudes
 from hemsim.inputs.sections.settings import (
     AtmosphereKeys,
+    BoundKeys,
     DisturbanceKeys,
     RulesKeys,
     SimulationKeys,
@@ -46,11 +47,31 @@ from hemsim.model.powertrain import Powertrain
 from hemsim.model.steps import Simulation
 
 
+class ActualKeys(Section):
+    """How the real flight differs from the planned one. It is merged onto the mission."""
+
+    aircraft: AircraftKeys | None = None
+    powertrain: PowertrainKeys | None = None
+    atmosphere: AtmosphereKeys | None = None
+    flight: FlightKeys | None = None
+    reserves: ReservesKeys | None = None
+    disturbance: DisturbanceKeys | None = None
+
+
+class WorstCaseKeys(Section):
+    """The hardest aircraft and disturbance that must still be flown. It is merged likewise."""
+
+    aircraft: AircraftKeys | None = None
+    powertrain: PowertrainKeys | None = None
+    disturbance: BoundKeys | None = None
+
+
 class VehicleKeys(Section):
     """An aircraft and its powertrain. As `reference`, the one that the mission's own must beat."""
 
     aircraft: AircraftKeys | None = None
     powertrain: PowertrainKeys
+    worst_case: WorstCaseKeys | None = None  # this and `actual` are read by inputs/variants.py
 
 
 class MissionKeys(VehicleKeys):
@@ -67,10 +88,11 @@ class MissionKeys(VehicleKeys):
     solver: SolverKeys = default({})
     rules: RulesKeys = default({})
     disturbance: DisturbanceKeys = default({})
+    actual: ActualKeys | None = None
 
 
 # All other sections are the route, which is the same whichever aircraft flies it.
-_OF_VEHICLES = {"aircraft", "powertrain", "name", "accounting", "reference"}
+_OF_VEHICLES = {"aircraft", "powertrain", "name", "accounting", "reference", "actual", "worst_case"}
 _ROUTE = [name for name in MissionKeys.model_fields if name not in _OF_VEHICLES]
 
 
@@ -100,6 +122,7 @@ def build_mission(spec: MissionKeys, name: str, context: Context) -> Mission:
     last = context.last("mission")
     _divide(draft, last[0], context)
     timed = context.again("paths", sections, lambda apart: attempt(_check_paths, draft, apart))
+    attempt(_check_gauge, draft.disturbance, trains)
     if context.faults:
         raise InputError.of_all(context.faults)
     _note_unused(draft, trains, context)
@@ -194,6 +217,18 @@ def _check_paths(mission: Mission, context: Context) -> tuple[Failure, ...]:
     failures = measured(mission, context)
     note_odd_altitudes(mission, context)
     return failures
+
+
+def _check_gauge(disturbance: Disturbance, trains: list[Powertrain]) -> None:
+    """Raise if the gauge reads so high that a battery would really start below its range."""
+    for battery in filter(None, (each.battery for each in trains)):
+        room = battery.initial_soc - battery.soc_range[0]
+        if disturbance.soc_error > 0 and disturbance.soc_error >= room:
+            problem = (
+                f"the gauge reads {battery.initial_soc:.1%} at the start, so the true charge would "
+                f"not be above powertrain.battery.soc_range; expected less than {room:.1%}"
+            )
+            raise BadValueError(("disturbance", "soc_error"), problem)
 
 
 def _needs(spec: MissionKeys) -> frozenset[str]:

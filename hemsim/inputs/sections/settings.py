@@ -1,6 +1,6 @@
 """The small sections: `atmosphere`, `simulation`, `solver`, `rules` and `disturbance`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated, get_args
 
 from hemsim.errors import BadValueError, quoted
@@ -74,13 +74,30 @@ class RulesKeys(Section):
     ecms_price: Annotated[float, Measure(units.FUEL_PER_ENERGY, least="0")] | None = None
 
 
-class DisturbanceKeys(Section):
-    """How the plant's drive power differs from the planner's."""
+Bias = Annotated[float, Measure(units.FRACTION, least="-1", most="1")]
+# A controller takes a reading that is further than this outside a battery for one in other units.
+GaugeError = Annotated[float, Measure(units.FRACTION, least="-10 %", most="10 %")]
 
-    demand_bias: Annotated[float, Measure(units.FRACTION, least="-1", most="1")] = default("0")
+
+class BoundKeys(Section):
+    """The most by which the demand may stray either way, and by which the gauge may read high."""
+
+    demand_bias: Bias = default("0")
+    soc_error: GaugeError = default("0")
+
+
+class DisturbanceKeys(Section):
+    """How the plant's drive power differs from the planner's, and its gauge from the truth."""
+
+    demand_bias: Bias = default("0")
     demand_noise: Fraction = default("0")
     correlation_time: Time = default("300 s")
     seed: Annotated[int, Whole(0, 2**32 - 1)] = default("0")
+    soc_error: GaugeError = default("0")
+
+    @classmethod
+    def unused(cls, given: Collection[str]) -> Collection[str]:
+        return ("soc_error",)  # so that an earlier release can read a saved mission without one
 
 
 _SIMULATION = ("simulation",)

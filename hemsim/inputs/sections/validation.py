@@ -21,6 +21,9 @@ from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import MissionKeys
 from hemsim.inputs.values.fields import COMMA_HINT, Reader
 
+# The sections whose keys only repeat those of others.
+_REPEATING = {"reference", "columns", "actual", "worst_case"}
+
 
 def validate(context: Context) -> MissionKeys:
     """Faults go to the context, and what is sound is kept, so that it can be checked further."""
@@ -126,7 +129,8 @@ def unknown_key(path: KeyPath) -> str:
 def homes_of(word: str) -> list[KeyPath]:
     """Every key of the schema that ends in this word, but for those that only repeat others."""
     keys = [key for key in all_keys() if key[-1] == word]
-    keys = [key for key in keys if not {"reference", "columns"} & {*key[:-1]}]
+    keys = [key for key in keys if _REPEATING.isdisjoint(key[:-1])]
+    keys = [key for key in keys if key != ("reference", "worst_case")]
     keys = [key for key in keys if key[:-1][:2] != ("reserves", "segments")]
     # A failure and a boost borrow words such as `count` and `motor`, whose first home is elsewhere.
     first = [key for key in keys if not {"failures", "boost"} & {*key[:-1]}]

@@ -144,7 +144,8 @@ def _could_set(path: KeyPath, cell: str) -> bool:
 
 
 def _nearest_key(name: str) -> str:
-    own = (each for each in _known().items() if not each[1].startswith("reference."))
+    repeating = ("reference.", "actual.", "worst_case.")
+    own = (each for each in _known().items() if not each[1].startswith(repeating))
     endings = [known for letters, known in own if name and letters.endswith(name)]
     return endings[0] if len(endings) == 1 else ""
 
