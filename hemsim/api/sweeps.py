@@ -26,8 +26,9 @@ from hemsim.simulation.loop import Progress
 from hemsim.studies.sweeps import sweeping
 from hemsim.studies.sweeps.folder import MANIFEST, PARTIAL, TABLE
 from hemsim.studies.sweeps.job import Job
+from hemsim.studies.sweeps.monte_carlo import MonteCarlo, monte_carlo
 from hemsim.studies.sweeps.points import EvenRows
-from hemsim.studies.sweeps.sweeping import SweepRow
+from hemsim.studies.sweeps.rows import SweepRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,8 +46,9 @@ class Sweep(list[SweepRow]):
     def to_dataframe(self) -> Any:
         """The columns of `sweep.csv`, and then the numbers of each key with a unit."""
         header, *lines = csv.reader(io.StringIO(self._files[TABLE].decode()))
+        always_text = "warnings", self._job.heading("violations")
         columns: dict[str, Sequence[object]] = {
-            name: cells if name == "warnings" else _typed(cells)
+            name: cells if name in always_text else _typed(cells)
             for name, *cells in zip(header, *lines, strict=True)
         }
         for key in self._job.points.keys:
@@ -59,6 +61,15 @@ class Sweep(list[SweepRow]):
         frame = common.pandas().DataFrame(columns | {"reason": [row.reason for row in self._flown]})
         places = {(row.point, row.strategy): place for place, row in enumerate(self._flown)}
         return frame.iloc[[places[row.point, row.strategy] for row in self]].reset_index(drop=True)
+
+    def monte_carlo(self) -> MonteCarlo:
+        """The statistics over seeds, whose `spreads`, `limits` and `regrets` are the CSV files'."""
+        if not self:
+            raise InputError("this sweep has no rows to take statistics of")
+        found = monte_carlo(self)
+        if found is None:
+            raise InputError("these statistics need a sweep that varies disturbance.seed")
+        return found
 
     def plot(self, *, units: str = "si") -> Figure:
         common.import_matplotlib()

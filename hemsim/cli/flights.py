@@ -253,9 +253,8 @@ def sweep(
     """
     from hemsim.inputs.loader import Document
     from hemsim.report import folders, outputs
-    from hemsim.report.precision import TERMINAL
-    from hemsim.report.sweep_text import Swept, spread_table, sweep_text
-    from hemsim.report.tables import terminal_table
+    from hemsim.report.monte_carlo_text import monte_carlo_text
+    from hemsim.report.sweep_text import Swept, sweep_text
     from hemsim.studies.sweeps import sweeping
 
     document = Document.read(path, settings, "--set")
@@ -270,12 +269,12 @@ def sweep(
         stop.add_note("The finished rows are kept; run the same command to carry on.")
         raise
 
-    swept, text = Swept.of(job, rows, units), sweep_text(rows)
-    if swept.spreads:
-        table = spread_table(swept.spreads, job.baseline, swept.measure, units, TERMINAL)
-        text += "\n" + terminal_table(*table)
+    swept = Swept.of(job, rows, units)
+    text = sweep_text(rows) + monte_carlo_text(swept, job.baseline)
     files = outputs.sweep_files(folder, swept, job, formats, options.command())
     folders.save(folder, files, [document], outdated)
     console.show(text)
     console.warn_all(job.cautions())
+    if swept.monte_carlo:
+        console.warn_all(swept.monte_carlo.warnings)
     console.note(f"Wrote {folder}")

@@ -29,7 +29,8 @@ log = logging.getLogger("hemsim")
 Contents = dict[Path, str | bytes]
 
 TRACE, SUMMARY, MISSION = "trace.csv", "summary.json", "mission.yaml"
-DESIGN, RANGES, SPREADS = "design.json", "payload-range.csv", "monte-carlo.csv"
+DESIGN, RANGES = "design.json", "payload-range.csv"
+SPREADS, LIMITS, REGRETS = "monte-carlo.csv", "monte-carlo-limits.csv", "monte-carlo-regret.csv"
 COMPARISONS = {"comparison.csv": "csv", "comparison.md": "markdown", "comparison.json": "json"}
 
 _TRACE_OPENING = b"time_s,altitude_m,tas_m_s,mass_kg,"
@@ -44,6 +45,8 @@ _OPENINGS = {
     "comparison.json": b'[\n  {\n    "format": 1,\n    "mission": ',
     PAGE: OPENING.encode(),
 }
+# These begin with the varied keys, so each is known by a later column.
+_STATISTICS = {SPREADS: b",broken_percent,", LIMITS: b",worst_amount,", REGRETS: b",mean_regret,"}
 _FLIGHT_PLOTS = ("profile", "power", "soc", "battery", "fuel")
 
 
@@ -56,7 +59,7 @@ class _Study(NamedTuple):
 
 def mission_folders(names: Iterable[str]) -> list[str]:
     """A folder for each mission of a comparison or a design."""
-    return distinct_names(names, taken=(*_OPENINGS, SPREADS, TABLE, MANIFEST))
+    return distinct_names(names, taken=(*_OPENINGS, *_STATISTICS, TABLE, MANIFEST))
 
 
 def failure_files(names: Iterable[str]) -> list[str]:
@@ -110,7 +113,10 @@ def abandoned_sweep(folder: Path) -> set[Path]:
     if not _read(folder / MANIFEST) or _read(folder / TABLE):
         return set()
     files = _plots(folder, ["sweep"]) | set(filter(_ours, [folder / PAGE]))
-    return files | ({folder / SPREADS} if b",broken_percent," in _read(folder / SPREADS) else set())
+    for name, column in _STATISTICS.items():
+        if column in _read(folder / name):
+            files.add(folder / name)
+    return files
 
 
 def _stale(folder: Path, contents: Contents, changed: set[Path]) -> Iterator[Path]:

@@ -17,7 +17,9 @@ from hemsim.inputs.resolved import HEADING, resolve
 from hemsim.report.comparison_text import comparison_text
 from hemsim.report.folders import (
     COMPARISONS,
+    LIMITS,
     MISSION,
+    REGRETS,
     SPREADS,
     SUMMARY,
     TRACE,
@@ -25,9 +27,10 @@ from hemsim.report.folders import (
     failure_files,
     mission_folders,
 )
+from hemsim.report.monte_carlo_text import lines_csv
 from hemsim.report.page import PAGE
 from hemsim.report.page.layout import draw
-from hemsim.report.sweep_text import Swept, spread_csv
+from hemsim.report.sweep_text import Swept
 from hemsim.report.units import SI, Units
 from hemsim.simulation.result import Result
 from hemsim.simulation.trace import Trace, trace_of
@@ -117,8 +120,12 @@ def sweep_files(
     folder: Path, swept: Swept, job: Job, formats: Sequence[str], command: str
 ) -> Contents:
     files: dict[str, str | bytes] = {}
-    if found := swept.spreads:
-        files[SPREADS] = spread_csv(found)
+    statistics = swept.monte_carlo
+    if statistics:
+        files[SPREADS] = lines_csv(statistics.spreads)
+        files[LIMITS] = lines_csv(statistics.limits)
+        if statistics.regrets:
+            files[REGRETS] = lines_csv(statistics.regrets)
     if formats:
         from hemsim.report.page.sweep import sweep_page
         from hemsim.report.plots.sweep import sweep_figure

@@ -15,16 +15,15 @@ from functools import cached_property
 
 import numpy as np
 
-from hemsim.files import csv_text
 from hemsim.model.arrays import Array
-from hemsim.report.labels import Measure, measure, shown_value
-from hemsim.report.precision import Precision
+from hemsim.report.labels import Measure, measure
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
-from hemsim.studies.sweeps.points import LABEL, SEED
-from hemsim.studies.sweeps.sweeping import Spread, SweepRow, spreads
+from hemsim.studies.sweeps.monte_carlo import MonteCarlo, monte_carlo
+from hemsim.studies.sweeps.points import LABEL, seed_key
+from hemsim.studies.sweeps.rows import SweepRow
 from hemsim.wording import in_words
 
 # How the message of each broken limit ends. Where it names two keys, the first names the limit.
@@ -34,7 +33,7 @@ _GOVERNED = re.compile(rf" See ({_KEY})(?: and {_KEY})?\.(?= |$)")
 _TASK = re.compile(
     r"flight(\.(range|track|waypoints|power_profile)\b.*|\.segments|\b.*\.(distance|duration))?"
     r"|(reference\.)?aircraft\.(payload|takeoff_mass)"
-    r"|(atmosphere|reserves|failures|disturbance)\b.*"
+    r"|(atmosphere|reserves|failures|disturbance|actual|worst_case)\b.*"
     r"|accounting\.(?!objective).*"
 )
 _MOST_BEST = 12  # lines on a terminal
@@ -60,8 +59,10 @@ class Swept:
         return cls(job.document.name, rows, units, currency)
 
     @cached_property
-    def spreads(self) -> list[Spread]:
-        return spreads(self.rows) if SEED in self.rows[0].values else []
+    def monte_carlo(self) -> MonteCarlo | None:
+        """The statistics over seeds, or None unless a seed is varied and some run was flown."""
+        found = monte_carlo(self.rows)
+        return found if found and found.spreads else None
 
     @cached_property
     def keys(self) -> list[str]:
@@ -128,8 +129,8 @@ def by_limit(rows: Iterable[SweepRow]) -> dict[str, list[SweepRow]]:
 
 def task_keys(rows: Sequence[SweepRow]) -> list[str]:
     """The varied keys that change what is asked of the aircraft, such as its range or payload."""
-    keys = filter(_TASK.fullmatch, rows[0].values)
-    return [key for key in keys if key == SEED or len({row.values[key] for row in rows}) > 1]
+    keys, seed = filter(_TASK.fullmatch, rows[0].values), seed_key(rows[0].values)
+    return [key for key in keys if key == seed or len({row.values[key] for row in rows}) > 1]
 
 
 def best_runs(rows: Sequence[SweepRow]) -> list[SweepRow]:
@@ -144,7 +145,7 @@ def best_runs(rows: Sequence[SweepRow]) -> list[SweepRow]:
         return tuple(row.values[key] for key in tasks)
 
     own = [row for row in rows if row.strategy != REFERENCE]
-    if SEED in tasks or (tasks and len({*map(group, own)}) == len(own)):
+    if seed_key(tasks) or (tasks and len({*map(group, own)}) == len(own)):
         return []
     best: dict[tuple[str, ...], SweepRow] = {}
     for row in filter(lambda each: each.flown, own):
@@ -163,7 +164,7 @@ def sweep_text(rows: Sequence[SweepRow]) -> str:
     if not any(row.flown and row.strategy != REFERENCE for row in rows):
         but = " but the reference's" * any(row.flown for row in rows)
         lines.append(f"No run was feasible{but}.")
-    elif tasks and SEED not in rows[0].values and not 0 < len(found) <= _MOST_BEST:
+    elif tasks and not seed_key(rows[0].values) and not 0 < len(found) <= _MOST_BEST:
         lines.append(f"No run is singled out, since the task itself changes with {tasks}.")
         found = []
     for best in found:
@@ -176,44 +177,3 @@ def sweep_text(rows: Sequence[SweepRow]) -> str:
 def _setting(row: SweepRow) -> str:
     values = ", ".join(f"{key}={value}" for key, value in row.values.items() if value)
     return f"{row.strategy} with {values or 'the mission as it is'}"
-
-
-def spread_table(
-    spreads: Sequence[Spread], baseline: str, shown: Measure, units: Units, precision: Precision
-) -> tuple[list[str], list[list[str]]]:
-    """Return the header, and a row of Monte Carlo statistics for each setting and strategy."""
-    columns = [
-        (key, [shown_value(key, each.values[key], units) for each in spreads])
-        for key in spreads[0].values
-    ]
-    columns += [
-        ("Strategy", [each.strategy for each in spreads]),
-        ("Flights", [str(each.flights) for each in spreads]),
-        ("Broke a limit (%)", precision.column((each.broken_percent for each in spreads), 1)),
-    ]
-    statistics = [each.of(shown.figure) for each in spreads]
-    places = places_for(*(mean for mean, *_ in statistics), figures=5)
-    titles = (f"Mean {shown.word}{shown.in_unit}", "P5", "P50", "P95")
-    for title, values in zip(titles, zip(*statistics, strict=True), strict=True):
-        columns.append((title, precision.column(values, places)))
-    if baseline:
-        columns.append((f"Saving vs {baseline} (%)", _mean_savings(spreads, precision)))
-        columns.append(("Pairs", [str(each.pairs) for each in spreads]))
-    header, cells = zip(*columns, strict=True)
-    return list(header), [list(row) for row in zip(*cells, strict=True)]
-
-
-def _mean_savings(spreads: Sequence[Spread], precision: Precision) -> list[str]:
-    """Write each mean saving. One with a standard error has the same places as that error."""
-    cells = precision.column((each.mean_saving_percent for each in spreads), 3)
-    for index, each in enumerate(spreads):
-        if each.pairs > 1:
-            cells[index] = (
-                f"{fixed(each.mean_saving_percent, 3)} ± {each.saving_standard_error:.3f}"
-            )
-    return cells
-
-
-def spread_csv(spreads: Sequence[Spread]) -> str:
-    header = (*spreads[0].values, *Spread._fields[1:])
-    return csv_text([header, *((*each.values.values(), *each[1:]) for each in spreads)])

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 Row = Sequence[str]
 
-_NUMERIC = re.compile(r"[-+\d.,e×% ±]*")
+# A number, or two as in "3 of 40" and "2.6 to 19.9".
+_NUMERIC = re.compile(r"[-+\d.,e×% ±]*|[-\d.]+ (of|to) [-\d.]+")
 
 
 def fixed(value: float | None, places: int) -> str:

@@ -13,6 +13,7 @@ from hemsim.simulation.result import Result
 from hemsim.strategies import REFERENCE, default_strategy, known_name, own
 from hemsim.strategies.protocol import Strategy
 
+HINDSIGHT = "hindsight"
 DEFAULT_STRATEGIES = ("cdcs", "constant-mass", "admm")
 
 
@@ -92,6 +93,18 @@ def saving_percent(result: Result, baseline: Result) -> float | None:
     if result.violations or baseline.violations:
         return None
     return share_saved(result.objective_value, baseline.objective_value)
+
+
+def has_regret(strategy: str) -> bool:
+    """Return whether hindsight is a yardstick for this strategy, which flies its aircraft."""
+    return strategy not in (HINDSIGHT, REFERENCE)
+
+
+def regret(result: Result, hindsight: Result) -> float | None:
+    """Return a run's objective less that of hindsight, or None unless both kept every limit."""
+    if result.violations or hindsight.violations or not has_regret(result.strategy):
+        return None
+    return result.objective_value - hindsight.objective_value
 
 
 def share_saved(ours: float, theirs: float) -> float | None:

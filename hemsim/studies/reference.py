@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import fields
 from operator import attrgetter
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from hemsim.model.mission import Mission
 
@@ -25,12 +25,13 @@ def _inputs(mission: Mission | None) -> object:
 class LastReference(Generic[Value]):
     """Remembers what `fly` made of a mission, for as long as its reference stays the same."""
 
-    def __init__(self, fly: Callable[[Mission], Value]) -> None:
+    def __init__(self, fly: Callable[..., Value]) -> None:
         self.fly = fly
         self._last: tuple[object, Value] | None = None
 
-    def __call__(self, mission: Mission) -> Value:
+    def __call__(self, mission: Mission, **options: Any) -> Value:
+        """`options` are passed on to `fly`, and must not change its answer."""
         last, inputs = self._last, _inputs(mission.reference)
         if last is None or inputs is None or inputs != last[0]:
-            last = self._last = inputs, self.fly(mission)
+            last = self._last = inputs, self.fly(mission, **options)
         return last[1]

@@ -52,7 +52,7 @@ def test_a_large_folder_is_checked_by_a_sample_with_its_last_row(here, monkeypat
         hemsim.sweep(PAPER, vary, out="out", jobs=1)
     partial.write_text(text)
     flown, simulate = [], job.simulate
-    monkeypatch.setattr(job, "simulate", lambda *given: flown.append(1) or simulate(*given))
+    monkeypatch.setattr(job, "simulate", lambda *a, **k: flown.append(1) or simulate(*a, **k))
     assert len(hemsim.sweep(PAPER, vary, out="out", jobs=1)) == 500
     assert len(flown) == 499 - int(last["point"]) + folder.SAMPLE
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from hemsim.report.labels import key_title, shown_value
+from hemsim.report.monte_carlo_text import limit_table, regret_table, spread_table, worth_showing
 from hemsim.report.page import sections
 from hemsim.report.page.flight import TONES, flight_details, saving
 from hemsim.report.page.layout import (
@@ -17,6 +18,7 @@ from hemsim.report.page.layout import (
     Section,
     Table,
     Tile,
+    Tone,
     Verdict,
 )
 from hemsim.report.precision import PAGE
@@ -24,7 +26,6 @@ from hemsim.report.sweep_text import (
     Swept,
     broken_limits,
     by_limit,
-    spread_table,
     task_keys,
     values_of,
 )
@@ -32,7 +33,8 @@ from hemsim.report.tables import four_digits, places_for
 from hemsim.simulation.loop import simulate
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
-from hemsim.studies.sweeps.sweeping import SweepRow
+from hemsim.studies.sweeps.monte_carlo import ANY_LIMIT, NOT_CONVERGED, LimitShare, MonteCarlo
+from hemsim.studies.sweeps.rows import SweepRow
 
 _MOST_WARNINGS, _MOST_RUNS = 10, 60
 
@@ -50,7 +52,7 @@ def sweep_page(swept: Swept, job: Job, pictures: Sequence[Picture]) -> Page:
             verdict,
             unchecked,
             Section("", pictures),
-            Section("Runs", _run_table(swept, job, _MOST_RUNS) if not swept.spreads else []),
+            Section("Runs", _run_table(swept, job, _MOST_RUNS) if not swept.monte_carlo else []),
             *tables,
             *sections.named("The best run", _best_in_full(swept, job)),
             sections.remarks(warnings, job.notes()),
@@ -61,30 +63,70 @@ def sweep_page(swept: Swept, job: Job, pictures: Sequence[Picture]) -> Page:
 
 def sweep_glance(swept: Swept, job: Job, most: int = 20) -> Page:
     """What a notebook shows."""
-    lead: list[Block] = []
-    if found := swept.spreads:
-        header, rows = spread_table(found, job.baseline, swept.measure, swept.units, PAGE)
-        lead += [
-            Table([*map(key_title, header)], rows),
-            "Only flights that kept every limit are counted, so compare by the saving. It pairs "
-            "each flight with the baseline's under the same seed, and its ± is one standard error.",
-        ]
-    elif most:
-        lead += _run_table(swept, job, most)
+    parts = [Section("", [_verdict(swept, job)]), sections.not_checked(job.not_checked())]
+    if swept.monte_carlo:
+        parts += _statistics(swept.monte_carlo, swept, job)
+    else:
+        parts.append(Section("", _run_table(swept, job, most) if most else []))
+        parts.append(Section("Limits that are broken", _broken_limits(swept)))
+    cautions = job.cautions() if most else []
+    if cautions:
+        parts.append(sections.remarks(cautions, ()))
+    keys = ", ".join(key_title(key, capital=False) for key in swept.keys)
+    return Page(swept.title, f"A sweep of {keys}", parts)
+
+
+def _broken_limits(swept: Swept) -> list[Block]:
+    """Return a table of the runs that break each limit, if any does."""
     broken = [
         (limit.capitalize(), str(len(rows)), f"{_setting(rows[0], swept)}. {rows[0].reason}")
         for limit, rows in by_limit(swept.rows).items()
     ]
-    table = Table(("Limit", "Runs", "The first of them"), broken)
-    keys = ", ".join(key_title(key, capital=False) for key in swept.keys)
-    parts = [
-        Section("", [_verdict(swept, job)]),
-        sections.not_checked(job.not_checked()),
-        Section("", lead),
-        Section("Limits that are broken", [table] * bool(broken)),
-        *([sections.remarks(cautions, ())] if most and (cautions := job.cautions()) else []),
+    return [Table(("Limit", "Runs", "The first of them"), broken)] if broken else []
+
+
+def _statistics(found: MonteCarlo, swept: Swept, job: Job) -> list[Section]:
+    """Return the sections of a sweep over seeds."""
+
+    def table(header: list[str], rows: list[list[str]], tones: Sequence[Tone] = ()) -> Table:
+        return Table([key_title(each) for each in header], rows, tones)
+
+    tones = [_tone_of(each) for each in worth_showing(found.limits)]
+    limits: list[Block] = [
+        table(*limit_table(found.limits, swept.units, PAGE), tones),
+        "A flight counts under each limit that it breaks. One that is not converged kept every "
+        "limit, but is not proved to be the best. The intervals are Wilson's.",
+        *found.warnings,
     ]
-    return Page(swept.title, f"A sweep of {keys}", parts)
+    for status in ("invalid", "infeasible"):
+        first = next((row for row in swept.rows if row.status == status), None)
+        if first:
+            limits.append(f"The first {status} run is {_setting(first, swept)}. {first.reason}")
+    used: list[Block] = [
+        table(*spread_table(found.spreads, job.baseline, swept.measure, swept.units, PAGE)),
+        "Only flights that kept every limit are counted, so compare by the saving. It pairs "
+        "each flight with the baseline's under the same seed, and its ± is one standard error.",
+    ]
+    regret: list[Block] = []
+    if found.regrets:
+        regret = [
+            table(*regret_table(found.regrets, swept.currency, swept.units, PAGE)),
+            "The regret is a flight's objective less that of hindsight under the same seed. It "
+            "counts only the seeds on which both kept every limit. The interval is of the mean.",
+        ]
+    return [
+        Section("How often a limit is broken", limits),
+        Section("What the flights use", used),
+        Section("Regret against hindsight", regret),
+    ]
+
+
+def _tone_of(line: LimitShare) -> Tone:
+    if line.limit == NOT_CONVERGED:
+        return "doubt"
+    if line.limit == ANY_LIMIT and line.occurrences:
+        return "bad"
+    return ""
 
 
 def _runs(count: int) -> str:
@@ -120,7 +162,7 @@ def _verdict(swept: Swept, job: Job) -> Verdict:
 
 def _why_no_best(swept: Swept) -> list[str]:
     tasks = " and ".join(key_title(key, capital=False) for key in task_keys(swept.rows))
-    if swept.spreads or not tasks:
+    if swept.monte_carlo or not tasks:
         return []
     marked = f" The table marks the least {swept.measure.word} at each." * bool(swept.least)
     return [f"No run is singled out, since the task itself changes with the {tasks}.{marked}"]

@@ -21,29 +21,35 @@ from matplotlib.figure import Figure
 
 from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, key_title, numbers_of, shown_value
+from hemsim.report.monte_carlo_text import outcome_of, worst_amount, worth_showing
 from hemsim.report.plots import style
+from hemsim.report.precision import Precision
 from hemsim.report.sweep_text import Swept, broken_limits, by_limit, by_strategy, grouped, values_of
 from hemsim.report.tables import fixed, places_for
 from hemsim.strategies import REFERENCE
-from hemsim.studies.sweeps.points import SEED
-from hemsim.studies.sweeps.sweeping import SweepRow
+from hemsim.studies.sweeps.monte_carlo import ANY_LIMIT, LimitShare, MonteCarlo
+from hemsim.studies.sweeps.points import seed_key
+from hemsim.studies.sweeps.rows import SweepRow
 
 _MOST_TICKS = 25
 _MOST_MARKS = 60
 _MOST_PANELS = 12
 _MOST_COLUMNS = 4
+_MOST_SHARES = 24
+_AT_A_GLANCE = Precision(3)
 
 
 @style.styled()
 def sweep_figure(swept: Swept) -> Figure:
     """Scattered cases, and grids of more than three keys, are drawn point by point."""
-    keys = swept.keys
-    scales = [Scale.of(key, swept) for key in keys if key != SEED]
+    keys, seed = swept.keys, seed_key(swept.rows[0].values)
+    scales = [Scale.of(key, swept) for key in keys if key != seed]
     cells = math.prod(len(each.positions) for each in scales)
     if len(keys) > 3 or cells > 2 * len({row.point for row in swept.rows}):
         figure = lines(swept, Scale(None, "Point of sweep.csv", {}))
-    elif SEED in keys:
-        figure = bands(swept, *scales) if scales else distributions(swept)
+    elif seed in keys:
+        found = swept.monte_carlo or MonteCarlo([], [], [], [])
+        figure = bands(swept, found, *scales) if scales else distributions(swept, found.limits)
     else:
         figure = lines(swept, *scales) if len(scales) == 1 else heat_maps(swept, scales)
     style.add_legend(figure)
@@ -235,9 +241,20 @@ def _draw_map(
     axes.grid(False)
 
 
-def distributions(swept: Swept) -> Figure:
-    """Flights that break a limit never count, so a curve stops short of 100% by their share."""
-    figure, (axes,) = style.new_figure(swept.title)
+def distributions(swept: Swept, limits: Sequence[LimitShare]) -> Figure:
+    """Draw what each strategy's flights used, and under that how often each limit was broken.
+
+    Flights that break a limit never count, so a curve stops short of 100% by their share.
+    """
+    counted = worth_showing(limits)
+    if any(each.occurrences for each in counted):
+        heights = [2.3, 0.3 + 0.22 * min(len(counted), _MOST_SHARES)]
+        figure, (axes, under) = style.new_figure(
+            swept.title, 2, height=1.9 + sum(heights), height_ratios=heights
+        )
+        _draw_shares(under, counted, list(by_strategy(swept.rows)))
+    else:
+        figure, (axes,) = style.new_figure(swept.title)
     groups, shown = by_strategy(swept.rows), swept.measure
     for group, line in zip(groups.values(), style.looks(groups), strict=True):
         values = np.sort(values_of(group, shown))
@@ -251,31 +268,60 @@ def distributions(swept: Swept) -> Figure:
     return figure
 
 
-def bands(swept: Swept, scale: Scale, second: Scale | None = None) -> Figure:
+def _draw_shares(axes: Axes, counted: Sequence[LimitShare], strategies: Sequence[str]) -> None:
+    """Draw each share with its interval, and write the worst amount at its right."""
+    looks = dict(zip(strategies, style.looks(strategies), strict=True))
+    if len(counted) > _MOST_SHARES:
+        axes.set_title(f"The first {_MOST_SHARES} of {len(counted)} lines", fontsize=8, loc="left")
+        counted = counted[:_MOST_SHARES]
+    labels = []
+    for level, line in enumerate(counted):
+        look = looks[line.strategy]
+        axes.hlines(level, line.low_percent, line.high_percent, color=look["color"])
+        axes.plot(line.percent, level, look["marker"], color=look["color"], mfc="white", ms=4.5)
+        label = f"{style.shortened(line.strategy, 16)}: {outcome_of(line)}"
+        if line.failure:
+            label += f"\nafter {style.shortened(line.failure, 28)}"
+        labels.append(label)
+    levels = range(len(counted))
+    axes.set_yticks(levels, labels, fontsize=7, linespacing=0.9)
+    axes.set(xlabel="Share of flights, with its 95% interval (%)", ylim=(len(counted) - 0.4, -0.6))
+    amounts = [worst_amount(line, _AT_A_GLANCE) for line in counted]
+    if any(amounts):
+        right = axes.secondary_yaxis("right")
+        right.set_yticks(levels, amounts, fontsize=7)
+        right.set_ylabel("Worst amount")
+
+
+def bands(swept: Swept, found: MonteCarlo, scale: Scale, second: Scale | None = None) -> Figure:
     """Along one key, with a column for each value of any second."""
     if second and len(second.positions) > len(scale.positions):
         scale, second = second, scale
     titles, remark = second.facets(swept, _MOST_COLUMNS) if second else ({"": ""}, "")
     figure, grid = style.new_figure(swept.title + remark, 2, len(titles), sharex=True, sharey="row")
-    names, shown, everything = by_strategy(swept.rows), swept.measure, swept.spreads
+    names, shown = by_strategy(swept.rows), swept.measure
+    any_limit = [each for each in found.limits if each.limit == ANY_LIMIT]
     for column, (value, heading) in enumerate(titles.items()):
         upper, lower = grid[column :: len(titles)]
         for name, look in zip(names, style.looks(names), strict=True):
-            along = {
-                scale.positions[each.values[scale.key or ""]]: each
-                for each in everything
-                if each.strategy == name and (not second or each.values[second.key or ""] == value)
-            }
+            along, broken = {}, {}
+            for spread, share in zip(found.spreads, any_limit, strict=True):
+                in_column = not second or spread.values[second.key or ""] == value
+                if spread.strategy == name and in_column:
+                    position = scale.positions[spread.values[scale.key or ""]]
+                    along[position], broken[position] = spread, share
             x = sorted(along)
             mean, low, _, high = np.reshape([along[at].of(shown.figure) for at in x], (-1, 4)).T
             line: dict[str, Any] = look | {"markevery": None}
             upper.fill_between(x, low, high, color=line["color"], alpha=0.12, linewidth=0)
             upper.plot(x, mean, **line)
-            lower.plot(x, [along[place].broken_percent for place in x], **line)
+            ends = [broken[at].low_percent for at in x], [broken[at].high_percent for at in x]
+            lower.fill_between(x, *ends, color=line["color"], alpha=0.12, linewidth=0)
+            lower.plot(x, [broken[at].percent for at in x], **line)
         upper.set_title(heading, fontsize=9)
         lower.set_ylim(-4, 104)
         scale.label(lower, "x")
     grid[0].set_ylabel(f"{shown.title}: mean, P5 to P95{shown.in_unit}")
-    grid[len(titles)].set_ylabel("Flights that break a limit (%)")
+    grid[len(titles)].set_ylabel("Flights that break a limit,\nwith a 95% interval (%)")
     figure.align_ylabels()
     return figure

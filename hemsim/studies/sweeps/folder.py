@@ -22,6 +22,7 @@ from filelock import FileLock, Timeout
 
 from hemsim.errors import InputError
 from hemsim.files import csv_text, json_text, locked, write_files, writing
+from hemsim.studies.sweeps.broken_limits import from_cell
 from hemsim.studies.sweeps.job import FIGURES, LATER_FIGURES, Job
 from hemsim.studies.sweeps.workers import Workers
 
@@ -36,7 +37,8 @@ SAMPLE = 32
 
 Row = Mapping[str, str]
 
-_NOT_RESULTS = ("max_gap_kg", "iterations", "total_solve_s")
+# The regret is only the difference of two objectives, each of which is compared.
+_NOT_RESULTS = ("max_gap_kg", "iterations", "total_solve_s", "regret")
 # Near a flat optimum, a plan is settled only to the square root of its tolerance.
 _LOOSELY_SETTLED = ("battery_energy_MJ", "final_soc", "total_energy_MJ", "total_co2_kg", "cost")
 # These are often near zero, so their error is measured against a whole.
@@ -224,14 +226,20 @@ def first_difference(job: Job, saved: Mapping[int, Sequence[Row]], workers: Work
 
 
 def _agree(name: str, old: str, new: str, tolerance: float) -> bool:
+    if name == "violations":  # an amount may be a few W, which no tolerance settles
+        return _limits_in(old) == _limits_in(new)
     # A flight follows many solves, each of which may be off by the tolerance.
     share = max(10 * tolerance, 1e-9)
     if name in _LOOSELY_SETTLED:
         share = max(share, math.sqrt(tolerance))
-    if name in ("steps", "duration_s", "distance_km"):  # no solver has a say in these
+    if name in ("steps", "duration_s", "distance_km", "seed"):  # no solver has a say in these
         share = 1e-9
     try:
         least = share * _WHOLES.get(name, 1e-3)
         return math.isclose(float(old), float(new), rel_tol=share, abs_tol=least)
     except ValueError:
         return old == new
+
+
+def _limits_in(cell: str) -> set[tuple[str, str | None]]:
+    return {(each.limit, each.failure) for each in from_cell(cell) or ()}

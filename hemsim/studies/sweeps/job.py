@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,16 +19,20 @@ from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS
 from hemsim.model.mission import Mission
+from hemsim.simulation.controller import Settle
+from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.loop import simulate
 from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
 from hemsim.simulation.result import Result
-from hemsim.simulation.summary import account_figures, block_figures, solver_figures
+from hemsim.simulation.summary import account_figures, block_figures, seed_of, solver_figures
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import PACKAGE_DIGEST
 from hemsim.strategies import REFERENCE, own
-from hemsim.studies.comparison import saving_percent
+from hemsim.studies.comparison import HINDSIGHT, regret, saving_percent
 from hemsim.studies.reference import LastReference
-from hemsim.studies.sweeps.points import LABEL, SEED, Points
+from hemsim.studies.sweeps.broken_limits import to_cell
+from hemsim.studies.sweeps.loadings import KeptLoadings
+from hemsim.studies.sweeps.points import LABEL, SEEDS, Points, seed_key
 
 # Columns of sweep.csv that come from a run's summary, and from its solver's.
 FIGURES = (
@@ -58,11 +62,15 @@ LATER_FIGURES = (
     "fuel_loaded_kg",
     "block_time_s",
     "turbine_starts",
+    "seed",
+    "violations",
+    "regret",
 )
 # Points that go through each stage together, which keeps its code in the processor's caches.
 _GROUP = 32
 
 Value = TypeVar("Value")
+Settings = list[tuple[str, str, str]]  # as `Points.at` gives them
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,7 @@ class Job:
     strategies: tuple[str, ...]
     baseline: str
     own_code: tuple[str, ...] = ()  # a digest of each strategy that is the user's own
+    loadings: KeptLoadings = field(default_factory=KeptLoadings, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if clash := next((key for key in self.points.keys if self.header.count(key) > 1), None):
@@ -164,7 +173,7 @@ class Job:
         ):
             notes.append("read a file as Windows-1252. If a label looks wrong, save it as UTF-8.")
         varied = {key for key in self.points.keys if key.startswith("disturbance")}
-        if varied == {SEED} and not first.disturbance.demand_noise:
+        if varied == {"disturbance.seed"} and not first.disturbance.demand_noise:
             notes.append("every seed gives the same flight; set disturbance.demand_noise.")
         return notes
 
@@ -198,7 +207,7 @@ class Job:
     def document_at(self, index: int) -> Document:
         return self._changed(self.points.at(index))
 
-    def _changed(self, settings: list[tuple[str, str, str]]) -> Document:
+    def _changed(self, settings: Settings) -> Document:
         document = self.document
         for key, value, origin in settings:
             if value and key not in self.points.labels:
@@ -210,24 +219,41 @@ class Job:
         missions = _each(Document.build, _each(self._changed, points))
         if {*self.strategies} - {REFERENCE, "conventional"}:  # which fly other aircraft
             _each(stages_of, missions)
-        runs = {name: self._runs(missions, name) for name in self.strategies}
+        runs = {name: self._runs(points, missions, name) for name in self.strategies}
         columns = "status", *FIGURES, "reason", "warnings", *LATER_FIGURES
         for at, (index, settings) in enumerate(zip(group, points, strict=True)):
             values = [value for _, value, _ in settings]
             base = runs[self.baseline][at].result if self.baseline in runs else None
+            hindsight = runs[HINDSIGHT][at].result if HINDSIGHT in runs else None
             for name in self.strategies:
                 result, cells = runs[name][at]
                 cells["saving_percent"] = result and base and saving_percent(result, base)
+                cells["regret"] = result and hindsight and regret(result, hindsight)
                 yield index, *values, name, *map(cells.get, columns)
 
-    def _runs(self, missions: list[Mission | InputError], strategy: str) -> list[_Run]:
-        def fly(mission: Mission) -> Result:
-            return simulate(mission, strategy)
+    def _runs(
+        self, points: list[Settings], missions: list[Mission | InputError], strategy: str
+    ) -> list[_Run]:
+        fly: Callable[..., Result] = simulate
+        if strategy == REFERENCE:
+            fly = self.document.sources.remember(LastReference, partial(LastReference, simulate))
+        runs = []
+        for settings, mission in zip(points, missions, strict=True):
+            settle = self._settle(settings, strategy)
+            (result,) = _each(partial(fly, strategy=strategy, settle=settle), [mission])
+            runs.append(_run(result))
+        return runs
 
-        if strategy != REFERENCE:
-            return [*map(_run, _each(fly, missions))]
-        fly_once = self.document.sources.remember(LastReference, partial(LastReference, fly))
-        return [*map(_run, _each(fly_once, missions))]
+    def _settle(self, settings: Settings, strategy: str) -> Settle:
+        """Return what settles a run's loading. Runs that differ only by their seed share one.
+
+        A user's own strategy may learn from its trial flights, so it flies them for every run.
+        """
+        if seed_key(self.points.keys) is None or own.is_own(strategy):
+            return dispatch
+        ignored = (*SEEDS, *self.points.labels)
+        design = tuple(value for key, value, _ in settings if key not in ignored)
+        return self.loadings.for_run((design, strategy))
 
 
 def own_digests(strategies: Iterable[str]) -> tuple[str, ...]:
@@ -260,6 +286,8 @@ def _run(result: Result | InputError) -> _Run:
         "status": result.status,
         "reason": " ".join(each.message for each in result.violations),
         "warnings": " ".join(result.warnings),
+        "seed": seed_of(result.mission),
+        "violations": to_cell(result.violations),
         **block_figures(result.trajectory),
         **account_figures(result.trajectory),
         **solver,

@@ -6,7 +6,7 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,7 +19,8 @@ from hemsim.inputs.values.fields import Reader, Several, Whole
 from hemsim.inputs.values.numbers import level_in_feet, split_number, tidy, to_float
 
 MAX_POINTS = 10_000_000
-SEED = "disturbance.seed"
+# The keys that choose the noise. The first overrides the second in the flight itself.
+SEEDS = ("actual.disturbance.seed", "disturbance.seed")
 LABEL = "case"  # the column of a cases file that names its rows on a plot
 
 
@@ -84,6 +85,11 @@ class Points:
             pairs = zip(axis.keys, axis.rows[row], strict=True)
             settings[:0] = [(key, value, axis.origin) for key, value in pairs]
         return settings
+
+
+def seed_key(keys: Container[str]) -> str | None:
+    """Return the one of these keys that draws each flight's noise, if any does."""
+    return next((key for key in SEEDS if key in keys), None)
 
 
 def grid_axis(key: str, values: Any, origin: str) -> Axis:
