@@ -28,6 +28,7 @@ GROUPS = {
     "sweeps": commands.sweeps,
     "page": commands.page,
     "release-flights": releases.flights,
+    "release-seeds": releases.seed_sweeps,
     "release-start-up": releases.start_up,
     "release-sizing": releases.sizings,
 }
@@ -60,6 +61,10 @@ HEADLINES = {
         "{} as fast as release 3",
     ),
     "Sizing the starter, against the release": ("Sizing the starter", "{} as fast as release 3"),
+    "A sweep of the starter over seeds, against the release": (
+        "A sweep of the starter over seeds",
+        "{} as fast as release 3",
+    ),
     "Two jobs against one, 30,000 runs": (
         "A sweep of 30,000 flights on two jobs",
         "{} as fast as on one",

@@ -20,6 +20,7 @@ from verification.common import ROOT
 
 RELEASE = "8acd8b1"
 _SWEEP_RUNS = 500
+_SEEDS = 50
 _STARTER_KEYS = {
     "powertrain.battery.mass": "100 kg:1500 kg",
     "powertrain.turbine.rating": "200 kW:800 kW",
@@ -92,6 +93,14 @@ def flights() -> Iterator[Figure]:
         yield slow_down("Perturbed loop, parallel, N = 360, over the release", times)
         times = _same_task(7, trees, 0.0, 0, "sweep", _SWEEP_RUNS) / _SWEEP_RUNS
         yield slow_down("A run of a one-job sweep, over the release", times)
+
+
+def seed_sweeps() -> Iterator[Figure]:
+    """The release's starter and its reference under 3% noise, on one job."""
+    with _trees() as trees:
+        starter = trees[1].folder / "missions" / "starter.yaml"
+        times = _same_task(7, trees, 1e-6, 0, "seeds", starter, _SEEDS) / _SEEDS
+        yield speed_up("A sweep of the starter over seeds, against the release", times, at_least=2)
 
 
 def sizings() -> Iterator[Figure]:

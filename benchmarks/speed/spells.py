@@ -44,6 +44,12 @@ def sweep(runs: int) -> Action:
     return lambda: len(hemsim.sweep(example_mission("paper-parallel"), vary, jobs=1))
 
 
+def seeds(path: str, count: int) -> Action:
+    """Its answer is the fuel of every flight together, the reference's included."""
+    vary, noise = {"disturbance.seed": f"1:{count}:{count}"}, {"disturbance.demand_noise": "3 %"}
+    return lambda: sum(row.fuel_kg for row in hemsim.sweep(path, vary, overrides=noise, jobs=1))
+
+
 def size(paths: list[str], vary: dict[str, str], weights: list[float]) -> Action:
     def sized() -> float | None:
         design = hemsim.size(paths, vary, weights=weights)
@@ -52,7 +58,7 @@ def size(paths: list[str], vary: dict[str, str], weights: list[float]) -> Action
     return sized
 
 
-TASKS = {each.__name__: each for each in (loop, flight, sweep, size)}
+TASKS = {each.__name__: each for each in (loop, flight, sweep, seeds, size)}
 
 
 @cache

@@ -214,7 +214,7 @@ def with_methods(plain: Sequence[comparison.Compared], given: Mission) -> list[C
     """The rows of one mission, with results that can be drawn and saved."""
     runs = {each: Result._around(each, given) for each in comparison.runs_of(plain)}
     return [
-        Compared(runs[row.result], row.baseline, row.saving_percent, runs[base])
+        Compared(runs[row.result], row.baseline, row.saving_percent, runs[base], row.regret)
         for row in plain
         if (base := row.baseline_result)
     ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from hemsim.files import csv_text, json_text
 from hemsim.report.flight_text import PROOFS, is_local
-from hemsim.report.labels import measure, measures_for
+from hemsim.report.labels import measure, measures_for, objective_of
 from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import (
     markdown_table,
@@ -41,6 +41,7 @@ COLUMNS = (
     "reserve_energy_MJ",
     "fuel_loaded_kg",
     "no_saving_reason",
+    "regret",
 )
 
 
@@ -98,6 +99,11 @@ def comparison_table(
     else:
         title += f" vs {baselines[0]}"
     columns[f"{title} (%)"] = precision.column((row.saving_percent for row in rows), 2)
+    regrets = [row.regret for row in rows]
+    if any(each is not None for each in regrets):
+        units = {objective_of(row.result.mission).in_unit for row in rows}
+        heading = f"Regret{units.pop()}" if len(units) == 1 else "Regret in its objective"
+        columns[heading] = precision.column(regrets, places_for(*regrets, figures=4))
     charges = (row.result.final_soc for row in rows)
     percents = [None if soc is None else 100 * soc for soc in charges]
     columns["Final SOC (%)"] = precision.column(percents, 1)

@@ -25,6 +25,7 @@ class Compared:
     baseline: str
     saving_percent: float | None
     baseline_result: Result | None = field(default=None, repr=False, compare=False)
+    regret: float | None = None  # its objective less that of hindsight, if that was flown too
 
     @property
     def no_saving_reason(self) -> str | None:
@@ -42,6 +43,7 @@ class Compared:
             "baseline": self.baseline,
             "saving_percent": self.saving_percent,
             "no_saving_reason": self.no_saving_reason,
+            "regret": self.regret,
         }
 
 
@@ -149,7 +151,12 @@ def compare(
     pairs = zip(chosen, results, strict=True)
     base = next((result for each, result in pairs if baseline in (each, result.strategy)), None)
     base = base or simulate(mission, baseline, progress=progress)
-    return [Compared(each, base.strategy, saving_percent(each, base), base) for each in results]
+    hindsight = next((each for each in (*results, base) if each.strategy == HINDSIGHT), None)
+    rows = []
+    for each in results:
+        lost = regret(each, hindsight) if hindsight else None
+        rows.append(Compared(each, base.strategy, saving_percent(each, base), base, lost))
+    return rows
 
 
 def _may_be_called(strategy: str | Strategy, name: str) -> bool:

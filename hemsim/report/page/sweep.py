@@ -148,7 +148,7 @@ def _verdict(swept: Swept, job: Job) -> Verdict:
     if (best := swept.best) is None:
         headline = f"{flown} of {_runs(len(swept.rows))} can be flown."
         if any(row.flown and row.strategy != REFERENCE for row in swept.rows):
-            return Verdict("", headline, _why_no_best(swept), tally)
+            return Verdict("", headline, [*_why_no_best(swept), *_broken_counts(swept)], tally)
         return Verdict("bad", headline, ["Only the reference flies."] * bool(flown), tally)
     shown, said = swept.measure, ["It is the best of these points, and no search was made between."]
     if best.saving_percent is not None and best.strategy != job.baseline:
@@ -158,6 +158,19 @@ def _verdict(swept: Swept, job: Job) -> Verdict:
     amount = four_digits(best.objective_value or 0.0)
     tiles = [Tile(f"{amount} {shown.unit}", f"{shown.title} of the best run"), *tally]
     return Verdict(TONES[best.status], f"The best run is {_setting(best, swept)}.", said, tiles)
+
+
+def _broken_counts(swept: Swept) -> list[str]:
+    """Return a sentence for each strategy, where nothing but the seed is varied."""
+    if swept.monte_carlo is None:
+        return []
+    lines = [each for each in swept.monte_carlo.limits if each.limit == ANY_LIMIT]
+    if len({each.strategy for each in lines}) < len(lines):
+        return []
+    return [
+        f"{each.strategy} broke a limit on {each.occurrences} of {each.flights} flights."
+        for each in lines
+    ]
 
 
 def _why_no_best(swept: Swept) -> list[str]:

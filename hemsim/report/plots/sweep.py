@@ -250,7 +250,7 @@ def distributions(swept: Swept, limits: Sequence[LimitShare]) -> Figure:
     if any(each.occurrences for each in counted):
         heights = [2.3, 0.3 + 0.22 * min(len(counted), _MOST_SHARES)]
         figure, (axes, under) = style.new_figure(
-            swept.title, 2, height=1.9 + sum(heights), height_ratios=heights
+            swept.title, 2, height=2.1 + sum(heights), height_ratios=heights
         )
         _draw_shares(under, counted, list(by_strategy(swept.rows)))
     else:
@@ -271,9 +271,11 @@ def distributions(swept: Swept, limits: Sequence[LimitShare]) -> Figure:
 def _draw_shares(axes: Axes, counted: Sequence[LimitShare], strategies: Sequence[str]) -> None:
     """Draw each share with its interval, and write the worst amount at its right."""
     looks = dict(zip(strategies, style.looks(strategies), strict=True))
+    title = "How often a limit is broken"
     if len(counted) > _MOST_SHARES:
-        axes.set_title(f"The first {_MOST_SHARES} of {len(counted)} lines", fontsize=8, loc="left")
+        title += f" (the first {_MOST_SHARES} of {len(counted)} lines)"
         counted = counted[:_MOST_SHARES]
+    axes.set_title(title, fontsize=9, loc="left")
     labels = []
     for level, line in enumerate(counted):
         look = looks[line.strategy]
