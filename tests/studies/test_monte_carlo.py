@@ -10,9 +10,10 @@ import pytest
 from scipy import stats
 
 import hemsim
+from hemsim.inputs.loader import Document
 from hemsim.report.monte_carlo_text import worst_amount
 from hemsim.report.precision import TERMINAL
-from hemsim.studies.sweeps import job, loadings
+from hemsim.studies.sweeps import designs, job
 from hemsim.studies.sweeps.broken_limits import BrokenLimit
 from hemsim.studies.sweeps.intervals import mean_interval, share_interval
 from hemsim.studies.sweeps.monte_carlo import LimitShare, monte_carlo
@@ -38,13 +39,13 @@ def as_options(changes):
 @pytest.fixture
 def dispatched(monkeypatch):
     """The name of the policy of each loading that a sweep has settled for keeping."""
-    names, dispatch = [], loadings.dispatch
+    names, dispatch = [], designs.dispatch
 
     def counted(mission, policy):
         names.append(policy.name)
         return dispatch(mission, policy)
 
-    monkeypatch.setattr(loadings, "dispatch", counted)
+    monkeypatch.setattr(designs, "dispatch", counted)
     return names
 
 
@@ -223,14 +224,20 @@ def test_a_users_strategy_flies_its_own_trials_for_every_seed(here):
     assert_as_simulated(rows, STARTER, changes)
 
 
-def test_only_so_many_loadings_are_kept_and_none_is_sent_to_a_worker(dispatched, monkeypatch):
-    mission, kept = hemsim.load_mission(PAPER), loadings.KeptLoadings()
-    monkeypatch.setattr(loadings, "_MOST_STEPS", 2 * len(mission.steps))
-    for design in "abacab":  # c takes the place of b, which is then the longest unused
-        job.simulate(mission, "cdcs", settle=kept.for_run(design))
-    assert len(dispatched) == 4
-    job.simulate(mission, "cdcs", settle=pickle.loads(pickle.dumps(kept)).for_run("b"))
-    assert len(dispatched) == 5
+def test_only_so_many_designs_are_kept_and_none_is_sent_to_a_worker(monkeypatch):
+    document, kept = Document.read(PAPER), designs.KeptDesigns()
+    monkeypatch.setattr(designs, "_MOST_STEPS", 2 * len(document.build().steps))
+    a, b, _, _ = (kept.design_of(name, document) for name in "abac")
+    assert kept.design_of("a", document) is a
+    assert kept.design_of("b", document) is not b  # c took the place of the longest unused
+    assert pickle.loads(pickle.dumps(kept)).design_of("a", document) is not a
+
+
+def test_a_bad_or_missing_seed_is_treated_as_the_loader_treats_it(here):
+    (here / "cases.csv").write_text(f"case,{SEED}\na,3\nb,-1\nc,\nd,1.5\n")
+    rows = hemsim.sweep(PAPER, cases="cases.csv", overrides={NOISE: "1 %", SEED: 9}, jobs=1)
+    assert [(each.status, each.seed) for each in rows[::2]] == [("ok", 3), ("ok", 9)]
+    assert [each.status for each in rows[1::2]] == ["invalid", "invalid"]
 
 
 def test_regret_counts_only_the_seeds_that_both_flew():

@@ -19,7 +19,6 @@ from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS
 from hemsim.model.mission import Mission
-from hemsim.simulation.controller import Settle
 from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.loop import simulate
 from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
@@ -31,8 +30,8 @@ from hemsim.strategies import REFERENCE, own
 from hemsim.studies.comparison import HINDSIGHT, regret, saving_percent
 from hemsim.studies.reference import LastReference
 from hemsim.studies.sweeps.broken_limits import to_cell
-from hemsim.studies.sweeps.loadings import KeptLoadings
-from hemsim.studies.sweeps.points import LABEL, SEEDS, Points, seed_key
+from hemsim.studies.sweeps.designs import Design, KeptDesigns
+from hemsim.studies.sweeps.points import LABEL, Points, seed_key
 
 # Columns of sweep.csv that come from a run's summary, and from its solver's.
 FIGURES = (
@@ -80,7 +79,7 @@ class Job:
     strategies: tuple[str, ...]
     baseline: str
     own_code: tuple[str, ...] = ()  # a digest of each strategy that is the user's own
-    loadings: KeptLoadings = field(default_factory=KeptLoadings, repr=False, compare=False)
+    designs: KeptDesigns = field(default_factory=KeptDesigns, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if clash := next((key for key in self.points.keys if self.header.count(key) > 1), None):
@@ -172,8 +171,9 @@ class Job:
             each.is_code_page for each in self.document.sources.files.values()
         ):
             notes.append("read a file as Windows-1252. If a label looks wrong, save it as UTF-8.")
-        varied = {key for key in self.points.keys if key.startswith("disturbance")}
-        if varied == {"disturbance.seed"} and not first.disturbance.demand_noise:
+        seed, flown = seed_key(self.points.keys), first.actual or first
+        varied = {key for key in self.points.keys if "disturbance" in key_path(key)}
+        if varied == {seed} and not flown.disturbance.demand_noise:
             notes.append("every seed gives the same flight; set disturbance.demand_noise.")
         return notes
 
@@ -216,10 +216,10 @@ class Job:
 
     def _rows(self, group: range) -> Iterator[tuple[object, ...]]:
         points = [self.points.at(index) for index in group]
-        missions = _each(Document.build, _each(self._changed, points))
+        built = _each(self._build, points)
         if {*self.strategies} - {REFERENCE, "conventional"}:  # which fly other aircraft
-            _each(stages_of, missions)
-        runs = {name: self._runs(points, missions, name) for name in self.strategies}
+            _each(lambda point: stages_of(point.mission), built)
+        runs = {name: self._runs(built, name) for name in self.strategies}
         columns = "status", *FIGURES, "reason", "warnings", *LATER_FIGURES
         for at, (index, settings) in enumerate(zip(group, points, strict=True)):
             values = [value for _, value, _ in settings]
@@ -231,34 +231,36 @@ class Job:
                 cells["regret"] = result and hindsight and regret(result, hindsight)
                 yield index, *values, name, *map(cells.get, columns)
 
-    def _runs(
-        self, points: list[Settings], missions: list[Mission | InputError], strategy: str
-    ) -> list[_Run]:
+    def _build(self, settings: Settings) -> _Point:
+        """Return a point's mission, and in a sweep over seeds the design that it shares."""
+        document, seed = self._changed(settings), seed_key(self.points.keys)
+        if seed is None:
+            return _Point(document.build(), None)
+        ignored = (seed, *self.points.labels)
+        others = tuple(value for key, value, _ in settings if key not in ignored)
+        design = self.designs.design_of(others, document)
+        return _Point(design.mission_of(document), design)
+
+    def _runs(self, points: list[_Point | InputError], strategy: str) -> list[_Run]:
         fly: Callable[..., Result] = simulate
         if strategy == REFERENCE:
             fly = self.document.sources.remember(LastReference, partial(LastReference, simulate))
-        runs = []
-        for settings, mission in zip(points, missions, strict=True):
-            settle = self._settle(settings, strategy)
-            (result,) = _each(partial(fly, strategy=strategy, settle=settle), [mission])
-            runs.append(_run(result))
-        return runs
 
-    def _settle(self, settings: Settings, strategy: str) -> Settle:
-        """Return what settles a run's loading. Runs that differ only by their seed share one.
+        def flown(point: _Point) -> Result:
+            settle = point.design.settle_for(strategy) if point.design else dispatch
+            return fly(point.mission, strategy=strategy, settle=settle)
 
-        A user's own strategy may learn from its trial flights, so it flies them for every run.
-        """
-        if seed_key(self.points.keys) is None or own.is_own(strategy):
-            return dispatch
-        ignored = (*SEEDS, *self.points.labels)
-        design = tuple(value for key, value, _ in settings if key not in ignored)
-        return self.loadings.for_run((design, strategy))
+        return [*map(_run, _each(flown, points))]
 
 
 def own_digests(strategies: Iterable[str]) -> tuple[str, ...]:
     """Return a digest of the code of each strategy that is named as module:Class."""
     return tuple(own.source_digest(name) for name in strategies if own.is_own(name))
+
+
+class _Point(NamedTuple):
+    mission: Mission
+    design: Design | None  # None unless a seed is varied
 
 
 class _Run(NamedTuple):

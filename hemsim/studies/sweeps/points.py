@@ -19,8 +19,7 @@ from hemsim.inputs.values.fields import Reader, Several, Whole
 from hemsim.inputs.values.numbers import level_in_feet, split_number, tidy, to_float
 
 MAX_POINTS = 10_000_000
-# The keys that choose the noise. The first overrides the second in the flight itself.
-SEEDS = ("actual.disturbance.seed", "disturbance.seed")
+SEED, ACTUAL_SEED = "disturbance.seed", "actual.disturbance.seed"
 LABEL = "case"  # the column of a cases file that names its rows on a plot
 
 
@@ -88,8 +87,8 @@ class Points:
 
 
 def seed_key(keys: Container[str]) -> str | None:
-    """Return the one of these keys that draws each flight's noise, if any does."""
-    return next((key for key in SEEDS if key in keys), None)
+    """Return the one of these keys that draws each flight's noise. The actual seed comes first."""
+    return next((key for key in (ACTUAL_SEED, SEED) if key in keys), None)
 
 
 def grid_axis(key: str, values: Any, origin: str) -> Axis:

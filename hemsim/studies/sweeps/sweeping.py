@@ -84,7 +84,7 @@ def run(
             folder.append(rows)
             if progress:
                 progress(saved, total)
-        job.loadings.clear()  # the caller keeps the job for as long as it keeps the rows
+        job.designs.clear()  # the caller keeps the job for as long as it keeps the rows
         return read_rows(folder.finish(), job)
 
 
