@@ -55,8 +55,13 @@ class Failure:
 
     def flight_from(self, altitude: float, air: Atmosphere) -> Flight | None:
         """The path of the branch that starts at this altitude, or None if nothing is left of it."""
-        segments, pieces, _ = _fly(self.segments, np.array([altitude]), air)
-        return join(segments, pieces) if pieces else None
+        return _flight_from(self, altitude, air)
+
+
+@lru_cache(maxsize=16)  # a sweep over seeds flies the same critical branches for every seed
+def _flight_from(failure: Failure, altitude: float, air: Atmosphere) -> Flight | None:
+    segments, pieces, _ = _fly(failure.segments, np.array([altitude]), air)
+    return join(segments, pieces) if pieces else None
 
 
 class SampledBranches(NamedTuple):
