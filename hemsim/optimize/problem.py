@@ -21,6 +21,8 @@ FIGURES = 7  # of a value in an answer
 ROUNDING = 1e-12  # a constraint that is below 0 by this share of its size still holds
 CLEARANCE = 2e-6  # the share of each constraint that is kept in hand, for rounding the answer
 _DIFFERENCE = 2e-5  # the step of a finite difference, in scales
+# Over this many scales a gradient changes by less than the noise in its differences.
+_SAME_GRADIENT = 10 * _DIFFERENCE
 _WIDE = 10.0  # a range whose ends differ by this factor is sampled by its logarithm as well
 
 
@@ -171,6 +173,15 @@ class Model(Generic[P]):
                         break
         self.gradients[point] = Gradient(cost, np.where(np.isfinite(margins), margins, 0.0))
         return self.gradients[point]
+
+    def gradient_near(self, point: P) -> Gradient:
+        """Return its gradient, or one that was taken so close by that it is as good."""
+        if point not in self.gradients:
+            reach = _SAME_GRADIENT * self.box.scales(point.x) * self.box.free
+            for other in reversed(self.gradients):
+                if other.piece == point.piece and (abs(other.x - point.x) <= reach).all():
+                    return self.gradients[other]
+        return self.gradient(point)
 
     def confirm(self, point: P, cost_size: float, multipliers: Array) -> bool:
         """Whether its gradient also predicts the Lagrangian a step behind it. If not, drop it.

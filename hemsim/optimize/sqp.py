@@ -20,6 +20,7 @@ import numpy as np
 
 from hemsim.optimize.problem import (
     CLEARANCE,
+    FIGURES,
     ROUNDING,
     Array,
     Gradient,
@@ -32,6 +33,8 @@ from hemsim.optimize.problem import (
 _TOLERANCE = 2e-7
 _FIRST_STEP = 3.0  # its length in scales, which sets the unit of the cost
 _FAR = 1e3  # stands for a margin or a cost that is not known
+_NEAR = 0.2  # in scales: within this an iterate is a good warm start
+_LEAST_STEP = 10.0**-FIGURES  # in scales: a shorter one is lost when the answer is rounded
 _FAR_OUTSIDE = 0.1  # a violation beside which the error of an estimate does not count
 
 
@@ -107,7 +110,7 @@ class _Slsqp(Generic[P]):
         self._rows = np.isfinite(start.margins) & (True if ignored is None else ~ignored)
         self._relaxed = None if relaxed is None else relaxed[self._rows]
         self._sizes = start.sizes[self._rows]
-        gradient = problem.model.gradient(start)
+        gradient = problem.model.gradient_near(start)
         # A constraint that no variable moves cannot be given a clearance.
         self._clearance = CLEARANCE * gradient.margins[self._rows].any(axis=1)
         steepness = float(np.linalg.norm(gradient.cost[self._free] * self._scales))
@@ -190,9 +193,12 @@ class _Slsqp(Generic[P]):
                 x = np.where(self._free & (np.abs(x - end) <= 1e-9 * (high - low)), end, x)
             if not np.isfinite(x).all():
                 raise _StopError
-            close = np.abs(self._scaled(x - self._iterate.x)).max() < 0.2
+            step = np.abs(self._scaled(x - self._iterate.x)).max()
+            if step < _LEAST_STEP and not self._rank(self._iterate)[0]:
+                self._converged = True
+                raise _StopError
             x = x.clip(low, high)
-            point = self._problem.model.at(x, self._iterate) if close else self._far_point(x)
+            point = self._problem.model.at(x, self._iterate) if step < _NEAR else self._far_point(x)
             self._seen[key] = point
             if point:
                 self._record(point)
@@ -218,7 +224,7 @@ class _Slsqp(Generic[P]):
             raise _StopError
         self._iterate = point
         model = self._problem.model
-        return model.gradient(model.refined(point))
+        return model.gradient_near(model.refined(point))
 
     def _rank(self, point: P) -> tuple[float, float]:
         """The violation and the cost, in the problem that this call solves."""

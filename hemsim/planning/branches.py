@@ -132,6 +132,7 @@ class Batch:
     edges: Indices
     steps: Branches
     stages: Records  # branch i is stages[steps.offsets[i] : steps.offsets[i + 1]]
+    pack: Pack | None  # the real cell of the batteries that are left, if they have one
 
     def branch(self, index: int, running: Array, mission: Mission) -> Branch:
         """Return one of them. `running` counts the turbines, since stopped ones must start."""
@@ -143,19 +144,16 @@ class Batch:
             add_start_fuel(stages[:1], fuel)
         return Branch(edge, stages, 0.0, settings_of(mission), self.pack)
 
-    @property
-    def pack(self) -> Pack | None:
-        """The real cell of the batteries that are left, if they have one."""
-        return real_cell_of(self.steps.mission) if self.steps.mission else None
-
     @cached_property
     def most_fuel(self) -> Array:
         """The kg that each branch would burn with its turbines flat out."""
         after = self.steps.mission
         if after is None:
             return np.zeros(len(self.edges))
-        burnt = np.append(0.0, np.cumsum(after.most_fuel[self.steps.rows]))
-        return np.diff(burnt[self.steps.offsets])
+        rows, offsets = self.steps.rows, self.steps.offsets
+        burnt = np.zeros(len(rows) + 1)
+        np.add.accumulate(after.most_fuel[rows], out=burnt[1:])
+        return burnt[offsets[1:]] - burnt[offsets[:-1]]
 
 
 def restart_fuel(mission: Mission, after: Mission, edge: int, running: Array) -> float:
@@ -183,7 +181,9 @@ def batches(mission: Mission, failure: Failure) -> Iterable[Batch]:
 def _build(mission: Mission, failure: Failure, groups: list[Indices]) -> Iterator[Batch]:
     for edges in groups:
         steps = mission.branches(failure, edges)
-        yield Batch(edges, steps, branch_stages(steps))
+        keeps_battery = steps.mission is not None and steps.mission.powertrain.battery is not None
+        pack = real_cell_of(mission) if keeps_battery else None
+        yield Batch(edges, steps, branch_stages(steps), pack)
 
 
 def needs_of(batch: Batch, states: States) -> Records:

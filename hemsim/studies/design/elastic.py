@@ -122,9 +122,9 @@ def plan_elastic(
     An `estimate` is good enough to compare designs that lie far apart, but not to take differences.
     """
     relaxed = RelaxedCellFlight if mission.has_real_cell else RelaxedFlight
+    fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
     if mission.failures:
         mission = _with_relaxed_failures(mission, relief or {}, relaxed.settings)
-    fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
     if fitted is not mission:
         mission = mission.with_demand_of(fitted)
     aircraft, flight = mission.aircraft, relaxed(mission, relief or {}, running)
@@ -233,7 +233,9 @@ def _with_relaxed_failures(mission: Mission, relief: Relief, settings: Settings)
     solver = replace(
         mission.solver, tolerance=settings.tolerance, max_iterations=settings.max_iterations
     )
-    return mission.changed(failures=tuple(failures), solver=solver)
+    relaxed = mission.changed(failures=tuple(failures), solver=solver)
+    relaxed.reuse(mission)
+    return relaxed
 
 
 def _shares_demand(mission: Mission, other: Mission) -> bool:
