@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.model.arrays import Array
-from hemsim.model.battery import Battery, Cell
+from hemsim.model.battery import Battery, Cell, cell_current, terminal_voltage
 from hemsim.model.mission import Mission
 from hemsim.stages.cells import TEMPERATURE_SCALE, Pack
 from hemsim.stages.dynamics import new_log
@@ -35,9 +35,10 @@ class CellReadings(NamedTuple):
     def of(cls, battery: Battery, log: Records) -> CellReadings:
         assert battery.cell
         soc, power = battery.soc_at(log["energy"]), log["battery"][:-1]
-        ends = np.stack((soc[:-1], soc[1:]))
-        voltage = battery.cell_voltage(power, ends, log["temperature"][:-1])
-        return cls(battery.cell, voltage, battery.cell_current(power, ends))
+        ends, per_cell = np.array((soc[:-1], soc[1:])), power / battery.cells
+        open_circuit, resistance = battery.circuit(ends, log["temperature"][:-1])
+        voltage = np.asarray(terminal_voltage(open_circuit, resistance, per_cell))
+        return cls(battery.cell, voltage, np.asarray(cell_current(open_circuit, per_cell)))
 
     @property
     def voltage_margins(self) -> tuple[Array, Array]:

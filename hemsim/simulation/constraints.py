@@ -97,7 +97,7 @@ class Constraint(NamedTuple):
 
     @property
     def least(self) -> float:
-        return float(self.margin.min())
+        return float(self.margin[self.margin.argmin()])  # min() is slower
 
     @property
     def share(self) -> float:

@@ -7,13 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from hemsim.model.arrays import Array
-from hemsim.model.battery import Battery
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
 from hemsim.planning.branches import floors_at, reserves_of
@@ -207,20 +205,12 @@ class RelaxedFlight:
         floor = self.plans[0].stages["energy_floor"].item(-1)
         least = None if self._scheduled else self._least  # margins are with all turbines running
         flight = Trajectory(loaded, self._stages, self.log, self._running, floor, least_power=least)
-        if not loaded.has_real_cell:
-            table = with_cell_to_spare(flight, margins_of(flight))
-            temperatures = self.log["temperature"]
-        else:
-            spared = replace(flight, log=log_under_min_discharge(flight))
-            table = margins_of(flight, LIMITS.keys() - CELL_LIMITS) + margins_of(
-                spared, CELL_LIMITS
-            )
-            temperatures = spared.log["temperature"]
+        table = self._own_margins(flight)
         if not self._mission.failures:
             return flight, table
 
         # Charge that is used by choice is no limit, so the branches start from minimum discharge.
-        starts = States(self.log["mass"], energy_under_min_discharge(flight), temperatures)
+        starts = self._spared_states(flight)
         own = {row.limit.name: row for row in table}
         for failure in self._mission.failures:
             rows = failure_margins(self._mission, failure, starts, own)
@@ -231,6 +221,15 @@ class RelaxedFlight:
                 rows["fuel"] = rows["fuel"]._replace(key=key, scale=usable, margin=left)
             table += rows.values()
         return flight, table
+
+    def _own_margins(self, flight: Trajectory) -> list[Constraint]:
+        """Return the rows of the flight itself, without those of its failures."""
+        return with_cell_to_spare(flight, margins_of(flight))
+
+    def _spared_states(self, flight: Trajectory) -> States:
+        """Return the plan's masses, with the battery as minimum discharge would leave it."""
+        energies = energy_under_min_discharge(flight)
+        return States(self.log["mass"], energies, self.log["temperature"])
 
 
 class RelaxedCellFlight(RelaxedFlight):
@@ -244,6 +243,8 @@ class RelaxedCellFlight(RelaxedFlight):
         self._stages = copy_of(self._stages)
         self._tangents: Floors | None = None  # as they were last drawn
         self._has_slack = False  # whether the last pass eased any limit
+        self._spared = self.log  # the log of minimum discharge, from the last pass's start
+        self._readings: CellReadings | None = None  # of that log, if the cell has limits
 
     def start_from(self, states: States, plans: list[Plan]) -> None:
         super().start_from(states, plans)
@@ -279,7 +280,9 @@ class RelaxedCellFlight(RelaxedFlight):
         mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
         battery, pack, edge = mission.powertrain.battery, real_cell_of(mission), self._edge
         assert battery and pack
-        rollout = log_of_least_discharge(pack, stages, state_at(log, 0))
+        rollout = self._spared = log_of_least_discharge(pack, stages, state_at(log, 0))
+        if battery.cell and battery.cell.has_limits:
+            self._readings = CellReadings.of(battery, rollout)
         states = States.of(log)
         floors = self._needs = self._floors_at(states)
         energy = floors.energy.copy()
@@ -294,7 +297,7 @@ class RelaxedCellFlight(RelaxedFlight):
         relaxed["energy_floor"] -= slack
 
         hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
-        eased = _eased_limits(pack, battery, rollout, float(hottest[1:].max()))
+        eased = _eased_limits(pack, self._readings, float(hottest[1:].max()))
         lacks_power = bool((relaxed["load_max"] > stages["load_max"]).any())
         too_hot = bool((hottest > floors.temperature_max).any())
         self._has_slack = slack > 0 or lacks_power or too_hot or eased is not pack
@@ -311,13 +314,24 @@ class RelaxedCellFlight(RelaxedFlight):
         self._tangents = floors_at(self._mission, states)
         return self._tangents
 
+    def _own_margins(self, flight: Trajectory) -> list[Constraint]:
+        if self._scheduled:  # margins are with all turbines running
+            self._spared, self._readings = log_under_min_discharge(flight), None
+        spared = Trajectory(flight.mission, flight.stages, self._spared, flight.running, 0.0)
+        if self._readings:
+            spared.cell_readings = self._readings
+        return margins_of(flight, LIMITS.keys() - CELL_LIMITS) + margins_of(spared, CELL_LIMITS)
 
-def _eased_limits(pack: Pack, battery: Battery, log: Records, hottest: float) -> Pack:
-    """Return the pack with limits that allow this log, or `pack` itself if its own limits do."""
+    def _spared_states(self, flight: Trajectory) -> States:
+        return States(self.log["mass"], self._spared["energy"], self._spared["temperature"])
+
+
+def _eased_limits(pack: Pack, readings: CellReadings | None, hottest: float) -> Pack:
+    """Return the pack with limits that allow these readings, or `pack` itself if its own do."""
     own = pack.min_voltage, pack.max_voltage, pack.max_current, pack.max_temperature
     low, high, amps = own[:3]
-    if battery.cell and battery.cell.has_limits:
-        _, voltage, current = CellReadings.of(battery, log)
+    if readings:
+        _, voltage, current = readings
         low = max(min(low, (1 - _EARLY) * float(voltage.min())), 0.0)
         high = max(high, float(voltage.max()))
         amps = max(amps, (1 + 10 * _EARLY) * float(current.max()))
