@@ -73,7 +73,7 @@ class ElasticPlan(NamedTuple):
     constraints: list[Constraint]
     growth: float  # kg of fuel needed for each further kg loaded
     fitted: Mission  # the one whose demand this has
-    plans: list[Plan]  # of the block, and of any reserves
+    plans: list[Plan]  # of the block and of any reserves, until a search has no more use for them
 
 
 class Drift(NamedTuple):

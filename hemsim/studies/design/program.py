@@ -51,6 +51,8 @@ _PARTS = 8
 _ROUGH_WITH_CELL = 0.015
 # A step along one key is a finite difference if it is shorter than this, in scales.
 _DIFFERENCE = 1e-4
+# How many designs keep their plans for a warm start. Those are most of a design's memory.
+_WARM_DESIGNS = 8
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -315,7 +317,7 @@ class _Trends:
     def record(self, near: Candidate, design: Candidate) -> None:
         """Keep this step, if it is a finite difference."""
         step = design.x - near.x
-        keys = np.flatnonzero(step).tolist()
+        keys = step.nonzero()[0].tolist()
         if len(keys) != 1 or design.piece != near.piece:
             return
         if self._box.distance(design.x, near.x) < _DIFFERENCE:
@@ -375,6 +377,7 @@ class Program:
         self._required = [(place, row) for place, row in enumerate(self.rows) if row.requirement]
         soft = np.array([row.requirement is not None for row in self.rows])
         self._trends = _Trends(space.box)
+        self._warm: list[Candidate] = []  # the one that was used last is at the end
         # An estimate saves passes but must be refined, which pays only where the passes are costly.
         costly = any(case.has_real_cell for case in cases)
         estimate = partial(self.planned, estimate=True) if costly else None
@@ -409,7 +412,16 @@ class Program:
         design = self._candidate(x, flights)
         if near and design:
             self._trends.record(near, design)
+        for used in filter(None, (design, near)):
+            self._keep_warm(used)
         return design
+
+    def _keep_warm(self, design: Candidate) -> None:
+        """Mark a design as just used, and let go of the plans of the one longest out of use."""
+        self._warm = [each for each in self._warm if each is not design] + [design]
+        if len(self._warm) > _WARM_DESIGNS:
+            for plan in filter(None, self._warm.pop(0).plans):
+                plan.plans.clear()
 
     def flown(self, x: Array, rough: bool = False) -> Candidate | None:
         """In closed loop, with the values rounded as they are shown.

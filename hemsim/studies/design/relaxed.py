@@ -250,7 +250,7 @@ class RelaxedCellFlight(RelaxedFlight):
         super().start_from(states, plans)
         self.log["temperature"][1:] = states.temperature[1:]
         self.log["energy"][1:] = states.energy[1:]
-        if len(plans[0].steps) == self._edge:
+        if plans and len(plans[0].steps) == self._edge:
             for index, plan in enumerate(plans):
                 self._guesses[index] = plan if plan.status == OPTIMAL and plan.memory else None
 
