@@ -110,13 +110,14 @@ class _Slsqp(Generic[P]):
         self._rows = np.isfinite(start.margins) & (True if ignored is None else ~ignored)
         self._relaxed = None if relaxed is None else relaxed[self._rows]
         self._sizes = start.sizes[self._rows]
-        gradient = problem.model.gradient_near(start)
+        gradient = problem.model.gradient(start)
         # A constraint that no variable moves cannot be given a clearance.
         self._clearance = CLEARANCE * gradient.margins[self._rows].any(axis=1)
         steepness = float(np.linalg.norm(gradient.cost[self._free] * self._scales))
         self._cost_unit = max(steepness / _FIRST_STEP, 1e-3 * abs(start.cost)) or 1.0
         self._seen: dict[bytes, P | None] = {self._scaled(start.x).tobytes(): start}
         self._iterate = self._best = start
+        self._slopes, self._trials = gradient, 0  # the iterate's, and the points tried from it
         self._converged, self._abandoned, self._fruitless = False, False, 0
 
     def solve(self) -> Descent[P]:
@@ -200,6 +201,7 @@ class _Slsqp(Generic[P]):
             x = x.clip(low, high)
             point = self._problem.model.at(x, self._iterate) if step < _NEAR else self._far_point(x)
             self._seen[key] = point
+            self._trials += 1
             if point:
                 self._record(point)
         return self._seen[key]
@@ -219,12 +221,17 @@ class _Slsqp(Generic[P]):
         point = self._at(z)
         if point is None:
             raise _StopError
-        if point is not self._iterate and self._known and self._known(point):
+        if point is self._iterate:
+            return self._slopes
+        if self._known and self._known(point):
             self._abandoned = True
             raise _StopError
-        self._iterate = point
         model = self._problem.model
-        return model.gradient_near(model.refined(point))
+        # A step that the line search had to cut short may have met a ridge, where gradients jump.
+        gradient_of = model.gradient_near if self._trials == 1 else model.gradient
+        self._iterate, self._trials = point, 0
+        self._slopes = gradient_of(model.refined(point))
+        return self._slopes
 
     def _rank(self, point: P) -> tuple[float, float]:
         """The violation and the cost, in the problem that this call solves."""
