@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import copy
 import numbers
+from dataclasses import replace
 from typing import Self
 
 from hemsim.api.flights import MissionLike, Result, loaded
 from hemsim.errors import InputError
+from hemsim.model.mission import Mission
 from hemsim.simulation import controller, plant
 from hemsim.simulation.loop import with_another_split
 from hemsim.simulation.signals import Command, Measurement, shown
-from hemsim.strategies import REFERENCE, known_name
+from hemsim.strategies import HINDSIGHT, REFERENCE, known_name
 from hemsim.strategies.protocol import Strategy
 
 _SEEDS = 2**32  # NumPy's generator takes those below this
@@ -36,6 +38,11 @@ class Controller(_CopiedWhole):
             raise InputError(
                 "reference is another aircraft, and not a feedback law for this one; "
                 "to control that aircraft, give its own mission"
+            )
+        if isinstance(strategy, str) and known_name(strategy) == HINDSIGHT:
+            raise InputError(
+                "hindsight is told the whole flight beforehand, and so is no feedback law; "
+                "fly it with simulate or compare"
             )
         self._core = controller.Controller(loaded(mission, None), strategy)
 
@@ -98,7 +105,16 @@ class Plant(_CopiedWhole):
 
     def result(self) -> Result:
         """Fly the reserves, check the failures, and return what `simulate` does."""
-        flown, given = with_another_split(self._core.result()), self._given
-        if self._seed is not None and given.disturbance.demand_noise and given.cache.document:
-            given = loaded(given, {"disturbance.seed": self._seed})  # so that it is saved too
-        return Result._around(flown, given)
+        flown, given = self._core.result(), self._given
+        if self._seed is not None and flown.mission.disturbance.demand_noise:
+            given = _with_seed(given, self._seed)
+        return Result._around(with_another_split(flown, given), given)
+
+
+def _with_seed(mission: Mission, seed: int) -> Mission:
+    """Return the mission whose plant draws its noise from this seed, in its saved inputs too."""
+    if mission.cache.document:
+        return loaded(mission, {f"{'actual.' if mission.actual else ''}disturbance.seed": seed})
+    if mission.actual:
+        return mission.twin(actual=_with_seed(mission.actual, seed))
+    return mission.with_disturbance(replace(mission.disturbance, seed=seed))

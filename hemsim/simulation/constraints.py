@@ -94,6 +94,7 @@ class Constraint(NamedTuple):
     scale: float
     margin: Array
     failure: str = ""  # the name of the one in whose branches this is
+    worst_case: bool = False  # whether it is the worst case's, and not the flight's own
 
     @property
     def least(self) -> float:
@@ -124,12 +125,12 @@ def limit(
     return enter
 
 
-def violations_of(flight: Trajectory) -> tuple[Violation, ...]:
+def violations_of(flight: Trajectory, names: Container[str] = LIMITS) -> tuple[Violation, ...]:
     """The negative rows in words, earliest first."""
     found = [
         row.explain().locate(flight.mission)
         for each in LIMITS.values()
-        if each.kind != "capability"
+        if each.kind != "capability" and each.name in names
         for row in each.measure(flight)
         if row.explain and row.broken
     ]
@@ -219,6 +220,8 @@ def most_fuel(aircraft: Aircraft) -> float:
 def usable_fuel(flight: Trajectory) -> tuple[str, float]:
     """Its key, and its kg. An automatic load is always just enough, so its limit is the tanks."""
     mission = flight.mission
+    if flight.has_endless_fuel:
+        return "aircraft.fuel_mass", math.inf
     if mission.aircraft.auto_fuel and flight.load_is_settled:
         return "aircraft.fuel_capacity", most_fuel(mission.aircraft)
     return "aircraft.fuel_mass", mission.aircraft.fuel_mass

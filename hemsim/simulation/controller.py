@@ -6,11 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hemsim.model.mission import Mission
-from hemsim.simulation.dispatch import dispatch
+from hemsim.model.variants import Clearance, as_flown, foreseen, model_of, with_fuel_on_board
+from hemsim.simulation.constraints import most_fuel
+from hemsim.simulation.dispatch import dispatch, dispatch_in_flight, with_contingency_checked
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import pilot_for
 from hemsim.simulation.signals import Command, Measurement
 from hemsim.strategies import REFERENCE, assign, known_name
+from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy, Strategy
 
 Settle = Callable[[Mission, Policy], Loading]
@@ -29,8 +32,9 @@ class Controller:
         self._settle = settle
         self.given = mission  # before the strategy has made it its own
         self.flies_reference = isinstance(strategy, str) and known_name(strategy) == REFERENCE
-        self._model, self.policy = assign(mission, strategy)
+        self._whole, self.policy = assign(mission, strategy)  # with its `actual`
         self._loading: Loading | None = None  # None until it is settled for the present model
+        self._clearance: Clearance | None = None  # the latest news of the present flight
         self.reset()
 
     @property
@@ -41,41 +45,59 @@ class Controller:
     @property
     def duration(self) -> float:
         """The length of the block in s."""
-        return self._model.flight.duration
+        return self.pilot.loading.mission.flight.duration
 
     def next_loading(self) -> Loading:
         """Return the loading with which its next flight takes off."""
         if self._loading is None:
-            self._loading = self._settle(self._model, self.policy)
+            foresees = self.policy.foresees
+            self._loading = self._in_hindsight() if foresees else self._dispatch(self.policy)
         return self._loading
+
+    def _dispatch(self, policy: Policy) -> Loading:
+        loading = self._settle(model_of(self._whole), policy)
+        return with_contingency_checked(loading, policy) if self._whole.actual else loading
+
+    def _in_hindsight(self) -> Loading:
+        """Return the loading for the actual flight and all its noise, with the fuel of `admm`."""
+        mission, untold = self._whole, self._dispatch(Admm())
+        is_foreseen = not (mission.actual or mission.disturbance.active)
+        if is_foreseen and not (mission.worst_case or mission.solver.demand_margin):
+            return untold
+        fuel = min(untold.mission.aircraft.fuel_mass, most_fuel(as_flown(mission).aircraft))
+        told = dispatch(foreseen(mission, fuel), self.policy)
+        return replace(told, has_contingency=untold.has_contingency)
 
     def reset(self) -> None:
         """Start a new flight."""
         self.pilot = pilot_for(self.policy, self.next_loading())
+        self._model, self._clearance = model_of(self._whole), None
 
     def step(self, measurement: Measurement) -> Command:
         """Return the command for this measurement, which may be taken at any time."""
+        clearance = getattr(measurement, "clearance", None)
+        if clearance is not self._clearance and isinstance(clearance, Clearance):
+            self._clearance = clearance
+            self._carry_on_with(clearance.applied_to(self._model), bool(clearance.time))
         return self.pilot.step(measurement)
 
     def update(self, mission: Mission) -> None:
         """Replace the model, the flight or both. The clock runs on, and the fuel stays on board."""
-        model, flying = self.policy.aircraft_for(mission), self.pilot
-        flying.catch_up()
-        if flying.commands:
-            on_board = flying.loading.mission.aircraft.fuel_mass
-            loading = dispatch(_with_fuel_on_board(model, on_board), self.policy)
-            self.pilot = pilot_for(self.policy, replace(loading, plan=None))
-            self.pilot.take_over(flying)
-            self._loading = None
+        whole = self.policy.aircraft_for(mission)
+        self.pilot.catch_up()
+        if self.pilot.commands:
+            is_new_flight = whole.flight.duration != self._model.flight.duration
+            self._carry_on_with(model_of(whole), is_new_flight)
+            self.given, self._whole, self._loading = mission, whole, None
         else:
-            self._loading = dispatch(model, self.policy)
+            self._loading = dispatch(model_of(whole), self.policy)
+            self.given, self._whole = mission, whole
             self.reset()
-        self.given, self._model = mission, model
 
-
-def _with_fuel_on_board(mission: Mission, fuel: float) -> Mission:
-    """Return the mission with the kg that it took off with, in place of an automatic load."""
-    if not mission.aircraft.auto_fuel:
-        return mission
-    loaded = mission.aircraft.with_fuel(fuel)
-    return mission.changed(aircraft=replace(loaded, auto_fuel=False))
+    def _carry_on_with(self, model: Mission, is_new_flight: bool) -> None:
+        """Hand the present flight to a pilot with this model, and with the fuel that was loaded."""
+        flying = self.pilot
+        loaded = with_fuel_on_board(model, flying.loading.mission.aircraft.fuel_mass)
+        self.pilot = pilot_for(self.policy, dispatch_in_flight(loaded, self.policy, is_new_flight))
+        self.pilot.take_over(flying)
+        self._model = model

@@ -4,6 +4,8 @@ The loading depends on the flight, so undisturbed trials are flown until it is j
 (trials.py). The first trials are optimal plans with no stops, which are quick. The strategy's own
 then start from their loading. No one knows a disturbance beforehand, so a flight that expects one
 has the same fuel load, and floors that allow for it.
+
+A worst case adds floors of its own (keeping.py), and may need more fuel (worst_fuel.py).
 """
 
 from __future__ import annotations
@@ -19,6 +21,8 @@ from hemsim.simulation.load_prices import LoadPricing, load_matters, with_proof_
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.result import Result
 from hemsim.simulation.trials import Trial, Trials, trial_by_plan, trial_in_closed_loop
+from hemsim.simulation.worst_case import WorstCaseCheck
+from hemsim.simulation.worst_fuel import cannot_run_dry, fuel_for_worst_case
 from hemsim.stages.equations import DEMAND_ROUNDING
 from hemsim.stages.floors import MASS_SLACK
 from hemsim.strategies.mpc import Admm, PlainPlan
@@ -27,6 +31,12 @@ from hemsim.wording import format_amount
 
 # A load that is over its need by more than this share gets a warning.
 _NOTABLE_EXCESS = 1e-4
+# The kg of fuel that the worst case is taken to need for each kg more that is loaded, and by how
+# much that may be wrong. A load that could then be short is flown again, up to a few times.
+_WORST_GROWTH, _WORST_GROWTH_ERROR, _WORST_ROUNDS = 0.07, 0.05, 6
+# A flight that is changed in the air has not burnt what its trials from take-off do. Its floors
+# allow for masses as far from theirs as this bias would take it.
+_CHANGED_IN_FLIGHT = Disturbance(demand_bias=-0.25)
 
 
 def dispatch(mission: Mission, policy: Policy) -> Loading:
@@ -43,10 +53,28 @@ def dispatch(mission: Mission, policy: Policy) -> Loading:
     return _unless_stops_break_a_limit(loading, trial, policy) if schedules else loading
 
 
+def dispatch_in_flight(mission: Mission, policy: Policy, is_new_flight: bool) -> Loading:
+    """Return the loading for a new model of a flight that is under way, with its fuel on board."""
+    expected = mission.disturbance
+    if is_new_flight and expected.likely_share < _CHANGED_IN_FLIGHT.likely_share:
+        expected = _CHANGED_IN_FLIGHT
+    return replace(dispatch(mission.with_disturbance(expected), policy), plan=None)
+
+
+def with_contingency_checked(loading: Loading, policy: Policy) -> Loading:
+    """Return the loading, with a trial to show that its contingency is on board if none has yet."""
+    mission = loading.mission
+    if loading.masses is not None or not mission.reserves.contingency:
+        return loading
+    needed = trial_in_closed_loop(policy, loading).flight.fuel_needed
+    return replace(loading, has_contingency=needed <= mission.aircraft.fuel_mass)
+
+
 def _needs_trials(mission: Mission) -> bool:
     """Return whether the fuel load, or any floor, depends on the flight."""
     charge_for_reserves = mission.reserves.flight and mission.powertrain.battery
-    return bool(mission.aircraft.auto_fuel or has_floors(mission) or charge_for_reserves)
+    has_branches = has_floors(mission) or charge_for_reserves or mission.worst_case
+    return bool(mission.aircraft.auto_fuel or has_branches)
 
 
 def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, Trial]:
@@ -61,13 +89,48 @@ def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, T
         trials = Trials(mission, reserves_of(mission).least)
         trial = trials.settle(policy, fly, may_stop)
 
-    plan = trial.first_plan
-    if trial.by_plan and plan and plan.stands < len(plan.steps):
-        # The closed loop will improve on a plan that is not proved, or that cannot be flown.
-        return trials, trials.settle(policy, trial_in_closed_loop, may_stop)
-    if isinstance(policy, Admm) and by_plans and load_matters(policy, trial):
+    if trial.by_plan and not _is_flown_as_planned(trials, trial):
+        trial = trials.settle(policy, trial_in_closed_loop, may_stop)
+    trial = _with_fuel_for_worst_case(trials, trial, policy)
+    # A split that needs less fuel takes off no lighter, if it is the worst case that sets the load.
+    may_price = trial.by_plan and (policy.minimises_load or not trials.least_fuel)
+    if isinstance(policy, Admm) and may_price and load_matters(policy, trial):
         return _with_load_prices(mission, policy, trials, trial)
     return trials, trial
+
+
+def _is_flown_as_planned(trials: Trials, trial: Trial) -> bool:
+    """Return whether the closed loop would follow this trial's plan to its end.
+
+    It improves on a plan that is not proved or cannot be flown, and its guard may change one.
+    """
+    plan, keeper = trial.first_plan, trials.keeper
+    if plan and plan.stands < len(plan.steps):
+        return False
+    return not (keeper and keeper.guard) or keeper.allows(trial.flight)
+
+
+def _with_fuel_for_worst_case(trials: Trials, trial: Trial, policy: Policy) -> Trial:
+    """Find what the worst case needs on board. Return the last trial, once that is loaded too."""
+    model = trial.loading.mission
+    if not model.worst_case or cannot_run_dry(model) or not math.isfinite(trial.need.fuel):
+        return trial
+    growth = _WORST_GROWTH if model.aircraft.masses else 0.0
+    for _ in range(_WORST_ROUNDS):
+        load = trial.loading.mission.aircraft.fuel_mass
+        guess = trial.first_plan if trial.by_plan else None
+        need, padding = fuel_for_worst_case(policy, replace(trial.loading, plan=guess))
+        trials.worst_case_fuel = need
+        if need <= load or not model.aircraft.auto_fuel or load >= trials.fuel.most:
+            break
+        more = (need - load) / (1 - growth)
+        trial = trials.settle_with(load + more, policy, trial)
+        if trial.by_plan and not _is_flown_as_planned(trials, trial):
+            trial = trials.settle(policy, trial_in_closed_loop, trial.loading.may_stop)
+        trials.worst_case_fuel = load + more
+        if _WORST_GROWTH_ERROR * more <= padding:
+            break
+    return trial
 
 
 def _with_load_prices(
@@ -76,11 +139,14 @@ def _with_load_prices(
     """Settle the loading again, on plans that count the fuel which they need on board."""
     # The prices now decide what is kept for the reserves, unless they need a lighter aircraft.
     least = reserves_of(mission).least if unpriced.too_low is None else unpriced.least_floor
-    trials = Trials(last.loading.mission, least, unpriced.floors)
+    trials = Trials(last.loading.mission, least, unpriced)
     trials.too_low, trials.floor.value = unpriced.too_low, max(last.final_energy, least)
     pricing = LoadPricing(policy, last)
     priced = trials.settle(policy, pricing.best_trial, last.loading.may_stop)
-    if pricing.is_better(last, priced):
+    is_kept = not trials.keeper or trials.keeper.allows(priced.flight)
+    if is_kept:
+        priced = _with_fuel_for_worst_case(trials, priced, policy)
+    if not is_kept or pricing.is_better(last, priced):
         # Both are only within their tolerance, and the proof covers the better one too.
         return unpriced, with_proof_of(priced, last)
     return trials, priced
@@ -93,7 +159,7 @@ def _settle_on_plans(mission: Mission, policy: Policy, planner: Policy) -> tuple
     trial = trials.settle(planner)
     wanted = policy.charge_for_reserves(trial.loading.mission, trials.floors)
     if wanted:
-        keeping = Trials(mission, max(wanted, least), trials.floors)
+        keeping = Trials(mission, max(wanted, least), trials)
         kept = keeping.settle(planner)
         # Keeping extra charge only lowers the fuel load when the reserves set that load.
         if not mission.failures or kept.need.fuel <= trial.need.fuel:
@@ -110,7 +176,7 @@ def _lighten(mission: Mission, planner: Policy, heavy: Trials, last: Trial) -> t
     """
 
     def settled_with(floor: float) -> tuple[Trials, Trial]:
-        trials = Trials(mission, floor, heavy.floors)
+        trials = Trials(mission, floor, heavy)
         return trials, trials.settle(planner)
 
     too_low, full = heavy.floor.value, heavy.floor.most
@@ -136,6 +202,7 @@ def _loading_of(trials: Trials, trial: Trial, policy: Policy) -> Loading:
             f"aircraft.fuel_mass: auto loads {format_amount(trials.fuel.excess, 'kg')} more than "
             "is needed, since the fuel that this strategy burns jumps as the load changes."
         )
+    verdict = WorstCaseCheck(trial.flight, trials.worst_case_fuel) if mission.worst_case else None
     to_lighten = 0.0 if trials.too_low is None else trials.least_floor - trials.too_low
     return replace(
         trial.loading,
@@ -146,6 +213,7 @@ def _loading_of(trials: Trials, trial: Trial, policy: Policy) -> Loading:
         spare_at_end=trials.floor.excess + to_lighten,
         spare_at_each=trials.floors_slack if trials.floors else 0.0,
         kept_to_lighten=bool(to_lighten),
+        worst_case=verdict,
         warnings=tuple(warnings),
     )
 
@@ -180,7 +248,7 @@ def _landing_light_enough(mission: Mission, policy: Policy) -> Loading | None:
         return trial_by_plan(policy, replace(loading, final_mass=most))
 
     trials, _ = _settle_on_plans(mission, policy, policy)
-    trial = trials.settle(policy, capped, may_stop=True)
+    trial = _with_fuel_for_worst_case(trials, trials.settle(policy, capped, may_stop=True), policy)
     if Result.of(trial.flight, policy.name).violations:
         return None
     return _loading_of(trials, trial, policy)
@@ -192,7 +260,7 @@ def _for_disturbance(
     """Return the loading of a flight that expects a disturbance of this size."""
     least = reserves_of(calm).least
     # Only a calm flight can show that the contingency, which a disturbed one may burn, was loaded.
-    if calm.aircraft.auto_fuel or has_floors(calm) or calm.reserves.contingency:
+    if calm.aircraft.auto_fuel or has_floors(calm) or calm.reserves.contingency or calm.worst_case:
         trials, trial = _settle(calm, policy, may_stop)
         settled = replace(_loading_of(trials, trial, policy), guess=trial.guess, plan=None)
     elif _needs_trials(calm):  # only for the charge that the reserves need

@@ -82,7 +82,7 @@ class Estimator:
 
     def take(self, measurement: Measurement) -> Estimate:
         """Move the model to this measurement, and return the estimate that it gives."""
-        time, mass, soc, shaft, temperature, factor = checked(measurement, bool(self._battery))
+        time, mass, soc, shaft, temperature, factor, _ = checked(measurement, bool(self._battery))
         self._check_against_flight(time, mass)
         step, self.time = self._locate(time)
         elapsed = 0.0 if self.is_past_the_end else self.time - self._edges[step]

@@ -96,7 +96,7 @@ class FailureCheck:
         if not any((branch := self._fly(edge)) and branch.violations for edge in self._suspects()):
             return ()
         assert self.critical
-        return tuple(self._in_flight(self.critical, each) for each in self.critical.violations)
+        return tuple(self._with_advice(self.critical, each) for each in self.critical.violations)
 
     @cached_property
     def critical(self) -> FlownBranch | None:
@@ -190,13 +190,11 @@ class FailureCheck:
             self._flown[edge] = fly_failure(self._flight, self.failure, edge)
         return self._flown[edge]
 
-    def _in_flight(self, branch: FlownBranch, violation: Violation) -> Violation:
-        mission, edge, segment = self._flight.mission, branch.edge, branch.segment
-        text = (
-            f"The failure {quoted(self.failure.name)} cannot be flown from "
-            f"{format_time(branch.time)} in {quoted(segment)}, and the times that follow count "
-            f"from there. {violation.message}"
-        )
+    def _with_advice(self, branch: FlownBranch, violation: Violation) -> Violation:
+        """Return a branch's violation as the flight's own, with the charge that it lacked."""
+        mission, edge = self._flight.mission, branch.edge
+        found = _in_flight(mission, self.failure, branch, violation)
+        text = found.message
         battery, energy = branch.trajectory.mission.powertrain.battery, self._states.energy[edge]
         need = self._screen.need[self._screen.edges.searchsorted(edge)]
         if battery and need > energy:
@@ -205,9 +203,46 @@ class FailureCheck:
             text += f" It needs {needed}, and the flight has {battery.soc_at(energy):.2%} there."
         if mission.disturbance.active:
             text += " The fuel load and the charge kept were for an undisturbed flight."
-        what = violation.amount, violation.unit, violation.key, text
-        where = segment, edge > mission.steps.block, self.failure.name
-        return Violation(violation.limit, branch.time, *what, (), *where)
+        return replace(found, message=text)
+
+
+def _in_flight(
+    mission: Mission, failure: Failure, branch: FlownBranch, violation: Violation
+) -> Violation:
+    """Return a branch's violation as one of the flight that it leaves."""
+    text = (
+        f"The failure {quoted(failure.name)} cannot be flown from {format_time(branch.time)} in "
+        f"{quoted(branch.segment)}, and the times that follow count from there. {violation.message}"
+    )
+    what = violation.amount, violation.unit, violation.key, text
+    where = branch.segment, branch.edge > mission.steps.block, failure.name
+    return Violation(violation.limit, branch.time, *what, (), *where)
+
+
+class Overload(NamedTuple):
+    """A branch's broken limit that its mass alone decides, such as the lift's."""
+
+    violation: Violation
+    row: Constraint
+
+
+def overloaded_branch(flight: Trajectory, failure: Failure) -> Overload | None:
+    """Return the worst such limit in any branch of this failure, or None if all are kept."""
+    least, edge = 0.0, -1
+    for batch in batches(flight.mission, failure):
+        shares = _other_limits(batch, flight.log["mass"][batch.edges])
+        if shares.min() < least:
+            least, edge = float(shares.min()), int(batch.edges[shares.argmin()])
+    branch = fly_failure(flight, failure, edge) if edge >= 0 else None
+    rows = [row for row in branch.table if row.limit.by_mass and row.least < 0] if branch else []
+    if not (branch and rows):
+        return None
+    row = min(rows, key=lambda each: each.share)
+    violation = next(each for each in branch.violations if each.limit == row.limit.name)
+    return Overload(
+        _in_flight(flight.mission, failure, branch, violation),
+        row._replace(margin=np.array([row.least]), failure=failure.name),
+    )
 
 
 def checks_of(flight: Trajectory) -> tuple[FailureCheck, ...]:

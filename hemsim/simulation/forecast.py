@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from hemsim.planning.branches import USUAL_ALLOWANCE, reserves_of
@@ -17,6 +18,11 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
     mission, steps = loading.mission, loading.mission.steps
     final_energy_at = _FinalEnergy(loading, estimator)
     final_energy = final_energy_at(mission.aircraft.takeoff_mass)
+    floors, kept, fallback = loading.floors, loading.worst_case_floors, loading.fallback
+    if kept:
+        floors = floors.joined(kept) if floors else kept
+        # Where no plan can keep the worst case's floor, the guard keeps as much of it as it can.
+        fallback = fallback or replace(loading, worst_case_floors=None)
     return Forecast(
         mission,
         steps.block,
@@ -28,12 +34,14 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         partial(rehearse, mission, final_energy),
         partial(_battery_temperature, loading, estimator),
         is_trial,
-        loading.floors,
+        partial(_safe_power, loading, estimator),
+        kept,
+        floors,
         loading.may_stop,
         loading.expects_disturbance,
         loading.prices,
         loading.final_mass,
-        forecast_for(loading.fallback, is_trial, estimator) if loading.fallback else None,
+        forecast_for(fallback, is_trial, estimator) if fallback else None,
     )
 
 
@@ -42,6 +50,23 @@ def _battery_temperature(loading: Loading, estimator: Estimator | None, state: S
     if estimator is None:
         return loading.mission.initial_temperature
     return float(estimator.model.log["temperature"][state.step])
+
+
+def _safe_power(loading: Loading, estimator: Estimator | None, power: float) -> float:
+    """Return the W nearest to these that leave the worst case able to finish, from the present."""
+    if loading.guard is None or estimator is None or estimator.latest is None:
+        return power
+    now, model = estimator.latest, estimator.model
+    least = estimator.state().least_power
+    safe = loading.guard.power(model.stages, now.step, now.state, power)
+    count = model.running.item(now.step)
+    if now.commitment and count and safe > least:
+        # Turbines that are stopped may have to stay so, and the charge must last until they run.
+        duration = model.stages["duration"].item(now.step)
+        poorer = loading.guard.after(now.state, (safe - least) * duration)
+        if not loading.guard.allows_count(now.step, poorer, now.commitment, count):
+            return least
+    return safe
 
 
 class _FinalEnergy:

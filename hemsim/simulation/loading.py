@@ -10,8 +10,10 @@ import numpy as np
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
 from hemsim.planning.commitment import FLOOR_SLACK
+from hemsim.planning.guard import Guard
 from hemsim.planning.problems import FLOOR_SHARE
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.simulation.worst_case import WorstCaseCheck
 from hemsim.solver.problem import Plan, Prices
 from hemsim.stages.floors import Floors
 from hemsim.strategies.protocol import Policy
@@ -40,6 +42,11 @@ class Loading:
     spare_at_end: float = 0.0
     spare_at_each: float = 0.0
     kept_to_lighten: bool = False  # whether some of that is kept only to burn fuel in its place
+    # With a worst case: its safety filter, the floors that a plan keeps for it, and its verdict.
+    guard: Guard | None = None
+    worst_case_floors: Floors | None = None
+    worst_case: WorstCaseCheck | None = None
+    replan_interval: float | None = None  # s, in place of the mission's own
     warnings: tuple[str, ...] = ()
     unproved: tuple[str, ...] = ()  # warnings that stand in the way of `ok`
 

@@ -14,7 +14,7 @@ from hemsim.simulation.controller import Controller, Settle
 from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.plant import EXTERNAL, Plant
 from hemsim.simulation.result import Result
-from hemsim.strategies import LEAST_LOAD
+from hemsim.strategies import LEAST_LOAD, REFERENCE
 from hemsim.strategies.protocol import Strategy
 from hemsim.wording import format_amount
 
@@ -44,11 +44,11 @@ def simulate(
         measurement = plant.step(controller.step(measurement))
         if progress:
             steps += 1
-            progress(steps, mission.steps.block)
-    return with_another_split(plant.result(), settle)
+            progress(steps, plant.steps)
+    return with_another_split(plant.result(), mission, settle)
 
 
-def with_another_split(result: Result, settle: Settle = dispatch) -> Result:
+def with_another_split(result: Result, given: Mission, settle: Settle = dispatch) -> Result:
     """Return the result, which says so if the lightest load would keep the limits that it breaks.
 
     No strategy sees the tanks or the mass limits, so one that breaks them proves nothing.
@@ -57,7 +57,9 @@ def with_another_split(result: Result, settle: Settle = dispatch) -> Result:
     may_help = mission.powertrain.hybrid and result.strategy not in (LEAST_LOAD, EXTERNAL)
     if not (may_help and broken and broken <= _OF_THE_LOAD):
         return result
-    other = simulate(mission, LEAST_LOAD, settle=settle)
+    if result.strategy == REFERENCE and given.reference:
+        given = given.reference
+    other = simulate(given, LEAST_LOAD, settle=settle)
     if other.violations:
         return result
     words = (

@@ -33,6 +33,7 @@ CHECKS = {
     "battery_health": Check("a worn pack", f"{_BATTERY}.health"),
     "battery_wear": Check("the cost of battery wear", f"{_BATTERY}.life"),
     "turbine_scaling": Check("how turbines change with size", "powertrain.turbine.scaling"),
+    "worst_case": Check("a worst case", "worst_case"),
 }
 _RATING = re.compile(r"(reference\.)?powertrain\.turbine\.(rating|power_range(\.1|\[1\])?)")
 
@@ -58,6 +59,7 @@ def not_checked(mission: Mission) -> tuple[str, ...]:
             "battery_health": battery.is_health_given,
             "battery_wear": battery.life,
         }
+    given["worst_case"] = mission.worst_case
     return tuple(name for name, value in given.items() if not value)
 
 

@@ -11,7 +11,6 @@ import bisect
 import math
 
 from hemsim.errors import InputError
-from hemsim.model.mission import Mission
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.estimator import Estimator
 from hemsim.simulation.forecast import forecast_for
@@ -48,7 +47,9 @@ class Pilot:
         self.estimator = Estimator(loading.mission)
         self.commands: list[Command] = []  # all that it has given, once it has caught up
         self.record: SolverRecord | None = None
-        policy.start(forecast_for(loading, is_trial, self.estimator))
+        self._guard = loading.guard if policy.is_guarded else None
+        self._forecast = forecast_for(loading, is_trial, self.estimator)
+        policy.start(self._forecast)
 
     def step(self, measurement: Measurement) -> Command:
         """Return the command that answers this measurement."""
@@ -80,6 +81,17 @@ class Pilot:
         rules, position = now.commitment
         return tuple(int(rules.counts[mode]) for mode in rules.choices(now.step, position))
 
+    def _safe_count(self, now: Estimate, count: int) -> int:
+        """Return the least count of turbines from this one up that the worst case allows."""
+        if self._guard is None:
+            return count
+        assert now.commitment
+        choices = [each for each in self._choices(now) if each >= count]
+        for each in choices[:-1]:
+            if self._guard.allows_count(now.step, now.state, now.commitment, each):
+                return each
+        return choices[-1]
+
     def _hold(self, now: Estimate) -> Command:
         """Return the command after the block, where the model says nothing of what is to come.
 
@@ -99,13 +111,15 @@ class RulePilot(Pilot):
     def _decide(self, now: Estimate) -> Command:
         if self.loading.may_stop:
             self.estimator.model.commit(self._count(now))
-        power = self.policy.battery_power(self.estimator.state())
-        return self.estimator.command(
-            asked_power(power, now.step), "rule", math.nan, 0.0, planned=False
-        )
+        power = asked_power(self.policy.battery_power(self.estimator.state()), now.step)
+        if self._guard:
+            power = self._forecast.safe_power(power)
+        return self.estimator.command(power, "rule", math.nan, 0.0, planned=False)
 
     def _count(self, now: Estimate) -> int:
         choices = self._choices(now)
+        if self._guard:  # a rule is offered only the counts that are safe
+            choices = tuple(sorted({self._safe_count(now, each) for each in choices}))
         answer = self.policy.turbines_running(self.estimator.state(), choices)
         count = as_number(answer)
         if count is None or count not in choices:
@@ -132,7 +146,7 @@ class PlanPilot(Pilot):
         self.first_plan: Plan | None = None
         self._plan: Plan | None = None
         self._standing: StandingPlan | None = None
-        self._periods = _periods(loading.mission, policy)
+        self._periods = _periods(loading, policy)
         self._period = -1  # of the latest solve
 
     def step(self, measurement: Measurement) -> Command:
@@ -168,19 +182,29 @@ class PlanPilot(Pilot):
         plan = self._plan
         assert plan
         index, estimator = now.step - plan.problem.first_step, self.estimator
+        is_changed = False  # by the guard
         if self.loading.may_stop:
-            estimator.model.commit(self._planned_count(now, plan))
+            planned = self._planned_count(now, plan)
+            count = self._safe_count(now, planned)
+            estimator.model.commit(count)
+            is_changed = count != planned
         power = plan.steps["power"].item(index)
         if not (fresh and self.policy.plans_the_aircraft(self.loading.mission)):
             power = self.policy.adjusted(power, estimator.state().least_power)
         elif not plan.flyable and now.extra_demand and estimator.is_overloaded():
             power = estimator.state().least_power  # any more would only displace the turbines
+        if self._guard:
+            safe = self._forecast.safe_power(power)
+            power, is_changed = safe, is_changed or safe != power
 
         price = plan.steps["energy_costate"].item(index) if plan.flyable else math.nan
         self.record.prices.append(price)
-        if fresh:
-            self._standing = self._standing_after(plan)
         status, gap = self._verdict(now, plan, fresh)
+        if is_changed:
+            self.record.guarded += 1
+            status, gap = status if status == "infeasible" else "rule", math.nan
+        elif fresh:
+            self._standing = self._standing_after(plan)
         return estimator.command(
             power, status, gap, plan.solve_time if fresh else 0.0, planned=True
         )
@@ -200,7 +224,7 @@ class PlanPilot(Pilot):
             steps = bisect.bisect_right(self._periods, self._periods[first + steps - 1]) - first
         if steps == 1:
             return None
-        return StandingPlan(self.loading.mission, plan, steps, _STATUSES[plan.status])
+        return StandingPlan(self.loading.mission, plan, steps, _STATUSES[plan.status], self._guard)
 
     def _is_due(self, now: Estimate) -> bool:
         """Return whether to solve now, given that the last plan is not known to stand."""
@@ -251,12 +275,13 @@ def timed_plan(policy: Admm, now: Estimate, guess: Plan | None) -> Plan:
     return plan
 
 
-def _periods(mission: Mission, policy: Admm) -> list[int] | None:
+def _periods(loading: Loading, policy: Admm) -> list[int] | None:
     """Return the number of the period that each step lies in, or None to plan at every call.
 
     One plan is due in each period. It ends at the edge that is nearest to the replan interval.
     """
-    interval, block = mission.simulation.replan_interval, mission.steps.block
+    mission, block = loading.mission, loading.mission.steps.block
+    interval = loading.replan_interval or mission.simulation.replan_interval
     if not policy.uses_feedback:
         return [0] * block
     if not interval:

@@ -6,12 +6,14 @@ each within the aircraft's limits and flies on. Whatever was missing becomes a v
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from hemsim.errors import InputError
 from hemsim.model.mission import Mission
+from hemsim.model.variants import as_flown, clearance_of
 from hemsim.planning.fuel_needs import greatest_need
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
@@ -23,11 +25,15 @@ from hemsim.simulation.run import Run
 from hemsim.simulation.signals import Command, Measurement, as_number, shown
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import stand_in_notes
+from hemsim.simulation.worst_case import WorstCaseCheck
 from hemsim.stages.building import stages_of
+from hemsim.stages.equations import DEMAND_ROUNDING
 from hemsim.stages.states import States
 
 # The name of the strategy in a result whose commands did not all come from the plant's controller.
 EXTERNAL = "external"
+# News that comes within this share of a step from its end belongs to the next step.
+_ON_EDGE = 1e-6
 
 
 class Plant:
@@ -38,26 +44,42 @@ class Plant:
         self._mission, policy = mission, self._controller.policy
         if self._controller.flies_reference and mission.reference:
             mission = mission.reference
-        self._aircraft = policy.aircraft_for(mission)
-        self._block, self._has_stops = mission.steps.block, bool(mission.powertrain.stops)
+        mission = policy.aircraft_for(mission)
+        self._aircraft, self._has_actual = as_flown(mission), mission.actual is not None
+        self._clearance = None if policy.foresees else clearance_of(mission)
+        if policy.foresees:
+            self._aircraft = self._aircraft.twin(worst_case=None)
+        self.steps = self._aircraft.steps.block
+        self._has_stops = bool(self._aircraft.powertrain.stops)
         self._run: Run | None = None
         self.done = False  # whether the whole block has been flown
 
     def reset(self, seed: int | None = None) -> Measurement:
         """Go back to the start, and return the first measurement. `seed` draws other noise."""
         self._loading = self._controller.next_loading()
-        mission, disturbance = self._aircraft, self._aircraft.disturbance
+        mission = self._aircraft
         if mission.aircraft.auto_fuel:
             mission = mission.with_fuel(self._fuel_to_load())
         if seed is not None:
-            disturbance = replace(disturbance, seed=seed)
-            mission = mission.with_disturbance(disturbance)
-        run = self._run = Run(mission)
-        if disturbance.active:
-            run.disturb(disturbance.demand_factors(mission.steps.durations[: self._block]))
+            mission = mission.with_disturbance(replace(mission.disturbance, seed=seed))
+        run = self._run = Run.in_service(mission, has_inner_loop=self._has_actual)
+        if self._controller.policy.foresees:  # it knows its gauge's error too
+            run.gauge_error = 0.0
         self.done, self._overruled = False, 0
+        self._asked: list[float] = []  # the battery power of each step, in W
         self._result: Result | None = None
+        self._news_step = self._step_of_news()
+        if self._news_step == 0:
+            run.clearance = self._clearance
         return run.measure()
+
+    def _step_of_news(self) -> int | None:
+        """Return the first step whose measurement tells of the actual flight, if any does."""
+        if self._clearance is None:
+            return None
+        steps = self._aircraft.steps
+        ends = steps.edge_time[1:] - _ON_EDGE * steps.durations
+        return int(ends.searchsorted(self._clearance.time))
 
     def _fuel_to_load(self) -> float:
         """Return the kg that the controller loads, or as much of that as these tanks hold."""
@@ -77,8 +99,11 @@ class Plant:
             power = _battery_power(power, run.step)
         if self._has_stops or count != run.usual_counts[run.step]:
             self._commit(run, count)
+        if run.step + 1 == self._news_step:
+            run.clearance = self._clearance
+        self._asked.append(power)
         measurement = run.measure(power)
-        if run.step == self._block:
+        if run.step == self.steps:
             self.done, self._pilot = True, self._controller.pilot
         return measurement
 
@@ -102,7 +127,7 @@ class Plant:
         if run is None or not self.done:
             flown = run.step if run else 0
             raise InputError(
-                f"only {flown} of the block's {self._block} steps have been flown; "
+                f"only {flown} of the block's {self.steps} steps have been flown; "
                 "call step() until done is true"
             )
         if self._result is None:
@@ -110,12 +135,13 @@ class Plant:
         return self._result
 
     def _judge(self, run: Run, loading: Loading) -> Result:
-        same_grid = len(loading.mission.steps) == len(run.stages)
-        flight = run.finish(loading.final_energy, loading.floors if same_grid else None)
         pilot, name = self._pilot, EXTERNAL
-        if _gave_every_command(pilot, run):
+        is_known = self._controller.policy.foresees or _is_the_model(run.mission, loading.mission)
+        floors = loading.floors if is_known else run.floors_for_reserves()
+        flight = run.finish(loading.final_energy, floors)
+        if _gave_every_command(pilot, run, self._asked):
             name = pilot.policy.name
-            _add_account_of(pilot, flight)
+            _add_account_of(pilot, flight, self._knew_the_flight(pilot, run.mission))
         else:
             flight.notes += stand_in_notes(run.mission)
         flight.warnings += loading.warnings
@@ -125,13 +151,26 @@ class Plant:
                 "was commanded, so the usual count ran. See powertrain.turbine.shutdown."
             )
 
-        as_loaded = self._flew_as_loaded(flight, loading)
-        flight.load_is_settled = as_loaded or _is_covered(flight)
+        flight.notes += _beyond_the_bound(run)
+
+        as_loaded = not self._has_actual and self._flew_as_loaded(flight, loading)
+        flight.load_is_settled = as_loaded or (not self._has_actual and _is_covered(flight))
         # A flight that is not the one that was loaded for may burn its contingency.
         flight.may_burn_contingency = not as_loaded and loading.has_contingency
-        if as_loaded:
+        if as_loaded or pilot.policy.foresees:
             count_spare_charge(flight, loading, pilot.policy)
-        return Result.of(flight, name)
+        return Result.of(flight, name, self._worst_case(loading))
+
+    def _knew_the_flight(self, pilot: Pilot, flown: Mission) -> bool:
+        """Return whether the pilot's model was this very flight, from take-off on."""
+        if pilot.policy.foresees:
+            return True
+        was_surprised = self._clearance is not None and self._clearance.time > 0
+        return not was_surprised and _is_the_model(flown, pilot.loading.mission)
+
+    def _worst_case(self, loading: Loading) -> WorstCaseCheck | None:
+        """Return the verdict on the mission's worst case, if the controller has settled one."""
+        return loading.worst_case if self._aircraft.worst_case else None
 
     def _flew_as_loaded(self, flight: Trajectory, loading: Loading) -> bool:
         """Return whether this flight is the one that the controller's trials foresaw."""
@@ -156,19 +195,34 @@ def _battery_power(value: object, step: int) -> float:
     return power
 
 
-def _gave_every_command(pilot: Pilot, run: Run) -> bool:
+def _beyond_the_bound(run: Run) -> Iterator[str]:
+    """Yield a note if the demand strayed further than the worst case allows for."""
+    worst = run.mission.worst_case
+    if worst is None:
+        return
+    bound, strays = worst.disturbance.demand_bias, np.abs(np.array(run.factors) - 1)
+    beyond = np.count_nonzero(strays > bound + DEMAND_ROUNDING)
+    if beyond:
+        yield (
+            f"On {beyond} of {run.mission.steps.block} steps the demand strayed beyond the "
+            f"{bound:.1%} of worst_case.disturbance.demand_bias, and reached {strays.max():.1%}. "
+            "The worst case does not cover this flight."
+        )
+
+
+def _gave_every_command(pilot: Pilot, run: Run, asked: list[float]) -> bool:
     """Return whether the block was flown on this pilot's commands, one for each step."""
     pilot.catch_up()
     block = run.mission.steps.block
     commands = pilot.commands[:block]
-    if [each.battery_power for each in commands] != run.log["request"][:block].tolist():
+    if [each.battery_power for each in commands] != asked:
         return False
     if not run.mission.powertrain.stops:
         return True
     return bool([each.turbines_running for each in commands] == run.running[:block].tolist())
 
 
-def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
+def _add_account_of(pilot: Pilot, flight: Trajectory, knew_the_flight: bool) -> None:
     """Add what the pilot and its strategy have to say of the flight."""
     policy, loading = pilot.policy, pilot.loading
     if pilot.record:  # a copy, since the pilot may be stepped again
@@ -177,11 +231,17 @@ def _add_account_of(pilot: Pilot, flight: Trajectory) -> None:
     flight.notes += [*policy.notes(), *stand_in_notes(flight.mission)]
     flight.warnings += policy.warnings()
     flight.unproved += loading.unproved
-    if flight.record and not _is_the_model(flight.mission, loading.mission):
+    if flight.record and not knew_the_flight:
         flight.record.proof = None
         flight.notes.append(
             "The controller's model is another aircraft or another flight. Its plans are proved "
             "for that model, so this flight may not be the best."
+        )
+    if flight.record and flight.record.guarded:
+        flight.record.proof = None
+        flight.notes.append(
+            f"On {flight.record.guarded} steps the plan was changed so that the worst case could "
+            "still finish. A plan that foresaw that could do a little better."
         )
     if loading.ignores_load:
         flight.notes.append(

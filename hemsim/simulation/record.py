@@ -28,6 +28,7 @@ class SolverRecord:
     max_gap: float = 0.0  # the widest duality gap
     unconverged: int = 0
     unplanned: int = 0  # solves that found no flyable plan
+    guarded: int = 0  # commands that were changed for the worst case's sake
     predicted_fuel: float | None = None  # None if the first did not
     prices: list[float] = field(default_factory=list)  # the costate of energy, in kg/J
 

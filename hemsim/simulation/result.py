@@ -21,6 +21,7 @@ from hemsim.simulation.trace import Trace, trace_of
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.validity import model_warnings, table_warnings
 from hemsim.simulation.violation import Violation
+from hemsim.simulation.worst_case import WorstCaseCheck
 
 Status = Literal["ok", "infeasible", "not_converged"]
 
@@ -40,21 +41,30 @@ class Result:
     # The rest are not public.
     trajectory: Trajectory = field(repr=False)
     failures: tuple[FailureCheck, ...] = field(default=(), repr=False, kw_only=True)
+    worst_case: WorstCaseCheck | None = field(default=None, repr=False, kw_only=True)
     flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
     not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     @classmethod
-    def of(cls, flight: Trajectory, strategy: str) -> Result:
+    def of(
+        cls, flight: Trajectory, strategy: str, worst_case: WorstCaseCheck | None = None
+    ) -> Result:
+        """Judge a flight. Any violations of its worst case follow its own."""
         found, failures = violations_of(flight), checks_of(flight)
         if of_failures := [one for each in failures for one in each.violations]:
             found = tuple(sorted((*found, *of_failures), key=lambda each: each.time))
-        return cls(flight.mission, strategy, found, flight, failures=failures)
+        if worst_case:
+            found += worst_case.violations
+        return cls(
+            flight.mission, strategy, found, flight, failures=failures, worst_case=worst_case
+        )
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        """The flight's own, and then each failure's."""
+        """The flight's own, then each failure's, and then the worst case's."""
         later = (row for each in self.failures for row in each.constraints())
-        return [*self._own_constraints, *later]
+        worst = self.worst_case.constraints if self.worst_case else ()
+        return [*self._own_constraints, *later, *worst]
 
     @cached_property
     def _own_constraints(self) -> list[Constraint]:
@@ -126,12 +136,14 @@ class Result:
             "not_checked": list(self.not_checked),
             **summary.cell_figures(self.trajectory),
             "seed": summary.seed_of(self.mission),
+            "worst_case": self.worst_case and summary.worst_case_figures(self.worst_case),
         }
 
     def _not_proved_infeasible(self) -> Iterator[str]:
         """Yield a warning if a local search found no plan, and another split might yet fly."""
         record = self.trajectory.record
-        if not (self.violations and self.mission.powertrain.hybrid and record):
+        is_broken = any(not each.worst_case for each in self.violations)
+        if not (is_broken and self.mission.powertrain.hybrid and record):
             return
         searched_in_vain = record.proof == "local" and record.unplanned
         if searched_in_vain and not is_beyond_the_machines(self.trajectory):

@@ -15,7 +15,8 @@ import numpy as np
 from hemsim.errors import InputError
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import Branch, reserves_of
+from hemsim.model.variants import Clearance
+from hemsim.planning.branches import Branch, floors_at, reserves_of
 from hemsim.planning.commitment import modes_of
 from hemsim.planning.problems import real_cell_of, take_off_state
 from hemsim.simulation.cell_limits import least_cell_margin
@@ -28,11 +29,13 @@ from hemsim.stages.cells import ROUNDING
 from hemsim.stages.dynamics import Readings, dynamics_for, falls_short, final_deficit, new_log
 from hemsim.stages.equations import GAINS, TURBINE_FIELDS, Records, copy_of
 from hemsim.stages.floors import Floors
-from hemsim.stages.states import Start, state_at
+from hemsim.stages.states import Start, States, state_at
 from hemsim.strategies.protocol import Rehearsal, State
 
 # A named tuple's own constructor takes a third as long as a whole step, so the loops go round it.
 new_tuple = tuple.__new__
+# The floors in the reserves are drawn this often, and raised by this share of a full battery.
+_RESERVES_PASSES, _RESERVES_SLACK = 3, 1e-6
 
 
 class _Grid(NamedTuple):
@@ -65,10 +68,24 @@ class Run:
         self.times, self.usual_counts = grid.times, grid.usual_counts
         self.running = grid.running.copy()  # how many turbines run at each step
         self.factors = [1.0] * len(self.times)  # each step's demand over the undisturbed one
+        self.gauge_error = 0.0  # what its gauge reads above the true state of charge
+        self.has_inner_loop = False  # whether the battery covers what the turbines cannot, unasked
+        self.clearance: Clearance | None = None  # the news that its measurements carry
         self._connect()
         # Where the voltage is constant, the state of charge is just a share of these J.
         battery = mission.powertrain.battery
         self._capacity = battery.capacity if battery and battery.is_constant else 0.0
+
+    @classmethod
+    def in_service(cls, mission: Mission, has_inner_loop: bool) -> Run:
+        """Return the run of a plant, which meets the mission's disturbance."""
+        run, disturbance = cls(mission), mission.disturbance
+        run.has_inner_loop = has_inner_loop
+        if mission.powertrain.battery:
+            run.gauge_error = disturbance.soc_error
+        if disturbance.active:
+            run.disturb(disturbance.demand_factors(mission.steps.durations[: mission.steps.block]))
+        return run
 
     def _connect(self) -> None:
         """Take the columns and the compiled function that every step uses."""
@@ -106,11 +123,12 @@ class Run:
         """Return what sensors read now. Given a battery power in W, fly the present step first."""
         first = step = self.step
         if power is not None:
-            self._requests[first] = power
+            self._requests[first] = max(power, self.read()[4]) if self.has_inner_loop else power
             step = self.step = first + 1
         mass, energy, temperature, shaft, _, _ = self._fly(self.stages, self.log, first, step)
         soc = energy / self._capacity if self._capacity else self._socs.item(step)
-        readings = self.times[step], mass, soc, shaft, temperature, self.factors[step]
+        gauge, factor = soc + self.gauge_error, self.factors[step]
+        readings = self.times[step], mass, gauge, shaft, temperature, factor, self.clearance
         return new_tuple(Measurement, readings)
 
     def allows(self, count: int) -> bool:
@@ -160,6 +178,25 @@ class Run:
         plan = branch.plan(state_at(self.log, self.step))
         self.follow(plan)
         return plan.gap if plan.status == ITERATION_LIMIT else 0.0
+
+    def floors_for_reserves(self) -> Floors | None:
+        """Return the floors of the failures that leave the reserves, for this run's own aircraft.
+
+        They depend on the masses in the reserves, and those on them, so they are drawn a few times.
+        """
+        mission, edge = self.mission, self.step
+        if not (mission.powertrain.battery and mission.reserves.flight):
+            return None
+        if all(mission.edges(each)[-1] <= edge for each in mission.failures):
+            return None
+        states, floors = States.of(self.log), None
+        slack = _RESERVES_SLACK * self.stages["energy_max"].item(0)
+        for _ in range(_RESERVES_PASSES):
+            plan = reserves_of(mission, self.stages, floors).plan(state_at(self.log, edge))
+            for whole, planned in zip(states, plan.states, strict=True):
+                whole[edge:] = planned
+            floors = floors_at(mission, States(*np.array(states)), slack)
+        return floors
 
     def finish(self, final_energy: float, floors: Floors | None) -> Trajectory:
         """Fly the reserves after the block, and return the whole flight.

@@ -9,6 +9,7 @@ import math
 from typing import Any, Literal, NamedTuple
 
 from hemsim.errors import InputError
+from hemsim.model.variants import Clearance
 
 CommandStatus = Literal["optimal", "not_converged", "infeasible", "rule"]
 
@@ -29,6 +30,8 @@ class Measurement(NamedTuple):
     temperature: float | None = None  # K, of the batteries
     # The drive power over the forecast one. It is read only where `shaft_demand` cannot show it.
     demand_factor: float | None = None
+    # The built-in plant's news of an `actual` flight that is not the planned one.
+    clearance: Clearance | None = None
 
 
 class Command(NamedTuple):
@@ -67,7 +70,7 @@ def checked(measurement: Measurement, has_battery: bool) -> Measurement:
     """Return a measurement as plain floats. Raise `InputError` if no sensor could give it."""
     if not isinstance(measurement, Measurement):
         raise InputError(f"expected a hemsim.Measurement, and got {shown(measurement)}")
-    time, mass, soc, shaft, temperature, factor = measurement
+    time, mass, soc, shaft, temperature, factor, clearance = measurement
     soc = _finite("soc", soc) if has_battery or soc is not None else 0.0
     if not _SOC_RANGE[0] <= soc <= _SOC_RANGE[1]:
         raise InputError(
@@ -88,6 +91,7 @@ def checked(measurement: Measurement, has_battery: bool) -> Measurement:
         None if shaft is None else _finite("shaft_demand", shaft),
         temperature,
         None if factor is None else _finite("demand_factor", factor),
+        clearance,
     )
 
 

@@ -13,6 +13,7 @@ from itertools import repeat
 import numpy as np
 
 from hemsim.model.mission import Mission
+from hemsim.planning.guard import Guard
 from hemsim.simulation.run import Run, new_tuple
 from hemsim.simulation.signals import Command, CommandStatus, Measurement
 from hemsim.solver.problem import Plan
@@ -22,8 +23,7 @@ from hemsim.stages.equations import DEMAND_ROUNDING
 AS_PLANNED = 2 * DEMAND_ROUNDING
 
 # The fields of a measurement, in a plain tuple.
-Prediction = tuple[float, float, float, float, float, float]
-_TIME, _TEMPERATURE = 0, 4
+Prediction = tuple[float, float, float, float, float, float, None]
 
 
 class StandingPlan:
@@ -32,11 +32,15 @@ class StandingPlan:
     The script holds each measurement that the plan predicts, and the command that answers it.
     """
 
-    def __init__(self, mission: Mission, plan: Plan, steps: int, status: CommandStatus) -> None:
-        """The plan stands for this many of its steps, the first included."""
+    def __init__(
+        self, mission: Mission, plan: Plan, steps: int, status: CommandStatus, guard: Guard | None
+    ) -> None:
+        """The plan stands for this many of its steps, the first included, if the guard agrees."""
+        self._guard = guard
         self._mission, self._plan, self._steps, self._status = mission, plan, steps, status
         self._predictions: list[Prediction | tuple[()]] = [()]  # an empty one follows the last
         self._commands: list[Command] = []
+        self._is_written = False
         self._followed = 0  # how many of those commands have been given
 
     def command_for(self, measurement: Measurement) -> Command | None:
@@ -53,12 +57,12 @@ class StandingPlan:
     def _is_as_planned(self, measurement: Measurement) -> bool:
         """Return whether all that was measured is as the plan predicts, but for rounding."""
         # Most plans that are left are left at once, and their scripts are not worth writing.
-        if not self._commands and _is_close(measurement.mass, self._plan.steps["mass"].item(1)):
+        if not self._is_written and _is_close(measurement.mass, self._plan.steps["mass"].item(1)):
             self._write_script()
         predicted = self._predictions[self._followed]
         if not predicted:
             return False
-        required = map(_is_close, measurement[:3], predicted)
+        required = map(_is_close, measurement[:3], predicted[:3])
         optional = zip(measurement[3:5], predicted[3:5], strict=True)
         return all(required) and all(got is None or _is_close(got, want) for got, want in optional)
 
@@ -80,7 +84,8 @@ class StandingPlan:
         for index in sorted(matters):
             predicted = self._predictions[index]
             assert predicted
-            yield predicted[_TIME], predicted[_TEMPERATURE], followed[index]
+            time, _, _, _, temperature, _, _ = predicted
+            yield time, temperature, followed[index]
 
     def _write_script(self) -> None:
         """Fly as much of the plan as stands on the model."""
@@ -88,12 +93,15 @@ class StandingPlan:
         count, first = self._steps, plan.problem.first_step
         run = Run(self._mission, plan.problem.initial, plan.stages[:count])
         run.fly(plan.steps["power"][:count], count)
+        self._is_written = True
+        if self._guard:
+            count = max(self._safe_steps(self._guard, run), 1)
 
         log, battery = run.log[1:count], self._mission.powertrain.battery
         socs = battery.soc_at(log["energy"]) if battery else np.zeros(len(log))
         measured = (each.tolist() for each in (log["mass"], socs, log["shaft"], log["temperature"]))
         times = run.times[first + 1 : first + count]
-        self._predictions = [*zip(times, *measured, repeat(1.0), strict=False), ()]
+        self._predictions = [*zip(times, *measured, repeat(1.0), repeat(None), strict=False), ()]
 
         running = plan.turbines_running if plan.problem.stops else run.running[first:]
         decided = log["battery"].tolist(), running[1:count].astype(int).tolist()
@@ -101,6 +109,17 @@ class StandingPlan:
         solve = repeat(self._status), repeat(plan.objective_gap), repeat(0.0)
         rows = zip(*decided, *expected, *solve, strict=False)
         self._commands = list(map(new_tuple, repeat(Command), rows))
+
+    def _safe_steps(self, guard: Guard, run: Run) -> int:
+        """Return how many of the plan's first steps the guard would leave as they are."""
+        problem = self._plan.problem
+        is_safe = guard.outlook(run.stages, run.log, problem.first_step)["is_safe"]
+        count = len(is_safe) if is_safe.all() else int(is_safe.argmin())
+        if problem.stops is None:
+            return count
+        commitment = problem.stops.rules, problem.stops.position
+        counts = self._plan.turbines_running[:count]
+        return guard.safe_counts(problem.first_step, commitment, counts, run.log)
 
 
 def _is_close(value: float, predicted: float) -> bool:

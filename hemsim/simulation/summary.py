@@ -12,6 +12,7 @@ from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import Violation, segment_at, step_middle
+from hemsim.simulation.worst_case import WorstCaseCheck
 
 FORMAT = 1
 
@@ -90,6 +91,7 @@ def violation_figures(violation: Violation) -> dict[str, Any]:
         "segment": violation.segment or None,
         "reserve": violation.reserve,
         "failure": violation.failure or None,
+        "worst_case": violation.worst_case,
     }
 
 
@@ -125,6 +127,19 @@ def failure_figures(check: FailureCheck) -> dict[str, Any]:
         "tightest": branch.tightest.limit.name if branch else None,
         "left_out": list(check.failure.left_out),
     }
+
+
+def worst_case_figures(check: WorstCaseCheck) -> dict[str, Any]:
+    """Return its status, and each limit's least margin in its flight or in any of its failures."""
+    least: dict[str, Constraint] = {}
+    for row in check.constraints:
+        if row.limit.name not in least or row.share < least[row.limit.name].share:
+            least[row.limit.name] = row
+    margins = margin_figures(check.mission, list(least.values()))
+    for name, row in least.items():
+        margins[name]["failure"] = row.failure or None
+    tightest = min(least, key=lambda name: least[name].share, default=None)
+    return {"status": check.status, "margins": margins, "tightest": tightest}
 
 
 def segment_figures(flight: Trajectory) -> dict[str, Any]:

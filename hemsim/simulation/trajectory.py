@@ -34,6 +34,7 @@ class Trajectory:
     load_is_settled: bool = True
     # Each step's battery power in W with every turbine flat out, where a plan already has it.
     least_power: Array | None = None
+    has_endless_fuel: bool = False  # so that only its other limits are judged
 
     @cached_property
     def fuel_used(self) -> Array:

@@ -18,6 +18,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from hemsim.planning.fuel_needs import Need, greatest_need
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
 from hemsim.simulation.forecast import forecast_for
+from hemsim.simulation.keeping import Keeper
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import PlanPilot, pilot_for, timed_plan
 from hemsim.simulation.run import Run
@@ -145,15 +147,21 @@ def trial_of_plan(policy: Policy, loading: Loading, plan: Plan) -> Trial:
 
 def trial_in_closed_loop(policy: Policy, loading: Loading) -> Trial:
     """Return the trial in which the policy flies the model, one measurement at a time."""
-    run, pilot = Run(loading.mission), pilot_for(policy, loading, is_trial=True)
+    run = Run(loading.mission)
+    plan = fly_in_closed_loop(run, policy, loading)
+    return _finished(run, policy, loading, plan, by_plan=False)
+
+
+def fly_in_closed_loop(run: Run, policy: Policy, loading: Loading) -> Plan | None:
+    """Fly a run's block as a trial of this policy, and return its first plan, if it makes any."""
+    pilot = pilot_for(policy, loading, is_trial=True)
     measurement = run.measure()
     while run.step < loading.mission.steps.block:
         command = pilot.step(measurement)
-        if loading.may_stop:
+        if loading.may_stop and run.allows(command.turbines_running or 0):
             run.commit(command.turbines_running or 0)
         measurement = run.measure(command.battery_power)
-    plan = pilot.first_plan if isinstance(pilot, PlanPilot) else None
-    return _finished(run, policy, loading, plan, by_plan=False)
+    return pilot.first_plan if isinstance(pilot, PlanPilot) else None
 
 
 def _finished(
@@ -184,16 +192,24 @@ Flyer = Callable[[Policy, Loading], Trial]
 class Trials:
     """The fuel load, the reserves' floor and the failures' floors, as trials settle them.
 
-    The reserves' floor is at least `least_floor` J, which may be more than they need.
+    The reserves' floor is at least `least_floor` J, which may be more than they need. They go on
+    from the floors of any `earlier` trials.
     """
 
-    def __init__(self, mission: Mission, least_floor: float, floors: Floors | None = None) -> None:
+    def __init__(self, mission: Mission, least_floor: float, earlier: Trials | None = None) -> None:
         aircraft, full = mission.aircraft, stages_of(mission)["energy_max"].item(-1)
         slack = mission.solver.tolerance / 100
         self.fuel = FixedPoint(aircraft.fuel_mass, most_fuel(aircraft), slack)
         self.fuel.least_share = 0.3  # so that rounding in the demand cannot empty the tanks
         self.floor = FixedPoint(least_floor, full, slack)
-        self.floors, self.floors_slack = floors, slack * full  # the latter in J
+        self.floors: Floors | None = earlier.floors if earlier else None
+        self.floors_slack = slack * full  # J
+        self.keeper: Keeper | None = earlier.keeper if earlier else None
+        if self.keeper is None and mission.worst_case and mission.powertrain.hybrid:
+            self.keeper = Keeper()
+        self.least_fuel = 0.0  # kg that an automatic load must be, whatever the model needs
+        self.worst_case_fuel: float | None = None  # kg that the worst case needs, once known
+        self._last_flyer: Flyer = trial_by_plan
         self._rounding = self.floors_slack / 2
         self.least_floor, self._mission = least_floor, mission
         # Gives the load a scale where the flight burns only rounding.
@@ -203,12 +219,19 @@ class Trials:
         self._last_flown: float | None = None  # kg that the latest flyable plan needed
         self._trusts_secant = True
 
-    def settle(self, policy: Policy, fly: Flyer = trial_by_plan, may_stop: bool = False) -> Trial:
+    def settle(
+        self,
+        policy: Policy,
+        fly: Flyer = trial_by_plan,
+        may_stop: bool = False,
+        guess: Plan | None = None,
+    ) -> Trial:
         """Repeat trials until one had just what it needed, and return that one."""
-        auto, guess = self._mission.aircraft.auto_fuel, None
+        auto, keeper, self._last_flyer = self._mission.aircraft.auto_fuel, self.keeper, fly
         for count in itertools.count():
             loaded = self._mission.with_fuel(self.fuel.value) if auto else self._mission
             loading = Loading(loaded, self.floor.value, self.floors, may_stop, guess=guess)
+            loading = self.with_guard(loading)
             trial, impatient = fly(policy, loading), count > _PATIENCE
             if not math.isfinite(trial.need.fuel):
                 break
@@ -217,10 +240,23 @@ class Trials:
             charged = self._renew_floor(trial, impatient)
             fuelled = not auto or self._renew_fuel(trial, impatient)
             safe = self._renew_floors(trial, policy.plans_mass, impatient) or count > _MOST_TRIALS
-            if charged and fuelled and safe:
+            guarded = not keeper or keeper.renew(trial.flight, trial.need.fuel, trial.by_plan)
+            if charged and fuelled and safe and guarded:
                 break
             guess = trial.guess
-        return trial
+        return trial._replace(loading=self.with_guard(trial.loading)) if keeper else trial
+
+    def with_guard(self, loading: Loading) -> Loading:
+        """Return the loading with what these trials have so far kept for the worst case."""
+        if self.keeper is None:
+            return loading
+        return replace(loading, guard=self.keeper.guard, worst_case_floors=self.keeper.floors)
+
+    def settle_with(self, fuel: float, policy: Policy, last: Trial) -> Trial:
+        """Settle them again after their `last` trial, with a load of at least these kg."""
+        self.least_fuel, self.fuel.growth = fuel, 0.0
+        self.fuel.covers(fuel, fuel + self.least_scale, impatient=False)
+        return self.settle(policy, self._last_flyer, last.loading.may_stop, last.guess)
 
     def _has_overshot(self, trial: Trial) -> bool:
         """Return whether a secant step has made the aircraft too heavy to fly, and take it back.
@@ -247,7 +283,7 @@ class Trials:
 
     def _renew_fuel(self, trial: Trial, impatient: bool) -> bool:
         """Move the fuel load toward this trial's need. Return True if it was just enough."""
-        need = trial.need.fuel
+        need = max(trial.need.fuel, self.least_fuel)
         scale = need + self.least_scale
         if trial.by_plan and self._trusts_secant and not (impatient or trial.loading.may_stop):
             # The need of a convex plan is smooth in the load, so a secant can be trusted.

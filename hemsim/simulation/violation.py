@@ -27,6 +27,7 @@ class Violation:
     segment: str = ""  # in which it first is
     reserve: bool = False  # whether that is in the reserves
     failure: str = ""  # the one whose branch breaks it, which then leaves the flight at `time`
+    worst_case: bool = False  # whether it is the worst case that breaks it, and not this flight
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,24 @@ from hemsim.model.arrays import Array, PerStep, Quadratics
 from hemsim.model.maps import Map
 from hemsim.model.mission import Branches, Mission
 from hemsim.model.turbine import starts
-from hemsim.stages.equations import STAGE, Records, derive_limits, start_flow
+from hemsim.stages.compiling import kernel
+from hemsim.stages.equations import (
+    GAINS,
+    STAGE,
+    Records,
+    clip,
+    demand,
+    derive_limits,
+    fuel_flow,
+    shaft_demand,
+    slope,
+    start_flow,
+)
 
 _IDENTITY = Map().coefficients
 # With no turbine running nothing is burnt, but the solver scales its penalties by this map.
 _NO_FUEL = Map(linear=1e-7).coefficients
+_TRACE = 1e-9  # a share of a fuel map's slope that is too small to change any mass
 
 Built = TypeVar("Built")
 
@@ -83,6 +96,9 @@ def build_stages(mission: Mission, running: Array) -> Records:
     stages["series"] = train.series
     drive, stages["thrust_gain"], stages["recovery_gain"] = mission.demand
     _put(stages["drive"], tuple(drive))
+    if mission.demand_factors:
+        for gain, factor in zip(GAINS, mission.demand_factors, strict=True):
+            stages[gain][: steps.block] *= factor
     _put_turbines(stages, mission, running)
 
     motor: Quadratics = _IDENTITY
@@ -111,7 +127,37 @@ def build_stages(mission: Mission, running: Array) -> Records:
         if wear := mission.accounting.wear_price(train):  # the reserves are flown for least fuel
             stages["battery_cost"]["wear"][: steps.block] = wear
     derive_limits()(stages)
+    if mission.slow_burn:
+        model, lightest = mission.slow_burn
+        _make_monotone()(stages, build_stages(model, running), lightest)
     return stages
+
+
+@kernel(np.empty(0, STAGE), np.empty(0, STAGE), 0.0)
+def _make_monotone(stages: Records, slowest: Records, lightest: float) -> None:
+    """Change a worst case's stages, in place, so that more mass and more demand never help it.
+
+    Each step burns a constant: the least that the `slowest` stage can under minimum discharge, at
+    any mass from `lightest` kg up and with the weaker of the two turbines. Where a heavier aircraft
+    would need less power, as in a glide, the drive power no longer falls with the mass.
+    """
+    for index in range(len(stages)):
+        stage, slow = stages[index], slowest[index]
+        easiest = lightest  # kg, at which the slowest stage's demand is least
+        if slow.drive.quadratic > 0:
+            easiest = max(lightest, -slow.drive.linear / (2 * slow.drive.quadratic))
+        load = demand(slow, shaft_demand(slow, easiest)[0])[0] - slow.supply_min
+        if slope(slow.drive, easiest) < 0 and slow.drive.quadratic == 0:
+            load = slow.load_min
+        load = clip(load, min(slow.load_min, stage.load_min), min(slow.load_max, stage.load_max))
+        # The solver scales its penalties by the map's slope, so a trace of that is left.
+        trace = _TRACE * stage.fuel.linear
+        stage.fuel.constant = fuel_flow(slow, load)
+        stage.fuel.linear, stage.fuel.quadratic = trace, 0.0
+
+        falling = min(slope(stage.drive, lightest), 0.0)
+        stage.drive.linear -= falling
+        stage.drive.constant += falling * lightest
 
 
 def add_start_fuel(stages: Records, fuel: PerStep) -> None:

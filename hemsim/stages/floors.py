@@ -71,6 +71,18 @@ class Floors(NamedTuple):
         flat, any_mass = 0 * self.slope, np.full(len(self.slope), np.inf)
         return self._replace(energy=self.highest, slope=flat, per_kelvin=flat, mass_max=any_mass)
 
+    def joined(self, other: Floors) -> Floors:
+        """Return the higher line at each edge, judged at these states, and the lower caps."""
+        theirs = other.at(self.around)
+        is_higher = (theirs > self.energy) & (other.energy > 0)
+        return self._replace(
+            energy=np.where(is_higher, theirs, self.energy),
+            slope=np.where(is_higher, other.slope, self.slope),
+            per_kelvin=np.where(is_higher, other.per_kelvin, self.per_kelvin),
+            mass_max=np.minimum(self.mass_max, other.mass_max),
+            temperature_max=np.minimum(self.temperature_max, other.temperature_max),
+        )
+
     def impose(self, stages: Records, first: int = 0) -> None:
         """Combine them with stages that start at step `first`: the higher floor, the lower cap."""
         _impose()(stages, first + 1, self.energy, self.slope, self.around.mass, self.mass_max)

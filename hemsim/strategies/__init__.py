@@ -16,13 +16,21 @@ from typing import TYPE_CHECKING
 
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.strategies import own
-from hemsim.strategies.names import CLASSES, LEAST_LOAD, NAMES, REFERENCE
+from hemsim.strategies.names import CLASSES, HINDSIGHT, LEAST_LOAD, NAMES, REFERENCE
 
 if TYPE_CHECKING:
     from hemsim.model.mission import Mission
     from hemsim.strategies.protocol import Policy, Strategy
 
-__all__ = ["LEAST_LOAD", "NAMES", "REFERENCE", "assign", "default_strategy", "known_name"]
+__all__ = [
+    "HINDSIGHT",
+    "LEAST_LOAD",
+    "NAMES",
+    "REFERENCE",
+    "assign",
+    "default_strategy",
+    "known_name",
+]
 
 _load = cache(import_module)
 

@@ -9,6 +9,7 @@ here says which problem that is. simulation/pilots.py decides when it has to be 
     constant-mass   it plans as if burning fuel made the aircraft no lighter
     open-loop       the first plan is flown, without looking at the aircraft again
     least-load      it plans for the least fuel on board, and not for the least in the block
+    hindsight       it is told everything before take-off, and so bounds what feedback can do
 """
 
 from __future__ import annotations
@@ -83,9 +84,10 @@ class Admm(Policy):
             plan = self._plan_for_bias(problem, guess, self._bias.after(now))
         if plan is None:
             plan = self._margin.plan(problem, guess) if self._margin else solve(problem, guess)
-        if not plan.flyable and self._forecast.fallback:
-            eased = solve(self._with_floors_of(self._forecast.fallback, problem), guess)
-            plan = eased if eased.flyable else plan
+        fallback = self._forecast.fallback
+        while fallback and not plan.flyable:
+            eased = solve(self._with_floors_of(fallback, problem), guess)
+            plan, fallback = eased if eased.flyable else plan, fallback.fallback
         if self._margin or self._forecast.expects_disturbance:
             plan.stands = 1  # the next step's problem will not be the tail of this one
         return plan
@@ -171,6 +173,16 @@ class PlainPlan(Admm):
         return 0.0
 
 
+class Hindsight(PlainPlan):
+    """`admm` for the actual aircraft and flight, with the whole of the noise known beforehand.
+
+    It is no feedback law. Where its proof is global, no controller with its fuel load can beat it.
+    """
+
+    name = "hindsight"
+    foresees = True
+
+
 class ConstantMass(Admm):
     """The baseline whose planner holds the mass at its measured value."""
 
@@ -187,6 +199,7 @@ class OpenLoop(Admm):
 
     name = "open-loop"
     uses_feedback = False
+    is_guarded = False
 
     def adjusted(self, planned: float, least: float) -> float:
         return planned

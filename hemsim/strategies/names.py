@@ -1,6 +1,6 @@
 """The built-in strategies, by name."""
 
-LEAST_LOAD = "least-load"
+LEAST_LOAD, HINDSIGHT = "least-load", "hindsight"
 # Each class is given by its name, so that listing the strategies does not import Numba.
 CLASSES = {
     "admm": "mpc.Admm",
@@ -8,6 +8,7 @@ CLASSES = {
     "constant-mass": "mpc.ConstantMass",
     "open-loop": "mpc.OpenLoop",
     LEAST_LOAD: "mpc.LeastLoad",
+    HINDSIGHT: "mpc.Hindsight",
     "cdcs": "rules.Cdcs",
     "peak-shaving": "rules.PeakShaving",
     "ecms": "rules.Ecms",

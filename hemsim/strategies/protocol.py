@@ -86,8 +86,12 @@ class Forecast:
     battery_temperature: Callable[[State], float] = lambda state: ROOM_TEMPERATURE
     # Whether this flight only settles the fuel load or the charge to keep, and is then thrown away.
     is_trial: bool = False
+    # Gives the battery power nearest to this one that keeps the worst case able to finish, from the
+    # state that was last measured. With no worst case it changes nothing.
+    safe_power: Callable[[float], float] = lambda power: power
     # The rest are not public.
-    floors: Floors | None = None
+    worst_case_floors: Floors | None = None
+    floors: Floors | None = None  # those and the branches', joined
     may_stop: bool = False  # whether the strategy is to choose how many turbines run
     expects_disturbance: bool = False
     prices: Prices | None = None  # in place of the strategy's own, where the load counts too
@@ -98,6 +102,20 @@ class Forecast:
     def failure_energy(self) -> Array:
         """The least that the failures need after each step, or 0 where none can happen."""
         return self.floors.highest[1 : self.steps + 1] if self.floors else 0 * self.durations
+
+    @property
+    def worst_case_energy(self) -> Array:
+        """The least that the worst case needs after each step, or 0 where the mission has none."""
+        kept = self.worst_case_floors
+        return kept.energy[1 : self.steps + 1].copy() if kept else 0 * self.durations
+
+    @property
+    def worst_case_temperature(self) -> Array:
+        """The most K that the worst case allows after each step, which may be infinite."""
+        kept = self.worst_case_floors
+        if kept is None:
+            return self.durations + math.inf
+        return kept.temperature_max[1 : self.steps + 1].copy()
 
 
 class Strategy(Protocol):
@@ -124,6 +142,8 @@ class Policy:
     stops_turbines = False  # whether `turbines_running` is worth asking
     plans_mass = False  # whether it foresees its masses, and so can follow a floor that slopes
     minimises_load = False  # whether its objective is the fuel on board
+    is_guarded = True  # whether its commands are held to what the worst case allows
+    foresees = False  # whether it is told the actual flight and its noise before take-off
 
     def aircraft_for(self, mission: Mission) -> Mission:
         """The mission as this strategy flies it."""
@@ -166,6 +186,8 @@ class UserPolicy(Policy):
     If it was `named` as module:Class, an exception in it becomes a message with its place. One that
     was given as an object raises its own exceptions, for the caller to catch.
     """
+
+    is_guarded = False  # it is flown as it is written, and may ask `Forecast.safe_power`
 
     def __init__(self, strategy: Strategy, named: str | None = None) -> None:
         self._strategy, self._named = strategy, named

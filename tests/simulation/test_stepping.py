@@ -12,7 +12,7 @@ import pytest
 
 import hemsim
 from hemsim import Command, Controller, InputError, Measurement, Plant
-from hemsim.strategies import NAMES, REFERENCE
+from hemsim.strategies import HINDSIGHT, NAMES, REFERENCE
 from hemsim.strategies.rules import Cdcs
 from tests.support import MASS, MISSIONS, OPERATIONS, PAPER, ROOT, case, operation
 from tests.test_docs import blocks
@@ -27,7 +27,7 @@ FEATURES = {
     "real cell": (DESIGN_CASES / "cell-hot.yaml", COARSE),
     "stops": (OPERATIONS / "stops-series.yaml", COARSE),
 }
-STRATEGIES = [name for name in NAMES if name != REFERENCE]
+STRATEGIES = [name for name in NAMES if name not in (HINDSIGHT, REFERENCE)]
 
 
 def featured(name, changes=None):

@@ -31,6 +31,7 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "constant-mass": (GREEN, "-."),
     "open-loop": (BLACK, ":"),
     "least-load": (PURPLE, "-"),
+    "hindsight": (PURPLE, (0, (1, 1))),
     "cdcs": (VERMILION, "--"),
     "peak-shaving": (ORANGE, (0, (6, 2))),
     "ecms": (PURPLE, (0, (3, 1, 1, 1, 1, 1))),

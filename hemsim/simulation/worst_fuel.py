@@ -1,0 +1,59 @@
+"""The fuel that the worst case needs on board, when a strategy flies it without being told.
+
+No plan can say that, since the controller plans for the model and is surprised at every step. So it
+is one more trial, in closed loop, with the worst case as the plant. It needs no contingency.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from hemsim.model.mission import Mission
+from hemsim.model.variants import as_flown
+from hemsim.planning.branches import batches
+from hemsim.planning.fuel_needs import greatest_need
+from hemsim.simulation.loading import Loading
+from hemsim.simulation.run import Run
+from hemsim.simulation.trials import fly_in_closed_loop
+from hemsim.stages.states import States
+from hemsim.strategies.protocol import Policy
+
+# A planner solves about this many times in the trial, so that its time grows only as the steps do.
+_SOLVES = 8
+# This share of the block's fuel is added. It covers a flight that solves at every step instead.
+_PADDING = 0.005
+
+
+def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]:
+    """Return the kg that the worst case needs with this loading, and the padding among them."""
+    model = loading.mission
+    assert model.worst_case
+    worst = as_flown(model.worst_case)
+    if worst.aircraft.auto_fuel:
+        worst = worst.with_fuel(model.aircraft.fuel_mass)
+    run = Run.in_service(worst, has_inner_loop=True)
+    interval = max(model.simulation.replan_interval or 0.0, model.flight.duration / _SOLVES)
+    fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
+
+    flight = run.finish(loading.final_energy, run.floors_for_reserves())
+    padding = _PADDING * flight.block_fuel
+    for_reserves = flight.fuel_used.item(-1) + worst.reserves.fuel
+    need = greatest_need(worst, States.of(flight.log), flight.running, for_reserves)
+    return need.fuel + padding, padding
+
+
+def cannot_run_dry(model: Mission) -> bool:
+    """Return whether the worst case has fuel enough even with its turbines always flat out."""
+    worst = model.worst_case
+    assert worst
+    train = worst.powertrain
+    if not train.turbines:
+        return True
+    if model.aircraft.auto_fuel:
+        return False
+    starts = len(worst.steps) * train.most_start_fuel
+    in_branches = (
+        batch.most_fuel.max() for failure in worst.failures for batch in batches(worst, failure)
+    )
+    most = worst.most_fuel.sum() + starts + max([worst.reserves.fuel, *in_branches])
+    return bool(most <= model.aircraft.fuel_mass)
