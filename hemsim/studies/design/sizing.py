@@ -268,6 +268,14 @@ def _notes(
         yield f"{key} changes nothing that matters here, so values near this one are as good."
 
 
+def _fly_for_least_load(flown: SizedMission) -> Result:
+    """Return its flight by `least-load`, whose trials start from the fuel load that was flown."""
+    mission = flown.document.build()
+    if mission.aircraft.auto_fuel:
+        mission = mission.with_fuel(flown.result.mission.aircraft.fuel_mass)
+    return simulate(mission, LEAST_LOAD)
+
+
 def _split_notes(
     program: Program, flown: SizedMission, binding: Sequence[Binding]
 ) -> Iterator[str]:
@@ -286,7 +294,10 @@ def _split_notes(
     # Less fuel cannot ease the zero-fuel mass, so that is no reason for another flight.
     keys = {each.key for each in in_kg if each.limit != "zero_fuel_mass"}
     own = {(row.key, row.failure): row for row in flown.result.constraints if row.key in keys}
-    if not own or (other := simulate(flown.document.build(), LEAST_LOAD)).violations:
+    if not own:
+        return
+    other = _fly_for_least_load(flown)
+    if other.violations:
         return
     noise = mission.solver.schedule_tolerance if mission.powertrain.stops else 1e-3
     for row in other.constraints:
