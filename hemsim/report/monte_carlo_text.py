@@ -55,6 +55,8 @@ def outcome_of(line: LimitShare) -> str:
     """Return what a line counts, in words."""
     if line.limit == ANY_LIMIT:
         return "broke any limit"
+    if line.worst_case:
+        return f"{in_words(line.limit)} of the worst case"
     return in_words(line.limit)
 
 

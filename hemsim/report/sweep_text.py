@@ -19,7 +19,7 @@ from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measure
 from hemsim.report.tables import fixed, places_for
 from hemsim.report.units import Units
-from hemsim.strategies import REFERENCE
+from hemsim.strategies import HINDSIGHT, REFERENCE
 from hemsim.studies.sweeps.job import Job
 from hemsim.studies.sweeps.monte_carlo import MonteCarlo, monte_carlo
 from hemsim.studies.sweeps.points import LABEL, seed_key
@@ -137,12 +137,16 @@ def best_runs(rows: Sequence[SweepRow]) -> list[SweepRow]:
     """The feasible run with the least of its objective, and the first of them if several tie.
 
     There is one for each task and each objective, since their values do not compare. There is none
-    where only the task varies, and the luckiest seed is no finding.
+    where only the task varies, and the luckiest seed is no finding. Hindsight cannot really be
+    flown, so it comes after every other strategy.
     """
     tasks = task_keys(rows)
 
     def group(row: SweepRow) -> tuple[str, ...]:
         return tuple(row.values[key] for key in tasks)
+
+    def rank(row: SweepRow) -> tuple[bool, float]:
+        return row.strategy == HINDSIGHT, row.objective_value or 0.0
 
     own = [row for row in rows if row.strategy != REFERENCE]
     if seed_key(tasks) or (tasks and len({*map(group, own)}) == len(own)):
@@ -150,7 +154,7 @@ def best_runs(rows: Sequence[SweepRow]) -> list[SweepRow]:
     best: dict[tuple[str, ...], SweepRow] = {}
     for row in filter(lambda each: each.flown, own):
         place = row.objective, *group(row)
-        best[place] = min(best.get(place, row), row, key=lambda each: each.objective_value or 0.0)
+        best[place] = min(best.get(place, row), row, key=rank)
     return list(best.values())
 
 

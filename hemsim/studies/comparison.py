@@ -10,10 +10,9 @@ from hemsim.errors import InputError, quoted
 from hemsim.model.mission import Mission
 from hemsim.simulation.loop import Progress, simulate
 from hemsim.simulation.result import Result
-from hemsim.strategies import REFERENCE, default_strategy, known_name, own
+from hemsim.strategies import HINDSIGHT, REFERENCE, default_strategy, known_name, own
 from hemsim.strategies.protocol import Strategy
 
-HINDSIGHT = "hindsight"
 DEFAULT_STRATEGIES = ("cdcs", "constant-mass", "admm")
 
 
@@ -63,9 +62,11 @@ def runs_of(rows: Sequence[Compared]) -> list[Result]:
 def best_of(rows: Sequence[Compared]) -> Compared | None:
     """The feasible run of one mission with the least objective, and admm where it ties.
 
-    A reference is the aircraft to beat, and no candidate.
+    A reference is the aircraft to beat, and no candidate. Hindsight cannot really be flown, so it
+    is the best only where nothing else keeps the limits.
     """
     flown = [row for row in rows if not row.result.violations and row.result.strategy != REFERENCE]
+    flown = [row for row in flown if row.result.strategy != HINDSIGHT] or flown
 
     def handicapped(row: Compared) -> float:
         value, tolerance = row.result.objective_value, row.result.mission.solver.tolerance

@@ -13,6 +13,7 @@ import hemsim
 from hemsim.inputs.loader import Document
 from hemsim.report.monte_carlo_text import worst_amount
 from hemsim.report.precision import TERMINAL
+from hemsim.studies.comparison import best_of
 from hemsim.studies.sweeps import designs, job
 from hemsim.studies.sweeps.broken_limits import BrokenLimit
 from hemsim.studies.sweeps.intervals import mean_interval, share_interval
@@ -82,7 +83,7 @@ def test_each_limit_and_failure_has_a_line_and_a_flight_counts_once_on_it():
         ("power_shortfall", "engine out", 1, 25),
         ("not_converged", None, 1, 25),
     ]
-    assert [each[-3:] for each in found.limits[1:3]] == [(0.3, "MW", 1), (6e-6, "MW", 1)]
+    assert [each[-4:-1] for each in found.limits[1:3]] == [(0.3, "MW", 1), (6e-6, "MW", 1)]
     assert found.warnings == ["The statistics leave out the invalid runs, which are 1 of 5."]
 
 
@@ -119,7 +120,8 @@ def test_the_terminal_the_page_the_file_and_python_agree_with_single_flights(run
     assert (line.limit, line.occurrences) == ("power_shortfall", len(amounts))
     assert (line.worst_amount, line.worst_seed) == (amounts[worst], worst)
     assert (line.low_percent, line.high_percent) == pytest.approx((100 * low, 100 * high))
-    assert saved == {name: str(getattr(line, name) or "") for name in line._fields[1:]}
+    expected = line._replace(failure="")
+    assert saved == {name: str(getattr(expected, name)) for name in line._fields[1:]}
     interval = f"{100 * low:.1f} to {100 * high:.1f}"
     for text in (printed, (here / "out" / "report.html").read_text("utf-8")):
         for cell in (f"{len(amounts)} of 20", interval, f"{1e3 * amounts[worst]:.4g} kW"):
@@ -246,3 +248,63 @@ def test_regret_counts_only_the_seeds_that_both_flew():
     assert (found.strategy, found.pairs, found.flights, found.mean_regret) == ("admm", 2, 3, 1.5)
     assert (found.low_regret, found.high_regret) == pytest.approx((1.5 - 12.706, 14.206), abs=1e-3)
     assert (found.worst_regret, found.worst_seed) == (2.5, 3)
+
+
+def test_regret_is_the_same_in_a_sweep_a_comparison_and_their_files(run, here):
+    names = "cdcs,admm,hindsight"
+    options = "--vary", f"{SEED}=1:12:12", "--strategies", names, "-j1", "--out", "out"
+    printed = run("sweep", PAPER, *options, *as_options(MARGINAL)).stdout
+    regrets = []
+    for seed in range(1, 13):
+        cdcs, admm, best = hemsim.compare(PAPER, names, overrides={**MARGINAL, SEED: seed})
+        assert best.regret is None and admm.regret == admm.result.fuel_kg - best.result.fuel_kg
+        assert (cdcs.regret is None) == bool(cdcs.result.violations)
+        if cdcs.regret is not None:
+            regrets.append(cdcs.regret)
+    saved, _ = read_csv("out/monte-carlo-regret.csv")
+    low, high = stats.ttest_1samp(regrets, 0).confidence_interval()
+    assert 1 < int(saved["pairs"]) == len(regrets) < 12
+    figures = [float(saved[f"{name}_regret"]) for name in ("mean", "low", "high", "worst")]
+    assert figures == pytest.approx([np.mean(regrets), low, high, max(regrets)])
+    for text in (printed, (here / "out" / "report.html").read_text("utf-8")):
+        assert f"{low:.2f} to {high:.2f}" in text and "Mean regret in fuel (kg)" in text
+    assert "Regret (kg)" in run("compare", PAPER, "--strategies", names).stdout
+
+
+@pytest.mark.parametrize(
+    ("key", "changes"),
+    [
+        (f"actual.{SEED}", {}),
+        (SEED, {"actual.aircraft.polar.cd0": 0.03, "worst_case.disturbance.demand_bias": "5 %"}),
+        (SEED, {"actual.flight.range": "160 NM"}),
+        (SEED, {"actual.disturbance.demand_bias": "1 %"}),
+    ],
+)
+def test_an_actual_aircraft_is_loaded_once_and_flown_as_simulate_flies_it(dispatched, key, changes):
+    changes = {NOISE: "2 %", "simulation.step": "120 s", **changes}
+    rows = hemsim.sweep(STARTER, {key: "0:2:3"}, "cdcs,hindsight", overrides=changes, jobs=1)
+    assert dispatched.count("cdcs") == dispatched.count("admm") == 1
+    assert [each.seed for each in rows] == [0] * 3 + [1] * 3 + [2] * 3
+    assert [each.flights for each in rows.monte_carlo().spreads] == [3] * 3
+    assert_as_simulated(rows, STARTER, changes)
+
+
+def test_a_seed_that_the_actual_one_overrides_is_no_draw():
+    changes = {NOISE: "2 %", f"actual.{SEED}": 5}
+    found = hemsim.sweep(PAPER, {SEED: "1,2"}, "cdcs", overrides=changes, jobs=1).monte_carlo()
+    assert math.isnan(found.limits[0].high_percent) and "repeat a seed" in found.warnings[0]
+
+
+def test_what_the_worst_case_breaks_is_told_from_what_the_flights_break():
+    changes = {NOISE: "1 %", "simulation.step": "120 s", "worst_case.aircraft.polar.cd0": 0.08}
+    found = hemsim.sweep(STARTER, {SEED: "1,2"}, overrides=changes, jobs=1).monte_carlo()
+    named = [each for each in found.limits if each.worst_seed is not None]
+    assert named and all(each.worst_case and each.occurrences == 2 for each in named)
+    assert "In 2 of 4 runs the flight kept its own limits" in found.warnings[0]
+
+
+def test_hindsight_is_never_the_best_beside_a_strategy_that_can_be_flown(run):
+    options = "--strategies", "hindsight,cdcs", "--set", f"{NOISE}=1 %"
+    swept = run("sweep", PAPER, "--vary", f"{MASS}=1 t,2 t", *options, "-j1", "--no-plots")
+    assert "Best feasible run: cdcs" in swept.stdout
+    assert best_of(hemsim.compare(PAPER, "hindsight,cdcs")).result.strategy == "cdcs"

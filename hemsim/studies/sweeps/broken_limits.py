@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from hemsim.simulation.violation import Violation
 
+Identity = tuple[str, str | None, bool]
+
 
 class BrokenLimit(NamedTuple):
     """A limit that a run broke, by `amount` of `unit` at worst."""
@@ -20,15 +22,21 @@ class BrokenLimit(NamedTuple):
     amount: float
     unit: str
     failure: str | None  # the one whose branch breaks it, or None for the flight itself
+    worst_case: bool = False  # whether it is the worst case that breaks it, and not this flight
+
+    @property
+    def identity(self) -> Identity:
+        """Which limit this is, and whose, whatever the amount."""
+        return self.limit, self.failure, self.worst_case
 
 
 def to_cell(violations: Iterable[Violation]) -> str:
     """Return the text of the cell."""
     broken = [
-        BrokenLimit(each.limit, each.amount, each.unit, each.failure or None)._asdict()
+        BrokenLimit(each.limit, each.amount, each.unit, each.failure or None, each.worst_case)
         for each in violations
     ]
-    return json.dumps(broken, ensure_ascii=False) if broken else ""
+    return json.dumps([each._asdict() for each in broken], ensure_ascii=False) if broken else ""
 
 
 def from_cell(text: str) -> tuple[BrokenLimit, ...] | None:
@@ -36,9 +44,7 @@ def from_cell(text: str) -> tuple[BrokenLimit, ...] | None:
     if not text:
         return ()
     try:
-        return tuple(
-            BrokenLimit(each["limit"], float(each["amount"]), each["unit"], each["failure"])
-            for each in json.loads(text)
-        )
+        listed = [[each[name] for name in BrokenLimit._fields] for each in json.loads(text)]
+        return tuple(BrokenLimit(*values) for values in listed)
     except (ValueError, TypeError, KeyError):
         return None

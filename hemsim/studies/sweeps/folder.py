@@ -22,7 +22,7 @@ from filelock import FileLock, Timeout
 
 from hemsim.errors import InputError
 from hemsim.files import csv_text, json_text, locked, write_files, writing
-from hemsim.studies.sweeps.broken_limits import from_cell
+from hemsim.studies.sweeps.broken_limits import Identity, from_cell
 from hemsim.studies.sweeps.job import FIGURES, LATER_FIGURES, Job
 from hemsim.studies.sweeps.workers import Workers
 
@@ -241,5 +241,5 @@ def _agree(name: str, old: str, new: str, tolerance: float) -> bool:
         return old == new
 
 
-def _limits_in(cell: str) -> set[tuple[str, str | None]]:
-    return {(each.limit, each.failure) for each in from_cell(cell) or ()}
+def _limits_in(cell: str) -> set[Identity]:
+    return {each.identity for each in from_cell(cell) or ()}

@@ -26,8 +26,8 @@ from hemsim.simulation.result import Result
 from hemsim.simulation.summary import account_figures, block_figures, seed_of, solver_figures
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import PACKAGE_DIGEST
-from hemsim.strategies import REFERENCE, own
-from hemsim.studies.comparison import HINDSIGHT, regret, saving_percent
+from hemsim.strategies import HINDSIGHT, REFERENCE, own
+from hemsim.studies.comparison import regret, saving_percent
 from hemsim.studies.reference import LastReference
 from hemsim.studies.sweeps.broken_limits import to_cell
 from hemsim.studies.sweeps.designs import Design, KeptDesigns

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.model.accounting import Objective
-from hemsim.studies.comparison import HINDSIGHT, has_regret
-from hemsim.studies.sweeps.broken_limits import BrokenLimit
+from hemsim.strategies import HINDSIGHT
+from hemsim.studies.comparison import has_regret
+from hemsim.studies.sweeps.broken_limits import BrokenLimit, Identity
 from hemsim.studies.sweeps.intervals import mean_interval, share_interval
 from hemsim.studies.sweeps.points import seed_key
 from hemsim.studies.sweeps.rows import SweepRow
@@ -75,6 +76,7 @@ class LimitShare(NamedTuple):
     worst_amount: float = math.nan
     unit: str = ""
     worst_seed: int | None = None
+    worst_case: bool = False  # whether it is the worst case that breaks it, and not the flights
 
 
 class Regret(NamedTuple):
@@ -158,6 +160,11 @@ def _limits_are_recorded(rows: Iterable[SweepRow]) -> bool:
     return all(row.violations for row in rows if row.status == "infeasible")
 
 
+def _only_its_worst_case_fails(row: SweepRow) -> bool:
+    broken = row.violations or ()
+    return bool(broken) and all(each.worst_case for each in broken)
+
+
 def _warnings(rows: Sequence[SweepRow], samples: Sequence[_Sample]) -> Iterator[str]:
     if not _limits_are_recorded(rows):
         yield (
@@ -168,6 +175,12 @@ def _warnings(rows: Sequence[SweepRow], samples: Sequence[_Sample]) -> Iterator[
         yield (
             "No interval is given where flights have no noise or repeat a seed, since they are "
             "then not independent draws."
+        )
+    by_worst_case = [row for row in rows if _only_its_worst_case_fails(row)]
+    if by_worst_case:
+        yield (
+            f"In {len(by_worst_case)} of {len(rows)} runs the flight kept its own limits, but the "
+            "worst case cannot be flown. Those are infeasible, and count as breaking a limit."
         )
     invalid = [row for row in rows if row.status == "invalid"]
     if invalid and samples:
@@ -212,18 +225,21 @@ def _limit_shares(sample: _Sample) -> Iterator[LimitShare]:
         for cases in sorted(_by_limit(sample.rows), key=len, reverse=True):
             worst, row = max(cases, key=lambda case: case[0].amount)
             yield line(worst.limit, worst.failure, len(cases))._replace(
-                worst_amount=worst.amount, unit=worst.unit, worst_seed=row.seed
+                worst_amount=worst.amount,
+                unit=worst.unit,
+                worst_seed=row.seed,
+                worst_case=worst.worst_case,
             )
     yield line(NOT_CONVERGED, None, statuses.count("not_converged"))
 
 
 def _by_limit(rows: Iterable[SweepRow]) -> list[list[tuple[BrokenLimit, SweepRow]]]:
-    """Return the flights that broke each limit, in the flight itself or after one failure."""
-    cases: dict[tuple[str, str | None], list[tuple[BrokenLimit, SweepRow]]] = {}
+    """Return the flights that broke each limit. A failure's and the worst case's are apart."""
+    cases: dict[Identity, list[tuple[BrokenLimit, SweepRow]]] = {}
     for row in rows:
         # A flight can break one limit through two keys. It counts once, with the larger amount.
         rising = sorted(row.violations or (), key=lambda each: each.amount)
-        largest = {(each.limit, each.failure): each for each in rising}
+        largest = {each.identity: each for each in rising}
         for name, broken in largest.items():
             cases.setdefault(name, []).append((broken, row))
     return list(cases.values())
