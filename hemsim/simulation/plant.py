@@ -159,7 +159,14 @@ class Plant:
         flight.may_burn_contingency = not as_loaded and loading.has_contingency
         if as_loaded or pilot.policy.foresees:
             count_spare_charge(flight, loading, pilot.policy)
-        return Result.of(flight, name, self._worst_case(loading))
+        result = Result.of(flight, name, self._worst_case(loading))
+        return replace(result, loadings=self._loadings(loading)) if result.worst_case else result
+
+    def _loadings(self, first: Loading) -> tuple[tuple[float, Loading], ...]:
+        """Return the loading at take-off and any that news then brought, each with its time."""
+        if self._clearance is None or self._pilot.loading is first:
+            return ((0.0, first),)
+        return (0.0, first), (self._clearance.time, self._pilot.loading)
 
     def _knew_the_flight(self, pilot: Pilot, flown: Mission) -> bool:
         """Return whether the pilot's model was this very flight, from take-off on."""

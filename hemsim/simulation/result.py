@@ -16,6 +16,7 @@ from hemsim.simulation.constraints import (
     violations_of,
 )
 from hemsim.simulation.failures import FailureCheck, checks_of
+from hemsim.simulation.loading import Loading
 from hemsim.simulation.not_checked import not_checked
 from hemsim.simulation.trace import Trace, trace_of
 from hemsim.simulation.trajectory import Trajectory
@@ -42,6 +43,8 @@ class Result:
     trajectory: Trajectory = field(repr=False)
     failures: tuple[FailureCheck, ...] = field(default=(), repr=False, kw_only=True)
     worst_case: WorstCaseCheck | None = field(default=None, repr=False, kw_only=True)
+    # With a worst case: each loading whose guard was in force, and the s from which it was.
+    loadings: tuple[tuple[float, Loading], ...] = field(default=(), repr=False, kw_only=True)
     flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
     not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
@@ -69,6 +72,11 @@ class Result:
     @cached_property
     def _own_constraints(self) -> list[Constraint]:
         return constraints_of(self.trajectory)
+
+    @property
+    def own_violations(self) -> tuple[Violation, ...]:
+        """The limits that this flight or its failures break, without those of its worst case."""
+        return tuple(each for each in self.violations if not each.worst_case)
 
     @property
     def status(self) -> Status:
@@ -142,8 +150,7 @@ class Result:
     def _not_proved_infeasible(self) -> Iterator[str]:
         """Yield a warning if a local search found no plan, and another split might yet fly."""
         record = self.trajectory.record
-        is_broken = any(not each.worst_case for each in self.violations)
-        if not (is_broken and self.mission.powertrain.hybrid and record):
+        if not (self.own_violations and self.mission.powertrain.hybrid and record):
             return
         searched_in_vain = record.proof == "local" and record.unplanned
         if searched_in_vain and not is_beyond_the_machines(self.trajectory):
