@@ -12,10 +12,10 @@ def test_an_example_flies_without_a_warning(name):
     assert (result.status, result.warnings) == ("ok", ())
 
 
-def test_init_writes_a_starter_that_leaves_nothing_unchecked(run):
+def test_init_writes_a_starter_that_leaves_only_a_worst_case_unchecked(run):
     run("init")
     for name in ("mission.yaml", "worst-day.yaml"):
-        assert hemsim.simulate(name).summary()["not_checked"] == []
+        assert hemsim.simulate(name).summary()["not_checked"] == ["worst_case"]
 
 
 def test_the_starters_reference_takes_off_at_its_maximum_mass():

@@ -102,7 +102,8 @@ def compare(
 ) -> None:
     """Print what each strategy uses and saves.
 
-    With no MISSION it takes mission.yaml in this folder, or else the paper's two missions.
+    With no MISSION it takes mission.yaml in this folder, or else the paper's two missions. Add the
+    strategy hindsight, which is told the actual flight beforehand, to see each one's regret.
     """
     from hemsim.inputs.loader import Document
 
@@ -162,7 +163,10 @@ def check(
     out: Path | None,
     formats: tuple[str, ...],
 ) -> None:
-    """Validate missions, and say whether each can be flown."""
+    """Validate missions, and say whether each can be flown.
+
+    It also says what any actual changes, and what any worst_case costs on an ordinary flight.
+    """
     from hemsim.inputs.loader import Document
     from hemsim.inputs.resolved import resolve
 
@@ -170,15 +174,19 @@ def check(
     missions = [document.build() for document in documents]
 
     from hemsim.report.flight_text import check_text
+    from hemsim.report.variant_text import actual_text
     from hemsim.simulation.loop import simulate
+    from hemsim.studies.worst_case_cost import worst_case_cost
 
     codes: set[int] = set()
     for document, mission in zip(documents, missions, strict=True):
         with console.flight_progress() as progress:
             result = simulate(mission, progress=progress)
             reference = simulate(mission, REFERENCE) if mission.reference else None
+            cost = worst_case_cost(result)
         resolved, _ = resolve(document, copy_tables=False)
-        console.show("\n" * bool(codes) + check_text(result, reference, resolved))
+        text = check_text(result, reference, resolved, actual_text(document, mission), cost)
+        console.show("\n" * bool(codes) + text)
         codes.add(console.EXIT_CODES[result.status])
     if out and formats:
         _draw_fits(documents, missions, out, formats)

@@ -16,7 +16,8 @@ from hemsim.report.tables import (
     signed,
     terminal_table,
 )
-from hemsim.strategies import REFERENCE
+from hemsim.report.variant_text import status_text
+from hemsim.strategies import HINDSIGHT, REFERENCE
 from hemsim.studies.comparison import Compared, share_saved
 
 COLUMNS = (
@@ -107,7 +108,7 @@ def comparison_table(
     charges = (row.result.final_soc for row in rows)
     percents = [None if soc is None else 100 * soc for soc in charges]
     columns["Final SOC (%)"] = precision.column(percents, 1)
-    columns["Status"] = [each["status"] for each in summaries]
+    columns["Status"] = [status_text(row.result) for row in rows]
     return list(columns), list(zip(*columns.values(), strict=True))
 
 
@@ -121,7 +122,8 @@ def comparison_remarks(rows: Sequence[Compared]) -> Iterator[str]:
             yield f"{row.result.mission.name}: no saving is shown, since {row.no_saving_reason}"
         elif row.baseline == REFERENCE != row.result.strategy and row.saving_percent is not None:
             beside_reference.setdefault(id(row.baseline_result), []).append(row)
-    for group in beside_reference.values():
+    for rivals in beside_reference.values():
+        group = [row for row in rivals if row.result.strategy != HINDSIGHT] or rivals
         best = max(group, key=lambda row: (row.result.strategy == "admm", row.saving_percent))
         yield f"{best.result.mission.name}: {best.result.strategy} {against_baseline(best)}."
 

@@ -18,17 +18,22 @@ from hemsim.report.labels import measure, measures_for
 from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
 from hemsim.report.units import SI, Units
+from hemsim.report.variant_text import cost_text, margin_place, only_worst_case_fails, status_text
 from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
 from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
 from hemsim.stages.states import States
+from hemsim.studies.worst_case_cost import WorstCaseCost
 from hemsim.wording import format_amount, format_power
 
 Line = tuple[str, str]
 
 # The share of a battery's capacity that a solver may draw from it while meaning to draw nothing.
 _LEFT_OVER = 1e-6
+
+# The margins of a worst case that build up over a flight in which the battery is spared.
+_UNDER_MINIMUM_DISCHARGE = ("battery_energy", "battery_temperature", "cell_voltage", "cell_current")
 
 PROOFS = {
     "global": "global: no other plan, however different, does better on the planner's model",
@@ -89,7 +94,7 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
         + f", for least {measure(accounting.objective).word}"
         * (accounting.objective != "fuel" and train.hybrid and "solver" in summary),
     )
-    yield "Status", result.status
+    yield "Status", status_text(result)
     yield extent(summary, result, units, TERMINAL)
     if train.turbine:
         burnt = f"{fixed(result.fuel_kg, places)} kg"
@@ -107,8 +112,9 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
     yield from load_lines(result, summary, TERMINAL)
     yield from plan_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
-    for violation in result.violations:
+    for violation in result.own_violations:
         yield "Broken limit", violation.message
+    yield from worst_case_lines(result, summary)
 
 
 def plan_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
@@ -240,6 +246,11 @@ def margin_moment(margin: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, (margin["segment"], when)))
 
 
+def _named_margin(margin: Mapping[str, Any], precision: Precision) -> str:
+    share = "" if margin["share"] is None else f" ({fixed(100 * margin['share'], 1)}%)"
+    return f"{margin['name'].lower()}, {margin_amount(margin, precision)}{share}"
+
+
 def failure_table(
     summary: Mapping[str, Any], precision: Precision
 ) -> tuple[list[str], list[list[str]]]:
@@ -252,8 +263,7 @@ def failure_table(
         moment = tightest = "-"
         if margin := each["margins"].get(each["tightest"]):
             moment = margin_moment(each)
-            share = "" if margin["share"] is None else f" ({fixed(100 * margin['share'], 1)}%)"
-            tightest = f"{margin['name'].lower()}, {margin_amount(margin, precision)}{share}"
+            tightest = _named_margin(margin, precision)
         rows.append([each["name"], verdict, moment, tightest])
     return ["Failure", "Verdict", "Worst moment", "Tightest margin"], rows
 
@@ -264,17 +274,56 @@ def failure_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
         yield "Failure", f"{name} {verdict}{worst}"
 
 
+def worst_case_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
+    """Yield the worst case's verdict with its tightest margin, and each limit that it breaks."""
+    if result.worst_case is None:
+        return
+    yield "Worst case", worst_case_verdict(result, summary, TERMINAL)
+    for violation in result.worst_case.violations:
+        yield "Worst case", violation.message
+
+
+def worst_case_verdict(result: Result, summary: Mapping[str, Any], precision: Precision) -> str:
+    """Return whether the worst case can be flown, and its tightest margin."""
+    figures = summary["worst_case"]
+    text = "can be flown" if figures["status"] == "ok" else "cannot be flown"
+    margin = figures["margins"].get(figures["tightest"])
+    if margin is None:
+        return text
+
+    text += f"; tightest margin: {_named_margin(margin, precision)}"
+    if margin_place(margin):
+        text += f" {margin_place(margin)}"
+    elif margin["time_s"] is not None:
+        text += f" at {margin_moment(margin)}"
+    # A plan spends the battery to save fuel, so this margin is not what any flight has left.
+    if result.mission.powertrain.hybrid and figures["tightest"] in _UNDER_MINIMUM_DISCHARGE:
+        text += ", with the turbines flat out from take-off"
+    return text
+
+
 def not_checked_lines(names: Sequence[str]) -> Iterator[Line]:
     if names:
         yield "Not checked", ", ".join(CHECKS[name].title for name in names)
 
 
-def check_text(result: Result, reference: Result | None, resolved: str) -> str:
-    return resolved + "\n" + labelled(_check_lines(result, reference))
+def check_text(
+    result: Result,
+    reference: Result | None,
+    resolved: str,
+    actual: str = "",
+    cost: WorstCaseCost | None = None,
+) -> str:
+    """Return what `check` prints. `actual` says how the real flight differs from the plan."""
+    return resolved + "\n" + labelled(_check_lines(result, reference, actual, cost))
 
 
-def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
+def _check_lines(
+    result: Result, reference: Result | None, actual: str, cost: WorstCaseCost | None
+) -> Iterator[Line]:
     mission, summary = result.mission, result.summary()
+    if actual:
+        yield "Actual", actual
     yield extent(summary, result, SI, TERMINAL)
     if mass := mission.aircraft.takeoff_mass:
         parts = (*mission.aircraft.masses, ("fuel", mission.aircraft.fuel_mass))
@@ -286,9 +335,12 @@ def _check_lines(result: Result, reference: Result | None) -> Iterator[Line]:
     yield from _propeller(result)
     yield from load_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
+    yield from worst_case_lines(result, summary)
+    if cost:
+        yield "Its cost", cost_text(cost, TERMINAL)
     yield from (("Note", note) for note in result.notes)
     yield from (("Warning", warning) for warning in result.warnings)
-    yield from (("Broken limit", each.message) for each in result.violations)
+    yield from (("Broken limit", each.message) for each in result.own_violations)
     if reference:
         why = "".join(f" {each.message}" for each in reference.violations[:1])
         yield "Reference", f"It {_verdict(reference)}.{why}"
@@ -351,6 +403,9 @@ def _propeller(result: Result) -> Iterator[Line]:
 def _verdict(result: Result) -> str:
     if result.violations:
         other = f" with {result.strategy}, but {result.flown_by} flies it"
+        if only_worst_case_fails(result):
+            verdict = "keeps its own limits, but its worst case cannot be flown"
+            return verdict + other if result.flown_by else verdict
         return "cannot be flown" + other * bool(result.flown_by)
     if result.mission.powertrain.turbine:
         return f"can be flown, on {format_amount(result.fuel_kg, 'kg')} of fuel"

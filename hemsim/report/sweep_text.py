@@ -103,7 +103,9 @@ def broken_limits(row: SweepRow) -> list[str]:
     names, parts = [], _GOVERNED.split(row.reason)
     for message, key in zip(parts[::2], parts[1::2], strict=False):
         name = in_words(re.sub(r"\.\d+", "", key)).replace("battery mass", "battery energy")
-        names.append(name + " after a failure" * ("The failure " in message))
+        if "The failure " in message:
+            name += " after a failure"
+        names.append(f"worst case: {name}" if "The worst case cannot" in message else name)
     return list(dict.fromkeys(names)) or ["a limit"]
 
 

@@ -33,7 +33,7 @@ class Compared:
         if self.saving_percent is not None or self.result.violations or base is None:
             return None
         if base.violations:
-            return f"{self.baseline} cannot fly it. {base.violations[0].message}"
+            return cannot_fly(base)
         return f"the {base.mission.accounting.objective} of {self.baseline} is not above 0."
 
     def summary(self) -> dict[str, Any]:
@@ -44,6 +44,12 @@ class Compared:
             "no_saving_reason": self.no_saving_reason,
             "regret": self.regret,
         }
+
+
+def cannot_fly(result: Result) -> str:
+    """Return why an infeasible run does not count, in words that open with its strategy."""
+    what = "cannot fly it" if result.own_violations else "keeps its limits only in this flight"
+    return f"{result.strategy} {what}. {result.violations[0].message}"
 
 
 def by_mission(rows: Iterable[Compared]) -> list[list[Compared]]:

@@ -205,7 +205,7 @@ def test_the_page_says_what_was_not_checked_under_its_verdict(run, here):
     given = {"aircraft.max_landing_mass": "8 t", "powertrain.battery.health.capacity": "90 %"}
     result = hemsim.simulate(TWIN, overrides=given)
     left = "failures takeoff_mass zero_fuel_mass cell_voltage battery_temperature battery_wear"
-    assert result.summary()["not_checked"] == left.split()
+    assert result.summary()["not_checked"] == [*left.split(), "worst_case"]
     page = Read(result.save("out", plots="svg") / "report.html")
     assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 6
     assert "aircraft.max_zero_fuel_mass" in page.inside("code")

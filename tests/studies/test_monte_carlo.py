@@ -301,6 +301,8 @@ def test_what_the_worst_case_breaks_is_told_from_what_the_flights_break():
     named = [each for each in found.limits if each.worst_seed is not None]
     assert named and all(each.worst_case and each.occurrences == 2 for each in named)
     assert "In 2 of 4 runs the flight kept its own limits" in found.warnings[0]
+    assert not any(each.occurrences for each in found.limits if each.limit == "any")
+    assert not any(each.broken_percent for each in found.spreads)
 
 
 def test_hindsight_is_never_the_best_beside_a_strategy_that_can_be_flown(run):

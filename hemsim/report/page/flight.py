@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from hemsim.errors import quoted
+from hemsim.inputs.documents.compose import ACTUAL
 from hemsim.inputs.loader import Document
 from hemsim.report import plots_marking
 from hemsim.report.comparison_text import comparison_table
@@ -17,6 +18,7 @@ from hemsim.report.flight_text import (
     is_local,
     load_lines,
     plan_lines,
+    worst_case_verdict,
 )
 from hemsim.report.labels import kilowatt_hours, measures_for, objective_of
 from hemsim.report.page import sections
@@ -35,11 +37,24 @@ from hemsim.report.page.sections import Summary
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import four_digits, signed
 from hemsim.report.units import Units
+from hemsim.report.variant_text import actual_text, only_worst_case_fails
 from hemsim.simulation.result import Result
-from hemsim.strategies import REFERENCE
-from hemsim.studies.comparison import Compared, best_of, by_mission, runs_of, share_saved
+from hemsim.strategies import HINDSIGHT, REFERENCE
+from hemsim.studies.comparison import (
+    Compared,
+    best_of,
+    by_mission,
+    cannot_fly,
+    runs_of,
+    share_saved,
+)
+from hemsim.studies.worst_case_cost import WorstCaseCost, worst_case_cost
 
 TONES: dict[str, Tone] = {"ok": "", "not_converged": "doubt", "infeasible": "bad", "invalid": "bad"}
+_FORESEES = (
+    "hindsight is told the whole flight beforehand and keeps nothing for a worst case, so it is a "
+    "yardstick and not a controller."
+)
 _LOCAL = f"Its power split has a proof that is {PROOFS['local']}."
 
 
@@ -50,13 +65,18 @@ def flight_page(
     pictures: Sequence[Picture],
     units: Units,
 ) -> Page:
-    """The verdict, then the picture that explains it, and then the tables."""
+    """Return the verdict, then the picture that explains it, and then the tables.
+
+    It flies the ordinary flights that show what any worst case costs.
+    """
     picture, others = sections.lead_picture(pictures, telling_plot(result))
+    # The reference has its own aircraft, which `actual` does not change.
+    actual = [] if result.strategy == REFERENCE else _actual(document)
     parts = [
-        Section("", [verdict(result, result.summary(), against)]),
+        Section("", [verdict(result, result.summary(), against), *actual]),
         sections.not_checked(result.not_checked),
         picture,
-        *flight_details(result, against, units),
+        *flight_details(result, against, units, worst_case_cost(result)),
         others,
         sections.remarks(warnings_beside(result, against), result.notes),
         sections.inputs(document),
@@ -64,14 +84,24 @@ def flight_page(
     return Page(result.mission.name, describe(result), parts)
 
 
+def _actual(document: Document) -> list[str]:
+    """Return a paragraph on how the real flight differs from the plan, if it does."""
+    text = actual_text(document, document.build()) if ACTUAL in document.tree else ""
+    return [text] if text else []
+
+
 def telling_plot(result: Result) -> str:
-    """Where the first broken limit is marked, or what the failures cost, or else the powers."""
-    if result.violations and not result.violations[0].failure:
-        return plots_marking(result.violations[0].limit)[0]
-    return "soc" if result.failures and result.mission.powertrain.battery else "power"
+    """Return the plot of the first broken limit, or else of any floors, or else of the powers."""
+    broken = result.own_violations
+    if broken and not broken[0].failure:
+        return plots_marking(broken[0].limit)[0]
+    has_floors = result.failures or result.worst_case
+    return "soc" if has_floors and result.mission.powertrain.battery else "power"
 
 
-def flight_details(result: Result, against: Compared | None, units: Units) -> list[Section]:
+def flight_details(
+    result: Result, against: Compared | None, units: Units, cost: WorstCaseCost | None = None
+) -> list[Section]:
     """The tables of one flight. Its masses stand beside those of a reference aircraft."""
     summary = result.summary()
     other = against.baseline_result if against and against.baseline == REFERENCE else None
@@ -84,6 +114,7 @@ def flight_details(result: Result, against: Compared | None, units: Units) -> li
     return [
         sections.limits(result, summary),
         sections.failures(result, summary),
+        sections.worst_case(result, summary, cost),
         Section("The flight", [Facts(facts)]),
         sections.powertrain(result),
         sections.masses([result, other] if other else [result]),
@@ -106,6 +137,7 @@ def flight_glance(result: Result) -> Page:
         sections.not_checked(result.not_checked),
         sections.limits(result, summary),
         sections.failures(result, summary),
+        sections.worst_case(result, summary),
         *[sections.remarks(result.warnings, ())] * bool(result.warnings),
     ]
     return Page(result.mission.name, describe(result), parts)
@@ -129,10 +161,13 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
     """A flight that breaks a limit shows no totals, since it has not done the mission."""
     if result.violations:
         messages = [each.message for each in result.violations]
-        said = "The figures below are of the attempt, and are not those of a whole mission."
-        if all(each.failure for each in result.violations):
-            said = "The flight itself keeps its limits, but a failure does not."
         other = f", but {result.flown_by} flies it" * bool(result.flown_by)
+        if only_worst_case_fails(result):
+            headline = f"Its worst case cannot be flown with {result.strategy}{other}."
+            return Verdict("bad", headline, [*messages, "The flight itself keeps its limits."])
+        said = "The figures below are of the attempt, and are not those of a whole mission."
+        if all(each.failure for each in result.own_violations):
+            said = "The flight itself keeps its limits, but a failure does not."
         return Verdict(
             "bad", f"It cannot be flown with {result.strategy}{other}.", [*messages, said]
         )
@@ -147,6 +182,10 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
     for failure in summary["failures"]:
         if failure["status"] == "not_checked":
             sentences.append(f"The failure {quoted(failure['name'])} was not checked in full.")
+    if result.worst_case:
+        sentences.append(f"Its worst case {worst_case_verdict(result, summary, PAGE)}.")
+    if result.strategy == HINDSIGHT:
+        sentences.append(_FORESEES)
     sentences += [_LOCAL] * is_local(result)
     return Verdict(TONES[result.status], f"{headline}.", sentences, tiles(result, summary, against))
 
@@ -192,7 +231,7 @@ def comparison_page(
     for group, document, drawn in zip(groups, documents, pictures, strict=True):
         name = group[0].result.mission.name * (len(groups) > 1)
         picture, others = sections.lead_picture(drawn, "differences")
-        lead += _comparison_lead(group, name, picture.blocks)
+        lead += _comparison_lead(group, name, [*_actual(document), *picture.blocks])
         details += sections.named(name, _details(group, document, others, units))
     return comparison_glance(rows)._replace(sections=[*lead, *details])
 
@@ -229,15 +268,16 @@ def _shown_run(rows: Sequence[Compared]) -> Result:
 
 def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
     failures = [
-        f"{row.result.strategy} cannot fly it. {row.result.violations[0].message}"
+        cannot_fly(row.result)
         for row in rows
         if row.result.violations and row.result is not row.baseline_result
     ]
     base, best = rows[0].baseline_result, best_of(rows)
     if base and base.violations:
-        why = base.violations[0].message
-        failures.insert(0, f"No saving is shown, since {base.strategy} cannot fly it. {why}")
+        failures.insert(0, f"No saving is shown, since {cannot_fly(base)}")
     if best is None:
+        if only_worst_case_fails(_shown_run(rows)):
+            return Verdict("bad", "No strategy here can fly its worst case.", failures)
         flew = any(not row.result.violations for row in rows)
         return Verdict(
             "bad", f"{'Only the reference' if flew else 'No run'} can be flown.", failures
@@ -250,10 +290,15 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
     )
     if best.saving_percent is not None and differs:
         headline += f", and {saving(best.saving_percent, word, best.baseline)}"
-    rivals = [row for row in rows if not row.result.violations and row is not best]
+    others = [row for row in rows if not row.result.violations and row is not best]
+    rivals = [row for row in others if row.result.strategy != HINDSIGHT]
     said = []
     if any(row.result is not base for row in rivals) or (rivals and result is base):
         said.append(f"No other strategy here does better in {word}, to the solver's tolerance.")
+    if any(each.strategy == HINDSIGHT for each in runs_of(rows)):
+        said.append(_FORESEES)
+    if result.worst_case:
+        said.append(f"Its worst case {worst_case_verdict(result, result.summary(), PAGE)}.")
     if result.status == "not_converged":
         said.append("Its plan is not proved: see the warnings.")
     said += [_LOCAL] * is_local(result)
@@ -275,6 +320,8 @@ def _details(
     summaries = {each: each.summary() for each in results}
     yield sections.limits_side_by_side(summaries)
     yield sections.failures(shown, summaries[shown], f"Failures, with {shown.strategy}")
+    cost, heading = worst_case_cost(shown), f"The worst case, with {shown.strategy}"
+    yield sections.worst_case(shown, summaries[shown], cost, heading)
     yield sections.powertrain(shown, f"Powertrain, with {shown.strategy}")
     yield sections.masses(results)
     yield sections.segments(shown, summaries[shown], units, f"Segments, with {shown.strategy}")

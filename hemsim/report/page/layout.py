@@ -34,9 +34,10 @@ _LARGEST_SVG = 250_000  # bytes; it grows with the steps, which a PNG does not
 _CAPTIONS = {
     "profile": "The flight, as it was given.",
     "power": "How each system meets its demand.",
-    "soc": "The battery's charge, and what any failures need of it. Under it, for a planner, is "
-    "the price of its energy: the plan draws on the battery wherever a MJ saves more fuel than "
-    "that. The price steps where the charge meets a limit, and is 0 where no more could be used.",
+    "soc": "The battery's true charge, and what any failures or worst case need of it. Under it, "
+    "for a planner, is the price of its energy: the plan draws on the battery wherever a MJ saves "
+    "more fuel than that. The price steps where the charge meets a limit, and is 0 where no more "
+    "could be used.",
     "battery": "What is asked of the cells, against their limits.",
     "fuel": "The fuel that the whole aircraft has used.",
     "strategies": "How each strategy uses the battery, and where in the block it gains or loses.",

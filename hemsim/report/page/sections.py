@@ -17,15 +17,18 @@ from hemsim.report.flight_text import (
     margin_moment,
     margin_value,
     segment_table,
+    worst_case_verdict,
 )
 from hemsim.report.labels import c_rate, capitalised, kilowatt_hours
 from hemsim.report.page.layout import Block, Keyed, Listing, Picture, Remarks, Section, Table, Tone
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import places_for
 from hemsim.report.units import Units
+from hemsim.report.variant_text import cost_text, infeasible_mark, margin_place
 from hemsim.simulation.constraints import LIMITS
 from hemsim.simulation.not_checked import CHECKS
 from hemsim.simulation.result import Result
+from hemsim.studies.worst_case_cost import WorstCaseCost
 from hemsim.wording import in_words
 
 Summary = Mapping[str, Any]
@@ -41,6 +44,14 @@ _FAILURES = (
     "Each row is of the branch that comes closest to a limit, whose trace is saved beside the "
     "flight's. Powers and energies are per working system. A plan keeps just the charge that a "
     "failure needs, so an energy margin of 0 is expected. Trim and field length are not modelled."
+)
+_WORST_CASE = (
+    "These are the margins of the worst case on the planned flight, with its reserves and "
+    "failures, and not those of the flight above."
+)
+_WORST_CASE_SPARE = (
+    "Those of the motor and the battery are what it has to spare with its turbines flat out from "
+    "take-off. A plan spends the spare charge to save fuel, down to the floor in the charge plot."
 )
 # Whose each limit is, by its unit.
 _WHOSE = {
@@ -115,6 +126,41 @@ def failures(result: Result, summary: Summary, heading: str = "Failures") -> Sec
     return Section(heading, [table, _FAILURES] if rows else [])
 
 
+def worst_case(
+    result: Result,
+    summary: Summary,
+    cost: WorstCaseCost | None = None,
+    heading: str = "The worst case",
+) -> Section:
+    """Return its verdict, any cost, and its margins. There is nothing where a run has none."""
+    if result.worst_case is None:
+        return Section(heading, [])
+    blocks: list[Block] = [f"It {worst_case_verdict(result, summary, PAGE)}."]
+    if cost:
+        blocks.append(cost_text(cost, PAGE))
+
+    margins = summary["worst_case"]["margins"].values()
+    shares = [None if each["share"] is None else 100 * each["share"] for each in margins]
+    rows = [
+        (
+            each["name"],
+            margin_amount(each, PAGE),
+            _WHOSE.get(each["unit"], ""),
+            percent,
+            margin_place(each) or margin_moment(each),
+            each["key"],
+        )
+        for each, percent in zip(margins, PAGE.column(shares, 1), strict=True)
+    ]
+    if rows:
+        header = ("Limit", "Margin", "Of", "% of limit", "Tightest at", "Set by")
+        said = _WORST_CASE
+        if result.mission.powertrain.hybrid:
+            said += f" {_WORST_CASE_SPARE}"
+        blocks += [Table(header, rows, [*map(_tone, margins)]), said]
+    return Section(heading, blocks)
+
+
 def _limit_title(name: str, result: Result) -> str:
     spare = result.mission.powertrain.hybrid and LIMITS[name].kind == "capability"
     return LIMITS[name].title + " beyond the least needed" * spare
@@ -153,7 +199,7 @@ def _tone(margin: Summary) -> Tone:
 
 
 def _title(result: Result) -> str:
-    return result.strategy + " (infeasible)" * bool(result.violations)
+    return result.strategy + infeasible_mark(result)
 
 
 def powertrain(result: Result, heading: str = "Powertrain") -> Section:

@@ -16,6 +16,7 @@ from hemsim.report.plots import style
 from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import four_digits, places_for, signed
+from hemsim.report.variant_text import infeasible_mark, only_worst_case_fails
 from hemsim.simulation.result import Result
 from hemsim.studies.comparison import Compared, runs_of, share_saved
 from hemsim.wording import in_words
@@ -36,7 +37,7 @@ def overlay(results: Sequence[Result], baseline: Result | None = None) -> Figure
     """Battery power, state of charge and the objective of several strategies on one mission."""
     looks = dict(zip(results, style.looks(each.strategy for each in results), strict=True))
     for each, line in looks.items():
-        line["label"] += " (infeasible)" * bool(each.violations)
+        line["label"] += infeasible_mark(each)
     charged = [each for each in results if each.final_soc is not None]
     figure, stacked = style.new_figure(results[0].mission.name, 3 if charged else 1, sharex=True)
     if charged:
@@ -57,8 +58,8 @@ def _draw_differences(axes: Axes, looks: dict[Result, dict[str, Any]], base: Res
     for each, line in looks.items():
         extra = _objective_so_far(each) - _objective_so_far(base)
         time = each.trace.time_s[: len(extra)] / 60
-        if each.violations:
-            when = min(each.violations[0].time / 60, time[-1])
+        if each.own_violations:
+            when = min(each.own_violations[0].time / 60, time[-1])
             cut = np.append(time[time < when], when)
             time, extra = cut, np.interp(cut, time, extra)
             mark = {"color": line["color"], "markeredgecolor": style.BLACK, "clip_on": False}
@@ -101,7 +102,9 @@ def _draw_bars(axes: Axes, results: Sequence[Result], base: Result, shown: Measu
     places, ends = places_for(theirs, figures=5), [0.0]
     for row, (each, look) in enumerate(zip(results, looks, strict=True)):
         ours, colour = each.summary()[shown.figure], style.GREY
-        if each.violations:
+        if only_worst_case_fails(each):
+            text = "worst case infeasible"
+        elif each.violations:
             text = f"infeasible: {in_words(each.violations[0].limit)}"
         elif ours is None:
             text = "not known"

@@ -25,6 +25,8 @@ from hemsim.report.flight_text import has_real_cells
 from hemsim.report.labels import objective_of
 from hemsim.report.plots import style
 from hemsim.report.units import Shown, Units
+from hemsim.report.variant_text import infeasible_mark
+from hemsim.report.worst_case_bounds import worst_case_bounds
 from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.result import Result
 from hemsim.wording import in_words, power_unit
@@ -34,7 +36,10 @@ Panel = Callable[[Axes], None]
 _HEIGHTS = {"power": 2.5, "fuel": 1.9, "battery": 1.2}  # of a panel, in inches
 _FAILURE_COLOURS = (style.VERMILION, style.ORANGE, style.PURPLE, style.SKY, style.BLACK)
 _LIMIT: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.2}
+_WORST_CASE: dict[str, Any] = {"color": style.BLACK, "linestyle": (0, (5, 1.5)), "linewidth": 1.2}
 _MOST_SPANS = 200
+# A cap on temperature is drawn from this far below the limit, to this far below the flight's least.
+_VISIBLE_KELVIN, _FAR_KELVIN = 0.05, 20.0
 _MOST_NAMES = 24
 # As shares of the axes' width: one letter of a name, and the room that a slanted name takes.
 _LETTER, _SLANTED = 0.0105, 0.034
@@ -94,10 +99,10 @@ def _battery_panels(result: Result) -> list[Panel]:
 def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     title = f"{style.shortened(result.mission.name, 40)}: {style.shortened(result.strategy, 15)}"
     heights = [_HEIGHTS.get(name, 1.5) for name, _ in panels]
-    if result.failures and panels[0][0] == "soc":
+    if (result.failures or result.worst_case) and panels[0][0] == "soc":
         heights[0] = _HEIGHTS["power"]
     figure, stacked = style.new_figure(
-        title + " (infeasible)" * bool(result.violations),
+        title + infeasible_mark(result),
         len(panels),
         height=1.6 + max(sum(heights), 2.2),
         height_ratios=heights,
@@ -165,8 +170,13 @@ def draw_soc(axes: Axes, results: Sequence[Result], looks: Sequence[dict[str, An
 
 
 def draw_charge(axes: Axes, result: Result) -> None:
-    """One flight's charge, above the floor that each failure sets, and its critical branch."""
-    draw_soc(axes, [result], [{"color": style.BLUE, "label": "The flight" * bool(result.failures)}])
+    """Draw one flight's charge, the worst case's floor, and each failure's floor and branch."""
+    bounds = worst_case_bounds(result)
+    label = "The flight" if result.failures or bounds else ""
+    draw_soc(axes, [result], [{"color": style.BLUE, "label": label}])
+    if bounds:
+        floor = 100 * np.minimum(bounds.least_soc, 1.0)
+        axes.plot(bounds.time / 60, floor, label="Charge needed: worst case", **_WORST_CASE)
     battery = result.mission.powertrain.battery
     assert battery
     for check, colour in zip(result.failures, itertools.cycle(_FAILURE_COLOURS)):
@@ -245,7 +255,26 @@ def draw_temperature(axes: Axes, result: Result, battery: Battery) -> None:
     coolant = battery.thermal.coolant - ZERO_CELSIUS
     axes.axhline(coolant, color=style.GREEN, linewidth=0.8, linestyle="-.", label="Coolant")
     _draw_limits(axes, battery.thermal.max - ZERO_CELSIUS)
+    _draw_temperature_cap(axes, result, battery.thermal.max)
     axes.set_ylabel("Temperature\n(°C)")
+
+
+def _draw_temperature_cap(axes: Axes, result: Result, limit: float) -> None:
+    """Draw the worst case's cap, on the steps where it is below the pack's own `limit` in K."""
+    bounds = worst_case_bounds(result)
+    if bounds is None:
+        return
+    is_below = bounds.most_temperature < limit - _VISIBLE_KELVIN
+    if not is_below.any():
+        return
+    # The edges on either side are drawn too, so that the line meets the limit's.
+    is_drawn = is_below.copy()
+    is_drawn[1:] |= is_below[:-1]
+    is_drawn[:-1] |= is_below[1:]
+    # A worst case that is too hot from any start has a cap of 0 K, which would flatten the plot.
+    is_drawn &= bounds.most_temperature > result.trajectory.log["temperature"].min() - _FAR_KELVIN
+    cap = np.where(is_drawn, bounds.most_temperature - ZERO_CELSIUS, np.nan)
+    axes.plot(bounds.time / 60, cap, label="Hottest allowed: worst case", **_WORST_CASE)
 
 
 def _draw_step_ends(axes: Axes, result: Result, values: Array) -> None:
@@ -373,7 +402,9 @@ def mark_stops(axes: Axes, result: Result) -> None:
 
 def mark_broken(axes: Axes, result: Result, plot: str) -> None:
     broken = (
-        each for each in result.violations if plot in plots_marking(each.limit) and not each.failure
+        each
+        for each in result.own_violations
+        if plot in plots_marking(each.limit) and not each.failure
     )
     for violation, hatch in zip(broken, ("///", "\\\\\\", "...", "xx"), strict=False):
         label, spans = f"Broken: {in_words(violation.limit)}", violation.spans

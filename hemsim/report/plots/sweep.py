@@ -27,7 +27,7 @@ from hemsim.report.precision import Precision
 from hemsim.report.sweep_text import Swept, broken_limits, by_limit, by_strategy, grouped, values_of
 from hemsim.report.tables import fixed, places_for
 from hemsim.strategies import REFERENCE
-from hemsim.studies.sweeps.monte_carlo import ANY_LIMIT, LimitShare, MonteCarlo
+from hemsim.studies.sweeps.monte_carlo import ANY_LIMIT, LimitShare, MonteCarlo, count_broken
 from hemsim.studies.sweeps.points import seed_key
 from hemsim.studies.sweeps.rows import SweepRow
 
@@ -258,8 +258,11 @@ def distributions(swept: Swept, limits: Sequence[LimitShare]) -> Figure:
     groups, shown = by_strategy(swept.rows), swept.measure
     for group, line in zip(groups.values(), style.looks(groups), strict=True):
         values = np.sort(values_of(group, shown))
-        if broken := np.isnan(values).mean():
+        broken = count_broken(group) / len(group)
+        if broken:
             line["label"] += f" ({broken:.1%} broke a limit)"
+        elif any(row.status == "infeasible" for row in group):
+            line["label"] += " (worst case infeasible)"
         kept = values[np.isfinite(values)]
         shares = 100 * np.arange(len(kept) + 1) / len(values)
         line["markevery"] = line["markevery"] if len(np.unique(kept)) > 1 else None

@@ -165,6 +165,12 @@ def _only_its_worst_case_fails(row: SweepRow) -> bool:
     return bool(broken) and all(each.worst_case for each in broken)
 
 
+def count_broken(rows: Iterable[SweepRow]) -> int:
+    """Return how many of these flights broke a limit themselves, whatever their worst case does."""
+    infeasible = [row for row in rows if row.status == "infeasible"]
+    return sum(1 for row in infeasible if not _only_its_worst_case_fails(row))
+
+
 def _warnings(rows: Sequence[SweepRow], samples: Sequence[_Sample]) -> Iterator[str]:
     if not _limits_are_recorded(rows):
         yield (
@@ -180,7 +186,7 @@ def _warnings(rows: Sequence[SweepRow], samples: Sequence[_Sample]) -> Iterator[
     if by_worst_case:
         yield (
             f"In {len(by_worst_case)} of {len(rows)} runs the flight kept its own limits, but the "
-            "worst case cannot be flown. Those are infeasible, and count as breaking a limit."
+            "worst case cannot be flown. Those are infeasible, so their fuel is left out too."
         )
     invalid = [row for row in rows if row.status == "invalid"]
     if invalid and samples:
@@ -195,7 +201,7 @@ def _spread(values: Mapping[str, str], strategy: str, rows: list[SweepRow]) -> S
         values,
         strategy,
         len(rows),
-        100 * (len(rows) - len(flown)) / len(rows),
+        100 * count_broken(rows) / len(rows),
         *_mean_and_percentiles([row.fuel_kg for row in flown]),
         len(savings),
         float(savings.mean()) if len(savings) else math.nan,
@@ -220,7 +226,7 @@ def _limit_shares(sample: _Sample) -> Iterator[LimitShare]:
         return LimitShare(sample.values, sample.strategy, limit, failure, count, flights, *percents)
 
     statuses = [row.status for row in sample.rows]
-    yield line(ANY_LIMIT, None, statuses.count("infeasible"))
+    yield line(ANY_LIMIT, None, count_broken(sample.rows))
     if _limits_are_recorded(sample.rows):
         for cases in sorted(_by_limit(sample.rows), key=len, reverse=True):
             worst, row = max(cases, key=lambda case: case[0].amount)
