@@ -200,7 +200,8 @@ class FailureCheck:
         if battery and need > energy:
             full = need > battery.energy_at(battery.soc_range[1])
             needed = "more than a full battery" if full else f"{battery.soc_at(need):.2%} charge"
-            text += f" It needs {needed}, and the flight has {battery.soc_at(energy):.2%} there."
+            who = "the worst case" if mission.slow_burn else "the flight"
+            text += f" It needs {needed}, and {who} has {battery.soc_at(energy):.2%} there."
         if mission.disturbance.active:
             text += " The fuel load and the charge kept were for an undisturbed flight."
         return replace(found, message=text)

@@ -12,9 +12,10 @@ from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import Violation, segment_at, step_middle
-from hemsim.simulation.worst_case import WorstCaseCheck
+from hemsim.simulation.worst_case import BY_MASS, WorstCaseCheck
 
 FORMAT = 1
+_OF_WEIGHT = BY_MASS | {"takeoff_mass", "zero_fuel_mass"}
 
 
 def block_figures(flight: Trajectory) -> dict[str, Any]:
@@ -138,7 +139,10 @@ def worst_case_figures(check: WorstCaseCheck) -> dict[str, Any]:
     margins = margin_figures(check.mission, list(least.values()))
     for name, row in least.items():
         margins[name]["failure"] = row.failure or None
-    tightest = min(least, key=lambda name: least[name].share, default=None)
+    # A limit on mass or lift is a few percent away in any aircraft, and says little of a worst
+    # case. So it is named only where it is broken.
+    telling = [name for name, row in least.items() if row.least < 0 or name not in _OF_WEIGHT]
+    tightest = min(telling, key=lambda name: least[name].share, default=None)
     return {"status": check.status, "margins": margins, "tightest": tightest}
 
 
