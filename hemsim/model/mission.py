@@ -10,7 +10,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
@@ -131,6 +131,7 @@ class Cache:
     document: Any = None  # the inputs that gave exactly this mission, for saving with its results
     # What the layers above have built from it, such as its stages. See `building.built_once`.
     built: dict[Any, Any] = field(default_factory=dict)
+    powertrains_left: dict[tuple[str, int], Powertrain] = field(default_factory=dict)  # by loss
 
 
 # What a mission's steps depend on, and what else its drive power does, unless it hovers.
@@ -352,7 +353,7 @@ class Mission:
         temperature: float | None,
     ) -> Mission:
         """The aircraft that a failure leaves, on this flight."""
-        train = self.powertrain.after_losing(failure.lose, failure.count)
+        train = self._powertrain_after(failure)
         spellings = {**self.spellings, "flight.waypoints": dotted((*failure.key, "segments"))}
         if battery := train.battery:
             low, high = battery.soc_range
@@ -374,8 +375,7 @@ class Mission:
             model = slow_burn.model
             after = model._after(failure, flight, mass, model.initial_energy, None)
             slow_burn = slow_burn._replace(model=after)
-        return replace(
-            self,
+        return self.with_parts(
             name=failure.name,
             aircraft=aircraft,
             powertrain=train,
@@ -395,6 +395,13 @@ class Mission:
             demand_factors=None,
             slow_burn=slow_burn,
         )
+
+    def _powertrain_after(self, failure: Failure) -> Powertrain:
+        """Return what is left of the powertrain. Failures that lose the same parts share it."""
+        loss, left = (failure.lose, failure.count), self.cache.powertrains_left
+        if loss not in left:
+            left[loss] = self.powertrain.after_losing(*loss)
+        return left[loss]
 
     def _origin(self, failure: Failure) -> Origin:
         """The lightest mass is after turbines at their maximum, up to and through any branch."""
@@ -467,9 +474,19 @@ class Mission:
             worst_case=self.worst_case and self.worst_case.turbine_only(),
         )
 
+    def with_parts(self, **parts: Any) -> Mission:
+        """Return a copy with these parts, for which nothing has been worked out yet.
+
+        It is what `dataclasses.replace` gives, in a fifth of the time. Sizing makes thousands.
+        """
+        assert parts.keys() <= _PART_NAMES
+        own, other = vars(self), object.__new__(Mission)
+        vars(other).update({name: own[name] for name in _PART_NAMES}, **parts, cache=Cache())
+        return other
+
     def changed(self, **parts: Any) -> Mission:
         """A copy that keeps the steps, so only for parts that they do not depend on."""
-        other = replace(self, **parts)
+        other = self.with_parts(**parts)
         other.cache.steps = self.steps
         return other
 
@@ -490,6 +507,9 @@ class Mission:
         if _FORCES(other) == _FORCES(self) and not self.aircraft.rotor:
             self.cache.drive_power = other.drive_power
         return True
+
+
+_PART_NAMES = frozenset(each.name for each in fields(Mission) if each.init)
 
 
 @lru_cache(maxsize=16)  # sizing asks about the same steps for one aircraft after another

@@ -326,7 +326,7 @@ def _battery_power(flight: Trajectory) -> Iterator[Row]:
     if battery and math.isfinite(peak := battery.peak_power):
         scale, (peaks, factors) = peak * (1 - battery.loss_factor * peak), _peak_powers(flight)
         margin = peaks * (1 - factors * peaks) - _beyond_turbines(flight)
-        yield Row(_discharge_key(flight), scale, margin)
+        yield Row(_discharge_key(flight, peaks), scale, margin)
 
 
 def _peak_powers(flight: Trajectory) -> tuple[PerStep, PerStep]:
@@ -355,16 +355,23 @@ def energy_under_min_discharge(flight: Trajectory, capped: bool = True) -> Array
     stages, least = _all_running(flight), flight.least_power
     if least is None:
         least = least_powers(stages, flight.log["shaft"][:-1])
-    energy = flight.mission.initial_energy - np.append(0.0, np.cumsum(least * stages["duration"]))
+    drawn = np.zeros(len(stages) + 1)
+    np.add.accumulate(least * stages["duration"], out=drawn[1:])
+    energy = flight.mission.initial_energy - drawn
     spilt = np.maximum.accumulate(np.maximum(energy - stages["energy_max"][0], 0.0))
-    return np.asarray(energy - (spilt if capped else np.append(0.0, spilt[:-1])))
+    if capped:
+        return np.asarray(energy - spilt)
+    energy[1:] -= spilt[:-1]
+    return energy
 
 
-def _discharge_key(flight: Trajectory) -> str:
-    """The key that sets the battery's most power."""
+def _discharge_key(flight: Trajectory, peaks: PerStep | None = None) -> str:
+    """The key that sets the battery's most power, of which a caller may have the `peaks` in W."""
     battery = flight.mission.powertrain.battery
     assert battery
-    peak, cell, key = np.min(_peak_powers(flight)[0]), battery.cell, "resistance"
+    if peaks is None:
+        peaks, _ = _peak_powers(flight)
+    peak, cell, key = np.asarray(peaks).min(), battery.cell, "resistance"
     if peak == battery.max_discharge_power:
         key = "max_discharge_power"
     elif cell and battery.is_plain and battery.most_power(0.5) <= peak:

@@ -4,7 +4,6 @@ A file describes one or two vehicles, its own and a reference, and one route tha
 built apart from the others, so that a study which changes one need not build the rest again.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -131,8 +130,7 @@ def build_mission(spec: MissionKeys, name: str, context: Context) -> Mission:
     def flown_by(index: int, **others: Any) -> Mission:
         aircraft, powertrain, spellings = vehicles[index]
         kept = {failure.key for failure in failures[index]}
-        mission = replace(
-            draft,
+        mission = draft.with_parts(
             aircraft=aircraft,
             powertrain=powertrain,
             reserves=reserves[index],

@@ -52,7 +52,7 @@ _ROUGH_WITH_CELL = 0.015
 # A step along one key is a finite difference if it is shorter than this, in scales.
 _DIFFERENCE = 1e-4
 # How many designs keep their plans for a warm start. Those are most of a design's memory.
-_WARM_DESIGNS = 8
+_WARM_DESIGNS = 4
 _NEEDS = {
     "cost": "accounting.fuel_price and electricity_price",
     "total_co2_kg": "accounting.grid_co2",
@@ -314,16 +314,19 @@ class _Trends:
         self._box = box
         self._last: dict[int, _Difference] = {}  # by key
 
+    def is_difference(self, near: Candidate, design: Candidate) -> bool:
+        """Return whether the step between two designs is a finite difference along one key."""
+        if np.count_nonzero(design.x != near.x) != 1 or design.piece != near.piece:
+            return False
+        return self._box.distance(design.x, near.x) < _DIFFERENCE
+
     def record(self, near: Candidate, design: Candidate) -> None:
-        """Keep this step, if it is a finite difference."""
+        """Keep this finite difference."""
         step = design.x - near.x
-        keys = step.nonzero()[0].tolist()
-        if len(keys) != 1 or design.piece != near.piece:
-            return
-        if self._box.distance(design.x, near.x) < _DIFFERENCE:
-            pairs = zip(near.plans, design.plans, strict=True)
-            drifts = [Drift.between(old, new) if old and new else None for old, new in pairs]
-            self._last[keys[0]] = _Difference(step.item(keys[0]), near.piece, drifts)
+        key = step.nonzero()[0].item()
+        pairs = zip(near.plans, design.plans, strict=True)
+        drifts = [Drift.between(old, new) if old and new else None for old, new in pairs]
+        self._last[key] = _Difference(step.item(key), near.piece, drifts)
 
     def drift(self, near: Candidate, x: Array, case: int) -> Drift | None:
         """Return the change expected in one mission's plan, or None if no differences tell."""
@@ -410,10 +413,12 @@ class Program:
                 return None
             flights.append(planned)
         design = self._candidate(x, flights)
-        if near and design:
+        if near:
+            self._keep_warm(near)
+        if near and design and self._trends.is_difference(near, design):
             self._trends.record(near, design)
-        for used in filter(None, (design, near)):
-            self._keep_warm(used)
+        elif design:
+            self._keep_warm(design)
         return design
 
     def _keep_warm(self, design: Candidate) -> None:

@@ -47,7 +47,7 @@ from hemsim.stages.equations import (
 )
 from hemsim.stages.floors import Floors
 from hemsim.stages.least_discharge import least_power
-from hemsim.stages.states import Start, States, state_at
+from hemsim.stages.states import Start, States
 from hemsim.studies.design.failure_margins import failure_margins
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
@@ -242,7 +242,7 @@ class RelaxedCellFlight(RelaxedFlight):
         self._relief = relief.get("", 0.0)
         self._stages = copy_of(self._stages)
         self._tangents: Floors | None = None  # as they were last drawn
-        self._has_slack = False  # whether the last pass eased any limit
+        self._slack_reach = 0  # how many edges, from the first, sized the last pass's slack
         self._spared = self.log  # the log of minimum discharge, from the last pass's start
         self._readings: CellReadings | None = None  # of that log, if the cell has limits
 
@@ -256,34 +256,41 @@ class RelaxedCellFlight(RelaxedFlight):
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
         log, edge = self.log, self._edge
-        log["mass"][0], before = start, log["temperature"].copy()
-        pack, floors = self._relax(error)
+        log["mass"][0] = start
+        before = States.of(log)
+        pack, floors = self._relax(before, error)
         self.plans = []
-        moved, landed = self._plan_part(state_at(log, 0), floors, 0.0, pack)
+        _, landed = self._plan_part(before.at(0), floors, 0.0, pack)
         if self._mission.reserves.flight:
-            moved = max(moved, self._plan_part(landed, floors, 0.0, pack)[0])
-        warmed = float(np.abs(log["temperature"] / before - 1).max())
+            self._plan_part(landed, floors, 0.0, pack)
         masses = log["mass"]
         needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
-        if self._is_final():
-            return needed, 0.0  # another pass from this start would plan the same problem
-        return needed, max(moved / (start or 1.0), warmed / 10)
+        return needed, self._moved_from(before)
 
-    def _is_final(self) -> bool:
-        """Return whether the last pass's plans do not depend on the states that it began with."""
-        if self._has_slack or any(plan.status != OPTIMAL for plan in self.plans):
-            return False
-        return self._tangents is not None and _still_hold(self._tangents, States.of(self.log))
+    def _moved_from(self, before: States) -> float:
+        """Return the share by which a pass has moved the states on which its problem depends.
 
-    def _relax(self, error: float) -> tuple[Pack, Floors]:
+        While the floors' tangents hold, those are only the states that sized its slack.
+        """
+        after = States(self.log["mass"], self.log["energy"], self.log["temperature"])
+        reach = len(self.log)
+        solved = all(plan.status == OPTIMAL for plan in self.plans)
+        if solved and self._tangents and _still_hold(self._tangents, after):
+            reach = self._slack_reach
+        if not reach:
+            return 0.0  # another pass from this start would plan the same problem
+        moved = np.abs(after.mass - before.mass)[:reach].max() / (before.mass[0] or 1.0)
+        warmed = np.abs(after.temperature / before.temperature - 1)[:reach].max()
+        return float(max(moved, warmed / 10))
+
+    def _relax(self, states: States, error: float) -> tuple[Pack, Floors]:
         """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
         mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
         battery, pack, edge = mission.powertrain.battery, real_cell_of(mission), self._edge
         assert battery and pack
-        rollout = self._spared = log_of_least_discharge(pack, stages, state_at(log, 0))
+        rollout = self._spared = log_of_least_discharge(pack, stages, states.at(0))
         if battery.cell and battery.cell.has_limits:
             self._readings = CellReadings.of(battery, rollout)
-        states = States.of(log)
         floors = self._needs = self._floors_at(states)
         energy = floors.energy.copy()
         energy[edge] -= self._relief * battery.capacity * bool(mission.reserves.flight)
@@ -298,9 +305,13 @@ class RelaxedCellFlight(RelaxedFlight):
 
         hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
         eased = _eased_limits(pack, self._readings, float(hottest[1:].max()))
-        lacks_power = bool((relaxed["load_max"] > stages["load_max"]).any())
-        too_hot = bool((hottest > floors.temperature_max).any())
-        self._has_slack = slack > 0 or lacks_power or too_hot or eased is not pack
+        too_hot = np.count_nonzero(hottest > floors.temperature_max)
+        if slack > 0 or too_hot or eased is not pack:
+            self._slack_reach = len(log)
+        else:
+            # Slack on power is sized step by step, so it ends with the last step that lacks any.
+            (lacking,) = (relaxed["load_max"] > stages["load_max"]).nonzero()
+            self._slack_reach = lacking.item(-1) + 2 if len(lacking) else 0
         return eased, floors._replace(
             energy=np.where(energy > 0, energy - slack, -math.inf),
             mass_max=np.full(len(log), math.inf),
