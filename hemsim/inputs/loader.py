@@ -73,13 +73,17 @@ class Document:
         other.changes = self.changes | {spelt_path(key, MissionKeys)[0]: None}
         return other
 
-    def build(self) -> Mission:
-        """Return the mission, or raise one `InputError` with all the faults that were found."""
+    def build(self, *, check_changes: bool = True) -> Mission:
+        """Return the mission, or raise one `InputError` with all the faults that were found.
+
+        Without `check_changes` it gives no warning of a key that a change has left behind.
+        """
         whole = Context(self.tree, self.sources)
         check_variants(whole)
         context = Context(without_variants(self.tree), self.sources, faults=whole.faults)
-        for key, caution in left_behind(self.original, self.tree, self.changes):
-            context.note(key, caution)
+        if check_changes:
+            for key, caution in left_behind(self.original, self.tree, self.changes):
+                context.note(key, caution)
         model = build_mission(validate(context), self.name, context)
         return with_variants(model, whole, self._build_variant)
 

@@ -136,10 +136,18 @@ def plan_elastic(
         load.value = min(_expected_load(near, drift, dry), load.most)
     # From the heavy side: with too little slack, a plan would burn fuel just to be light enough.
     flight.log["mass"] = dry + load.value
+    moved = 0.0
     if near and len(near.trajectory.log) == len(flight.log):
         flight.start_from(_expected_states(mission, near, drift, dry + load.value), near.plans)
+    elif mission.has_real_cell and carried:
+        # The first pass is flown without its fuel, so the cell's detail would be wasted on it.
+        needed, moved = flight.sketch(dry + load.value)
+        if not math.isfinite(needed):
+            return None
+        _move_load(flight, load, dry, needed)
 
-    needed = _settle(flight, dry, load if carried else None, _ESTIMATED if estimate else SETTLED)
+    tolerance = _ESTIMATED if estimate else SETTLED
+    needed = _settle(flight, dry, load if carried else None, tolerance, moved)
     if not math.isfinite(needed):
         return None
     if aircraft.auto_fuel:
@@ -152,28 +160,35 @@ def plan_elastic(
     return ElasticPlan(*flight.measure(mission), load.growth, fitted, flight.plans)
 
 
-def _settle(flight: RelaxedFlight, dry: float, load: FixedPoint | None, tolerance: float) -> float:
+def _settle(
+    flight: RelaxedFlight, dry: float, load: FixedPoint | None, tolerance: float, moved: float
+) -> float:
     """Repeat passes until the masses stand still, and return the kg of fuel needed on board.
 
     The take-off mass is `dry` kg and the `load`, which is None unless it is to be settled too.
+    `moved` is the share by which any earlier pass moved the masses.
     """
-    moved = 0.0
+    is_warm = not moved
     for count in range(_PASSES):
         start = dry + (load.value if load else 0.0)
         needed, moved = flight.plan(start, _STILL_WRONG * moved)
         if not math.isfinite(needed):
             break
-        change = 0.0
-        if load:
-            load.learn_growth(needed, 10 * SETTLED * start)
-            change = load.move(needed)
-            flight.add_load(change, load.growth * change / needed if needed > 0 else 0.0)
+        change = _move_load(flight, load, dry, needed) if load else 0.0
         error = max(abs(change) / (start or 1.0), moved)
         if error <= tolerance:
             break
-        if count == 0 and error < _BESIDE:
+        if is_warm and count == 0 and error < _BESIDE:
             tolerance = max(tolerance, _OF_DIFFERENCE * error)
     return needed
+
+
+def _move_load(flight: RelaxedFlight, load: FixedPoint, dry: float, needed: float) -> float:
+    """Move the load toward the kg that the last pass needed, and return its change in kg."""
+    load.learn_growth(needed, 10 * SETTLED * (dry + load.value))
+    change = load.move(needed)
+    flight.add_load(change, load.growth * change / needed if needed > 0 else 0.0)
+    return change
 
 
 def _expected_load(near: ElasticPlan, drift: Drift | None, dry: float) -> float:

@@ -86,11 +86,12 @@ class Space:
             self._base = values, documents
         return documents
 
-    def missions_at(self, x: Array) -> list[Mission] | None:
+    def missions_at(self, x: Array, check_changes: bool = True) -> list[Mission] | None:
+        """Return its missions, or None if any cannot be loaded. See `Document.build`."""
         missions: list[Mission] = []
         try:
             for document in self.documents_at(x):
-                missions.append(document.build())
+                missions.append(document.build(check_changes=check_changes))
         except InputError as error:
             self.fault = self.located(error, len(missions))
             return None
@@ -400,7 +401,8 @@ class Program:
         `relief` is by case. `plan_elastic` explains it, and the other arguments.
         """
         self.evaluations += 1
-        if (missions := self.space.missions_at(x)) is None:
+        missions = self.space.missions_at(x, check_changes=False)  # a plan shows no warnings
+        if missions is None:
             return None
         flights = []
         for index, (case, mission) in enumerate(zip(self.cases, missions, strict=True)):

@@ -110,8 +110,28 @@ class RelaxedFlight:
 
         Returns the kg of fuel that it needs on board, and the share by which the masses moved.
         """
+        mission = self._mission
+        self._needs = floors_at(mission, States.of(self.log)) if mission.failures else None
+        block, reserves, moved = self._plan_plainly(start, error, self._needs)
+        return self._fuel_needed(block, reserves), moved
+
+    def sketch(self, start: float) -> tuple[float, float]:
+        """A quick first pass, with a plain battery and no failures. It returns what `plan` does.
+
+        It finds the fuel load and the masses nearly as well, but its plans are of no further use.
+        """
+        block, reserves, moved = self._plan_plainly(start, 0.0, None)
+        self._guesses = [None, None]
+        return self._mission.reserves.fuel_needed(block, reserves), moved
+
+    def _plan_plainly(
+        self, start: float, error: float, floors: Floors | None
+    ) -> tuple[float, float, float]:
+        """Plan for the plain battery that the stages describe, under these floors.
+
+        Return the kg that the block and the reserves burn, and the share by which the masses moved.
+        """
         mission, log, edge = self._mission, self.log, self._edge
-        floors = self._needs = floors_at(mission, States.of(log)) if mission.failures else None
         slack = self._add_slack(floors.energy if floors else np.full(len(log), -math.inf), error)
         if floors:
             floors = floors._replace(mass_max=np.full(len(log), math.inf))
@@ -127,8 +147,7 @@ class RelaxedFlight:
             enough = max(landed.energy, reserves.plain_need(landed.mass)[0])
             also, end = self._plan_part(landed._replace(energy=enough), floors, slack)
             moved = max(moved, also)
-        needed = self._fuel_needed(start - landed.mass, landed.mass - end.mass)
-        return needed, moved / (start or 1.0)
+        return start - landed.mass, landed.mass - end.mass, moved / (start or 1.0)
 
     def _add_slack(self, floors: Array, error: float) -> float:
         """Write the slack s into the relaxed stages, and return the slack e in J."""
@@ -242,7 +261,7 @@ class RelaxedCellFlight(RelaxedFlight):
         self._relief = relief.get("", 0.0)
         self._stages = copy_of(self._stages)
         self._tangents: Floors | None = None  # as they were last drawn
-        self._slack_reach = 0  # how many edges, from the first, sized the last pass's slack
+        self._has_slack = False  # whether the last pass eased any limit
         self._spared = self.log  # the log of minimum discharge, from the last pass's start
         self._readings: CellReadings | None = None  # of that log, if the cell has limits
 
@@ -260,28 +279,21 @@ class RelaxedCellFlight(RelaxedFlight):
         before = States.of(log)
         pack, floors = self._relax(before, error)
         self.plans = []
-        _, landed = self._plan_part(before.at(0), floors, 0.0, pack)
+        moved, landed = self._plan_part(before.at(0), floors, 0.0, pack)
         if self._mission.reserves.flight:
-            self._plan_part(landed, floors, 0.0, pack)
+            moved = max(moved, self._plan_part(landed, floors, 0.0, pack)[0])
         masses = log["mass"]
         needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
-        return needed, self._moved_from(before)
+        if self._is_final():
+            return needed, 0.0  # another pass from this start would plan the same problem
+        warmed = float(np.abs(log["temperature"] / before.temperature - 1).max())
+        return needed, max(moved / (start or 1.0), warmed / 10)
 
-    def _moved_from(self, before: States) -> float:
-        """Return the share by which a pass has moved the states on which its problem depends.
-
-        While the floors' tangents hold, those are only the states that sized its slack.
-        """
-        after = States(self.log["mass"], self.log["energy"], self.log["temperature"])
-        reach = len(self.log)
-        solved = all(plan.status == OPTIMAL for plan in self.plans)
-        if solved and self._tangents and _still_hold(self._tangents, after):
-            reach = self._slack_reach
-        if not reach:
-            return 0.0  # another pass from this start would plan the same problem
-        moved = np.abs(after.mass - before.mass)[:reach].max() / (before.mass[0] or 1.0)
-        warmed = np.abs(after.temperature / before.temperature - 1)[:reach].max()
-        return float(max(moved, warmed / 10))
+    def _is_final(self) -> bool:
+        """Return whether the last pass's plans do not depend on the states that it began with."""
+        if self._has_slack or any(plan.status != OPTIMAL for plan in self.plans):
+            return False
+        return self._tangents is not None and _still_hold(self._tangents, States.of(self.log))
 
     def _relax(self, states: States, error: float) -> tuple[Pack, Floors]:
         """Write the slacks s and e into the stages. Returns the pack and floors with theirs."""
@@ -305,13 +317,9 @@ class RelaxedCellFlight(RelaxedFlight):
 
         hottest = rollout["temperature"] + _EARLY * TEMPERATURE_SCALE
         eased = _eased_limits(pack, self._readings, float(hottest[1:].max()))
-        too_hot = np.count_nonzero(hottest > floors.temperature_max)
-        if slack > 0 or too_hot or eased is not pack:
-            self._slack_reach = len(log)
-        else:
-            # Slack on power is sized step by step, so it ends with the last step that lacks any.
-            (lacking,) = (relaxed["load_max"] > stages["load_max"]).nonzero()
-            self._slack_reach = lacking.item(-1) + 2 if len(lacking) else 0
+        lacks_power = np.count_nonzero(relaxed["load_max"] > stages["load_max"]) > 0
+        too_hot = np.count_nonzero(hottest > floors.temperature_max) > 0
+        self._has_slack = bool(slack > 0 or lacks_power or too_hot or eased is not pack)
         return eased, floors._replace(
             energy=np.where(energy > 0, energy - slack, -math.inf),
             mass_max=np.full(len(log), math.inf),
