@@ -363,8 +363,9 @@ class Mission:
             thermal, soc = battery.thermal, float(battery.soc_at(energy))
             if thermal and temperature is not None:
                 thermal = replace(thermal, initial=temperature)
-            left = replace(battery, soc_range=(low, high), initial_soc=soc, thermal=thermal)
-            train = replace(train, battery=left)
+            if (low, soc, thermal) != (battery.soc_range[0], battery.initial_soc, battery.thermal):
+                left = replace(battery, soc_range=(low, high), initial_soc=soc, thermal=thermal)
+                train = replace(train, battery=left)
 
         whole, rotor = self.aircraft, self.aircraft.rotor
         if rotor:
@@ -375,16 +376,22 @@ class Mission:
             model = slow_burn.model
             after = model._after(failure, flight, mass, model.initial_energy, None)
             slow_burn = slow_burn._replace(model=after)
+        solver, accounting = self.solver, self.accounting
+        if solver.demand_margin:
+            solver = replace(solver, demand_margin=0.0)
+        objective: Literal["fuel", "energy"] = "fuel" if train.turbine else "energy"
+        if accounting.objective != objective:
+            accounting = replace(accounting, objective=objective)
         return self.with_parts(
             name=failure.name,
             aircraft=aircraft,
             powertrain=train,
             flight=flight,
             reserves=Reserves(),
-            solver=replace(self.solver, demand_margin=0.0),
+            solver=solver,
             disturbance=Disturbance(),
             notes=(),
-            accounting=replace(self.accounting, objective="fuel" if train.turbine else "energy"),
+            accounting=accounting,
             reference=None,
             cautions=(),
             spellings=spellings,

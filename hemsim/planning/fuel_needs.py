@@ -12,6 +12,7 @@ convex in the mass m and the energy E with which the branch starts, and lies abo
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,9 +43,10 @@ class Need(NamedTuple):
 
 def most_burnt(mission: Mission, failure: Failure, masses: Array) -> float:
     """Return the kg that no flight with these masses and a branch of this failure can exceed."""
-    lightest = min(
-        (masses[each.edges] - each.most_fuel).min() for each in batches(mission, failure)
-    )
+    lightest = math.inf
+    for batch in batches(mission, failure):
+        at_ends = masses[batch.edges] - batch.most_fuel
+        lightest = min(at_ends.item(at_ends.argmin()), lightest)  # `at_ends.min()` is slower
     return float(masses[0] - lightest) + mission.powertrain.most_start_fuel
 
 

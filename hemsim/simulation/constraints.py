@@ -20,6 +20,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from hemsim.model.aircraft import Aircraft
 from hemsim.model.arrays import Array, PerStep, quadratic_at
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
+from hemsim.model.steps import Steps
 from hemsim.planning.commitment import modes_of
 from hemsim.planning.problems import real_cell_of
 from hemsim.simulation.cell_limits import (
@@ -493,10 +495,15 @@ def _cell_row(
 
 
 def lift_limits(mission: Mission) -> Array:
-    """The highest lift coefficient allowed at each step, or infinity."""
+    """The highest lift coefficient allowed at each step, or infinity, as a shared array."""
     wing = mission.aircraft.wing
-    limits = np.full(len(mission.steps), (wing and wing.cl_max) or math.inf)
-    for regime, part in mission.steps.parts:
+    return _lift_limits(mission.steps, wing.cl_max if wing else None)
+
+
+@lru_cache(maxsize=16)  # sizing asks about the same steps for one design after another
+def _lift_limits(steps: Steps, clean: float | None) -> Array:
+    limits = np.full(len(steps), clean or math.inf)
+    for regime, part in steps.parts:
         limits[part] = regime.cl_max or limits[part]
     return limits
 
