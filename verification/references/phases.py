@@ -73,6 +73,7 @@ class Conditions(NamedTuple):
     start_fuel: Any  # kg
     motor_max: Any
     rise_per_watt: Any
+    doubt: Any  # the share by which the fans take more power, and recover less
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Phase:
     conditions: Conditions
     min_soc: float
     edge: int = 0
+    burns: Array | None = None  # the kg that each step loses, if that is not left to the turbines
 
     def __len__(self) -> int:
         return len(self.conditions.duration)
@@ -118,7 +120,7 @@ class Phase:
         hover = at.hovering * mass * (at.half_rise + (at.half_rise**2 + at.rotor * mass) ** 0.5)
         recovered = fan.recovery_efficiency * (drive - pushing)
         given = at.given + mass * (at.given_per_mass + mass * at.given_per_mass_squared)
-        return aloft + recovered + hover + given
+        return (1 + at.doubt) * (aloft + hover + given) + (1 - at.doubt) * recovered
 
     def motor_power(self, shaft: Any) -> Any:
         """Of each motor, in series."""
@@ -240,6 +242,7 @@ def _conditions(
         starts * (train.stops.start_fuel if train.stops else 0.0),
         motor_boost * (train.motor.power_range[1] if parts.motors else 0.0),
         pack.heat.rise_per_watt(steps.durations) if pack and pack.heat else 0 * speed,
+        0 * speed,
     )
 
 

@@ -144,8 +144,8 @@ def least_fuel(branches: Sequence[tuple[Phase, State]], margin: float) -> Array 
     """The kg that each branch burns at best from its state, or None if IPOPT fails."""
     program, burnt, guesses = Program(), [], []
     for phase, state in branches:
-        guesses.append(_first_guess(phase, state))
-        path = _add_phase(program, _tightened(phase, margin), state, guesses[-1], None)
+        guesses.append(first_guess(phase, state))
+        path = add_phase(program, _tightened(phase, margin), state, guesses[-1], None)
         burnt.append(state.mass - path.mass[-1])
     fuel = ca.vertcat(*burnt)
     scale = np.mean([each.fuel / len(each.battery) for each in guesses])
@@ -177,13 +177,13 @@ def add_flight(
     aircraft, reserves, block = mission.aircraft, mission.reserves, mission.steps.block
     main, pack = phases[0], phases[0].pack
     first = State.at_takeoff(aircraft.takeoff_mass, pack)
-    guess, load = _first_guess(main, first), aircraft.fuel_mass
+    guess, load = first_guess(main, first), aircraft.fuel_mass
     if aircraft.auto_fuel:
         load = 1.1 * guess.fuel + reserves.fuel
         first = first._replace(mass=first.mass - aircraft.fuel_mass + load)
-        guess = _first_guess(main, first)
+        guess = first_guess(main, first)
         load = program.variable(0.0, math.inf, load, load or 1.0)
-    path = _add_phase(program, main, first._replace(mass=dry + load), guess, sizes)
+    path = add_phase(program, main, first._replace(mass=dry + load), guess, sizes)
     if pack and reserves.final_soc is not None:
         program.require(path.soc[-1] - reserves.final_soc)
 
@@ -193,8 +193,8 @@ def add_flight(
         start = State(*(states[branch.edge] for states in path[:3]))
         if branch.pack and branch.min_soc > main.min_soc:  # it may not start below its floor
             program.require(start.soc - branch.min_soc)
-        own_guess = _first_guess(branch, guess.states[branch.edge])
-        spare.append(_add_phase(program, branch, start, own_guess, sizes).mass[-1] - dry)
+        own_guess = first_guess(branch, guess.states[branch.edge])
+        spare.append(add_phase(program, branch, start, own_guess, sizes).mass[-1] - dry)
     if main.parts.turbines and (aircraft.auto_fuel or sizes):
         program.require(ca.vertcat(*spare), guess.fuel)
 
@@ -215,7 +215,7 @@ def add_flight(
     return Flight(objective, (scale or 1.0) / block, path, ca.vertcat(*spare))
 
 
-def _first_guess(phase: Phase, state: State) -> Flown:
+def first_guess(phase: Phase, state: State) -> Flown:
     """A flight that spends half of the charge evenly, and more where the turbines need help."""
     power = 0.0
     if phase.pack and phase.parts.turbines:
@@ -228,7 +228,7 @@ def _power_scale(phase: Phase, mass: float) -> float:
     return float(np.abs(phase.shaft_power(phase.conditions, mass)).mean()) / phase.parts.fans
 
 
-def _add_phase(
+def add_phase(
     program: Program, phase: Phase, start: State, guess: Flown, sizes: Sizes | None
 ) -> Path:
     """The balance of power and the change of mass at each step."""
@@ -238,8 +238,13 @@ def _add_phase(
 
     mass, supply = ca.repmat(ca.SX(start.mass), len(phase) + 1), ca.SX(len(phase), 1)
     if parts.turbines:
-        on, per_step = rows.turbines > 0, guess.fuel / len(phase) or 1.0
+        on = rows.turbines > 0
         turbine = program.variable(on * rows.idle, on * rows.most, guess.turbine, watts)
+        supply += at.turbines * size.turbine * output(phase.generator, turbine)
+    if phase.burns is not None:
+        mass -= ca.DM(np.append(0.0, np.cumsum(phase.burns)))
+    elif parts.turbines:
+        per_step = guess.fuel / len(phase) or 1.0
         lighter = program.variable(-np.inf, np.inf, guessed.mass[0] - guessed.mass[1:], per_step)
         if isinstance(start.mass, ca.SX):  # counted from a fixed mass, so only one step sees it
             mass = ca.vertcat(start.mass, guessed.mass[0] - lighter)
@@ -247,7 +252,6 @@ def _add_phase(
             mass = ca.vertcat(start.mass, start.mass - lighter)
         burnt = size.turbine * size.fuel_flow * at.duration * phase.fuel_flow(at, turbine)
         program.require(mass[:-1] - mass[1:] - burnt - at.start_fuel, per_step, 0.0)
-        supply += at.turbines * size.turbine * output(phase.generator, turbine)
 
     path, bus = Path(mass, None, None, ca.SX(len(phase), 1)), 0.0
     if phase.pack:
