@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 from hemsim.errors import InputError, KeyPath, Place, dotted, quoted
 from hemsim.inputs.documents.sources import YAML_LIMIT, Sources, is_frame
-from hemsim.inputs.documents.tree import Items, Node, Table, Text
+from hemsim.inputs.documents.tree import Items, Node, Table, Text, locate
 from hemsim.inputs.documents.yaml_reader import MAX_DEPTH, read_value, read_yaml
 
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
@@ -100,7 +100,22 @@ class Composer(NamedTuple):
             node = self._section(node, str(path[-1]), ())
         elif path in _HOLD_SECTIONS and isinstance(node, Table):
             node = self._with_sections(node, ())
+        root = self._with_list_of_the_model(root, path, place)
         return cast(Table, replace(root, self.keys, path, 0, node, place))
+
+    def _with_list_of_the_model(self, root: Table, path: KeyPath, place: Place) -> Table:
+        """Return the tree, where a variant has the model's list if `path` sets one entry of it.
+
+        A variant's list replaces the model's whole, so it must hold the other entries too.
+        """
+        indices = [depth for depth, part in enumerate(path) if isinstance(part, int)]
+        if path[0] not in (ACTUAL, WORST_CASE) or not indices:
+            return root
+        list_path = path[: indices[0]]
+        (_, own), (_, inherited) = locate(root, list_path), locate(root, list_path[1:])
+        if isinstance(own, Items) or not isinstance(inherited, Items):
+            return root
+        return cast(Table, replace(root, self.keys, list_path, 0, inherited, place))
 
     def _as_node(self, value: Any, place: Place, is_yaml: bool, depth: int = 0) -> Node:
         """Return a Python value as a tree. An override's texts are YAML, and a mission's never."""
