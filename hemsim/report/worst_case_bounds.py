@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.planning.guard import Guard
 from hemsim.planning.worst_case import floor_and_slopes, temperature_cap
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.result import Result
+from hemsim.stages.states import States
 
 
 class Bounds(NamedTuple):
@@ -32,22 +34,24 @@ def worst_case_bounds(result: Result) -> Bounds | None:
     pieces = [
         _bounds_of(result, loading, start, end)
         for (start, loading), end in zip(result.loadings, ends, strict=True)
-        if loading.guard and end > start
+        if loading.mission.powertrain.battery and end > start
     ]
     return Bounds(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
 
 
 def _bounds_of(result: Result, loading: Loading, start: float, end: float) -> Bounds:
     """Return the bounds of one loading, at its own edges between these two times in s."""
-    flown, model, guard = result.mission, loading.mission, loading.guard
-    assert guard and model.powertrain.battery
+    flown, model = result.mission, loading.mission
+    assert model.powertrain.battery
     times = model.steps.edge_time
+    own = States.of(result.trajectory.log)
+    states = States(*(np.interp(times, flown.steps.edge_time, each) for each in own))
+    # An electric aircraft has no split to choose, and so its controller has drawn no floor.
+    guard = loading.guard or Guard(model, states)
+
     is_within = (times >= start) & (times <= end)
     edges = np.flatnonzero(is_within | np.isclose(times, start) | np.isclose(times, end))
-
-    log = result.trajectory.log
-    masses = np.interp(times[edges], flown.steps.edge_time, log["mass"])
-    temperatures = np.interp(times[edges], flown.steps.edge_time, log["temperature"])
+    masses, temperatures = states.mass[edges], states.temperature[edges]
     # The worst case may be heavier than the model, and this aircraft may be some of the way there.
     already_heavier = flown.aircraft.takeoff_mass - model.aircraft.takeoff_mass
     masses += np.clip(guard.extra_mass - already_heavier, 0.0, guard.extra_mass)

@@ -207,7 +207,7 @@ def test_the_page_says_what_was_not_checked_under_its_verdict(run, here):
     left = "failures takeoff_mass zero_fuel_mass cell_voltage battery_temperature battery_wear"
     assert result.summary()["not_checked"] == [*left.split(), "worst_case"]
     page = Read(result.save("out", plots="svg") / "report.html")
-    assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 6
+    assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 7
     assert "aircraft.max_zero_fuel_mass" in page.inside("code")
     assert (
         "Not checked     failures, take-off mass, zero-fuel mass, landing"

@@ -282,6 +282,8 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
         return Verdict(
             "bad", f"{'Only the reference' if flew else 'No run'} can be flown.", failures
         )
+    if best.result.strategy == HINDSIGHT and failures:
+        return Verdict("bad", "Only hindsight can fly it.", [_FORESEES, *failures])
     result, word = best.result, objective_of(best.result.mission).word
     headline = f"{result.strategy} can fly it"
     # With no power to split, every strategy is the same flight.
@@ -295,13 +297,13 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
     said = []
     if any(row.result is not base for row in rivals) or (rivals and result is base):
         said.append(f"No other strategy here does better in {word}, to the solver's tolerance.")
-    if any(each.strategy == HINDSIGHT for each in runs_of(rows)):
-        said.append(_FORESEES)
     if result.worst_case:
-        said.append(f"Its worst case {worst_case_verdict(result, result.summary(), PAGE)}.")
+        said.append(f"The worst case {worst_case_verdict(result, result.summary(), PAGE)}.")
     if result.status == "not_converged":
         said.append("Its plan is not proved: see the warnings.")
     said += [_LOCAL] * is_local(result)
+    if any(each.strategy == HINDSIGHT for each in runs_of(rows)):
+        said.append(_FORESEES)
     figures = tiles(result, result.summary(), best if differs else None)
     return Verdict(TONES[result.status], f"{headline}.", said + failures, figures)
 

@@ -51,7 +51,7 @@ _WORST_CASE = (
 )
 _WORST_CASE_SPARE = (
     "Those of the motor and the battery are what it has to spare with its turbines flat out from "
-    "take-off. A plan spends the spare charge to save fuel, down to the floor in the charge plot."
+    "take-off. A plan spends the spare charge to save fuel, down to the worst case's floor."
 )
 # Whose each limit is, by its unit.
 _WHOSE = {
