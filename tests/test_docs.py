@@ -39,6 +39,7 @@ def follow(page):
         ("stops.md", 1),
         ("failures.md", 1),
         ("controller.md", 2),
+        ("worst-case.md", 2),
     ],
 )
 def test_the_worked_examples_print_what_they_show(here, name, least):
