@@ -3,21 +3,23 @@
 Loading has three stages. `Document.read` gathers the files and the overrides into one tree of text.
 `validate` checks that tree against the schema and converts its units. `build_mission` makes the
 model objects, and checks what each section needs of the others. The last two are repeated for an
-`actual` and a `worst_case` (variants.py).
+`actual` and a `worst_case` (variants.py), and for each leg of a `day` (legs.py).
 """
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
-from hemsim.errors import InputError, KeyPath
+from hemsim.errors import Caution, InputError, KeyPath
 from hemsim.inputs.documents.compose import Composer, Overrides, spelt_path, split_overrides
 from hemsim.inputs.documents.sources import Sources
 from hemsim.inputs.documents.tree import Table
 from hemsim.inputs.left_behind import left_behind
+from hemsim.inputs.legs import build_day_mission
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import MissionKeys, build_mission
 from hemsim.inputs.sections.validation import validate
@@ -78,15 +80,24 @@ class Document:
 
         Without `check_changes` it gives no warning of a key that a change has left behind.
         """
-        whole = Context(self.tree, self.sources)
-        check_variants(whole)
-        context = Context(without_variants(self.tree), self.sources, faults=whole.faults)
-        if check_changes:
-            for key, caution in left_behind(self.original, self.tree, self.changes):
-                context.note(key, caution)
-        model = build_mission(validate(context), self.name, context)
-        return with_variants(model, whole, self._build_variant)
+        cautions = [*left_behind(self.original, self.tree, self.changes)] if check_changes else []
+        build = partial(self._build_flight, cautions)
+        if self.tree.get("day") is not None:
+            return build_day_mission(Context(self.tree, self.sources), build)
+        return build(self.tree, 0)
 
-    def _build_variant(self, tree: Table, variant: KeyPath) -> Mission:
-        context = Context(tree, self.sources, variant=variant)
+    def _build_flight(
+        self, cautions: list[tuple[KeyPath, Caution]], tree: Table, slot: int
+    ) -> Mission:
+        """Return the mission of one flight's tree. See `Context.slot`."""
+        whole = Context(tree, self.sources)
+        check_variants(whole)
+        context = Context(without_variants(tree), self.sources, faults=whole.faults, slot=slot)
+        for key, caution in cautions:
+            context.note(key, caution)
+        model = build_mission(validate(context), self.name, context)
+        return with_variants(model, whole, partial(self._build_variant, slot))
+
+    def _build_variant(self, slot: int, tree: Table, variant: KeyPath) -> Mission:
+        context = Context(tree, self.sources, variant=variant, slot=slot)
         return build_mission(validate(context), self.name, context)

@@ -31,11 +31,11 @@ _ROUTE = {"flight", "atmosphere", "reserves"}
 
 def without_variants(tree: Table) -> Table:
     """Return the tree of the model alone. It shares every section with the given one."""
-    model = _without(tree, ACTUAL, WORST_CASE)
+    model = without(tree, ACTUAL, WORST_CASE)
     reference = tree.get(REFERENCE)
     if isinstance(reference, Table) and WORST_CASE in reference:
         model = model.copy()
-        model[REFERENCE] = _without(reference, WORST_CASE)
+        model[REFERENCE] = without(reference, WORST_CASE)
     return model
 
 
@@ -55,9 +55,9 @@ def merged_tree(tree: Table, path: KeyPath) -> Table:
     # The reference's worst case starts from the mission's bounds on the disturbance.
     for bounds in (changes_at(tree, (WORST_CASE,)), changes):
         if bounds is not None:
-            model = merge(model, _without(bounds, "aircraft", "powertrain"), MissionKeys)
+            model = merge(model, without(bounds, "aircraft", "powertrain"), MissionKeys)
     merged = model.copy()
-    merged[REFERENCE] = merge(model[REFERENCE], _without(changes, "disturbance"), MissionKeys)
+    merged[REFERENCE] = merge(model[REFERENCE], without(changes, "disturbance"), MissionKeys)
     return merged
 
 
@@ -93,7 +93,8 @@ def with_variants(model: Mission, context: Context, build: Builder) -> Mission:
     return mission
 
 
-def _without(table: Table, *keys: str) -> Table:
+def without(table: Table, *keys: str) -> Table:
+    """Return a mapping without these keys. The rest are shared with the given one."""
     if table.keys().isdisjoint(keys):
         return table
     smaller = table.copy()
@@ -109,7 +110,7 @@ def _changes_route(tree: Table) -> bool:
 def _build_variant(model: Mission, tree: Table, path: KeyPath, build: Builder) -> Mission:
     merged = merged_tree(tree, path)
     needs_reference = path == REFERENCE_WORST_CASE or (path == (ACTUAL,) and _changes_route(tree))
-    variant = build(merged if needs_reference else _without(merged, REFERENCE), path)
+    variant = build(merged if needs_reference else without(merged, REFERENCE), path)
     if model.reference and variant.reference and path == REFERENCE_WORST_CASE:
         _check_same_aircraft(model.reference, variant.reference, path)
     else:

@@ -16,7 +16,7 @@ so compiled code can use them as they are. The classes below only supply their a
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar, cast
 
@@ -226,6 +226,14 @@ class Thermal:
     coolant: float
     initial: float
     max: float = math.inf
+    ground_conductance: float | None = None  # W/K during a turnaround, where that is another
+
+    @property
+    def on_the_ground(self) -> Thermal:
+        """The same lump during a turnaround."""
+        if self.ground_conductance is None:
+            return self
+        return replace(self, conductance=self.ground_conductance)
 
     def after(self, temperature: Value, loss: PerStep, duration: PerStep) -> Value:
         """See `temperature_after`. It is linear in the temperature and in the loss."""
@@ -283,6 +291,7 @@ class Battery:
     health: Health = field(default_factory=Health)
     life: Life | None = None
     is_health_given: bool = False  # by the user, if only as that of a new pack
+    max_ground_charge_power: float = math.inf  # from a charger; `max_charge_power` is for the air
 
     @property
     def new_capacity(self) -> float:

@@ -23,6 +23,7 @@ from hemsim.model.aircraft import Aircraft, MassRange
 from hemsim.model.arrays import Array, Indices, PerStep, quadratic_at
 from hemsim.model.atmosphere import Atmosphere
 from hemsim.model.battery import ROOM_TEMPERATURE
+from hemsim.model.day import Day
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure, sample_branches
 from hemsim.model.fan import Demand
@@ -90,6 +91,20 @@ class Origin(NamedTuple):
     failure: Failure
     heaviest: float
     lightest: float
+
+
+class Handover(NamedTuple):
+    """What a flight owes to whatever follows it. Energies are in J per system, at the block's end.
+
+    Every strategy keeps the limits. One that plans also keeps the aims, wherever it can.
+    """
+
+    least_energy: float = 0.0
+    most_temperature: float = math.inf  # K
+    least_fuel: float = 0.0  # kg that an automatic load must be at take-off
+    aimed_energy: float = 0.0
+    aimed_temperature: float = math.inf
+    energy_price: float = 0.0  # kg/J that the charge is worth, to a plan that must miss an aim
 
 
 class DemandFactors(NamedTuple):
@@ -164,6 +179,10 @@ class Mission:
     origin: Origin | None = None  # only a failure's branch has one
     actual: Mission | None = None  # what the plant flies, of which no strategy is told
     worst_case: Mission | None = None  # the hardest `actual` that must still be flown
+    # A day has these two, and is otherwise its first leg. Only its legs can be flown.
+    day: Day | None = None
+    legs: tuple[Mission, ...] = ()
+    handover: Handover | None = None
     # These two are set only by model/variants.py.
     demand_factors: DemandFactors | None = None
     slow_burn: SlowBurn | None = None
@@ -399,6 +418,7 @@ class Mission:
             origin=self._origin(failure),
             actual=None,
             worst_case=None,
+            handover=None,
             demand_factors=None,
             slow_burn=slow_burn,
         )

@@ -98,6 +98,16 @@ def hardest(model: Mission) -> Mission:
     return _with_battery(worst, initial_soc=true_soc, soc_range=(low, top))
 
 
+def with_start(mission: Mission, soc: float, temperature: float) -> Mission:
+    """Return the mission with batteries that start at this state of charge, and at these K."""
+    battery = mission.powertrain.battery
+    if battery is None:
+        return mission
+    heat = battery.thermal and replace(battery.thermal, initial=temperature)
+    started = replace(battery, initial_soc=soc, thermal=heat)
+    return mission.twin(powertrain=replace(mission.powertrain, battery=started))
+
+
 def without_charging(mission: Mission) -> Mission:
     """Return the mission with batteries that are never charged in flight."""
     return _with_battery(mission, max_charge_power=0.0)

@@ -78,6 +78,16 @@ class Branch:
             return self.least, True
         return least_energy()(self._with_floors, self._rollout, mass)
 
+    def floors_with(self, floors: Floors) -> Floors:
+        """Return these floors with its own tangent and cap too, for a plain battery."""
+        needs, ends = np.empty(1, NEED), np.array([0, len(self.stages)], np.int64)
+        mass = floors.around.mass[self.edge : self.edge + 1]
+        branch_needs()(self._with_floors, ends[:1], ends[1:], mass, self._rollout, needs)
+        own = Floors.none_around(floors.around)
+        lines = own.energy, own.slope, own.per_kelvin, own.mass_max, own.temperature_max
+        _include()(np.array([self.edge], np.int64), needs, 0.0, *lines)
+        return floors.joined(own)
+
     def cell_need(self, state: Start) -> Records:
         """Return the one `NEED` of a real cell's branch, around this state."""
         assert self.pack
@@ -110,6 +120,9 @@ class Branch:
 
 def has_floors(mission: Mission) -> bool:
     """Whether any branch's need takes the form of `Floors`."""
+    handover = mission.handover
+    if handover and (handover.least_energy or handover.most_temperature < np.inf):
+        return True
     return bool(mission.failures or (mission.has_real_cell and mission.reserves.flight))
 
 
@@ -228,6 +241,11 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
         if heat and max(heat.initial, heat.coolant) < heat.max - TEMPERATURE_SLACK:
             hottest = floors.temperature_max
             hottest[edge] = min(hottest[edge], heat.max - TEMPERATURE_SLACK)
+    if mission.handover:  # whatever follows the block is one more branch from its last edge
+        need = np.zeros(1, NEED)
+        need["energy"], need["temperature_max"] = mission.handover[:2]
+        need["mass_max"] = np.inf
+        _include()(np.array([mission.steps.block], np.int64), need, start_fuel, *lines)
     if not slack:
         return floors
     # A need at the bottom or top of the battery gets no slack, since no plan might then meet it.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from hemsim.errors import InputError
 from hemsim.model.mission import Mission
 from hemsim.model.variants import Clearance, as_flown, foreseen, model_of, with_fuel_on_board
 from hemsim.simulation.constraints import most_fuel
@@ -12,11 +13,20 @@ from hemsim.simulation.dispatch import dispatch, dispatch_in_flight, with_contin
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.pilots import pilot_for
 from hemsim.simulation.signals import Command, Measurement
-from hemsim.strategies import REFERENCE, assign, known_name
+from hemsim.strategies import assign, is_reference
 from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy, Strategy
 
 Settle = Callable[[Mission, Policy], Loading]
+
+
+def refuse_a_day(mission: Mission) -> None:
+    """Raise `InputError` if the mission is a day, since a closed loop is one flight."""
+    if mission.day:
+        raise InputError(
+            f"{mission.name} is a day of legs, and a Controller and a Plant fly one leg; "
+            "fly the day with simulate, or give them the mission without its day"
+        )
 
 
 class Controller:
@@ -29,9 +39,10 @@ class Controller:
     def __init__(
         self, mission: Mission, strategy: str | Strategy | None = None, settle: Settle = dispatch
     ) -> None:
+        refuse_a_day(mission)
         self._settle = settle
         self.given = mission  # before the strategy has made it its own
-        self.flies_reference = isinstance(strategy, str) and known_name(strategy) == REFERENCE
+        self.flies_reference = is_reference(strategy)
         self._whole, self.policy = assign(mission, strategy)  # with its `actual`
         self._loading: Loading | None = None  # None until it is settled for the present model
         self._clearance: Clearance | None = None  # the latest news of the present flight
@@ -83,6 +94,7 @@ class Controller:
 
     def update(self, mission: Mission) -> None:
         """Replace the model, the flight or both. The clock runs on, and the fuel stays on board."""
+        refuse_a_day(mission)
         whole = self.policy.aircraft_for(mission)
         self.pilot.catch_up()
         if self.pilot.commands:

@@ -92,8 +92,8 @@ def _settle(mission: Mission, policy: Policy, may_stop: bool) -> tuple[Trials, T
     if trial.by_plan and not _is_flown_as_planned(trials, trial):
         trial = trials.settle(policy, trial_in_closed_loop, may_stop)
     trial = _with_fuel_for_worst_case(trials, trial, policy)
-    # A split that needs less fuel takes off no lighter, if it is the worst case that sets the load.
-    may_price = trial.by_plan and (policy.minimises_load or not trials.least_fuel)
+    # A split that needs less fuel takes off no lighter, if something else sets the load.
+    may_price = trial.by_plan and (policy.minimises_load or trials.least_fuel <= trial.need.fuel)
     if isinstance(policy, Admm) and may_price and load_matters(policy, trial):
         return _with_load_prices(mission, policy, trials, trial)
     return trials, trial

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from hemsim.model.mission import Mission
 from hemsim.planning.branches import USUAL_ALLOWANCE, reserves_of
 from hemsim.simulation.estimator import Estimator
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.run import rehearse
 from hemsim.simulation.standing import AS_PLANNED
+from hemsim.solver.problem import Prices
+from hemsim.stages.floors import Floors
+from hemsim.stages.states import States
 from hemsim.strategies.protocol import Forecast, State
 
 
@@ -23,6 +30,12 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         floors = floors.joined(kept) if floors else kept
         # Where no plan can keep the worst case's floor, the guard keeps as much of it as it can.
         fallback = fallback or replace(loading, worst_case_floors=None)
+    handover = mission.handover
+    if handover and _has_aims(loading):
+        floors = _with_final_cap(floors, mission, handover.aimed_temperature)
+        own_price = mission.accounting.energy_price(mission.powertrain)
+        prices = Prices(max(handover.energy_price, own_price))
+        fallback = replace(loading, keeps_aims=False, prices=prices)
     return Forecast(
         mission,
         steps.block,
@@ -43,6 +56,25 @@ def forecast_for(loading: Loading, is_trial: bool, estimator: Estimator | None =
         loading.final_mass,
         forecast_for(fallback, is_trial, estimator) if fallback else None,
     )
+
+
+def _has_aims(loading: Loading) -> bool:
+    """Return whether its plans are to leave more charge, or less heat, than they have to."""
+    handover = loading.mission.handover
+    if handover is None or not loading.keeps_aims:
+        return False
+    return bool(handover.aimed_energy or handover.aimed_temperature < math.inf)
+
+
+def _with_final_cap(floors: Floors | None, mission: Mission, temperature: float) -> Floors | None:
+    """Return the floors with a cap of this many K at the end of the block."""
+    if temperature == math.inf:
+        return floors
+    cap = Floors.none_around(
+        floors.around if floors else States(*np.zeros((3, len(mission.steps) + 1)))
+    )
+    cap.temperature_max[mission.steps.block] = temperature
+    return floors.joined(cap) if floors else cap
 
 
 def _battery_temperature(loading: Loading, estimator: Estimator | None, state: State) -> float:
@@ -81,6 +113,8 @@ class _FinalEnergy:
         self._loading, self._estimator, self._least = loading, estimator, loading.final_energy
         if floors and (mission.has_real_cell or loading.expects_disturbance):
             self._least = max(self._least, floors.highest.item(mission.steps.block))
+        if mission.handover and loading.keeps_aims:
+            self._least = max(self._least, mission.handover.aimed_energy)
         self._reserves = None
         if mission.reserves.flight and not mission.has_real_cell and loading.masses is not None:
             self._reserves = reserves_of(mission, floors=floors)

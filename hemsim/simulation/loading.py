@@ -46,6 +46,7 @@ class Loading:
     guard: Guard | None = None
     worst_case_floors: Floors | None = None
     worst_case: WorstCaseCheck | None = None
+    keeps_aims: bool = True  # those of the mission's handover, which a fallback gives up
     replan_interval: float | None = None  # s, in place of the mission's own
     warnings: tuple[str, ...] = ()
     unproved: tuple[str, ...] = ()  # warnings that stand in the way of `ok`

@@ -36,8 +36,13 @@ def simulate(
     The default is `admm`, or `conventional` for a conventional powertrain. `progress` is called
     with the steps done and their total. `settle` gives the loading before take-off.
     """
-    controller = Controller(mission, strategy, settle)
-    plant = Plant(mission, controller)
+    flown = closed_loop(Controller(mission, strategy, settle), progress)
+    return with_another_split(flown, mission, settle)
+
+
+def closed_loop(controller: Controller, progress: Progress | None = None) -> Result:
+    """Fly a controller's own mission from take-off, and return the verdict."""
+    plant = Plant(controller.given, controller)
 
     measurement, steps = plant.reset(), 0
     while not plant.done:
@@ -45,7 +50,7 @@ def simulate(
         if progress:
             steps += 1
             progress(steps, plant.steps)
-    return with_another_split(plant.result(), mission, settle)
+    return plant.result()
 
 
 def with_another_split(result: Result, given: Mission, settle: Settle = dispatch) -> Result:

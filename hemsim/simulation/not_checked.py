@@ -34,6 +34,8 @@ CHECKS = {
     "battery_wear": Check("the cost of battery wear", f"{_BATTERY}.life"),
     "turbine_scaling": Check("how turbines change with size", "powertrain.turbine.scaling"),
     "worst_case": Check("a worst case", "worst_case"),
+    "field_length": Check("the length of the runway", "takeoff.distance"),
+    "day": Check("a day of legs", "day"),
 }
 _RATING = re.compile(r"(reference\.)?powertrain\.turbine\.(rating|power_range(\.1|\[1\])?)")
 
@@ -60,6 +62,10 @@ def not_checked(mission: Mission) -> tuple[str, ...]:
             "battery_wear": battery.life,
         }
     given["worst_case"] = mission.worst_case
+    segments = mission.flight.plan.segments if mission.flight.plan else ()
+    given["field_length"] = all(each.regime.runway for each in segments if each.kind == "takeoff")
+    if battery:
+        given["day"] = mission.day or mission.handover
     return tuple(name for name, value in given.items() if not value)
 
 

@@ -17,7 +17,7 @@ from hemsim.model.variants import as_flown, clearance_of
 from hemsim.planning.fuel_needs import greatest_need
 from hemsim.planning.problems import take_off_state
 from hemsim.simulation.constraints import most_fuel
-from hemsim.simulation.controller import Controller
+from hemsim.simulation.controller import Controller, refuse_a_day
 from hemsim.simulation.loading import Loading, count_spare_charge
 from hemsim.simulation.pilots import Pilot
 from hemsim.simulation.result import Result
@@ -40,6 +40,7 @@ class Plant:
     """The aircraft of a mission, with the fuel that `controller` loads."""
 
     def __init__(self, mission: Mission, controller: Controller | None = None) -> None:
+        refuse_a_day(mission)
         self._controller = controller or Controller(mission)
         self._mission, policy = mission, self._controller.policy
         if self._controller.flies_reference and mission.reference:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from hemsim.model.mission import Mission
+from hemsim.planning.departure import DepartureNeed
 from hemsim.simulation import summary
 from hemsim.simulation.constraints import (
     Constraint,
@@ -16,6 +17,7 @@ from hemsim.simulation.constraints import (
     violations_of,
 )
 from hemsim.simulation.failures import FailureCheck, checks_of
+from hemsim.simulation.least_charge import least_departure_energy
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.not_checked import not_checked
 from hemsim.simulation.trace import Trace, trace_of
@@ -45,6 +47,8 @@ class Result:
     worst_case: WorstCaseCheck | None = field(default=None, repr=False, kw_only=True)
     # With a worst case: each loading whose guard was in force, and the s from which it was.
     loadings: tuple[tuple[float, Loading], ...] = field(default=(), repr=False, kw_only=True)
+    # For a leg of a day: what it and the legs after it need at its departure.
+    needed_for_day: DepartureNeed | None = field(default=None, repr=False, kw_only=True)
     flown_by: str = field(default="", repr=False, kw_only=True)  # another strategy that can fly it
     not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
@@ -91,6 +95,16 @@ class Result:
     @property
     def final_soc(self) -> float | None:
         return self.trajectory.final_soc
+
+    @cached_property
+    def least_initial_soc(self) -> float | None:
+        """The least charge with which it could depart, or None if a full battery is too little."""
+        battery, need = self.mission.powertrain.battery, self.needed_for_day
+        if need is None:
+            energy = least_departure_energy(self.mission)
+        else:
+            energy = need.energy if need.is_flyable else None
+        return float(battery.soc_at(energy)) if battery and energy is not None else None
 
     @property
     def objective_value(self) -> float:
@@ -145,6 +159,7 @@ class Result:
             **summary.cell_figures(self.trajectory),
             "seed": summary.seed_of(self.mission),
             "worst_case": self.worst_case and summary.worst_case_figures(self.worst_case),
+            "least_initial_soc": self.least_initial_soc,
         }
 
     def _not_proved_infeasible(self) -> Iterator[str]:

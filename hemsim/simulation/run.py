@@ -157,6 +157,12 @@ class Run:
         self._requests[first : self.step] = powers
         self._fly(self.stages, self.log, first, self.step)
 
+    def cover(self, steps: int) -> None:
+        """Fly this many steps under minimum discharge: the battery gives only what it has to."""
+        least = self.read()[4]
+        for _ in range(steps):
+            least = self.advance(least)[4]
+
     def follow(self, plan: Plan) -> None:
         """Fly a plan that starts at the present step, with its stops."""
         if plan.problem.stops:

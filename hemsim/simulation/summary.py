@@ -10,6 +10,7 @@ from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.failures import FailureCheck
+from hemsim.simulation.record import SolverRecord
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.violation import Violation, segment_at, step_middle
 from hemsim.simulation.worst_case import BY_MASS, WorstCaseCheck
@@ -93,6 +94,7 @@ def violation_figures(violation: Violation) -> dict[str, Any]:
         "reserve": violation.reserve,
         "failure": violation.failure or None,
         "worst_case": violation.worst_case,
+        "leg": violation.leg,
     }
 
 
@@ -175,8 +177,10 @@ def segment_figures(flight: Trajectory) -> dict[str, Any]:
 
 
 def solver_figures(flight: Trajectory) -> dict[str, Any]:
-    if (record := flight.record) is None:
-        return {}
+    return record_figures(flight.record) if flight.record else {}
+
+
+def record_figures(record: SolverRecord) -> dict[str, Any]:
     return {
         "predicted_fuel_kg": record.predicted_fuel,
         "solver": {

@@ -142,14 +142,14 @@ def trial_of_plan(policy: Policy, loading: Loading, plan: Plan) -> Trial:
     """Return the trial that flies this plan to its end."""
     run = Run(loading.mission)
     run.follow(plan)
-    return _finished(run, policy, loading, plan, by_plan=True)
+    return finished_trial(run, policy, loading, plan, by_plan=True)
 
 
 def trial_in_closed_loop(policy: Policy, loading: Loading) -> Trial:
     """Return the trial in which the policy flies the model, one measurement at a time."""
     run = Run(loading.mission)
     plan = fly_in_closed_loop(run, policy, loading)
-    return _finished(run, policy, loading, plan, by_plan=False)
+    return finished_trial(run, policy, loading, plan, by_plan=False)
 
 
 def fly_in_closed_loop(run: Run, policy: Policy, loading: Loading) -> Plan | None:
@@ -164,7 +164,7 @@ def fly_in_closed_loop(run: Run, policy: Policy, loading: Loading) -> Plan | Non
     return pilot.first_plan if isinstance(pilot, PlanPilot) else None
 
 
-def _finished(
+def finished_trial(
     run: Run, policy: Policy, loading: Loading, plan: Plan | None, by_plan: bool
 ) -> Trial:
     """Fly the reserves after a trial's block, and work out what that flight needed."""
@@ -207,7 +207,8 @@ class Trials:
         self.keeper: Keeper | None = earlier.keeper if earlier else None
         if self.keeper is None and mission.worst_case and mission.powertrain.hybrid:
             self.keeper = Keeper()
-        self.least_fuel = 0.0  # kg that an automatic load must be, whatever the model needs
+        # The kg that an automatic load must be, whatever the model needs.
+        self.least_fuel = mission.handover.least_fuel if mission.handover else 0.0
         self.worst_case_fuel: float | None = None  # kg that the worst case needs, once known
         self._last_flyer: Flyer = trial_by_plan
         self._rounding = self.floors_slack / 2

@@ -28,6 +28,7 @@ class Violation:
     reserve: bool = False  # whether that is in the reserves
     failure: str = ""  # the one whose branch breaks it, which then leaves the flight at `time`
     worst_case: bool = False  # whether it is the worst case that breaks it, and not this flight
+    leg: int | None = None  # of a day, counted from 1
 
 
 @dataclass(frozen=True)

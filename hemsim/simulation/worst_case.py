@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from hemsim.model.mission import Mission
-from hemsim.model.variants import without_charging
+from hemsim.model.variants import with_start, without_charging
 from hemsim.planning.problems import real_cell_of, take_off_state
 from hemsim.planning.worst_case import charging_may_overheat, hardest_of
 from hemsim.simulation.constraints import (
@@ -37,6 +37,7 @@ from hemsim.simulation.violation import Breach, Violation
 from hemsim.stages.building import stages_of
 from hemsim.stages.equations import copy_of
 from hemsim.stages.least_discharge import fly_least
+from hemsim.stages.states import Start, state_at
 from hemsim.wording import format_amount
 
 # The limits that only the mass decides. A flight that burns less fuel is harder for them.
@@ -50,9 +51,11 @@ class WorstCaseCheck:
     their maximum could not burn the whole load.
     """
 
-    def __init__(self, trial: Trajectory, fuel_needed: float | None) -> None:
-        self._model, self._fuel_needed = trial.mission, fuel_needed
-        aircraft = hardest_of(self._model)
+    def __init__(
+        self, trial: Trajectory, fuel_needed: float | None, aircraft: Mission | None = None
+    ) -> None:
+        self._trial, self._model, self._fuel_needed = trial, trial.mission, fuel_needed
+        aircraft = self._aircraft = aircraft or hardest_of(self._model)
         self._fly(aircraft)
         if self._broken and charging_may_overheat(aircraft):
             self._fly(without_charging(aircraft))
@@ -61,6 +64,16 @@ class WorstCaseCheck:
         self._heavy = _heaviest_flight(trial, self._flight)
         failures = (overloaded_branch(self._heavy, each) for each in self._model.failures)
         self._overloaded = [each for each in failures if each]
+
+    def departing(self, soc: float, temperature: float) -> WorstCaseCheck:
+        """Return the check of a worst case that starts with this true charge, and at these K."""
+        aircraft = with_start(self._aircraft, soc, temperature)
+        return WorstCaseCheck(self._trial, self._fuel_needed, aircraft)
+
+    @property
+    def arrival(self) -> Start:
+        """The state in which the worst case ends its block, under minimum discharge."""
+        return state_at(self._flight.log, self._model.steps.block)
 
     def _fly(self, aircraft: Mission) -> None:
         self._flight = least_discharge_flight(aircraft)

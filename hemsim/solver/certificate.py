@@ -8,8 +8,9 @@ the states, and they drop out of it if the costates follow the adjoint equations
     λ_{k−1} = λ_k + μ − μ_full,                                    λ = b after the last step.
 
 Here μ, μ_full and η ≥ 0 are the multipliers of the floor, the full battery and the cap between the
-two steps. What is left separates by step. By weak duality no plan costs less than J − gap, where J
-is the flown plan's cost and
+two steps. A step on the ground sets the mass anew, so w = 1 + σ there as well. What is left
+separates by step. By weak duality no plan costs less than J − gap, where J is the flown plan's cost
+and
 
     gap = n·Σ δ_k·(H_k as flown − min over P and u of (H_k + ν_k·(D_k − B_k(P) − u)))
           + Σ each multiplier · the slack of its limit,
@@ -71,8 +72,10 @@ def certify(stages: Records, plan: Records, energy_price: float, offset: float) 
     fuel, cost, gap, later_surcharge = 0.0, 0.0, 0.0, 0.0
     for index in range(len(stages) - 1, -1, -1):
         stage, step = stages[index], plan[index]
-        if stage.fuel_surcharge != later_surcharge:
+        if stage.fuel_surcharge != later_surcharge or stage.ground_mass:
             rise, later_surcharge = stage.fuel_surcharge - later_surcharge, stage.fuel_surcharge
+            if stage.ground_mass:  # fuel that was burnt before this step lightens nothing after it
+                rise = 1 + stage.fuel_surcharge - scale * weight
             if scale >= LEAST_SCALE:
                 weight += rise / scale
             else:  # w cannot hold it, so the bound does without the surcharge on this much fuel

@@ -63,6 +63,7 @@ class Pack(NamedTuple):
     conductance: float
     coolant: float
     max_temperature: float
+    ground_conductance: float
 
     @classmethod
     def of(cls, battery: Battery) -> Pack:
@@ -79,6 +80,7 @@ class Pack(NamedTuple):
             (cell.min_voltage, cell.max_voltage, cell.max_current),
             (battery.max_charge_power, battery.max_discharge_power),
             (heat.heat_capacity, heat.conductance, heat.coolant, heat.max),
+            (heat.on_the_ground.conductance,),
         )
         return cls._make(
             [np.array(each, float, order="C") for each in arrays]
@@ -155,9 +157,23 @@ def power_range(pack: Pack, soc: float, temperature: float, factor: float) -> tu
 
 
 @inlined
-def heating(pack: Pack, duration: float) -> float:
+def conductance_of(pack: Pack, stage: Record) -> float:
+    """H in W/K, between the pack and its coolant on this step."""
+    return pack.ground_conductance if stage.ground_mass else pack.conductance
+
+
+@inlined
+def most_charge(pack: Pack, stage: Record) -> float:
+    """The most W with which the pack may be charged on this step, whatever its cells allow."""
+    return float(stage.charge_limit if stage.ground_mass else pack.max_charge_power)
+
+
+@inlined
+def heating(pack: Pack, stage: Record) -> float:
     """g in K/W: how much warmer a step ends for each watt that it loses."""
-    return temperature_after(0.0, 1.0, duration, pack.heat_capacity, pack.conductance, 0.0)
+    return temperature_after(
+        0.0, 1.0, stage.duration, pack.heat_capacity, conductance_of(pack, stage), 0.0
+    )
 
 
 @inlined
@@ -165,7 +181,7 @@ def temperature_after_step(pack: Pack, stage: Record, temperature: float, power:
     """In K, after a settled step at this power in W."""
     loss, capacity = stage.battery_loss * power * power, pack.heat_capacity
     return temperature_after(
-        temperature, loss, stage.duration, capacity, pack.conductance, pack.coolant
+        temperature, loss, stage.duration, capacity, conductance_of(pack, stage), pack.coolant
     )
 
 
@@ -173,7 +189,7 @@ def temperature_after_step(pack: Pack, stage: Record, temperature: float, power:
 def put_battery(pack: Pack, stage: Record, factor: float, least: float) -> None:
     """Give a stage the loss factor k, and the power limits that follow from it and from `least`."""
     stage.battery_loss = factor
-    stage.power_min = max(least, 0.0 - pack.max_charge_power)
+    stage.power_min = max(least, 0.0 - most_charge(pack, stage))
     stage.power_max = min(pack.max_discharge_power, 0.5 / factor)  # more would deliver less
     limit_battery(stage)
 
@@ -202,7 +218,7 @@ def settle(
     most_loss = math.inf
     if pack.max_temperature < math.inf:
         room = pack.max_temperature - temperature_after_step(pack, stage, temperature, 0.0)
-        most_loss = max(room, 0.0) / heating(pack, stage.duration)
+        most_loss = max(room, 0.0) / heating(pack, stage)
 
     power, _ = share(stage, needed, request, energy)
     below, above, before, missed = -math.inf, math.inf, power, math.nan

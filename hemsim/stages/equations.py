@@ -61,6 +61,10 @@ STAGE = np.dtype(
         # See `battery_cost`. In kg/J, kg/J per W and kg/J; only the first may be negative.
         ("battery_cost", [("linear", "f8"), ("quadratic", "f8"), ("wear", "f8")]),
         ("fuel_surcharge", "f8"),  # σ ≥ 0: each kg that this step burns costs 1 + σ
+        # Only a step on the ground between two flights has these. It ends with the aircraft at
+        # `ground_mass` kg, loaded for the next, and its charger gives up to `charge_limit` W.
+        ("ground_mass", "f8"),
+        ("charge_limit", "f8"),
     ]
 )
 
@@ -262,7 +266,7 @@ def advance(
 ) -> tuple[float, float]:
     """Mass and energy after the step, by forward Euler: m − n·δ·φ and E − δ·P."""
     left = clip(energy - power * stage.duration, stage.energy_min, stage.energy_max)
-    return mass - stage.mass_loss * flow, left
+    return stage.ground_mass or mass - stage.mass_loss * flow, left
 
 
 @inlined

@@ -29,6 +29,7 @@ __all__ = [
     "REFERENCE",
     "assign",
     "default_strategy",
+    "is_reference",
     "known_name",
 ]
 
@@ -44,6 +45,11 @@ def known_name(name: str) -> str:
     if spelt not in NAMES:
         raise InputError(f"unknown strategy {quoted(name)}; {suggest(spelt, NAMES)}")
     return spelt
+
+
+def is_reference(strategy: str | Strategy | None) -> bool:
+    """Return whether this names the reference, which is another aircraft."""
+    return isinstance(strategy, str) and known_name(strategy) == REFERENCE
 
 
 def default_strategy(mission: Mission) -> str:

@@ -112,10 +112,12 @@ class Admm(Policy):
         )
 
     def _with_floors_of(self, other: Forecast, problem: Problem) -> Problem:
-        """Return the problem with the floors that another forecast gives."""
+        """Return the problem with the floors that another forecast gives, and any prices."""
         final_energy = other.final_energy_at(problem.initial.mass)
         floors = self.problem(other.mission, final_energy, other.floors).floors
-        return problem._replace(final_energy=final_energy, floors=floors)
+        return problem._replace(
+            final_energy=final_energy, floors=floors, prices=other.prices or problem.prices
+        )
 
     def _plan_for_bias(self, problem: Problem, guess: Plan | None, bias: float) -> Plan | None:
         """Return a plan of stops that expects this share more demand from now on, if one flies.

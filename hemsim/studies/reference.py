@@ -11,7 +11,7 @@ from hemsim.model.mission import Mission
 
 Value = TypeVar("Value")
 
-_NO_INPUTS = ("notes", "cache", "actual", "worst_case")
+_NO_INPUTS = ("notes", "cache", "actual", "worst_case", "legs")
 _OWN_INPUTS = attrgetter(*(each.name for each in fields(Mission) if each.name not in _NO_INPUTS))
 
 
@@ -19,7 +19,8 @@ def _inputs(mission: Mission | None) -> object:
     """Return all that a mission's flight depends on, as values that can be compared."""
     if mission is None:
         return None
-    return _OWN_INPUTS(mission), _inputs(mission.actual), _inputs(mission.worst_case)
+    parts = mission.actual, mission.worst_case, *mission.legs
+    return _OWN_INPUTS(mission), *map(_inputs, parts)
 
 
 class LastReference(Generic[Value]):

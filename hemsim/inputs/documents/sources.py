@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 YAML_LIMIT = 16 * 2**20
 CSV_LIMIT = 512 * 2**20
-_REMEMBERED = 64
+_REMEMBERED = 256
 
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),

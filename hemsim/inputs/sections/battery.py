@@ -86,6 +86,9 @@ class ThermalKeys(Section):
 
     specific_heat: Annotated[float, Measure(units.SPECIFIC_HEAT, least="10 J/kg/K")]
     conductance: Annotated[float, Measure(units.SPECIFIC_CONDUCTANCE, least="0")]
+    ground_conductance: Annotated[float, Measure(units.SPECIFIC_CONDUCTANCE, least="0")] | None = (
+        None
+    )
     coolant: Temperature
     initial: Temperature | None = None
     max: Temperature | None = None
@@ -122,6 +125,7 @@ class BatteryKeys(Section):
     cell: CellKeys | None = None
     max_charge_power: Limit = default("0 W")
     max_discharge_power: Limit | None = None
+    max_ground_charge_power: Limit | None = None
     thermal: ThermalKeys | None = None
     health: HealthKeys | None = None
     life: LifeKeys | None = None
@@ -134,6 +138,7 @@ def build_battery(spec: BatteryKeys, context: Context) -> Battery:
     thermal = context.attempt(_thermal, spec)
     new, discharge = _new_energy(spec, cell, context), spec.max_discharge_power
     health = Health(spec.health.capacity, spec.health.resistance) if spec.health else Health()
+    on_ground = spec.max_ground_charge_power
     cells, loss = 0.0, pack_loss or 0.0
     if cell:
         cells = new / cell.energy
@@ -145,6 +150,7 @@ def build_battery(spec: BatteryKeys, context: Context) -> Battery:
         loss_factor=loss * health.resistance,
         max_charge_power=spec.max_charge_power.for_capacity(new),
         max_discharge_power=math.inf if discharge is None else discharge.for_capacity(new),
+        max_ground_charge_power=math.inf if on_ground is None else on_ground.for_capacity(new),
         cell=cell,
         cells=cells,
         thermal=thermal,
@@ -264,8 +270,14 @@ def _thermal(battery: BatteryKeys) -> Thermal | None:
     if initial > highest:
         problem = f"expected at least the pack's temperature at the start, {celsius(initial)}"
         raise BadValueError((*_THERMAL, "max"), problem)
+    on_ground = None if spec.ground_conductance is None else spec.ground_conductance * mass
     return Thermal(
-        spec.specific_heat * mass, spec.conductance * mass, spec.coolant, initial, highest
+        spec.specific_heat * mass,
+        spec.conductance * mass,
+        spec.coolant,
+        initial,
+        highest,
+        on_ground,
     )
 
 

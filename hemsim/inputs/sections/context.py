@@ -49,6 +49,9 @@ class Context:
     faults: list[InputError] = field(default_factory=list)
     spellings: dict[str, str] = field(default_factory=dict)  # see `Mission.key`
     variant: KeyPath = ()  # the key of the section that was merged into `tree`, such as `actual`
+    slot: Hashable = (
+        0  # tells apart the trees of one document, so that each remembers its own parts
+    )
 
     def under(self, name: str) -> Context:
         """For the sections inside `name`, as the reference's are."""
@@ -104,7 +107,7 @@ class Context:
 
     def last(self, name: str) -> list[Any]:
         """A place for one thing, which a mission leaves for the next built from these files."""
-        return self.sources.remember(("last", self.variant, name), lambda: [None])
+        return self.sources.remember(("last", self.slot, self.variant, name), lambda: [None])
 
     def again(
         self, name: str, inputs: tuple[object, ...], build: Callable[[Context], Value]

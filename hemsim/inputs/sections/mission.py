@@ -19,6 +19,7 @@ from hemsim.inputs.sections.aircraft import (
 )
 from hemsim.inputs.sections.base import Name, Section, default
 from hemsim.inputs.sections.context import Context
+from hemsim.inputs.sections.day import DayKeys
 from hemsim.inputs.sections.failures import Failures, build_failures, failures_of, measured
 from hemsim.inputs.sections.flight import (
     FlightKeys,
@@ -88,10 +89,20 @@ class MissionKeys(VehicleKeys):
     rules: RulesKeys = default({})
     disturbance: DisturbanceKeys = default({})
     actual: ActualKeys | None = None
+    day: DayKeys | None = None  # read by inputs/legs.py
 
 
 # All other sections are the route, which is the same whichever aircraft flies it.
-_OF_VEHICLES = {"aircraft", "powertrain", "name", "accounting", "reference", "actual", "worst_case"}
+_OF_VEHICLES = {
+    "aircraft",
+    "powertrain",
+    "name",
+    "accounting",
+    "reference",
+    "actual",
+    "worst_case",
+    "day",
+}
 _ROUTE = [name for name in MissionKeys.model_fields if name not in _OF_VEHICLES]
 
 

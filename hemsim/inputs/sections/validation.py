@@ -131,6 +131,7 @@ def homes_of(word: str) -> list[KeyPath]:
     keys = [key for key in all_keys() if key[-1] == word]
     keys = [key for key in keys if _REPEATING.isdisjoint(key[:-1])]
     keys = [key for key in keys if key != ("reference", "worst_case")]
+    keys = [key for key in keys if key[0] != "day"] or keys
     keys = [key for key in keys if key[:-1][:2] != ("reserves", "segments")]
     # A failure and a boost borrow words such as `count` and `motor`, whose first home is elsewhere.
     first = [key for key in keys if not {"failures", "boost"} & {*key[:-1]}]
@@ -173,7 +174,7 @@ def _revised(entry: type[Section] | Reader, checked: Any, old: Any, new: Any) ->
         )
     if not (isinstance(old, Table) and isinstance(new, Table) and old.keys() == new.keys()):
         raise ValueError
-    values, changes = vars(checked), {}
+    values, changes = vars(checked) | (checked.model_extra or {}), {}
     for key, node in new.items():
         if node is not old[key]:
             value = _revised(entry.entries()[key], values[key], old[key], node)

@@ -34,6 +34,7 @@ from hemsim.stages.cells import (
     Pack,
     cell_current,
     circuit,
+    conductance_of,
     has_limits,
     heating,
     loss_factor,
@@ -152,7 +153,7 @@ def roll_out(
         cell.floor_excess = lacking / stage.energy_max
         hottest = min(pack.max_temperature, cell.temperature_max)
         cell.heat_excess = (temperature - hottest) / TEMPERATURE_SCALE
-        cell.heating = heating(pack, stage.duration)
+        cell.heating = heating(pack, stage)
         _take_slopes(pack, stage, step, cell)
 
         missing = max(cell.unmet, stage.power_min - step.power, lacking / stage.duration)
@@ -195,7 +196,7 @@ def _take_slopes(pack: Pack, stage: Record, step: Record, cell: Record) -> None:
     more = power * power * (loss_factor(higher[0], higher[1], pack.cells) - stage.battery_loss)
     cell.loss_by_energy, cell.loss_bend = (more - less) / (2 * span), (more + less) / span**2
     cell.loss_by_temperature = power * power * loss_factor(middle[0], warming, pack.cells)
-    cell.retention = 1 - cell.heating * pack.conductance
+    cell.retention = 1 - cell.heating * conductance_of(pack, stage)
 
     for limit in limits_of(cell):
         limit.excess = -math.inf
@@ -284,6 +285,8 @@ def price(
         step.fuel_to_go, step.added_cost_to_go = fuel, added
 
         weight += stage.fuel_surcharge - later_surcharge
+        if stage.ground_mass:  # fuel that was burnt before this step lightens nothing after it
+            weight = 1 + stage.fuel_surcharge
         later_surcharge, cell.given_price = stage.fuel_surcharge, stage.battery_cost.linear
 
         # The limits on the state after the step.

@@ -20,7 +20,7 @@ from hemsim.solver.cells import riccati
 from hemsim.solver.cells.model import CELL_STEP, backed_off, limits_of
 from hemsim.solver.cells.riccati import NODE, ROW
 from hemsim.solver.rollout import PLAN, state_after
-from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack
+from hemsim.stages.cells import ANY_PACK, ROUNDING, TEMPERATURE_SCALE, Pack, most_charge
 from hemsim.stages.compiling import helper, inlined, kernel
 from hemsim.stages.equations import (
     STAGE,
@@ -204,7 +204,8 @@ def _put_dynamics(
         dynamics[MASS, column] = -stage.mass_loss * gradient[column] / duration
         gradient[column] *= fuel_price
     gradient[POWER] += duration * (energy_price + cell.given_price)
-    dynamics[MASS, MASS] += 1.0
+    if not stage.ground_mass:  # on the ground the mass is set anew
+        dynamics[MASS, MASS] += 1.0
     dynamics[ENERGY, ENERGY], dynamics[ENERGY, POWER] = 1.0, -duration
     dynamics[TEMPERATURE, TEMPERATURE] = cell.retention
     _through_loss(stage, step, cell, dynamics[TEMPERATURE], cell.heating)
@@ -268,7 +269,7 @@ def _limit_power(
     if step.demand - stage.load_max > stage.supply_min:  # the turbine flat out
         bus, gain = _bus_for(stage, step.demand - stage.load_max)
         least = _at_least(stage, step, bus, False, gain * step.demand_slope)
-    elif stage.power_min > -pack.max_charge_power:  # the motor's least
+    elif stage.power_min > -most_charge(pack, stage):  # the motor's least
         least = _at_least(stage, step, bus_power(stage, stage.power_min), False, 0.0)
     else:
         least = _at_least(stage, step, stage.power_min, True, 0.0)

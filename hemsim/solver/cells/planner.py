@@ -69,7 +69,8 @@ def plan_cell(problem: Problem, guess: Plan | None) -> Plan:
     """Return a locally optimal plan through the problem's real cell."""
     memory = guess.memory if guess else None
     solver = CellSolver(problem, memory)
-    if memory is None and len(problem.stages) > _LONG:
+    # A coarse grid would step over the ground between two flights.
+    if memory is None and len(problem.stages) > _LONG and not problem.stages["ground_mass"].any():
         solver = CellSolver(problem, _from_coarse_grid(problem, solver.stages))
     iterations = solver.solve()
     return solver.answer(solver.status, iterations, solver.flight.gap, solver.memory())

@@ -1,0 +1,116 @@
+"""What a day leaves behind: its legs and turnarounds, its verdict, its trace and its summary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from hemsim.days import summary
+from hemsim.days.ground import FlownTurnaround
+from hemsim.days.proof import DayProof
+from hemsim.days.trace import DayTrace, trace_of_day
+from hemsim.model.day import Day
+from hemsim.model.mission import Mission
+from hemsim.simulation.not_checked import CHECKS
+from hemsim.simulation.result import Result, Status
+from hemsim.simulation.summary import record_figures, violation_figures
+from hemsim.simulation.violation import Violation
+
+
+@dataclass(frozen=True, eq=False)
+class DayResult:
+    """One day. Its figures are the sums over its legs' blocks, and its times are on one clock.
+
+    Each of `legs` is an ordinary flight's result, on a clock of its own.
+    """
+
+    mission: Mission = field(repr=False)
+    strategy: str
+    violations: tuple[Violation, ...]
+    legs: tuple[Result, ...] = field(repr=False)
+    # The rest are not public.
+    turnarounds: tuple[FlownTurnaround, ...] = field(repr=False)
+    proof: DayProof = field(repr=False)
+    not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+
+    @property
+    def day(self) -> Day:
+        assert self.mission.day
+        return self.mission.day
+
+    @cached_property
+    def departure_times(self) -> list[float]:
+        """The s from the start of the day at which each leg's block starts."""
+        return self.day.departure_times([each.mission.flight.duration for each in self.legs])
+
+    @property
+    def own_violations(self) -> tuple[Violation, ...]:
+        """The limits that this day or its failures break, without those of its worst case."""
+        return tuple(each for each in self.violations if not each.worst_case)
+
+    @property
+    def status(self) -> Status:
+        if self.violations:
+            return "infeasible"
+        is_proved = not self.proof.unproved and all(each.status == "ok" for each in self.legs)
+        return "ok" if is_proved else "not_converged"
+
+    @property
+    def fuel_kg(self) -> float:
+        return sum(each.fuel_kg for each in self.legs)
+
+    @property
+    def final_soc(self) -> float | None:
+        return self.legs[-1].final_soc
+
+    @property
+    def objective_value(self) -> float:
+        """In kg of fuel, MJ, kg of CO2 or money, as `accounting.objective` says."""
+        return sum(each.objective_value for each in self.legs)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        of_legs = [each.trajectory.notes for each in self.legs]
+        return (*self.mission.notes, *self._by_leg(of_legs), *self.proof.notes)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader of the numbers should know, short of a broken limit."""
+        of_legs = [each.warnings[len(each.mission.cautions) :] for each in self.legs]
+        return (*self.mission.cautions, *self._by_leg(of_legs), *self.proof.unproved)
+
+    @property
+    def not_checked(self) -> tuple[str, ...]:
+        names = {name for each in self.legs for name in each.not_checked}
+        return (*(name for name in CHECKS if name in names), *self.not_checked_in_study)
+
+    @cached_property
+    def trace(self) -> DayTrace:
+        return trace_of_day(self.legs, self.turnarounds, self.departure_times)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        legs = summary.leg_figures(self.legs, self.day, self.departure_times)
+        figures = summary.totals_of(legs, self.turnarounds) | {
+            "status": self.status,
+            "violations": [violation_figures(each) for each in self.violations],
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+            "not_checked": list(self.not_checked),
+        }
+        if self.proof.record:
+            figures |= record_figures(self.proof.record)
+        turnarounds = [summary.turnaround_figures(each) for each in self.turnarounds]
+        return figures | {"legs": legs, "turnarounds": turnarounds}
+
+    def _by_leg(self, said: Sequence[Sequence[str]]) -> Iterator[str]:
+        """Yield what each leg has to say, once. Unless all say it, it names its legs."""
+        legs: dict[str, list[int]] = {}
+        for number, texts in enumerate(said, 1):
+            for text in dict.fromkeys(texts):
+                legs.setdefault(text, []).append(number)
+        for text, numbers in legs.items():
+            where = f"Leg{'s' if numbers[1:] else ''} {', '.join(map(str, numbers))}: "
+            yield text if len(numbers) == len(said) else where + text

@@ -1,0 +1,201 @@
+"""A day's legs, each as a whole mission.
+
+A leg is the mission's own tree with that leg's keys laid over it, and with the elevations of its
+two airports. It is then checked and built as any other mission, with its own reference, `actual`
+and `worst_case`. Legs that are alike share one mission.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hemsim.errors import BadValueError, InputError, KeyPath, quoted
+from hemsim.inputs.documents.compose import merge, replace
+from hemsim.inputs.documents.tree import Items, Table, Text, locate
+from hemsim.inputs.sections.context import Context
+from hemsim.inputs.sections.day import KEY, MOST_LEGS, LegKeys, build_day
+from hemsim.inputs.sections.mission import MissionKeys
+from hemsim.inputs.sections.validation import validate
+from hemsim.inputs.variants import check_variants, without, without_variants
+from hemsim.model.day import Airport, Day
+from hemsim.model.mission import Mission
+from hemsim.wording import format_altitude
+
+# Builds the mission of a tree. The number tells apart the trees that one document builds in turn.
+Builder = Callable[[Table, int], Mission]
+
+_LEGS = (*KEY, "legs")
+_SAME_LEVEL = 1.0  # m, within which a flight is on the ground at an airport
+
+
+def build_day_mission(whole: Context, build: Builder) -> Mission:
+    """Return the mission of a tree that has a `day`. It is the first leg's, with all the legs."""
+    day = _checked_day(whole)
+    tree, airports = whole.tree, day.airports
+    built: dict[str, Mission | InputError] = {}
+    legs = []
+    for index, keys in enumerate(tree["day"]["legs"]):
+        ends = airports[index], airports[index + 1]
+        own = without(keys, "from", "to", "turnaround", "charging_time")
+        likeness = repr((own, ends[0].elevation, ends[1].elevation))
+        if likeness not in built:
+            built[likeness] = _build_leg(whole, index, ends, lambda leg: build(leg, len(built)))
+        legs.append(built[likeness])
+    missions = [each for each in legs if isinstance(each, Mission)]
+    if len(missions) < len(legs):
+        raise InputError.of_all(map(InputError, _said_once(list(map(_faults, legs)), day)))
+    return _with_legs(missions, day, whole)
+
+
+def _checked_day(whole: Context) -> Day:
+    """Return the day's route, once the keys of the day and of the mission around it are sound."""
+    tree = whole.tree
+    legs = tree["day"].get("legs") if isinstance(tree["day"], Table) else None
+    if isinstance(legs, Items) and len(legs) > MOST_LEGS:
+        whole.fault(BadValueError(_LEGS, f"has {len(legs)} legs; expected at most {MOST_LEGS}"))
+        raise whole.faults[0]
+    check_variants(whole)
+    tree = without_variants(tree)
+    if isinstance(legs, Items):
+        bare = (
+            without(each, *LegKeys.merged) if isinstance(each, Table) else each for each in legs
+        )
+        tree = replace(tree, None, _LEGS, 0, Items(legs.place, bare), locate(tree, _LEGS)[0])
+    context = Context(tree, whole.sources, faults=whole.faults, notes=whole.notes, slot="day")
+    spec = validate(context)
+    day = context.attempt(lambda: spec.day and build_day(spec.day, spec.simulation.step, context))
+    if context.faults:
+        raise InputError.of_all(context.faults)
+    assert day
+    return day
+
+
+def _build_leg(
+    whole: Context, index: int, ends: tuple[Airport, Airport], build: Callable[[Table], Mission]
+) -> Mission | InputError:
+    """Return one leg's mission, or its faults."""
+    context = Context(whole.tree, whole.sources)
+    mission = context.attempt(lambda: build(_leg_tree(whole.tree, index)))
+    context.attempt(_check_on_the_ground, mission, index, ends)
+    return InputError.of_all(map(InputError, _lines(context))) if context.faults else mission
+
+
+def _lines(context: Context) -> list[str]:
+    return [line for each in context.faults for line in each.problems]
+
+
+def _leg_tree(whole: Table, index: int) -> Table:
+    """Return the tree of one leg's own mission."""
+    day, key = whole["day"], (*_LEGS, index)
+    leg, tree = day["legs"][index], without(whole, "day")
+    for name in LegKeys.merged:
+        if leg.get(name) and not isinstance(leg[name], Table):
+            raise BadValueError(
+                (*key, name), f"expected the keys of {name} that differ on this leg"
+            )
+    tree = merge(tree, without(leg, *(leg.keys() - LegKeys.merged)), MissionKeys)
+    flight, aircraft = tree["flight"], tree.get("aircraft") or {}
+    if flight.get("track") is not None:
+        problem = "cannot be flown on a recorded track, which is one flight; give flight.segments"
+        raise BadValueError(KEY, problem)
+
+    def put(path: KeyPath, table: Table, name: str) -> None:
+        """Set a key of the leg's tree to what this table has under `name`, if it has anything."""
+        nonlocal tree
+        if table.get(name) is not None:
+            tree = replace(tree, MissionKeys, path, 0, table[name], table.key_places[name])
+
+    if leg.get("payload") is not None and aircraft.get("empty_mass") is None:
+        raise BadValueError((*key, "payload"), "needs aircraft.empty_mass, to which it is added")
+    put(("aircraft", "payload"), leg, "payload")
+    segments = flight.get("segments")
+    if segments is None:
+        for name in "range", "cruise_altitude":
+            if leg.get(name) is not None:
+                raise BadValueError((*key, name), "applies only to a flight of segments")
+        return tree
+
+    put(("flight", "range"), leg, "range")
+    if leg.get("cruise_altitude") is not None:
+        climb = _last_climb(segments, (*key, "cruise_altitude"))
+        put(("flight", "segments", climb, "climb", "to"), leg, "cruise_altitude")
+    for name, end in ("start_altitude", "from"), ("arrival_elevation", "to"):
+        if name in (leg.get("flight") or ()):
+            problem = "is set by the elevation of the leg's airport; give it in day.airports"
+            raise BadValueError((*key, "flight", name), problem)
+        put(("flight", name), _with_elevation(day["airports"], leg[end]), "elevation")
+    return tree
+
+
+def _with_elevation(airports: Table, name: Text) -> Table:
+    """Return an airport's keys, with its elevation written out if it is the default."""
+    found = next(keys for own, keys in airports.items() if own.split() == name.split())
+    if isinstance(found, Table) and found.get("elevation") is not None:
+        return found
+    default = Table(name.place)
+    default.put("elevation", Text.at("0 m", name.place, ""), name.place)
+    return default
+
+
+def _last_climb(segments: Any, key: KeyPath) -> int:
+    """Return the place of the last climb before the first cruise."""
+    climb = None
+    for place, segment in enumerate(segments if isinstance(segments, Items) else ()):
+        kinds = segment if isinstance(segment, Table) else ()
+        if "cruise" in kinds and climb is not None:
+            return climb
+        if "cruise" in kinds:
+            break
+        if "climb" in kinds:
+            climb = place
+    raise BadValueError(key, "needs a climb before the first cruise, whose `to` it replaces")
+
+
+def _check_on_the_ground(leg: Mission, index: int, ends: tuple[Airport, Airport]) -> None:
+    """Raise unless the leg's block starts and ends at the elevations of its airports."""
+    for mission in filter(None, (leg, leg.actual)):
+        flight = mission.flight
+        if flight.shaft_power is not None:  # a power profile need have no altitude
+            continue
+        altitudes = flight.altitude(np.array([0.0, flight.duration])).tolist()
+        for word, verb, altitude, airport in zip(
+            ("from", "to"), ("starts", "ends"), altitudes, ends, strict=True
+        ):
+            if abs(altitude - airport.elevation) > _SAME_LEVEL:
+                side = "above" if altitude > airport.elevation else "below"
+                advice = "; to land there, descend to 0 ft AGL" if flight.plan else ""
+                problem = (
+                    f"the {'flight' if mission is leg else 'actual flight'} {verb} at "
+                    f"{format_altitude(altitude)}, {side} {quoted(airport.name)} at "
+                    f"{format_altitude(airport.elevation)}{advice}"
+                )
+                raise BadValueError((*_LEGS, index, word), problem)
+
+
+def _faults(leg: Mission | InputError) -> list[str]:
+    return leg.problems if isinstance(leg, InputError) else []
+
+
+def _said_once(by_leg: list[Any], day: Day) -> list[str]:
+    """Return each leg's messages once. One that is not true of every leg says where it first is."""
+    said: dict[str, str] = {}
+    for index, lines in enumerate(by_leg):
+        for line in lines:
+            if line in said or all(line in others for others in by_leg):
+                said.setdefault(line, line)
+            else:
+                said[line] = f"{line} ({day.leg_name(index)})"
+    return list(said.values())
+
+
+def _with_legs(legs: list[Mission], day: Day, whole: Context) -> Mission:
+    """Return the first leg's mission with the day, and likewise its reference."""
+    notes = (*whole.notes, *_said_once([each.notes for each in legs], day))
+    cautions = tuple(_said_once([each.cautions for each in legs], day))
+    shared = {"day": day, "notes": notes, "cautions": cautions}
+    first, references = legs[0], tuple(each.reference for each in legs)
+    reference = first.reference and first.reference.twin(legs=references, **shared)
+    return first.twin(legs=tuple(legs), reference=reference, **shared)
