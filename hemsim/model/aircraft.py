@@ -178,6 +178,12 @@ class Aircraft:
     fuel_capacity: float = math.inf
     max_zero_fuel_mass: float | None = None
     max_landing_mass: float | None = None
+    was_auto_fuel: bool = False  # whether the load is an automatic one that is now on board
+
+    @property
+    def is_fitted_for_any_load(self) -> bool:
+        """Whether its demand is fitted as for an automatic load, so that loading moves no fit."""
+        return self.auto_fuel or self.was_auto_fuel
 
     def with_fuel(self, fuel: float) -> Aircraft:
         """The take-off mass follows the fuel only where it is built up from `masses`."""

@@ -278,7 +278,8 @@ class Mission:
     def _propeller_masses(self) -> MassRange:
         """A disc is smooth enough for one fit over every load, so the load settles at once."""
         aircraft = self.aircraft
-        if aircraft.auto_fuel and isinstance(self.powertrain.fan.propeller, ActuatorDisc):
+        is_disc = isinstance(self.powertrain.fan.propeller, ActuatorDisc)
+        if aircraft.is_fitted_for_any_load and is_disc:
             dry = sum(mass for _, mass in aircraft.masses)
             most = self.reserves.fuel_needed(float(self._most_burnt[-1]), 0.0)
             if most < dry / 4:
@@ -288,7 +289,7 @@ class Mission:
     @property
     def _burnable(self) -> float:
         """The most kg of fuel that a fit of the demand allows for."""
-        tanks = math.inf if self.aircraft.auto_fuel else self.aircraft.fuel_mass
+        tanks = math.inf if self.aircraft.is_fitted_for_any_load else self.aircraft.fuel_mass
         return min(tanks, self.aircraft.takeoff_mass / 2)
 
     @cached_property

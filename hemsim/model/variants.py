@@ -24,6 +24,7 @@ from hemsim.model.steps import Simulation
 _SAME = 1e-6
 # Their paths are compared at these shares of their length.
 _ALONG = np.array([0.1, 0.5, 0.9])
+_ROUTE = "flight", "atmosphere", "reserves"
 
 
 def model_of(mission: Mission) -> Mission:
@@ -55,7 +56,7 @@ def with_fuel_on_board(mission: Mission, fuel: float) -> Mission:
         return mission
     loaded = mission.with_fuel(fuel)
     fixed = loaded.with_demand_of(loaded)
-    return fixed.twin(aircraft=replace(loaded.aircraft, auto_fuel=False))
+    return fixed.twin(aircraft=replace(loaded.aircraft, auto_fuel=False, was_auto_fuel=True))
 
 
 def foreseen(mission: Mission, fuel: float) -> Mission:
@@ -165,7 +166,10 @@ def clearance_of(mission: Mission) -> Clearance | None:
     the air differs, if only the reserves do, or if the flight has no segments.
     """
     actual = mission.actual
-    if actual is None or actual.flight is mission.flight:
+    if actual is None:
+        return None
+    # A flight's path is shared between missions that differ only in their air or their reserves.
+    if all(getattr(actual, name) is getattr(mission, name) for name in _ROUTE):
         return None
     time = 0.0
     if actual.atmosphere == mission.atmosphere:
