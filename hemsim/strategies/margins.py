@@ -24,16 +24,24 @@ _HALVINGS = 6
 # A plan of stops expects more than the bias by this share of its size. A small bias gets all of its
 # size, up to the second figure, since each new plan may move the mass by its own tolerance.
 _CLEARANCE, _SMALL_BIAS = 0.1, 1e-6
+# A gauge that falls faster than planned by less than this share shows only a plan's own error.
+_LEAST_DRIFT = 1e-3
 
 
 class BiasEstimate:
-    """The share by which the fans have taken more power than the model says, over a flight."""
+    """The share by which a flight has taken more from its batteries than the model says.
+
+    That has two causes. The fans may take 1 + b times the model's power, and the gauge may fall r
+    times as fast for each J, as a worn battery's does. With the turbines stopped, the two together
+    are a demand that is higher by the share  (1 + b)·r − 1.
+    """
 
     def __init__(self, steps: int) -> None:
         self._steps = steps
         self._extra, self._expected = 0.0, 0.0  # W, summed over the measurements
+        self._fallen, self._planned_fall = 0.0, 0.0  # J on the gauge, summed likewise
 
-    def after(self, now: Estimate) -> float:
+    def after(self, now: Estimate, last_plan: Plan | None) -> float:
         """Take in one more measurement, and return the margin on demand that it calls for.
 
         That is any positive bias, and a clearance. A bias of either sign moves the mass off its
@@ -42,9 +50,28 @@ class BiasEstimate:
         if now.fan_power > 0:
             self._extra += now.extra_demand
             self._expected += now.fan_power
+        if last_plan is not None:
+            self._watch_gauge(now, last_plan)
+
         bias = self._extra / self._expected if self._expected else 0.0
+        if self._fallen > (1 + _LEAST_DRIFT) * self._planned_fall:
+            bias = (1 + bias) * self._fallen / self._planned_fall - 1
         clearance = max(_CLEARANCE * abs(bias), min(abs(bias), _SMALL_BIAS))
         return max(bias, 0.0) + clearance * (1 - now.step / self._steps)
+
+    def _watch_gauge(self, now: Estimate, last_plan: Plan) -> None:
+        """Compare the gauge's fall with that of a plan which was made one step ago.
+
+        Only that plan's first step had a measured demand, so an older plan shows nothing.
+        """
+        problem = last_plan.problem
+        if problem.first_step != now.step - 1 or now.elapsed or not last_plan.flyable:
+            return
+        before = problem.initial.energy
+        planned = before - last_plan.steps["energy"].item(1)
+        if planned > 0:
+            self._planned_fall += planned
+            self._fallen += before - now.state.energy
 
 
 class DemandMargin:

@@ -81,7 +81,7 @@ class Admm(Policy):
         problem = self._rest_of_block(now, guess)
         plan = None
         if problem.stops and self.uses_feedback:
-            plan = self._plan_for_bias(problem, guess, self._bias.after(now))
+            plan = self._plan_for_bias(problem, guess, self._bias.after(now, guess))
         if plan is None:
             plan = self._margin.plan(problem, guess) if self._margin else solve(problem, guess)
         fallback = self._forecast.fallback
