@@ -61,6 +61,12 @@ class WorstCaseCheck:
             self._fly(without_charging(aircraft))
             if self._broken:
                 self._fly(aircraft)
+        self._fuel_kept = self._model.reserves.fuel  # kg of its need that it does not burn
+        if trial.fuel_needed > self._usable_fuel()[1]:
+            # No flight may burn a contingency that was never loaded.
+            contingency = self._model.reserves.contingency * trial.block_fuel
+            self._fuel_kept += contingency
+            self._fuel_needed = max((fuel_needed or 0.0) + contingency, trial.fuel_needed)
         self._heavy = _heaviest_flight(trial, self._flight)
         failures = (overloaded_branch(self._heavy, each) for each in self._model.failures)
         self._overloaded = [each for each in failures if each]
@@ -138,7 +144,7 @@ class WorstCaseCheck:
         if self._fuel_needed is None or self._fuel_needed <= usable:
             return
         short = self._fuel_needed - usable
-        name = "fuel_reserve" if short <= self._model.reserves.fuel else "fuel_exhausted"
+        name = "fuel_reserve" if short <= self._fuel_kept else "fuel_exhausted"
         text = (
             f"It needs {self._fuel_needed:.6g} kg of fuel on board with this strategy, "
             f"and is short by {format_amount(short, 'kg')}."

@@ -8,6 +8,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from hemsim.model.arrays import quadratic_at
 from hemsim.model.mission import Mission
 from hemsim.model.variants import as_flown
 from hemsim.planning.branches import batches
@@ -16,6 +19,7 @@ from hemsim.simulation.loading import Loading
 from hemsim.simulation.run import Run
 from hemsim.simulation.trials import fly_in_closed_loop
 from hemsim.stages.states import States
+from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy
 
 # A planner solves about this many times in the trial, so that its time grows only as the steps do.
@@ -37,9 +41,25 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
 
     flight = run.finish(loading.final_energy, run.floors_for_reserves())
     padding = _PADDING * flight.block_fuel
+    if loading.may_stop and isinstance(policy, Admm):
+        padding += _fuel_of_one_more_run(worst)
     for_reserves = flight.fuel_used.item(-1) + worst.reserves.fuel
     need = greatest_need(worst, States.of(flight.log), flight.running, for_reserves)
     return need.fuel + padding, padding
+
+
+def _fuel_of_one_more_run(mission: Mission) -> float:
+    """Return the kg that it takes to start the turbines, and to idle them until they may stop.
+
+    A schedule of stops jumps as the state changes. So a flight that solves at other moments than
+    the trial did, or whose aircraft is a little better, may fly one such run more.
+    """
+    train, steps = mission.powertrain, mission.steps
+    assert train.turbine and train.stops
+    idle, _ = train.turbine.power_limits(steps)
+    flows = train.turbines * quadratic_at(train.turbine.fuel_coefficients(steps), idle)  # kg/s
+    durations = np.maximum(steps.durations, train.stops.min_time)
+    return train.most_start_fuel + float((flows * durations)[: steps.block].max())
 
 
 def cannot_run_dry(model: Mission) -> bool:
