@@ -4,4 +4,5 @@ power_splits    one flight on equal steps, as model objects, to try the convex s
 whole_flights   the same cut into segments, with reserves, prices and other topologies
 mission_files   mission files with failures or real cells, loaded as a user's would be
 mixed           mission files that combine every feature
+worst_cases     the same with a worst case, and the aircraft between it and the model
 """

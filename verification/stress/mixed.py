@@ -49,7 +49,7 @@ def judge(seed: int, names: Sequence[str] = tuple(PROPERTIES), thinned: bool = T
             status = case.flight(case.planner).status
         except Exception as error:
             status = "crashed"
-            faults.append(f"Seed {seed}: {_crash(error)}")
+            faults.append(f"Seed {seed}: {crash_text(error)}")
     return Verdict(seed, sorted(set(case.draft.features)), status, applied, faults)
 
 
@@ -58,10 +58,10 @@ def _checks(name: str, case: Case) -> list[Check]:
     try:
         return list(PROPERTIES[name].checks(case))
     except Exception as error:
-        return [Check(False, _crash(error))]
+        return [Check(False, crash_text(error))]
 
 
-def _crash(error: Exception) -> str:
+def crash_text(error: Exception) -> str:
     """Describe an exception in one line."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     message = " ".join(str(error).split())
@@ -81,7 +81,7 @@ def _verdicts(
         yield from pool.map(judge_seed, seeds[1:])
 
 
-def _print_counts(title: str, counts: dict[str, int]) -> None:
+def print_counts(title: str, counts: dict[str, int]) -> None:
     listed = ", ".join(f"{name} {count}" for name, count in counts.items())
     print(f"{title}: {listed}")
 
@@ -119,9 +119,9 @@ def main(
         for fault in verdict.faults:
             print(fault, flush=True)
 
-    _print_counts("Missions with each feature", dict(sorted(features.items())))
-    _print_counts("Undisturbed flights", dict(statuses.most_common()))
-    _print_counts("Missions to which each property applied", applied)
+    print_counts("Missions with each feature", dict(sorted(features.items())))
+    print_counts("Undisturbed flights", dict(statuses.most_common()))
+    print_counts("Missions to which each property applied", applied)
     print(f"{faults} faults in {count} missions")
     idle = [name for name in names if not applied[name]]
     if idle:
