@@ -65,16 +65,16 @@ flight:  # the block: segments, waypoints, track: FILE or power_profile: FILE
     - takeoff: {duration: 40 s, power: 165 W/kg}
     - climb: {to: 10000 ft, rate: 900 ft/min, cas: 130 kt}
     - cruise: {tas: 180 kt}  # with no distance or duration, it fills the range
-    - descent: {to: 1000 ft, rate: 800 ft/min, cas: 150 kt}
-    - descent: {name: approach, to: 0 ft, angle: 3 deg, cas: 105 kt, extra_drag: 0.04, cl_max: 2.3}
+    - descent: {to: 1000 ft AGL, rate: 800 ft/min, cas: 150 kt}  # AGL is above the airfield
+    - descent: {name: approach, to: 0 ft AGL, angle: 3 deg, cas: 105 kt, extra_drag: 0.04, cl_max: 2.3}
     - taxi: {name: taxi in, duration: 4 min, power: 90 kW}
 
 reserves:  # must be flyable after the block, but are not what is minimised
   range: 50 NM
   segments:
-    - climb: {to: 5000 ft, rate: 900 ft/min, cas: 130 kt}
+    - climb: {to: 5000 ft AGL, rate: 900 ft/min, cas: 130 kt}
     - cruise: {name: diversion, cas: 150 kt}
-    - descent: {to: 1500 ft, rate: 800 ft/min, cas: 140 kt}
+    - descent: {to: 1500 ft AGL, rate: 800 ft/min, cas: 140 kt}
     - hold: {duration: 30 min, cas: 125 kt}
   contingency: 5 %
 
@@ -83,7 +83,7 @@ failures:  # each must be flyable with the parts that are left; the gradients ar
     lose: system
     after: takeoff
     segments:
-      - climb: &out {to: 1500 ft, gradient: 2.4 %, cas: 110 kt, extra_drag: 0.02, boost: {turbine: 111 %}}
+      - climb: &out {to: 1500 ft AGL, gradient: 2.4 %, cas: 110 kt, extra_drag: 0.02, boost: {turbine: 111 %}}
       - hold: &circuit {name: circuit, duration: 7 min, cas: 110 kt, extra_drag: 0.01}
   - name: engine-out go-around
     lose: system

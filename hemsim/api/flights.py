@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import os
+from abc import ABC
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from hemsim.api import common
+from hemsim.days import flying
+from hemsim.days import result as days
+from hemsim.days.result import AnyResult
 from hemsim.errors import InputError, quoted, suggest
 from hemsim.files import safe_name
 from hemsim.inputs.documents.compose import Overrides, split_overrides
@@ -20,7 +24,7 @@ from hemsim.report.comparison_text import COLUMNS, comparison_cells
 from hemsim.report.page.flight import comparison_glance, flight_glance
 from hemsim.report.page.layout import Figures
 from hemsim.report.units import Units, units_named
-from hemsim.simulation import loop, result
+from hemsim.simulation import result
 from hemsim.simulation.loop import Progress
 from hemsim.strategies.protocol import Strategy
 from hemsim.studies import comparison
@@ -68,48 +72,79 @@ def document_of(mission: Mission) -> Document:
     return document
 
 
-_FIELDS = tuple(each.name for each in fields(result.Result))
+class _Shown(ABC):
+    """The tables, plots and files that a user can have of a flight and of a day alike."""
 
+    _given: Mission | None  # before any fuel was loaded, and None for one leg of a day
 
-@dataclass(frozen=True, eq=False)
-class Result(result.Result):
-    """One flight. Its figures are the block's, and its trace runs on through the reserves."""
-
-    _given: Mission = field(repr=False)  # before any fuel was loaded
-
-    @classmethod
-    def _around(cls, plain: result.Result, given: Mission) -> Result:
-        return cls(**{name: getattr(plain, name) for name in _FIELDS}, _given=given)
+    @property
+    def _flown(self) -> AnyResult:
+        return cast(AnyResult, self)
 
     def to_dataframe(self) -> Any:
         """The trace, with the columns of `trace.csv`."""
-        return common.pandas().DataFrame(vars(self.trace), copy=True)
+        return common.pandas().DataFrame(vars(self._flown.trace), copy=True)
 
     def plot(self, name: str = "overview", *, units: str = "si") -> Figure:
         """`overview`, `profile`, `power`, `soc`, `battery` or `fuel`."""
         common.import_matplotlib()
-        from hemsim.report.plots.flight import flight_figures, overview
+        from hemsim.report.plots.results import overview, result_figures
 
         shown = units_named(units)
         figures: Figures = {
-            "overview": partial(overview, self, shown),
-            **flight_figures(self, shown),
+            "overview": partial(overview, self._flown, shown),
+            **result_figures(self._flown, shown),
         }
         return common.figure_named(name, figures)
 
     def save(self, folder: common.Folder, *, plots: common.Plots = True, units: str = "si") -> Path:
         """Write what `hemsim simulate --out` does. `plots` may name their formats."""
         path, formats, shown = common.save_arguments(folder, plots, units)
-        document = document_of(self._given)
-        against = beside_baseline(self, self._given) if formats else None
-        words = "simulate", folders.MISSION, "--strategy", self.strategy
-        command = common.flight_command(words, shown, [self.strategy])
-        files = outputs.flight_files(path, self, document, formats, shown, against, command)
+        if self._given is None:
+            raise InputError("one leg of a day has no mission file of its own; save the whole day")
+        document, flown = document_of(self._given), self._flown
+        against = beside_baseline(flown, self._given) if formats else None
+        words = "simulate", folders.MISSION, "--strategy", flown.strategy
+        command = common.flight_command(words, shown, [flown.strategy])
+        files = outputs.flight_files(path, flown, document, formats, shown, against, command)
         folders.save(path, files, [document])
         return path
 
     def _repr_html_(self) -> str:
-        return flight_glance(self).fragment()
+        return flight_glance(self._flown).fragment()
+
+
+@dataclass(frozen=True, eq=False)
+class Result(result.Result, _Shown):
+    """One flight or one day. A flight's figures are its block's, and a day's are its legs' sums.
+
+    A flight's trace runs on through the reserves, and a day's through the turnarounds.
+    """
+
+    _given: Mission | None = field(repr=False)
+
+    @property
+    def legs(self) -> tuple[Result, ...]:
+        """A result for each leg of a day, on a clock of its own. A single flight has none."""
+        return ()
+
+    @staticmethod
+    def _around(plain: AnyResult, given: Mission | None) -> Result:
+        """Return the same result, with the methods that draw and save it."""
+        parts = {each.name: getattr(plain, each.name) for each in fields(plain) if each.init}
+        parts["_given"] = given
+        if not isinstance(plain, days.DayResult):
+            return Result(**parts)
+        parts["legs"] = tuple(Result._around(each, None) for each in plain.legs)
+        return cast(Result, DayResult(**parts))
+
+
+@Result.register
+@dataclass(frozen=True, eq=False)
+class DayResult(days.DayResult, _Shown):
+    """A day's `Result`. It has every public member of one, and inherits none of a flight's."""
+
+    _given: Mission | None = field(repr=False)
 
 
 def simulate(
@@ -125,7 +160,7 @@ def simulate(
     `load_mission`. `progress` is called with the steps done and their total.
     """
     given = loaded(mission, overrides)
-    return Result._around(loop.simulate(given, strategy, progress=progress), given)
+    return Result._around(flying.simulate(given, strategy, progress=progress), given)
 
 
 @dataclass(frozen=True)
@@ -160,7 +195,7 @@ class Comparison(list[Compared]):
             raise InputError("this comparison has no rows to save")
         path, formats, shown = common.save_arguments(folder, plots, units)
         given = {row.baseline_result: row.result._given for row in self}
-        documents = [*map(document_of, given.values())]
+        documents = [document_of(each) for each in given.values() if each]
         files = outputs.comparison_files(
             path, self, documents, formats, shown, self._command(shown)
         )

@@ -47,14 +47,15 @@ def simulate(
     mission = document.build()
     console.note_all(mission.notes)
 
+    from hemsim.days import flying
+    from hemsim.days.result import notes_in_flight
     from hemsim.files import json_text
     from hemsim.report import folders, outputs
     from hemsim.report.flight_text import flight_text
-    from hemsim.simulation import loop
     from hemsim.studies.comparison import beside_baseline
 
     with console.flight_progress() as progress:
-        result = loop.simulate(mission, strategy, progress=progress)
+        result = flying.simulate(mission, strategy, progress=progress)
         against = beside_baseline(result, mission, progress) if formats else None
     folder = options.results_folder(out, mission.name, result.strategy)
     files = outputs.flight_files(
@@ -62,7 +63,7 @@ def simulate(
     )
     folders.save(folder, files, [document])
     console.show(json_text(result.summary()) if as_json else flight_text(result, units))
-    console.note_all(result.trajectory.notes)
+    console.note_all(notes_in_flight(result))
     console.warn_all(result.warnings)
     if result.violations:
         console.note(f"Infeasible: {result.violations[0].message}")
@@ -113,6 +114,7 @@ def compare(
         console.note_all(f"{mission.name}: {note}" for note in mission.notes)
         console.warn_all(f"{mission.name}: {caution}" for caution in mission.cautions)
 
+    from hemsim.days.result import notes_in_flight
     from hemsim.report import folders, outputs
     from hemsim.report.comparison_text import comparison_text
     from hemsim.studies import comparison
@@ -130,7 +132,7 @@ def compare(
         for result in dict.fromkeys([*(row.result for row in group), group[0].baseline_result]):
             assert result
             run = f"{result.mission.name}, {result.strategy}: "
-            console.note_all(f"{result.mission.name}: {note}" for note in result.trajectory.notes)
+            console.note_all(f"{result.mission.name}: {note}" for note in notes_in_flight(result))
             console.warn_all(run + text for text in result.warnings[len(result.mission.cautions) :])
             if result.violations:
                 console.note(f"Infeasible: {run}{result.violations[0].message}")
@@ -173,9 +175,9 @@ def check(
     documents = [Document.read(path, settings, "--set") for path in paths]
     missions = [document.build() for document in documents]
 
+    from hemsim.days.flying import simulate
     from hemsim.report.flight_text import check_text
     from hemsim.report.variant_text import actual_text
-    from hemsim.simulation.loop import simulate
     from hemsim.studies.worst_case_cost import worst_case_cost
 
     codes: set[int] = set()

@@ -13,5 +13,5 @@ aircraft, and with a `Handover` that says what it owes to the rest of the day.
     proof.py        what is proved of the whole day
     verdict.py      its violations, and its worst case
     chargers.py     how much stronger the chargers would have to be
-    result.py       what it leaves behind, with summary.py and trace.py
+    result.py       what it leaves behind, with summary.py, trace.py and messages.py
 """

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 from hemsim.days import summary
 from hemsim.days.ground import FlownTurnaround
+from hemsim.days.messages import remarks_of_legs
 from hemsim.days.proof import DayProof
 from hemsim.days.trace import DayTrace, trace_of_day
 from hemsim.model.day import Day
 from hemsim.model.mission import Mission
+from hemsim.simulation.failures import FailureCheck
 from hemsim.simulation.not_checked import CHECKS
+from hemsim.simulation.record import SolverRecord
 from hemsim.simulation.result import Result, Status
 from hemsim.simulation.summary import record_figures, violation_figures
 from hemsim.simulation.violation import Violation
@@ -26,7 +28,7 @@ class DayResult:
     Each of `legs` is an ordinary flight's result, on a clock of its own.
     """
 
-    mission: Mission = field(repr=False)
+    given: Mission = field(repr=False)  # the day before it was flown, which is not public
     strategy: str
     violations: tuple[Violation, ...]
     legs: tuple[Result, ...] = field(repr=False)
@@ -35,10 +37,35 @@ class DayResult:
     proof: DayProof = field(repr=False)
     not_checked_in_study: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
+    @cached_property
+    def mission(self) -> Mission:
+        """The day as it was flown: by the actual aircraft, and with each leg's fuel on board."""
+        flown = tuple(each.mission for each in self.legs)
+        # A strategy that flies another aircraft, such as the turbines alone, may add cautions.
+        known = {text for each in self.given.legs for text in each.cautions}
+        added = (text for each in flown for text in each.cautions if text not in known)
+        cautions = (*self.given.cautions, *dict.fromkeys(added))
+        return flown[0].twin(day=self.day, legs=flown, notes=self.given.notes, cautions=cautions)
+
     @property
     def day(self) -> Day:
-        assert self.mission.day
-        return self.mission.day
+        assert self.given.day
+        return self.given.day
+
+    @cached_property
+    def failures(self) -> tuple[FailureCheck, ...]:
+        """Each failure's check, on the leg where it comes closest to a limit."""
+        return tuple(
+            check
+            for critical in self.summary()["failures"]
+            for check in self.legs[critical["leg"] - 1].failures
+            if check.failure.name == critical["name"]
+        )
+
+    @property
+    def flown_by(self) -> str:
+        """Empty, since no other strategy is tried on a day that breaks a limit."""
+        return ""
 
     @cached_property
     def departure_times(self) -> list[float]:
@@ -66,6 +93,11 @@ class DayResult:
         return self.legs[-1].final_soc
 
     @property
+    def least_initial_soc(self) -> float | None:
+        """The least charge with which the day could start, or None if no charge is enough."""
+        return self.legs[0].least_initial_soc
+
+    @property
     def objective_value(self) -> float:
         """In kg of fuel, MJ, kg of CO2 or money, as `accounting.objective` says."""
         return sum(each.objective_value for each in self.legs)
@@ -73,13 +105,13 @@ class DayResult:
     @property
     def notes(self) -> tuple[str, ...]:
         of_legs = [each.trajectory.notes for each in self.legs]
-        return (*self.mission.notes, *self._by_leg(of_legs), *self.proof.notes)
+        return (*self.mission.notes, *remarks_of_legs(of_legs), *self.proof.notes)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader of the numbers should know, short of a broken limit."""
         of_legs = [each.warnings[len(each.mission.cautions) :] for each in self.legs]
-        return (*self.mission.cautions, *self._by_leg(of_legs), *self.proof.unproved)
+        return (*self.mission.cautions, *remarks_of_legs(of_legs), *self.proof.unproved)
 
     @property
     def not_checked(self) -> tuple[str, ...]:
@@ -105,12 +137,20 @@ class DayResult:
         turnarounds = [summary.turnaround_figures(each) for each in self.turnarounds]
         return figures | {"legs": legs, "turnarounds": turnarounds}
 
-    def _by_leg(self, said: Sequence[Sequence[str]]) -> Iterator[str]:
-        """Yield what each leg has to say, once. Unless all say it, it names its legs."""
-        legs: dict[str, list[int]] = {}
-        for number, texts in enumerate(said, 1):
-            for text in dict.fromkeys(texts):
-                legs.setdefault(text, []).append(number)
-        for text, numbers in legs.items():
-            where = f"Leg{'s' if numbers[1:] else ''} {', '.join(map(str, numbers))}: "
-            yield text if len(numbers) == len(said) else where + text
+
+AnyResult: TypeAlias = Result | DayResult
+
+
+def flights_of(result: AnyResult) -> tuple[Result, ...]:
+    """Return a day's legs, or else the one flight."""
+    return result.legs if isinstance(result, DayResult) else (result,)
+
+
+def solver_record(result: AnyResult) -> SolverRecord | None:
+    """Return the record of all the solves of a flight or a day, or None for a rule."""
+    return result.proof.record if isinstance(result, DayResult) else result.trajectory.record
+
+
+def notes_in_flight(result: AnyResult) -> tuple[str, ...]:
+    """Return the notes that the flying gave rise to, without the loader's."""
+    return result.notes[len(result.mission.notes) :]

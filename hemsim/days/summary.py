@@ -49,14 +49,21 @@ def turnaround_figures(turnaround: FlownTurnaround) -> Figures:
     }
 
 
-def totals_of(legs: Sequence[Figures], turnarounds: Sequence[FlownTurnaround]) -> Figures:
-    """Return the keys of a flight's summary, for the whole day."""
+def combined(legs: Sequence[Figures], turnarounds: Sequence[FlownTurnaround]) -> Figures:
+    """Return the day's totals and extremes, of whichever such figures the legs have."""
     figures = {key: value for key, value in legs[0].items() if key not in _OF_A_LEG}
     for key, combine in _COMBINED.items():
-        values = [each[key] for each in legs]
-        figures[key] = None if None in values else combine(values)
+        if key in figures:
+            values = [each[key] for each in legs]
+            figures[key] = None if None in values else combine(values)
     if figures["fuel_loaded_kg"] is not None:
         figures["fuel_loaded_kg"] += sum(each.fuel_loaded for each in turnarounds)
+    return figures
+
+
+def totals_of(legs: Sequence[Figures], turnarounds: Sequence[FlownTurnaround]) -> Figures:
+    """Return the keys of a flight's summary, for the whole day."""
+    figures = combined(legs, turnarounds)
     on_ground = [each.hottest - ZERO_CELSIUS for each in turnarounds if each.hottest]
     if on_ground:
         figures["max_temperature_C"] = max(figures["max_temperature_C"], *on_ground)

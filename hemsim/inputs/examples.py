@@ -28,10 +28,8 @@ def starter_files() -> dict[str, bytes]:
         if path.suffix in (".yaml", ".csv")
     }
     files[NOTEBOOK] = (root / NOTEBOOK).read_bytes()
-    # The starter and the mission that extends it go on top, where the user will edit them.
-    worst_day = files.pop("missions/worst-day.yaml").replace(b"starter.yaml", b"mission.yaml")
-    return {
-        "mission.yaml": files.pop("missions/starter.yaml"),
-        "worst-day.yaml": worst_day,
-        **files,
-    }
+    # The starter and the missions that extend it go on top, where the user will edit them.
+    on_top = {"mission.yaml": files.pop("missions/starter.yaml")}
+    for name in "worst-day.yaml", "day.yaml":
+        on_top[name] = files.pop(f"missions/{name}").replace(b"starter.yaml", b"mission.yaml")
+    return on_top | files

@@ -16,6 +16,7 @@ from hemsim.inputs.documents.sources import CSV_LIMIT
 from hemsim.inputs.documents.tree import Table
 from hemsim.inputs.loader import Document
 from hemsim.inputs.sections.base import Section
+from hemsim.inputs.sections.day import Airports, LegKeys
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS, Words
 from hemsim.inputs.variants import (
@@ -39,8 +40,11 @@ def resolve(document: Document, copy_tables: bool = True) -> tuple[str, dict[str
         entry = entry_at(path)
         if isinstance(node, list | tuple):
             return [walk(item, (*path, index)) for index, item in enumerate(node)]
+        if node is None and _is_merged_by_a_leg(path):
+            return None
         if isinstance(entry, type):
-            return {name: walk(item, (*path, name)) for name, item in _filled(entry, node).items()}
+            keys = _keys_to_write(entry, node, path)
+            return {str(name): walk(item, (*path, name)) for name, item in keys.items()}
         if entry in (CSV_PATH, CSV_PATHS):
             if not copy_tables:
                 return os.path.normpath(node.path).encode(errors="replace").decode()
@@ -95,6 +99,24 @@ def _copy_name(path: KeyPath) -> str:
         parts.append(keys[-1])
     parts += [str(part + 1) for part in path if isinstance(part, int)]
     return f"input-{'-'.join(parts)}.csv".replace("_", "-")
+
+
+def _is_merged_by_a_leg(path: KeyPath) -> bool:
+    """Return whether this key is, or lies within, a leg's `flight`, `reserves` or `atmosphere`."""
+    return path[:2] == ("day", "legs") and len(path) > 3 and path[3] in LegKeys.merged
+
+
+def _keys_to_write(section: type[Section], node: Any, path: KeyPath) -> dict[str, Any]:
+    """Return a section's keys and values.
+
+    What a leg lays over the mission is written as it was given. A default there would replace the
+    mission's own value, and a null there removes it.
+    """
+    if section is Airports or _is_merged_by_a_leg(path):
+        return dict(node or {})
+    if section is LegKeys:
+        return _filled(section, node) | {key: node[key] for key in LegKeys.merged if key in node}
+    return _filled(section, node)
 
 
 def _filled(section: type[Section], node: Any) -> dict[str, Any]:

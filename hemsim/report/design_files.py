@@ -32,10 +32,10 @@ def save_design(
     files[folder / folders.DESIGN] = json_text(design.summary())
     if formats:
         from hemsim.report.plots.design import design_figure
-        from hemsim.report.plots.flight import flight_figures
+        from hemsim.report.plots.results import result_figures
 
         along = draw({"design": partial(design_figure, design, units)}, formats)
-        drawn = [draw(flight_figures(each.result, units), formats) for each in design.missions]
+        drawn = [draw(result_figures(each.result, units), formats) for each in design.missions]
         places = folder, folder, *(folder / name for name in names[1:])
         for place, plots in zip(places, (along, *drawn), strict=True):
             files |= {place / name: data for name, data in plots.files.items()}

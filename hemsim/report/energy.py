@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hemsim.days.result import AnyResult, flights_of
 from hemsim.model.arrays import Array
 from hemsim.simulation.result import Result
 
@@ -21,7 +22,17 @@ class Balance(NamedTuple):
     uses: dict[str, float]
 
 
-def energy_balance(result: Result) -> Balance:
+def energy_balance(result: AnyResult) -> Balance:
+    """Return the balance of a flight's block, or the sum of those of a day's legs."""
+    whole = Balance({}, {})
+    for flight in flights_of(result):
+        for totals, parts in zip(whole, _balance_of(flight), strict=True):
+            for name, energy in parts.items():
+                totals[name] = totals.get(name, 0.0) + energy
+    return whole
+
+
+def _balance_of(result: Result) -> Balance:
     flight = result.trajectory
     mission, train, steps = flight.mission, flight.mission.powertrain, flight.mission.steps
     log, on_wing = flight.log[: steps.block], steps.on_wing[: steps.block]

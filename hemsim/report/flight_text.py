@@ -1,4 +1,4 @@
-"""What `hemsim simulate` and `hemsim check` print about one flight.
+"""What `hemsim simulate` and `hemsim check` print about one flight, or one day.
 
 Each is a list of labelled lines and a table or two, which the page shows as well, to its own
 precision.
@@ -11,9 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from hemsim.days.messages import violation_messages
+from hemsim.days.result import AnyResult, DayResult, flights_of, solver_record
 from hemsim.errors import quoted
 from hemsim.model.battery import Battery
 from hemsim.planning.branches import charge_to_keep
+from hemsim.report import day_text
 from hemsim.report.labels import measure, measures_for
 from hemsim.report.precision import TERMINAL, Precision
 from hemsim.report.tables import fixed, four_digits, places_for, terminal_table
@@ -46,11 +49,23 @@ def labelled(lines: Iterable[Line]) -> str:
     return "".join(f"{label:<16}{text}\n" for label, text in lines)
 
 
-def flight_text(result: Result, units: Units = SI) -> str:
+def flight_text(result: AnyResult, units: Units = SI) -> str:
     summary = result.summary()
     text = labelled(flight_lines(result, summary, units))
+    if isinstance(result, DayResult):
+        return text + "\n" + _day_tables(result, summary, units)
     header, rows = segment_table(result, summary, units, TERMINAL)
     return text + "\n" + terminal_table(header, rows) if rows else text
+
+
+def _day_tables(result: DayResult, summary: Mapping[str, Any], units: Units) -> str:
+    text = terminal_table(*day_text.leg_table(result, summary, units, TERMINAL))
+    key = day_text.charge_key(result)
+    if key:
+        text += f"{key}\n"
+    if result.turnarounds:
+        text += "\n" + terminal_table(*day_text.turnaround_table(result, summary, TERMINAL))
+    return text
 
 
 def segment_table(
@@ -84,7 +99,7 @@ def _distance(figures: Mapping[str, Any], units: Units) -> float:
     return float(figures["distance_km"] * (1e3 / units.distance.size))
 
 
-def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> Iterator[Line]:
+def flight_lines(result: AnyResult, summary: Mapping[str, Any], units: Units) -> Iterator[Line]:
     mission, places = result.mission, places_for(result.fuel_kg)
     train, accounting = mission.powertrain, mission.accounting
     yield "Mission", summary["mission"]
@@ -102,6 +117,7 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
     if result.final_soc is not None:
         used = battery_energy(result, summary["battery_energy_MJ"], TERMINAL)
         yield "Battery", f"{used} used, ending at {result.final_soc:.1%} charge"
+    yield from charge_lines(result, summary, TERMINAL)
     yield from cell_lines(result, summary, TERMINAL)
     for each in measures_for([mission]):
         if each.figure != "fuel_kg" and (total := summary[each.figure]) is not None:
@@ -112,15 +128,32 @@ def flight_lines(result: Result, summary: Mapping[str, Any], units: Units) -> It
     yield from load_lines(result, summary, TERMINAL)
     yield from plan_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
-    for violation in result.own_violations:
-        yield "Broken limit", violation.message
+    for message in violation_messages(result.own_violations):
+        yield "Broken limit", message
     yield from worst_case_lines(result, summary)
 
 
-def plan_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
+def charge_lines(
+    result: AnyResult, summary: Mapping[str, Any], precision: Precision
+) -> Iterator[Line]:
+    """Yield the least charge with which it could depart, and what a day's chargers give."""
+    least = summary["least_initial_soc"]
+    if least is not None:
+        what = "to start the day" if isinstance(result, DayResult) else "to depart"
+        yield "Least charge", f"{least:.1%} is needed {what}"
+    elif result.final_soc is not None and result.violations:
+        yield "Least charge", "no charge at departure is enough"
+    if isinstance(result, DayResult):
+        yield from day_text.charging_lines(result, summary, precision)
+
+
+def plan_lines(
+    result: AnyResult, summary: Mapping[str, Any], precision: Precision
+) -> Iterator[Line]:
     """Yield the lines on any turbine starts, and on a planner's first plan, work and proof."""
     train = result.mission.powertrain
-    if train.turbine and result.trajectory.running[: summary["steps"]].min() < train.count:
+    blocks = (each.trajectory.running[: each.mission.steps.block] for each in flights_of(result))
+    if train.turbine and any(running.min() < train.count for running in blocks):
         yield "Turbine starts", str(summary["turbine_starts"])
     if summary.get("predicted_fuel_kg") is not None and train.hybrid:
         predicted = precision.fixed(summary["predicted_fuel_kg"], places_for(result.fuel_kg))
@@ -130,9 +163,9 @@ def plan_lines(result: Result, summary: Mapping[str, Any], precision: Precision)
         yield from _proof_lines(summary)
 
 
-def _solver_text(result: Result) -> str:
+def _solver_text(result: AnyResult) -> str:
     """Return how much the solver worked, and how many of its plans it proved."""
-    record = result.trajectory.record
+    record = solver_record(result)
     assert record
     work = (
         f"{record.solves} solves, {record.iterations} iterations, "
@@ -159,13 +192,15 @@ def _proof_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
         yield "Proof", PROOFS[proof]
 
 
-def is_local(result: Result) -> bool:
+def is_local(result: AnyResult) -> bool:
     """Whether it is `ok`, with a power split that is proved best only among those near it."""
-    record, splits = result.trajectory.record, result.mission.powertrain.hybrid
+    record, splits = solver_record(result), result.mission.powertrain.hybrid
     return bool(record and splits and record.proof == "local" and result.status == "ok")
 
 
-def cell_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
+def cell_lines(
+    result: AnyResult, summary: Mapping[str, Any], precision: Precision
+) -> Iterator[Line]:
     """What the block asks of the cells, where the mission models or limits them, and its wear."""
     battery = result.mission.powertrain.battery
     if battery and has_real_cells(battery):
@@ -178,7 +213,7 @@ def cell_lines(result: Result, summary: Mapping[str, Any], precision: Precision)
     wear = []
     if summary["wear_cost"]:
         cost = precision.amount(summary["wear_cost"], summary["currency"] or "")
-        wear.append(f"{cost.strip()} a flight")
+        wear.append(f"{cost.strip()} a {'day' if isinstance(result, DayResult) else 'flight'}")
     if flights := summary["flights_per_pack"]:
         wear.append(f"a pack lasts {four_digits(round(flights))} flights")
     if wear:
@@ -191,7 +226,7 @@ def has_real_cells(battery: Battery) -> bool:
     return bool(limited or battery.thermal or not battery.is_constant)
 
 
-def battery_energy_used(result: Result, megajoules: float) -> float:
+def battery_energy_used(result: AnyResult, megajoules: float) -> float:
     """Return an energy from the batteries in MJ, or 0 if it is only what a solver leaves over."""
     battery = result.mission.powertrain.battery
     if battery and abs(megajoules) * 1e6 < _LEFT_OVER * battery.capacity:
@@ -199,34 +234,45 @@ def battery_energy_used(result: Result, megajoules: float) -> float:
     return megajoules
 
 
-def battery_energy(result: Result, megajoules: float, precision: Precision) -> str:
+def battery_energy(result: AnyResult, megajoules: float, precision: Precision) -> str:
     """Write an energy from the batteries, with its unit."""
     return precision.amount(battery_energy_used(result, megajoules), "MJ")
 
 
-def extent(summary: Mapping[str, Any], result: Result, units: Units, precision: Precision) -> Line:
+def extent(
+    summary: Mapping[str, Any], result: AnyResult, units: Units, precision: Precision
+) -> Line:
     """Return the line that gives the block's duration, steps and distance."""
+    if isinstance(result, DayResult):
+        return "Day", day_text.day_extent(summary, units, precision)
     label = "Block" if result.mission.reserves.flight else "Flight"
     duration = precision.significant(summary["duration_s"], 6)
     distance = precision.fixed(_distance(summary, units), 1)
     return label, f"{duration} s in {summary['steps']} steps, {distance} {units.distance.unit}"
 
 
-def load_lines(result: Result, summary: Mapping[str, Any], precision: Precision) -> Iterator[Line]:
+def load_lines(
+    result: AnyResult, summary: Mapping[str, Any], precision: Precision
+) -> Iterator[Line]:
     """Yield the lines on what any reserves use, and on an automatic load of fuel."""
     mission, train = result.mission, result.mission.powertrain
-    if mission.reserves.flight:
+    flights = flights_of(result)
+    if any(each.mission.reserves.flight for each in flights):
         parts = []
         if train.turbine:
             parts.append(f"{precision.amount(summary['reserve_fuel_kg'], 'kg')} of fuel")
         if train.battery:
             energy = battery_energy(result, summary["reserve_energy_MJ"], precision)
             parts.append(f"{energy} from the batteries")
-        yield "Reserves", " and ".join(parts)
+        text = " and ".join(parts)
+        yield "Reserves", f"at most {text}, after any one leg" if len(flights) > 1 else text
     if mission.aircraft.auto_fuel:
         loaded = precision.amount(summary["fuel_loaded_kg"], "kg")
         mass = precision.significant(summary["takeoff_mass_kg"], 6)
-        yield "Fuel loaded", f"{loaded}, for a take-off mass of {mass} kg"
+        if len(flights) > 1:
+            yield "Fuel loaded", f"{loaded} in all, for a take-off mass of at most {mass} kg"
+        else:
+            yield "Fuel loaded", f"{loaded}, for a take-off mass of {mass} kg"
 
 
 def margin_value(margin: Mapping[str, Any]) -> float:
@@ -242,8 +288,12 @@ def margin_amount(margin: Mapping[str, Any] | None, precision: Precision) -> str
 
 
 def margin_moment(margin: Mapping[str, Any]) -> str:
-    when = "" if margin["time_s"] is None else f"{margin['time_s'] / 60:.1f} min"
-    return ", ".join(filter(None, (margin["segment"], when)))
+    """Return where a margin is least. In a day that is on a leg, at a time on the day's clock."""
+    time, leg = margin["time_s"], margin.get("leg")
+    when = ""
+    if time is not None:
+        when = f"{day_text.clock(time)} h" if leg else f"{time / 60:.1f} min"
+    return ", ".join(filter(None, (leg and f"leg {leg}", margin["segment"], when)))
 
 
 def _named_margin(margin: Mapping[str, Any], precision: Precision) -> str:
@@ -274,16 +324,16 @@ def failure_lines(summary: Mapping[str, Any]) -> Iterator[Line]:
         yield "Failure", f"{name} {verdict}{worst}"
 
 
-def worst_case_lines(result: Result, summary: Mapping[str, Any]) -> Iterator[Line]:
+def worst_case_lines(result: AnyResult, summary: Mapping[str, Any]) -> Iterator[Line]:
     """Yield the worst case's verdict with its tightest margin, and each limit that it breaks."""
-    if result.worst_case is None:
+    if summary["worst_case"] is None:
         return
     yield "Worst case", worst_case_verdict(result, summary, TERMINAL)
-    for violation in result.worst_case.violations:
-        yield "Worst case", violation.message
+    for message in violation_messages(each for each in result.violations if each.worst_case):
+        yield "Worst case", message
 
 
-def worst_case_verdict(result: Result, summary: Mapping[str, Any], precision: Precision) -> str:
+def worst_case_verdict(result: AnyResult, summary: Mapping[str, Any], precision: Precision) -> str:
     """Return whether the worst case can be flown, and its tightest margin."""
     figures = summary["worst_case"]
     text = "can be flown" if figures["status"] == "ok" else "cannot be flown"
@@ -294,6 +344,8 @@ def worst_case_verdict(result: Result, summary: Mapping[str, Any], precision: Pr
     text += f"; tightest margin: {_named_margin(margin, precision)}"
     if margin_place(margin):
         text += f" {margin_place(margin)}"
+    elif margin.get("leg"):
+        text += f" on {margin_moment(margin)}"
     elif margin["time_s"] is not None:
         text += f" at {margin_moment(margin)}"
     # A plan spends the battery to save fuel, so this margin is not what any flight has left.
@@ -308,31 +360,34 @@ def not_checked_lines(names: Sequence[str]) -> Iterator[Line]:
 
 
 def check_text(
-    result: Result,
-    reference: Result | None,
+    result: AnyResult,
+    reference: AnyResult | None,
     resolved: str,
     actual: str = "",
     cost: WorstCaseCost | None = None,
 ) -> str:
     """Return what `check` prints. `actual` says how the real flight differs from the plan."""
+    if isinstance(result, DayResult):
+        resolved += "\n" + _day_tables(result, result.summary(), SI)
     return resolved + "\n" + labelled(_check_lines(result, reference, actual, cost))
 
 
 def _check_lines(
-    result: Result, reference: Result | None, actual: str, cost: WorstCaseCost | None
+    result: AnyResult, reference: AnyResult | None, actual: str, cost: WorstCaseCost | None
 ) -> Iterator[Line]:
     mission, summary = result.mission, result.summary()
     if actual:
         yield "Actual", actual
     yield extent(summary, result, SI, TERMINAL)
-    if mass := mission.aircraft.takeoff_mass:
-        parts = (*mission.aircraft.masses, ("fuel", mission.aircraft.fuel_mass))
-        listed = ", ".join(f"{name} {each:.5g}" for name, each in parts if each)
-        yield "Take-off mass", f"{mass:.6g} kg" + f": {listed}" * bool(mission.aircraft.masses)
+    heaviest = heaviest_flight(result)
+    if heaviest.mission.aircraft.takeoff_mass:
+        yield "Take-off mass", _on_leg(result, heaviest) + _takeoff_mass(heaviest)
     yield from _battery(result)
+    yield from charge_lines(result, summary, TERMINAL)
     yield from cell_lines(result, summary, TERMINAL)
-    yield "Peak demand", _peak(result)
-    yield from _propeller(result)
+    hardest = max(flights_of(result), key=lambda each: each.trajectory.log["shaft"][:-1].max())
+    yield "Peak demand", _on_leg(result, hardest) + _peak(hardest)
+    yield from _propeller(flights_of(result))
     yield from load_lines(result, summary, TERMINAL)
     yield from failure_lines(summary)
     yield from worst_case_lines(result, summary)
@@ -340,7 +395,7 @@ def _check_lines(
         yield "Its cost", cost_text(cost, TERMINAL)
     yield from (("Note", note) for note in result.notes)
     yield from (("Warning", warning) for warning in result.warnings)
-    yield from (("Broken limit", each.message) for each in result.own_violations)
+    yield from (("Broken limit", each) for each in violation_messages(result.own_violations))
     if reference:
         why = "".join(f" {each.message}" for each in reference.violations[:1])
         yield "Reference", f"It {_verdict(reference)}.{why}"
@@ -355,9 +410,32 @@ def _check_lines(
     yield "Verdict", verdict
 
 
-def _battery(result: Result) -> Iterator[Line]:
+def heaviest_flight(result: AnyResult) -> Result:
+    """Return the leg of a day with the greatest take-off mass, or else the one flight."""
+    return max(flights_of(result), key=lambda each: each.mission.aircraft.takeoff_mass)
+
+
+def _on_leg(result: AnyResult, flight: Result) -> str:
+    """Return the words that open a line about one leg of a day, and nothing for a flight."""
+    return f"on leg {result.legs.index(flight) + 1}, " if isinstance(result, DayResult) else ""
+
+
+def _takeoff_mass(result: Result) -> str:
+    aircraft = result.mission.aircraft
+    text = f"{aircraft.takeoff_mass:.6g} kg"
+    if not aircraft.masses:
+        return text
+    parts = (*aircraft.masses, ("fuel", aircraft.fuel_mass))
+    return f"{text}: " + ", ".join(f"{name} {each:.5g}" for name, each in parts if each)
+
+
+def _battery(result: AnyResult) -> Iterator[Line]:
     mission, battery = result.mission, result.mission.powertrain.battery
     if battery is None:
+        return
+    if isinstance(result, DayResult):
+        start = f"the day starts at {battery.initial_soc:.1%} charge"
+        yield "Battery", f"{battery.capacity / 1e6:.6g} MJ per system; {start}"
         return
     kept = charge_to_keep(mission, States.of(result.trajectory.log))
     available = max(battery.initial_energy - kept, 0.0)
@@ -389,10 +467,10 @@ def _peak(result: Result) -> str:
     return text
 
 
-def _propeller(result: Result) -> Iterator[Line]:
-    efficiency = result.trace.fan_efficiency
-    if result.mission.powertrain.fan.propeller and np.isfinite(efficiency).any():
-        error = demand_fit_error(result.trajectory)
+def _propeller(flights: Sequence[Result]) -> Iterator[Line]:
+    efficiency = np.concatenate([each.trace.fan_efficiency for each in flights])
+    if flights[0].mission.powertrain.fan.propeller and np.isfinite(efficiency).any():
+        error = max(demand_fit_error(each.trajectory) for each in flights)
         yield (
             "Propeller",
             f"its efficiency runs from {np.nanmin(efficiency):.3f} to {np.nanmax(efficiency):.3f}; "
@@ -400,7 +478,7 @@ def _propeller(result: Result) -> Iterator[Line]:
         )
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: AnyResult) -> str:
     if result.violations:
         other = f" with {result.strategy}, but {result.flown_by} flies it"
         if only_worst_case_fails(result):
@@ -409,5 +487,6 @@ def _verdict(result: Result) -> str:
         return "cannot be flown" + other * bool(result.flown_by)
     if result.mission.powertrain.turbine:
         return f"can be flown, on {format_amount(result.fuel_kg, 'kg')} of fuel"
-    energy = format_amount(result.trajectory.block_energy / 1e6, "MJ")
+    drawn = sum(each.trajectory.block_energy for each in flights_of(result))
+    energy = format_amount(drawn / 1e6, "MJ")
     return f"can be flown, on {energy} from the batteries"

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+from hemsim.days.result import AnyResult
 from hemsim.errors import InputError
 from hemsim.files import csv_text, json_text, safe_name
 from hemsim.inputs.loader import Document
@@ -32,7 +33,6 @@ from hemsim.report.page import PAGE
 from hemsim.report.page.layout import draw
 from hemsim.report.sweep_text import Swept
 from hemsim.report.units import SI, Units
-from hemsim.simulation.result import Result
 from hemsim.simulation.trace import Trace, trace_of
 from hemsim.studies.comparison import Compared, by_mission
 from hemsim.studies.sweeps.job import Job
@@ -54,7 +54,7 @@ def trace_csv(trace: Trace) -> str:
 
 def flight_files(
     folder: Path,
-    result: Result,
+    result: AnyResult,
     document: Document,
     formats: Sequence[str],
     units: Units = SI,
@@ -75,9 +75,9 @@ def flight_files(
             files[name] = trace_csv(trace_of(check.critical.trajectory))
     if formats:
         from hemsim.report.page.flight import flight_page
-        from hemsim.report.plots.flight import flight_figures
+        from hemsim.report.plots.results import result_figures
 
-        plots, pictures = draw(flight_figures(result, units), formats)
+        plots, pictures = draw(result_figures(result, units), formats)
         files |= {
             **plots,
             PAGE: flight_page(result, against, document, pictures, units).file(command),

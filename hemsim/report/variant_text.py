@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hemsim.days.result import AnyResult
 from hemsim.errors import KeyPath, dotted, quoted
 from hemsim.inputs.documents.compose import ACTUAL
 from hemsim.inputs.documents.tree import Table
@@ -15,7 +16,6 @@ from hemsim.model.variants import clearance_of
 from hemsim.report.labels import objective_of
 from hemsim.report.precision import Precision
 from hemsim.report.tables import places_for, signed
-from hemsim.simulation.result import Result
 from hemsim.simulation.violation import segment_at
 from hemsim.studies.comparison import share_saved
 from hemsim.studies.worst_case_cost import WorstCaseCost
@@ -26,26 +26,29 @@ _MOST_KEYS = 8
 _NOTABLE_LOAD = 0.005
 
 
-def only_worst_case_fails(result: Result) -> bool:
+def only_worst_case_fails(result: AnyResult) -> bool:
     """Return whether a flight keeps every limit, and is infeasible only by its worst case."""
     return bool(result.violations) and not result.own_violations
 
 
-def infeasible_mark(result: Result) -> str:
+def infeasible_mark(result: AnyResult) -> str:
     """Return the words that follow the name of an infeasible run, and nothing for any other."""
     if only_worst_case_fails(result):
         return " (worst case infeasible)"
     return " (infeasible)" if result.violations else ""
 
 
-def status_text(result: Result) -> str:
+def status_text(result: AnyResult) -> str:
     """Return a run's status, which says so if the flight itself is not at fault."""
     return "infeasible, in the worst case" if only_worst_case_fails(result) else result.status
 
 
 def margin_place(margin: Mapping[str, Any]) -> str:
     """Return the failure in whose branch a worst case's margin is least, or else nothing."""
-    return f"after the failure {quoted(margin['failure'])}" if margin["failure"] else ""
+    if not margin["failure"]:
+        return ""
+    place = f"after the failure {quoted(margin['failure'])}"
+    return f"{place} on leg {margin['leg']}" if "leg" in margin else place
 
 
 def cost_text(cost: WorstCaseCost, precision: Precision) -> str:
@@ -70,7 +73,7 @@ def cost_text(cost: WorstCaseCost, precision: Precision) -> str:
     )
 
     if kept.mission.aircraft.auto_fuel:
-        more = kept.mission.aircraft.fuel_mass - without.mission.aircraft.fuel_mass
+        more = kept.summary()["fuel_loaded_kg"] - without.summary()["fuel_loaded_kg"]
         if abs(more) >= _NOTABLE_LOAD:
             amount = precision.amount(abs(more), "kg")
             text += f" It loads {amount} {'more' if more > 0 else 'less'} fuel."
@@ -87,6 +90,10 @@ def actual_text(document: Document, mission: Mission) -> str:
         listed += f" and {len(keys) - _MOST_KEYS} more"
     text = f"The figures are of the actual flight, which differs from the plan in {listed}."
 
+    if mission.day:
+        if any(map(clearance_of, mission.legs)):
+            text += " A strategy is told of each leg's new flight only on that leg."
+        return text
     clearance = clearance_of(mission)
     if clearance is None:
         return text

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hemsim.days.flying import simulate
+from hemsim.days.result import AnyResult
 from hemsim.errors import InputError, quoted
 from hemsim.model.mission import Mission
-from hemsim.simulation.loop import Progress, simulate
-from hemsim.simulation.result import Result
+from hemsim.simulation.loop import Progress
 from hemsim.strategies import HINDSIGHT, REFERENCE, default_strategy, known_name, own
 from hemsim.strategies.protocol import Strategy
 
@@ -20,10 +21,10 @@ DEFAULT_STRATEGIES = ("cdcs", "constant-mass", "admm")
 class Compared:
     """`saving_percent` is in the mission's objective, and None where either run is infeasible."""
 
-    result: Result
+    result: AnyResult
     baseline: str
     saving_percent: float | None
-    baseline_result: Result | None = field(default=None, repr=False, compare=False)
+    baseline_result: AnyResult | None = field(default=None, repr=False, compare=False)
     regret: float | None = None  # its objective less that of hindsight, if that was flown too
 
     @property
@@ -46,20 +47,20 @@ class Compared:
         }
 
 
-def cannot_fly(result: Result) -> str:
+def cannot_fly(result: AnyResult) -> str:
     """Return why an infeasible run does not count, in words that open with its strategy."""
     what = "cannot fly it" if result.own_violations else "keeps its limits only in this flight"
     return f"{result.strategy} {what}. {result.violations[0].message}"
 
 
 def by_mission(rows: Iterable[Compared]) -> list[list[Compared]]:
-    groups: dict[Result | None, list[Compared]] = {}
+    groups: dict[AnyResult | None, list[Compared]] = {}
     for row in rows:
         groups.setdefault(row.baseline_result, []).append(row)
     return list(groups.values())
 
 
-def runs_of(rows: Sequence[Compared]) -> list[Result]:
+def runs_of(rows: Sequence[Compared]) -> list[AnyResult]:
     """Those of one mission, after their baseline if it was flown unlisted."""
     results, baseline = [row.result for row in rows], rows[0].baseline_result
     return results if baseline is None or baseline in results else [baseline, *results]
@@ -88,7 +89,7 @@ def usual_baseline(mission: Mission) -> str:
 
 
 def beside_baseline(
-    result: Result, mission: Mission, progress: Progress | None = None
+    result: AnyResult, mission: Mission, progress: Progress | None = None
 ) -> Compared | None:
     """Flies the usual baseline of `mission`, unless it could only repeat this flight."""
     name = usual_baseline(mission)
@@ -98,7 +99,7 @@ def beside_baseline(
     return Compared(result, name, saving_percent(result, base), base)
 
 
-def saving_percent(result: Result, baseline: Result) -> float | None:
+def saving_percent(result: AnyResult, baseline: AnyResult) -> float | None:
     if result.violations or baseline.violations:
         return None
     return share_saved(result.objective_value, baseline.objective_value)
@@ -109,7 +110,7 @@ def has_regret(strategy: str) -> bool:
     return strategy not in (HINDSIGHT, REFERENCE)
 
 
-def regret(result: Result, hindsight: Result) -> float | None:
+def regret(result: AnyResult, hindsight: AnyResult) -> float | None:
     """Return a run's objective less that of hindsight, or None unless both kept every limit."""
     if result.violations or hindsight.violations or not has_regret(result.strategy):
         return None
@@ -173,7 +174,7 @@ def _may_be_called(strategy: str | Strategy, name: str) -> bool:
     return getattr(strategy, "name", None) == name
 
 
-def _check_names(chosen: Sequence[str | Strategy], results: Sequence[Result]) -> None:
+def _check_names(chosen: Sequence[str | Strategy], results: Sequence[AnyResult]) -> None:
     """Raise `InputError` if a class that was named would share its row's name with another."""
     names = [each.strategy for each in results]
     for strategy, name in zip(chosen, names, strict=True):

@@ -60,7 +60,9 @@ def test_the_reference_is_flown_again_only_if_it_has_changed(monkeypatch, key, f
     monkeypatch.setattr(
         job,
         "simulate",
-        lambda mission, strategy: names.append(strategy) or hemsim.simulate(mission, strategy),
+        lambda mission, strategy, settle: (
+            names.append(strategy) or hemsim.simulate(mission, strategy)
+        ),
     )
     rows = hemsim.sweep(STARTER, {key: "400 kg:500 kg:3"}, jobs=1)
     assert names.count("reference") == flights

@@ -1,9 +1,11 @@
-"""The page of one flight, and that of several strategies compared."""
+"""The page of one flight or day, and that of several strategies compared."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from hemsim.days.messages import violation_messages
+from hemsim.days.result import AnyResult, DayResult
 from hemsim.errors import quoted
 from hemsim.inputs.documents.compose import ACTUAL
 from hemsim.inputs.loader import Document
@@ -14,6 +16,7 @@ from hemsim.report.flight_text import (
     battery_energy,
     battery_energy_used,
     cell_lines,
+    charge_lines,
     extent,
     is_local,
     load_lines,
@@ -36,9 +39,8 @@ from hemsim.report.page.layout import (
 from hemsim.report.page.sections import Summary
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import four_digits, signed
-from hemsim.report.units import Units
+from hemsim.report.units import SI, Units
 from hemsim.report.variant_text import actual_text, only_worst_case_fails
-from hemsim.simulation.result import Result
 from hemsim.strategies import HINDSIGHT, REFERENCE
 from hemsim.studies.comparison import (
     Compared,
@@ -59,7 +61,7 @@ _LOCAL = f"Its power split has a proof that is {PROOFS['local']}."
 
 
 def flight_page(
-    result: Result,
+    result: AnyResult,
     against: Compared | None,
     document: Document,
     pictures: Sequence[Picture],
@@ -90,8 +92,13 @@ def _actual(document: Document) -> list[str]:
     return [text] if text else []
 
 
-def telling_plot(result: Result) -> str:
-    """Return the plot of the first broken limit, or else of any floors, or else of the powers."""
+def telling_plot(result: AnyResult) -> str:
+    """Return the plot of the first broken limit, or else of any floors, or else of the powers.
+
+    A day is told by its charge.
+    """
+    if isinstance(result, DayResult):
+        return "soc"
     broken = result.own_violations
     if broken and not broken[0].failure:
         return plots_marking(broken[0].limit)[0]
@@ -100,22 +107,24 @@ def telling_plot(result: Result) -> str:
 
 
 def flight_details(
-    result: Result, against: Compared | None, units: Units, cost: WorstCaseCost | None = None
+    result: AnyResult, against: Compared | None, units: Units, cost: WorstCaseCost | None = None
 ) -> list[Section]:
     """The tables of one flight. Its masses stand beside those of a reference aircraft."""
     summary = result.summary()
     other = against.baseline_result if against and against.baseline == REFERENCE else None
     facts = [
         extent(summary, result, units, PAGE),
+        *charge_lines(result, summary, PAGE),
         *cell_lines(result, summary, PAGE),
         *load_lines(result, summary, PAGE),
         *plan_lines(result, summary, PAGE),
     ]
     return [
+        *sections.legs(result, summary, units),
         sections.limits(result, summary),
         sections.failures(result, summary),
         sections.worst_case(result, summary, cost),
-        Section("The flight", [Facts(facts)]),
+        Section(f"The {_kind(result)}", [Facts(facts)]),
         sections.powertrain(result),
         sections.masses([result, other] if other else [result]),
         sections.segments(result, summary, units),
@@ -123,18 +132,23 @@ def flight_details(
     ]
 
 
-def warnings_beside(result: Result, against: Compared | None) -> Iterator[str]:
+def _kind(result: AnyResult) -> str:
+    return "day" if isinstance(result, DayResult) else "flight"
+
+
+def warnings_beside(result: AnyResult, against: Compared | None) -> Iterator[str]:
     """Those of a flight, and of the baseline that its saving rests on."""
     base = against.baseline_result if against else None
     return warnings_of([result, base] if base else [result], result)
 
 
-def flight_glance(result: Result) -> Page:
+def flight_glance(result: AnyResult) -> Page:
     """What a notebook shows."""
     summary = result.summary()
     parts = [
         Section("", [verdict(result, summary, None)]),
         sections.not_checked(result.not_checked),
+        *sections.legs(result, summary, SI),
         sections.limits(result, summary),
         sections.failures(result, summary),
         sections.worst_case(result, summary),
@@ -143,13 +157,13 @@ def flight_glance(result: Result) -> Page:
     return Page(result.mission.name, describe(result), parts)
 
 
-def describe(result: Result) -> str:
+def describe(result: AnyResult) -> str:
     train = result.mission.powertrain
     kind = train.topology + " hybrid" * train.hybrid
     return f"{train.count} {kind} system{'s' * (train.count > 1)}, flown by {result.strategy}"
 
 
-def warnings_of(results: Sequence[Result], main: Result | None = None) -> Iterator[str]:
+def warnings_of(results: Sequence[AnyResult], main: AnyResult | None = None) -> Iterator[str]:
     """Each with the runs that have it, unless all do, or the main one does."""
     for text in dict.fromkeys(text for each in results for text in each.warnings):
         whose = [each for each in results if text in each.warnings]
@@ -157,17 +171,18 @@ def warnings_of(results: Sequence[Result], main: Result | None = None) -> Iterat
         yield text if plain else f"({', '.join(each.strategy for each in whose)}) {text}"
 
 
-def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdict:
+def verdict(result: AnyResult, summary: Summary, against: Compared | None) -> Verdict:
     """A flight that breaks a limit shows no totals, since it has not done the mission."""
     if result.violations:
-        messages = [each.message for each in result.violations]
+        messages = violation_messages(result.violations)
         other = f", but {result.flown_by} flies it" * bool(result.flown_by)
+        itself = f"The {_kind(result)} itself keeps its limits"
         if only_worst_case_fails(result):
             headline = f"Its worst case cannot be flown with {result.strategy}{other}."
-            return Verdict("bad", headline, [*messages, "The flight itself keeps its limits."])
+            return Verdict("bad", headline, [*messages, f"{itself}."])
         said = "The figures below are of the attempt, and are not those of a whole mission."
         if all(each.failure for each in result.own_violations):
-            said = "The flight itself keeps its limits, but a failure does not."
+            said = f"{itself}, but a failure does not."
         return Verdict(
             "bad", f"It cannot be flown with {result.strategy}{other}.", [*messages, said]
         )
@@ -182,7 +197,7 @@ def verdict(result: Result, summary: Summary, against: Compared | None) -> Verdi
     for failure in summary["failures"]:
         if failure["status"] == "not_checked":
             sentences.append(f"The failure {quoted(failure['name'])} was not checked in full.")
-    if result.worst_case:
+    if summary["worst_case"]:
         sentences.append(f"Its worst case {worst_case_verdict(result, summary, PAGE)}.")
     if result.strategy == HINDSIGHT:
         sentences.append(_FORESEES)
@@ -200,7 +215,7 @@ def saving(percent: float, word: str, baseline: str) -> str:
     return f"{verbs.get(word, f'uses {change} {word}')} than {baseline}"
 
 
-def tiles(result: Result, summary: Summary, against: Compared | None) -> list[Tile]:
+def tiles(result: AnyResult, summary: Summary, against: Compared | None) -> list[Tile]:
     base = against and against.saving_percent is not None and against.baseline_result
     theirs, found = base.summary() if base else {}, []
     for each in measures_for([result.mission]):
@@ -216,7 +231,8 @@ def tiles(result: Result, summary: Summary, against: Compared | None) -> list[Ti
         joules = 1e6 * battery_energy_used(result, summary["battery_energy_MJ"])
         found.append(Tile(kilowatt_hours(joules, PAGE), f"From all batteries ({used})"))
     if summary["takeoff_mass_kg"]:
-        found.append(Tile(PAGE.amount(summary["takeoff_mass_kg"], "kg"), "Take-off mass"))
+        label = "Heaviest take-off" if isinstance(result, DayResult) else "Take-off mass"
+        found.append(Tile(PAGE.amount(summary["takeoff_mass_kg"], "kg"), label))
     return found
 
 
@@ -260,7 +276,7 @@ def _comparison_lead(
     ]
 
 
-def _shown_run(rows: Sequence[Compared]) -> Result:
+def _shown_run(rows: Sequence[Compared]) -> AnyResult:
     """The best, or else the last that is of the mission's own aircraft."""
     own = [row for row in rows if row.result.strategy != REFERENCE]
     return (best_of(rows) or (own or rows)[-1]).result
@@ -297,14 +313,15 @@ def _comparison_verdict(rows: Sequence[Compared]) -> Verdict:
     said = []
     if any(row.result is not base for row in rivals) or (rivals and result is base):
         said.append(f"No other strategy here does better in {word}, to the solver's tolerance.")
-    if result.worst_case:
-        said.append(f"The worst case {worst_case_verdict(result, result.summary(), PAGE)}.")
+    summary = result.summary()
+    if summary["worst_case"]:
+        said.append(f"The worst case {worst_case_verdict(result, summary, PAGE)}.")
     if result.status == "not_converged":
         said.append("Its plan is not proved: see the warnings.")
     said += [_LOCAL] * is_local(result)
     if any(each.strategy == HINDSIGHT for each in runs_of(rows)):
         said.append(_FORESEES)
-    figures = tiles(result, result.summary(), best if differs else None)
+    figures = tiles(result, summary, best if differs else None)
     return Verdict(TONES[result.status], f"{headline}.", said + failures, figures)
 
 
@@ -320,6 +337,7 @@ def _details(
 ) -> Iterator[Section]:
     results, shown = runs_of(rows), _shown_run(rows)
     summaries = {each: each.summary() for each in results}
+    yield from sections.legs(shown, summaries[shown], units, f", with {shown.strategy}")
     yield sections.limits_side_by_side(summaries)
     yield sections.failures(shown, summaries[shown], f"Failures, with {shown.strategy}")
     cost, heading = worst_case_cost(shown), f"The worst case, with {shown.strategy}"

@@ -40,8 +40,9 @@ _CAPTIONS = {
     "could be used.",
     "battery": "What is asked of the cells, against their limits.",
     "fuel": "The fuel that the whole aircraft has used.",
-    "strategies": "How each strategy uses the battery, and where in the block it gains or loses.",
-    "differences": "The differences at the end of the block. Further left is better.",
+    "strategies": "How each strategy uses the battery, and where it gains or loses.",
+    "differences": "The differences over the block, or over all the legs of a day. Further left is "
+    "better.",
     "design": "The result along each key, with the others held at the design's values. Grey is "
     "where a limit is broken, and the first to break on each side is named above it.",
     "payload-range": "The longest block that leaves the reserves. Each mark names its limit.",
@@ -189,10 +190,11 @@ def draw(figures: Figures, formats: Sequence[str]) -> Drawn:
         figure = {name: make()}
         files = render(figure, formats)
         drawn.files.update(files)
+        caption = str(figure[name].get_label()) or _CAPTIONS[name]
         png, svg = files.get(f"{name}.png"), files.get(f"{name}.svg")
         if not png and svg and len(svg) <= _LARGEST_SVG:
-            drawn.pictures.append(Picture(name, _CAPTIONS[name], "image/svg+xml", svg))
+            drawn.pictures.append(Picture(name, caption, "image/svg+xml", svg))
         else:
             png = png or render(figure, ["png"])[f"{name}.png"]
-            drawn.pictures.append(Picture(name, _CAPTIONS[name], "image/png", png))
+            drawn.pictures.append(Picture(name, caption, "image/png", png))
     return drawn

@@ -6,13 +6,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from hemsim.days.result import AnyResult, DayResult, flights_of
 from hemsim.inputs.loader import Document
 from hemsim.inputs.resolved import resolve
 from hemsim.model.battery import Battery
 from hemsim.model.mission import Mission
+from hemsim.report import day_text
 from hemsim.report.energy import energy_balance
 from hemsim.report.flight_text import (
     failure_table,
+    heaviest_flight,
     margin_amount,
     margin_moment,
     margin_value,
@@ -27,7 +30,6 @@ from hemsim.report.units import Units
 from hemsim.report.variant_text import cost_text, infeasible_mark, margin_place
 from hemsim.simulation.constraints import LIMITS
 from hemsim.simulation.not_checked import CHECKS
-from hemsim.simulation.result import Result
 from hemsim.studies.worst_case_cost import WorstCaseCost
 from hemsim.wording import in_words
 
@@ -45,6 +47,7 @@ _FAILURES = (
     "flight's. Powers and energies are per working system. A plan keeps just the charge that a "
     "failure needs, so an energy margin of 0 is expected. Trim and field length are not modelled."
 )
+_LEGS = "Each starts at these hours and minutes into the day. Figures are for the whole aircraft."
 _WORST_CASE = (
     "These are the margins of the worst case on the planned flight, with its reserves and "
     "failures, and not those of the flight above."
@@ -93,7 +96,7 @@ def lead_picture(pictures: Sequence[Picture], name: str) -> tuple[Section, Secti
     return Section("", ordered[:1]), Section("More plots", others)
 
 
-def limits(result: Result, summary: Summary) -> Section:
+def limits(result: AnyResult, summary: Summary) -> Section:
     margins = summary["margins"]
     shares = [None if each["share"] is None else 100 * each["share"] for each in margins.values()]
     rows = [
@@ -111,11 +114,12 @@ def limits(result: Result, summary: Summary) -> Section:
     table = Table(header, rows, [*map(_tone, margins.values())])
     said = _MARGINS + " These are with nothing failed." * bool(result.failures)
     if result.mission.powertrain.hybrid:
-        said += f" {_SPARE}: this block ends at {result.final_soc:.1%} charge."
+        what = "day" if isinstance(result, DayResult) else "block"
+        said += f" {_SPARE}: this {what} ends at {result.final_soc:.1%} charge."
     return Section("Limits and margins", [table, said] if rows else ["No limit is set."])
 
 
-def failures(result: Result, summary: Summary, heading: str = "Failures") -> Section:
+def failures(result: AnyResult, summary: Summary, heading: str = "Failures") -> Section:
     header, rows = failure_table(summary, PAGE)
     lost = (f"{each.failure.count} × {each.failure.lose}" for each in result.failures)
     rows = [[name, what, *rest] for what, (name, *rest) in zip(lost, rows, strict=True)]
@@ -127,13 +131,13 @@ def failures(result: Result, summary: Summary, heading: str = "Failures") -> Sec
 
 
 def worst_case(
-    result: Result,
+    result: AnyResult,
     summary: Summary,
     cost: WorstCaseCost | None = None,
     heading: str = "The worst case",
 ) -> Section:
     """Return its verdict, any cost, and its margins. There is nothing where a run has none."""
-    if result.worst_case is None:
+    if summary["worst_case"] is None:
         return Section(heading, [])
     blocks: list[Block] = [f"It {worst_case_verdict(result, summary, PAGE)}."]
     if cost:
@@ -161,7 +165,7 @@ def worst_case(
     return Section(heading, blocks)
 
 
-def _limit_title(name: str, result: Result) -> str:
+def _limit_title(name: str, result: AnyResult) -> str:
     spare = result.mission.powertrain.hybrid and LIMITS[name].kind == "capability"
     return LIMITS[name].title + " beyond the least needed" * spare
 
@@ -176,7 +180,7 @@ def _that_is(name: str, margin: Summary, battery: Battery | None) -> str:
     return whose
 
 
-def limits_side_by_side(summaries: Mapping[Result, Summary]) -> Section:
+def limits_side_by_side(summaries: Mapping[AnyResult, Summary]) -> Section:
     hybrid = max(summaries, key=lambda each: each.mission.powertrain.hybrid)
     rows = [
         (
@@ -198,11 +202,11 @@ def _tone(margin: Summary) -> Tone:
     return "doubt" if (margin["share"] or 0.0) < _TIGHT else ""
 
 
-def _title(result: Result) -> str:
+def _title(result: AnyResult) -> str:
     return result.strategy + infeasible_mark(result)
 
 
-def powertrain(result: Result, heading: str = "Powertrain") -> Section:
+def powertrain(result: AnyResult, heading: str = "Powertrain") -> Section:
     """Its ratings, and what the block asks of the battery."""
     train, battery = result.mission.powertrain, result.mission.powertrain.battery
     machines = {"Turbine rating": train.turbine, "Motor rating": train.motor}
@@ -210,18 +214,22 @@ def powertrain(result: Result, heading: str = "Powertrain") -> Section:
         (title, part.power_range[1], PAGE.power, "") for title, part in machines.items() if part
     ]
     if battery:
-        block = result.trajectory.log["battery"][: result.mission.steps.block]
+        flights = [each.trajectory for each in flights_of(result)]
+        most = max(each.log["battery"][: each.mission.steps.block].max() for each in flights)
         energies = {
             "Battery energy when new": battery.new_capacity * (battery.health.capacity != 1),
             "Battery energy when full": battery.capacity,
         }
         lines += [(title, each, _energy, "") for title, each in energies.items() if each]
-        drawn = result.trajectory.block_energy / train.count
+        drawn = sum(each.block_energy for each in flights) / train.count
+        where = "in the block"
         left = f"from {battery.initial_soc:.1%} to {result.final_soc:.1%} charge"
-        lines.append(("Drawn in the block", drawn, _energy, left))
+        if isinstance(result, DayResult):
+            where, left = "on the legs", f"{drawn / battery.capacity:.2f} times a full battery"
+        lines.append((f"Drawn {where}", drawn, _energy, left))
         powers = {
             "Battery's power limit": battery.max_discharge_power,
-            "Most power drawn in the block": max(float(block.max()), 0.0),
+            f"Most power drawn {where}": max(float(most), 0.0),
         }
         lines += [
             (title, each, PAGE.power, c_rate(each, battery))
@@ -241,22 +249,26 @@ def _energy(joules: float) -> str:
     return f"{kilowatt_hours(joules, PAGE)} ({PAGE.amount(joules / 1e6, 'MJ')})"
 
 
-def masses(results: Sequence[Result]) -> Section:
+def masses(results: Sequence[AnyResult]) -> Section:
     """Nothing where there is no aircraft."""
     weighed = [each for each in results if each.mission.aircraft.takeoff_mass]
     parts = {each: _mass_parts(each) for each in weighed}
-    blocks = [_breakdown("Whole aircraft", "kg", parts, "Take-off mass")] if weighed else []
+    blocks: list[Block] = []
+    if weighed:
+        blocks.append(_breakdown("Whole aircraft", "kg", parts, "Take-off mass"))
+        if isinstance(weighed[0], DayResult):
+            blocks.append("On the leg with the heaviest take-off.")
     return Section("Mass breakdown", blocks)
 
 
-def _mass_parts(result: Result) -> dict[str, float]:
-    aircraft = result.mission.aircraft
+def _mass_parts(result: AnyResult) -> dict[str, float]:
+    aircraft = heaviest_flight(result).mission.aircraft
     fuel = aircraft.fuel_mass if result.mission.powertrain.turbine else 0.0
     built_up = {in_words(name).capitalize(): mass for name, mass in aircraft.masses}
     return (built_up or {"All but the fuel": aircraft.takeoff_mass - fuel}) | {"Fuel": fuel}
 
 
-def energy(results: Sequence[Result]) -> Section:
+def energy(results: Sequence[AnyResult]) -> Section:
     balances = {each: energy_balance(each) for each in results}
     blocks: list[Block] = [
         _breakdown("From", "MJ", {run: each.sources for run, each in balances.items()}, "In all"),
@@ -272,7 +284,7 @@ def energy(results: Sequence[Result]) -> Section:
 
 
 def _breakdown(
-    title: str, unit: str, columns: Mapping[Result, Mapping[str, float]], total: str
+    title: str, unit: str, columns: Mapping[AnyResult, Mapping[str, float]], total: str
 ) -> Table:
     """Parts and their sum. A lone column gets its shares too, as figures and bars."""
     sums = [sum(parts.values()) for parts in columns.values()]
@@ -296,9 +308,28 @@ def _breakdown(
     return Table((title, unit, "%"), rows, tones, [*bars, 0.0])
 
 
-def segments(result: Result, summary: Summary, units: Units, heading: str = "Segments") -> Section:
+def segments(
+    result: AnyResult, summary: Summary, units: Units, heading: str = "Segments"
+) -> Section:
+    """Return the table of a flight's segments. A day has `legs` in its place."""
+    if isinstance(result, DayResult):
+        return Section(heading, [])
     header, rows = segment_table(result, summary, units, PAGE)
     return Section(heading, [Table(header, rows), "For the whole aircraft."] if rows else [])
+
+
+def legs(result: AnyResult, summary: Summary, units: Units, suffix: str = "") -> list[Section]:
+    """Return the tables of a day's legs and turnarounds, with `suffix` after each heading."""
+    if not isinstance(result, DayResult):
+        return []
+    tones: list[Tone] = ["bad" if each.violations else "" for each in result.legs]
+    said = f"{_LEGS} {day_text.charge_key(result)}".strip()
+    flown = Table(*day_text.leg_table(result, summary, units, PAGE), tones)
+    stops = Table(*day_text.turnaround_table(result, summary, PAGE))
+    return [
+        Section(f"Legs{suffix}", [flown, said]),
+        Section(f"Turnarounds{suffix}", [stops] if stops.rows else []),
+    ]
 
 
 def remarks(warnings: Iterable[str], notes: Iterable[str]) -> Section:

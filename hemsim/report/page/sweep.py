@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from hemsim.days.flying import simulate
 from hemsim.report.labels import key_title, shown_value
 from hemsim.report.monte_carlo_text import limit_table, regret_table, spread_table, worth_showing
 from hemsim.report.page import sections
@@ -30,7 +31,6 @@ from hemsim.report.sweep_text import (
     values_of,
 )
 from hemsim.report.tables import four_digits, places_for
-from hemsim.simulation.loop import simulate
 from hemsim.strategies import REFERENCE
 from hemsim.studies.sweeps.job import Job
 from hemsim.studies.sweeps.monte_carlo import ANY_LIMIT, NOT_CONVERGED, LimitShare, MonteCarlo

@@ -10,9 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hemsim.days.result import AnyResult, DayResult
 from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measures_for, objective_of
 from hemsim.report.plots import style
+from hemsim.report.plots.day import mark_day
 from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import four_digits, places_for, signed
@@ -33,7 +35,7 @@ def comparison_figures(rows: Sequence[Compared]) -> dict[str, Callable[[], Figur
 
 
 @style.styled()
-def overlay(results: Sequence[Result], baseline: Result | None = None) -> Figure:
+def overlay(results: Sequence[AnyResult], baseline: AnyResult | None = None) -> Figure:
     """Battery power, state of charge and the objective of several strategies on one mission."""
     looks = dict(zip(results, style.looks(each.strategy for each in results), strict=True))
     for each, line in looks.items():
@@ -48,16 +50,20 @@ def overlay(results: Sequence[Result], baseline: Result | None = None) -> Figure
         draw_soc(stacked[1], charged, [looks[each] for each in charged])
     flown = (each for each in (baseline, *results) if each and not each.violations)
     _draw_differences(stacked[-1], looks, next(flown, results[0]))
-    mark_flight(stacked, results[0].mission)
+    if isinstance(results[0], DayResult):
+        mark_day(stacked, results[0])
+    else:
+        mark_flight(stacked, results[0].mission)
     style.add_legend(figure, (line["label"] for line in looks.values()))
     return figure
 
 
-def _draw_differences(axes: Axes, looks: dict[Result, dict[str, Any]], base: Result) -> None:
+def _draw_differences(axes: Axes, looks: dict[AnyResult, dict[str, Any]], base: AnyResult) -> None:
     """Savings of 1% vanish on a plot of totals. A run's line ends where it breaks a limit."""
+    _, theirs = _objective_so_far(base)
     for each, line in looks.items():
-        extra = _objective_so_far(each) - _objective_so_far(base)
-        time = each.trace.time_s[: len(extra)] / 60
+        time, ours = _objective_so_far(each)
+        extra = ours - theirs
         if each.own_violations:
             when = min(each.own_violations[0].time / 60, time[-1])
             cut = np.append(time[time < when], when)
@@ -70,8 +76,22 @@ def _draw_differences(axes: Axes, looks: dict[Result, dict[str, Any]], base: Res
     axes.set_ylabel(f"{shown.title} so far, relative\nto {name}{shown.in_unit}")
 
 
-def _objective_so_far(result: Result) -> Array:
-    """Through the block, which is all that counts."""
+def _objective_so_far(result: AnyResult) -> tuple[Array, Array]:
+    """Return the minutes of each edge of the block or of a day's blocks, and the sum up to each."""
+    if not isinstance(result, DayResult):
+        total = _through_block(result)
+        return result.trace.time_s[: len(total)] / 60, total
+    times, totals, before = [], [], 0.0
+    for leg, start in zip(result.legs, result.departure_times, strict=True):
+        time, total = _objective_so_far(leg)
+        times.append(start / 60 + time)
+        totals.append(before + total)
+        before += total.item(-1)
+    return np.concatenate(times), np.concatenate(totals)
+
+
+def _through_block(result: Result) -> Array:
+    """Return the objective up to each edge of the block, which is all that counts."""
     mission, train = result.mission, result.mission.powertrain
     fuel, energy = mission.accounting.rates(mission.accounting.objective, train) or (0.0, 0.0)
     drawn = train.count * (mission.initial_energy - result.trajectory.log["energy"])
@@ -83,7 +103,7 @@ def _objective_so_far(result: Result) -> Array:
 
 
 @style.styled()
-def _differences(results: Sequence[Result], base: Result) -> Figure:
+def _differences(results: Sequence[AnyResult], base: AnyResult) -> Figure:
     objective, theirs = objective_of(base.mission), base.summary()
     known = measures_for([each.mission for each in results])
     measures = [objective] + [
@@ -96,7 +116,7 @@ def _differences(results: Sequence[Result], base: Result) -> Figure:
     return figure
 
 
-def _draw_bars(axes: Axes, results: Sequence[Result], base: Result, shown: Measure) -> None:
+def _draw_bars(axes: Axes, results: Sequence[AnyResult], base: AnyResult, shown: Measure) -> None:
     """An infeasible run gets no bar, since falling short would look like a saving."""
     theirs, looks = base.summary()[shown.figure], style.looks(each.strategy for each in results)
     places, ends = places_for(theirs, figures=5), [0.0]

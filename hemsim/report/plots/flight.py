@@ -17,6 +17,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hemsim.days.result import AnyResult
 from hemsim.model.arrays import Array, runs
 from hemsim.model.battery import ZERO_CELSIUS, Battery
 from hemsim.model.mission import Mission
@@ -58,19 +59,25 @@ def overview(result: Result, units: Units) -> Figure:
     return _stack(result, [(name, panels[0]) for name, panels in _panels(result, units).items()])
 
 
-def _panels(result: Result, units: Units) -> dict[str, list[Panel]]:
-    trace, train = result.trace, result.mission.powertrain
+def path_panels(result: AnyResult, units: Units) -> list[Panel]:
+    """Return the panels of the altitude and the airspeed."""
+    trace = result.trace
     path = (
         (trace.altitude_m, "Altitude", units.altitude),
         (trace.tas_m_s, "True airspeed", units.speed),
     )
     given = result.mission.flight.shaft_power is not None  # and may have no path
+    return [
+        partial(draw_path, result=result, values=values, name=name, shown=shown)
+        for values, name, shown in path
+        if values.any() or not given
+    ]
+
+
+def _panels(result: Result, units: Units) -> dict[str, list[Panel]]:
+    train = result.mission.powertrain
     panels: dict[str, list[Panel]] = {
-        "profile": [
-            partial(draw_path, result=result, values=values, name=name, shown=shown)
-            for values, name, shown in path
-            if values.any() or not given
-        ],
+        "profile": path_panels(result, units),
         "power": [partial(draw_power, results=[result])],
         "soc": [partial(draw_charge, result=result)] if train.battery else [],
         "battery": _battery_panels(result),
@@ -117,13 +124,13 @@ def _stack(result: Result, panels: Sequence[tuple[str, Panel]]) -> Figure:
     return figure
 
 
-def draw_path(axes: Axes, result: Result, values: Array, name: str, shown: Shown) -> None:
+def draw_path(axes: Axes, result: AnyResult, values: Array, name: str, shown: Shown) -> None:
     axes.plot(result.trace.time_s / 60, values / shown.size, color=style.BLUE)
     _from_zero(axes, values / shown.size)
     axes.set_ylabel(f"{name} ({shown.unit})")
 
 
-def draw_power(axes: Axes, results: Sequence[Result]) -> None:
+def draw_power(axes: Axes, results: Sequence[AnyResult]) -> None:
     (result,) = results
     trace, train = result.trace, result.mission.powertrain
     unit, scale = power_scale(result)
@@ -155,7 +162,9 @@ def draw_power(axes: Axes, results: Sequence[Result]) -> None:
     axes.set_ylabel(f"Power per system ({unit})")
 
 
-def draw_soc(axes: Axes, results: Sequence[Result], looks: Sequence[dict[str, Any]] = ()) -> None:
+def draw_soc(
+    axes: Axes, results: Sequence[AnyResult], looks: Sequence[dict[str, Any]] = ()
+) -> None:
     plain = [{"color": style.BLUE}] * len(results)
     for each, line in zip(results, looks or plain, strict=True):
         axes.plot(each.trace.time_s / 60, 100 * each.trace.soc, **line)
@@ -163,7 +172,8 @@ def draw_soc(axes: Axes, results: Sequence[Result], looks: Sequence[dict[str, An
     assert mission.powertrain.battery
     for soc in mission.powertrain.battery.soc_range:
         axes.axhline(100 * soc, label="Limits of charge", **_LIMIT)
-    if (final := mission.reserves.final_soc) is not None:
+    final = mission.reserves.final_soc
+    if final is not None and mission.day is None:  # a day is drawn without its reserves
         end = mission.steps.edge_time[-1] / 60
         axes.plot(end, 100 * final, "^", color=style.BLACK, label="Landing reserve")
     axes.set(ylabel="State of charge (%)", ylim=(-3, 103))
@@ -229,7 +239,7 @@ def draw_voltage(axes: Axes, result: Result, battery: Battery) -> None:
     _draw_step_ends(axes, result, readings.voltage)
     resting = battery.cell.open_circuit_voltage(result.trace.soc)
     axes.plot(time, resting, color=style.GREY, linewidth=0.8, label="Open-circuit voltage")
-    _draw_limits(axes, battery.cell.min_voltage, battery.cell.max_voltage)
+    draw_limits(axes, battery.cell.min_voltage, battery.cell.max_voltage)
     axes.set_ylabel("Cell\nvoltage (V)")
 
 
@@ -237,7 +247,7 @@ def draw_c_rate(axes: Axes, result: Result, battery: Battery) -> None:
     """Chemical power over the new pack's energy, and below 0 while it charges."""
     per_watt = 3600 / battery.new_capacity
     draw_steps(axes, result, result.trajectory.log["battery"] * per_watt, color=style.BLUE)
-    _draw_limits(axes, battery.max_discharge_power * per_watt, -battery.max_charge_power * per_watt)
+    draw_limits(axes, battery.max_discharge_power * per_watt, -battery.max_charge_power * per_watt)
     axes.set_ylabel("C-rate (1/h)")
 
 
@@ -245,7 +255,7 @@ def draw_current(axes: Axes, result: Result, battery: Battery) -> None:
     readings = result.trajectory.cell_readings
     assert battery.cell and readings
     _draw_step_ends(axes, result, readings.current)
-    _draw_limits(axes, battery.cell.max_current)
+    draw_limits(axes, battery.cell.max_current)
     axes.set_ylabel("Cell\ncurrent (A)")
 
 
@@ -254,7 +264,7 @@ def draw_temperature(axes: Axes, result: Result, battery: Battery) -> None:
     axes.plot(result.trace.time_s / 60, result.trace.battery_temperature_C, color=style.BLUE)
     coolant = battery.thermal.coolant - ZERO_CELSIUS
     axes.axhline(coolant, color=style.GREEN, linewidth=0.8, linestyle="-.", label="Coolant")
-    _draw_limits(axes, battery.thermal.max - ZERO_CELSIUS)
+    draw_limits(axes, battery.thermal.max - ZERO_CELSIUS)
     _draw_temperature_cap(axes, result, battery.thermal.max)
     axes.set_ylabel("Temperature\n(°C)")
 
@@ -282,7 +292,7 @@ def _draw_step_ends(axes: Axes, result: Result, values: Array) -> None:
     axes.plot(np.repeat(result.trace.time_s / 60, 2)[1:-1], values.T.ravel(), color=style.BLUE)
 
 
-def _draw_limits(axes: Axes, *limits: float) -> None:
+def draw_limits(axes: Axes, *limits: float) -> None:
     """One that was not given is 0 or infinite."""
     for each in limits:
         if each and math.isfinite(each):
@@ -315,13 +325,13 @@ def draw_fuel(axes: Axes, results: Sequence[Result]) -> None:
     axes.set_ylabel("Fuel used (kg)")
 
 
-def power_scale(result: Result) -> tuple[str, float]:
+def power_scale(result: AnyResult) -> tuple[str, float]:
     """A unit of power that suits the aircraft, and how many of it make a MW."""
     unit, watts = power_unit(1e6 * float(np.nanmax(np.abs(result.trace.shaft_demand_MW))))
     return unit, 1e6 / watts
 
 
-def draw_steps(axes: Axes, result: Result, values: Array, **line: Any) -> None:
+def draw_steps(axes: Axes, result: AnyResult, values: Array, **line: Any) -> None:
     """Each value holds for its whole step."""
     held = np.repeat(values[:-1], 2)
     axes.plot(np.repeat(result.trace.time_s / 60, 2)[1:-1], held, **line)
@@ -384,9 +394,11 @@ def _spread(wanted: Array, widths: Array) -> Array:
     return np.asarray(packed + np.clip(pushed / 2, 0, 1 - widths.sum()))
 
 
-def mark_stops(axes: Axes, result: Result) -> None:
+def mark_stops(axes: Axes, result: AnyResult) -> None:
     train, time = result.mission.powertrain, result.trace.time_s / 60
-    running = result.trace.turbines_running[:-1]
+    # Between the legs of a day there is no demand, and stopped turbines are nothing to mark.
+    is_flying = np.isfinite(result.trace.shaft_demand_MW)
+    running = np.where(is_flying, result.trace.turbines_running, train.count)[:-1]
     for count in np.unique(running[running < train.count]) if train.turbine else ():
         label = "Turbine" + "s" * (train.count > 1) + " stopped"
         axes.broken_barh(

@@ -142,10 +142,17 @@ def _fonts_for(text: str) -> list[str]:
 
 
 def new_figure(
-    title: str, rows: int = 1, columns: int = 1, height: float | None = None, **layout: Any
+    title: str,
+    rows: int = 1,
+    columns: int = 1,
+    height: float | None = None,
+    caption: str = "",
+    **layout: Any,
 ) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its axes. Any `caption` is its label, which a page puts under it."""
     width = 6.4 if columns == 1 else 3.3 * columns + 0.6
     figure = Plot((width, height or 1.7 + 1.8 * rows), layout="constrained")
+    figure.set_label(caption)
     figure.suptitle(shortened(title), fontsize=10)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
 

@@ -31,11 +31,14 @@ class BrokenLimit(NamedTuple):
 
 
 def to_cell(violations: Iterable[Violation]) -> str:
-    """Return the text of the cell."""
-    broken = [
-        BrokenLimit(each.limit, each.amount, each.unit, each.failure or None, each.worst_case)
-        for each in violations
-    ]
+    """Return the text of the cell. A limit that several legs break is there once, at its worst."""
+    worst: dict[object, BrokenLimit] = {}
+    for index, each in enumerate(violations):
+        one = BrokenLimit(each.limit, each.amount, each.unit, each.failure or None, each.worst_case)
+        kind = index if each.leg is None else one.identity
+        if kind not in worst or one.amount > worst[kind].amount:
+            worst[kind] = one
+    broken = worst.values()
     return json.dumps([each._asdict() for each in broken], ensure_ascii=False) if broken else ""
 
 

@@ -35,6 +35,7 @@ class Design:
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
+        self.steps = sum(len(each.steps) for each in set(mission.legs) or [mission])
         self._loadings: dict[tuple[str, str], Loading] = {}
 
     def mission_of(self, document: Document) -> Mission:
@@ -49,6 +50,7 @@ class Design:
         """Return `dispatch` with a memory, for the runs of this strategy.
 
         A user's own strategy may learn from its trial flights, so it flies them for every seed.
+        A day does not use this, since each leg's loading depends on how the last one ended.
         """
         if own.is_own(strategy):
             return dispatch
@@ -78,7 +80,7 @@ class KeptDesigns:
         design = self._kept.pop(values, None)
         if design is None:
             design = Design(document.build())
-            self._make_room(len(design.mission.steps))
+            self._make_room(design.steps)
         self._kept[values] = design
         return design
 
@@ -87,10 +89,10 @@ class KeptDesigns:
 
     def _make_room(self, steps: int) -> None:
         """Drop the oldest until there is room for one more, which has this many steps."""
-        steps += sum(len(each.mission.steps) for each in self._kept.values())
+        steps += sum(each.steps for each in self._kept.values())
         while self._kept and (steps > _MOST_STEPS or len(self._kept) >= _MOST_DESIGNS):
             oldest = self._kept.pop(next(iter(self._kept)))
-            steps -= len(oldest.mission.steps)
+            steps -= oldest.steps
 
 
 def _seed_in(document: Document) -> int | None:
@@ -107,8 +109,10 @@ def _seed_in(document: Document) -> int | None:
 
 
 def _with_seed(mission: Mission, seed: int) -> Mission:
-    """Return the mission with another seed, which its actual aircraft and its reference share."""
+    """Return the mission with another seed, which its actual aircraft, reference and legs share."""
+    legs = {each: _with_seed(each, seed) for each in set(mission.legs)}
     return mission.twin(
+        legs=tuple(legs[each] for each in mission.legs),
         disturbance=replace(mission.disturbance, seed=seed),
         actual=mission.actual and _with_seed(mission.actual, seed),
         reference=mission.reference and _with_seed(mission.reference, seed),

@@ -10,6 +10,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from hemsim.days.flying import simulate
+from hemsim.days.messages import violation_messages
+from hemsim.days.result import AnyResult, DayResult, flights_of, solver_record
+from hemsim.days.summary import combined
 from hemsim.errors import InputError, quoted
 from hemsim.files import csv_text
 from hemsim.inputs.documents.compose import key_path
@@ -20,10 +24,8 @@ from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values.fields import CSV_PATH, CSV_PATHS
 from hemsim.model.mission import Mission
 from hemsim.simulation.dispatch import dispatch
-from hemsim.simulation.loop import simulate
 from hemsim.simulation.not_checked import CHECKS, not_checked, not_checked_in_study
-from hemsim.simulation.result import Result
-from hemsim.simulation.summary import account_figures, block_figures, seed_of, solver_figures
+from hemsim.simulation.summary import account_figures, block_figures, record_figures, seed_of
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import PACKAGE_DIGEST
 from hemsim.strategies import HINDSIGHT, REFERENCE, own
@@ -185,7 +187,11 @@ class Job:
         """What the first or the last point leaves unchecked, and what varying its keys does."""
         names: set[str] = set()
         for document, mission in self._ends():
-            names |= {*not_checked(mission), *not_checked_in_study(self.points.keys, document.tree)}
+            names.update(not_checked_in_study(self.points.keys, document.tree))
+            for leg in mission.legs or [mission]:
+                names.update(not_checked(leg))
+            if mission.day:
+                names.discard("day")
         return tuple(name for name in CHECKS if name in names)
 
     def _ends(self) -> Iterator[tuple[Document, Mission]]:
@@ -242,11 +248,11 @@ class Job:
         return _Point(design.mission_of(document), design)
 
     def _runs(self, points: list[_Point | InputError], strategy: str) -> list[_Run]:
-        fly: Callable[..., Result] = simulate
+        fly: Callable[..., AnyResult] = simulate
         if strategy == REFERENCE:
             fly = self.document.sources.remember(LastReference, partial(LastReference, simulate))
 
-        def flown(point: _Point) -> Result:
+        def flown(point: _Point) -> AnyResult:
             settle = point.design.settle_for(strategy) if point.design else dispatch
             return fly(point.mission, strategy=strategy, settle=settle)
 
@@ -264,7 +270,7 @@ class _Point(NamedTuple):
 
 
 class _Run(NamedTuple):
-    result: Result | None
+    result: AnyResult | None
     cells: dict[str, Any]
 
 
@@ -279,19 +285,22 @@ def _each(work: Callable[[Any], Value], items: Iterable[Any]) -> list[Value | In
     return done
 
 
-def _run(result: Result | InputError) -> _Run:
+def _run(result: AnyResult | InputError) -> _Run:
     """With only those parts of the summary that the table has."""
     if isinstance(result, InputError):
         return _Run(None, {"status": "invalid", "reason": str(result)})
-    solver = solver_figures(result.trajectory)
+    record = solver_record(result)
+    solver = record_figures(record) if record else {}
+    flights = [each.trajectory for each in flights_of(result)]
+    figures = [block_figures(each) | account_figures(each) for each in flights]
+    totals = combined(figures, result.turnarounds) if isinstance(result, DayResult) else figures[0]
     cells = {
         "status": result.status,
-        "reason": " ".join(each.message for each in result.violations),
+        "reason": " ".join(violation_messages(result.violations)),
         "warnings": " ".join(result.warnings),
         "seed": seed_of(result.mission),
         "violations": to_cell(result.violations),
-        **block_figures(result.trajectory),
-        **account_figures(result.trajectory),
+        **totals,
         **solver,
         **solver.get("solver", {}),
     }
