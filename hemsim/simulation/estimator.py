@@ -35,6 +35,8 @@ _ON_EDGE = 1e-6
 _BEYOND = 1e-9
 # A mass below this share of the take-off mass is in other units.
 _LEAST_MASS = 0.1
+# The columns of the model's log that say what a command will do.
+_OUTCOMES = ["battery", "bus", "motor", "turbine", "shortfall", "overload", "unpaid"]
 
 
 class Memory(NamedTuple):
@@ -67,8 +69,7 @@ class Estimator:
         log = self.model.log
         self._masses, self._energies = log["mass"], log["energy"]
         self._temperatures, self._accessories = log["temperature"], self.model.stages["accessories"]
-        self._powers = [log[name] for name in ("battery", "bus", "motor", "turbine")]
-        self._missing = [log[name] for name in ("shortfall", "overload", "unpaid")]
+        self._outcomes = log[_OUTCOMES]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy takes them anew, since a copied column is no part of the copied log."""
@@ -119,8 +120,8 @@ class Estimator:
         assert self.latest
         step = self.latest.step
         self.model.advance(power)
-        battery, bus, motor, turbine = [column.item(step) for column in self._powers]
-        if any(column.item(step) for column in self._missing):
+        battery, bus, motor, turbine, shortfall, overload, unpaid = self._outcomes[step].item()
+        if shortfall or overload or unpaid:
             motor = self._motor_power_with_what_there_is(step)
             if planned:
                 status, gap = "infeasible", math.nan

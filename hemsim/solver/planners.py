@@ -39,7 +39,7 @@ def fly_powers(like: Plan, powers: Floats) -> Plan:
     """
     guess = replace(like, steps=copy_of(like.steps))
     guess.steps["request"] = powers
-    if like.problem.pack:
+    if like.problem.pack and like.memory:
         guess.memory = like.memory._replace(steps=guess.steps)
     settings = like.problem.settings._replace(max_iterations=0)
     return solve(like.problem._replace(settings=settings), guess)

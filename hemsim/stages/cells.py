@@ -64,6 +64,7 @@ class Pack(NamedTuple):
     coolant: float
     max_temperature: float
     ground_conductance: float
+    is_constant: float  # 1 if U and R stay the same through any flight, and otherwise 0
 
     @classmethod
     def of(cls, battery: Battery) -> Pack:
@@ -80,7 +81,7 @@ class Pack(NamedTuple):
             (cell.min_voltage, cell.max_voltage, cell.max_current),
             (battery.max_charge_power, battery.max_discharge_power),
             (heat.heat_capacity, heat.conductance, heat.coolant, heat.max),
-            (heat.on_the_ground.conductance,),
+            (heat.on_the_ground.conductance, battery.is_constant),
         )
         return cls._make(
             [np.array(each, float, order="C") for each in arrays]

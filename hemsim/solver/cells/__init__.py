@@ -5,6 +5,7 @@ depend on the state. That problem is not convex. So it is solved above the conve
 knows nothing of it, as a sequence of convex models that are each built around the last flight.
 
     planner     the outer iteration, and its proof
+    constant    the short cut, where U and R are constant and no limit of the cell binds
     model       the true rollout, and the prices that tell the convex solver of heat and sag
     newton      the step that finds the multipliers, where a cell's limit binds
     riccati     the solver of that step's linear-quadratic program

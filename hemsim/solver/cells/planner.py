@@ -21,6 +21,7 @@ import numpy as np
 
 from hemsim.solver import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
 from hemsim.solver.cells import model
+from hemsim.solver.cells.constant import plan_as_plain
 from hemsim.solver.cells.newton import NewtonSteps, battery_worth
 from hemsim.solver.convex import ConvexSolver
 from hemsim.solver.problem import Plan, Prices, Problem, tail_of
@@ -67,7 +68,12 @@ class CellMemory(NamedTuple):
 
 def plan_cell(problem: Problem, guess: Plan | None) -> Plan:
     """Return a locally optimal plan through the problem's real cell."""
+    assert problem.pack
     memory = guess.memory if guess else None
+    if problem.pack.is_constant and memory is None:  # a plan with a memory has needed the iteration
+        plain = plan_as_plain(problem, guess)
+        if plain:
+            return plain
     solver = CellSolver(problem, memory)
     # A coarse grid would step over the ground between two flights.
     if memory is None and len(problem.stages) > _LONG and not problem.stages["ground_mass"].any():

@@ -271,7 +271,7 @@ class RelaxedCellFlight(RelaxedFlight):
         self.log["energy"][1:] = states.energy[1:]
         if plans and len(plans[0].steps) == self._edge:
             for index, plan in enumerate(plans):
-                self._guesses[index] = plan if plan.status == OPTIMAL and plan.memory else None
+                self._guesses[index] = plan if plan.status == OPTIMAL else None
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
         log, edge = self.log, self._edge
