@@ -6,7 +6,7 @@ from time import perf_counter
 
 import click
 
-from benchmarks.speed import commands, design, releases, solves
+from benchmarks.speed import commands, design, releases, solves, worst_case
 from benchmarks.speed.timing import Figure, WrongAnswerError
 from hemsim.files import write_files
 from hemsim.report.tables import markdown_table
@@ -22,6 +22,7 @@ GROUPS = {
     "reserves": design.reserves,
     "failures": design.failures,
     "cells": design.cells,
+    "worst-case": worst_case.worst_cases,
     "sizing": design.sizings,
     "start-up": commands.start_up,
     "memory": commands.memory,

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 from hemsim.model.disturbance import Disturbance
 from hemsim.model.mission import Mission
-from hemsim.planning.branches import has_floors, reserves_of
+from hemsim.planning.branches import USUAL_ALLOWANCE, has_floors, reserves_of
 from hemsim.simulation.allowance import Allowance
 from hemsim.simulation.load_prices import LoadPricing, load_matters, with_proof_of
 from hemsim.simulation.loading import Loading
@@ -35,8 +35,9 @@ _NOTABLE_EXCESS = 1e-4
 # much that may be wrong. A load that could then be short is flown again, up to a few times.
 _WORST_GROWTH, _WORST_GROWTH_ERROR, _WORST_ROUNDS = 0.07, 0.05, 6
 # A flight that is changed in the air has not burnt what its trials from take-off do. Its floors
-# allow for masses as far from theirs as this bias would take it.
-_CHANGED_IN_FLIGHT = Disturbance(demand_bias=-0.25)
+# allow for masses as far from theirs as these biases would take it.
+# A rule's early steps hardly depend on its later ones, so it needs only the usual allowance.
+_CHANGED_FOR_PLANS, _CHANGED_FOR_RULES = Disturbance(-0.25), Disturbance(-USUAL_ALLOWANCE)
 
 
 def dispatch(mission: Mission, policy: Policy) -> Loading:
@@ -56,8 +57,9 @@ def dispatch(mission: Mission, policy: Policy) -> Loading:
 def dispatch_in_flight(mission: Mission, policy: Policy, is_new_flight: bool) -> Loading:
     """Return the loading for a new model of a flight that is under way, with its fuel on board."""
     expected = mission.disturbance
-    if is_new_flight and expected.likely_share < _CHANGED_IN_FLIGHT.likely_share:
-        expected = _CHANGED_IN_FLIGHT
+    changed = _CHANGED_FOR_PLANS if isinstance(policy, Admm) else _CHANGED_FOR_RULES
+    if is_new_flight and expected.likely_share < changed.likely_share:
+        expected = changed
     return replace(dispatch(mission.with_disturbance(expected), policy), plan=None)
 
 

@@ -153,6 +153,11 @@ class Plant:
             )
 
         flight.notes += _beyond_the_bound(run)
+        if self._clearance and self._worst_case(loading):
+            flight.notes.append(
+                "The worst case's verdict and margins are those of the flight as it was planned. "
+                "Its floor was drawn again for the actual one."
+            )
 
         as_loaded = not self._has_actual and self._flew_as_loaded(flight, loading)
         flight.load_is_settled = as_loaded or (not self._has_actual and _is_covered(flight))
@@ -248,8 +253,8 @@ def _add_account_of(pilot: Pilot, flight: Trajectory, knew_the_flight: bool) -> 
     if flight.record and flight.record.guarded:
         flight.record.proof = None
         flight.notes.append(
-            f"On {flight.record.guarded} steps the plan was changed so that the worst case could "
-            "still finish. A plan that foresaw that could do a little better."
+            f"On {flight.record.guarded} steps the plan was changed, to keep what the worst case "
+            "needs. A plan that foresaw that could do a little better."
         )
     if loading.ignores_load:
         flight.notes.append(

@@ -100,7 +100,10 @@ class Forecast:
 
     @property
     def failure_energy(self) -> Array:
-        """The least that the failures need after each step, or 0 where none can happen."""
+        """The least to keep after each step, or 0 where there is none.
+
+        It is for the failures, and for any worst case or later legs of a day.
+        """
         return self.floors.highest[1 : self.steps + 1] if self.floors else 0 * self.durations
 
     @property
