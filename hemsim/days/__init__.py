@@ -8,6 +8,7 @@ aircraft, and with a `Handover` that says what it owes to the rest of the day.
     ground.py       a turnaround: its stages, and the charging
     fuel.py         how much fuel each airport loads
     needs.py        the least charge, and the most heat, with which each leg may arrive
+    joining.py      the blocks and the turnarounds as one run of stages
     planning.py     the optimal share of the charge among the legs, as one problem
     flying.py       the day in order: plan, fly a leg, turn around
     proof.py        what is proved of the whole day

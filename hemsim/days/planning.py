@@ -26,6 +26,7 @@ import numpy as np
 
 from hemsim.days.fuel import Use, legs_on_one_load, load_for, on_board
 from hemsim.days.ground import Ground
+from hemsim.days.joining import joined_floors, joined_stages
 from hemsim.days.legs import departing, handing_over, loaded_with
 from hemsim.days.needs import LegNeeds
 from hemsim.model.arrays import Array
@@ -44,7 +45,7 @@ from hemsim.solver.planners import solve
 from hemsim.solver.problem import Plan, Prices, Problem
 from hemsim.stages.building import stages_of
 from hemsim.stages.compiling import solver_clock
-from hemsim.stages.equations import STAGE, Records
+from hemsim.stages.equations import Records
 from hemsim.stages.floors import Floors
 from hemsim.stages.states import Start, States
 from hemsim.strategies.mpc import Admm
@@ -62,7 +63,7 @@ _SETTLED_MASS, _SETTLED_CHARGE = 3e-6, 1e-5
 _ROUNDS_WITH_TANGENTS = 2
 # Charging earns this share of what its energy saves. Where more charge is worth nothing, the plan
 # then takes it all the same, as a crew would.
-_CHARGING_REWARD = 1e-5
+CHARGING_REWARD = 1e-5
 # A load is moved by Newton's method with this share of its slope, so as to stay on the light side.
 # A slope is believed up to the second figure, and a price of carrying fuel up to the third.
 _OF_GROWTH, _MOST_GROWTH, _MOST_MASS_PRICE = 0.9, 0.3, 0.9
@@ -166,20 +167,15 @@ class DayPlanner:
         return plan
 
     def _problem(self, with_worst_case: bool) -> Problem:
-        parts, self._blocks, count = [], [], 0
-        for leg in self._legs:
-            mission = leg.mission
-            if leg.ground:
-                on_ground = leg.ground.stages.copy()
-                on_ground["ground_mass"] = max(mission.aircraft.takeoff_mass, 1e-9)
-                parts.append(on_ground)
-                count += len(on_ground)
-            parts.append(stages_of(mission)[: mission.steps.block])
-            self._blocks.append(slice(count, count + len(parts[-1])))
-            count += len(parts[-1])
-        stages = np.concatenate([each.view(np.uint8) for each in parts]).view(STAGE)
+        missions = [leg.mission for leg in self._legs]
+        stages, self._blocks = joined_stages(
+            [stages_of(each)[: each.steps.block] for each in missions],
+            [leg.ground for leg in self._legs],
+            [each.aircraft.takeoff_mass for each in missions],
+        )
+        floors = [self._floors_to_keep(leg, with_worst_case) for leg in self._legs]
 
-        first = self._legs[0].mission
+        first = missions[0]
         start = self._start._replace(mass=first.aircraft.takeoff_mass)
         settings = settings_of(first)._replace(tolerance=_SOLVE_SHARE * self.tolerance)
         return Problem(
@@ -188,25 +184,18 @@ class DayPlanner:
             settings,
             real_cell_of(first),
             self._day_prices(stages),
-            floors=self._joined_floors(count, with_worst_case),
+            floors=joined_floors(floors, self._blocks),
             holds_mass=not self._policy.plans_mass,
         )
 
-    def _joined_floors(self, count: int, with_worst_case: bool) -> Floors:
-        """Return the floors of every block, on the edges of the whole problem."""
-        whole = Floors.none_around(States(*np.zeros((3, count + 1))))
-        for leg, block in zip(self._legs, self._blocks, strict=True):
-            floors = leg.floors
-            if floors and leg.for_worst_case and with_worst_case:
-                floors = floors.joined(leg.for_worst_case)
-            if floors is None:
-                continue
-            if not self._policy.plans_mass:
-                floors = floors.level()
-            edges = slice(block.start, block.stop + 1)
-            for ours, theirs in zip(_columns(whole), _columns(floors), strict=True):
-                ours[edges] = theirs[: block.stop + 1 - block.start]
-        return whole
+    def _floors_to_keep(self, leg: _Leg, with_worst_case: bool) -> Floors | None:
+        """Return one leg's floors, or None before its first round."""
+        floors = leg.floors
+        if floors and leg.for_worst_case and with_worst_case:
+            floors = floors.joined(leg.for_worst_case)
+        if floors and not self._policy.plans_mass:
+            floors = floors.level()
+        return floors
 
     def _day_prices(self, stages: Records) -> Prices:
         """Return the prices of the module's docstring, scaled so that the cheapest fuel costs 1."""
@@ -222,7 +211,7 @@ class DayPlanner:
                 fuel[block] += leg.load_price
         # A joule that is in store at an edge was not drawn on any step before it.
         energy = np.cumsum(stored[::-1])[::-1][1:]
-        reward = _CHARGING_REWARD * stages["fuel"]["linear"].item(0)
+        reward = CHARGING_REWARD * stages["fuel"]["linear"].item(0)
         energy[on_ground] += reward - own.energy
         scale = float(fuel.min())
         fuel[on_ground] = scale
@@ -295,7 +284,7 @@ class DayPlanner:
 
             is_set_by_need = head.model.aircraft.auto_fuel and fuel == needed > left
             for leg, use in zip(group, uses, strict=True):
-                leg.is_carried_on = fuel == left and _mass_follows_fuel(leg.model)
+                leg.is_carried_on = fuel == left and mass_follows_fuel(leg.model)
                 leg.load, leg.sets_load = fuel, is_set_by_need and leg is setting[-1]
                 leg.load_price = head.mass_price if is_set_by_need and leg in setting else 0.0
                 fuel = left = max(fuel - use.burnt, 0.0)
@@ -307,7 +296,7 @@ class DayPlanner:
             return
         for index in reversed(range(len(self._legs))):
             leg, step = self._legs[index], self._blocks[index].start
-            if not _mass_follows_fuel(leg.model):
+            if not mass_follows_fuel(leg.model):
                 continue
             leg.own_mass_price = plan.problem.prices.scale * plan.steps["mass_value"].item(step)
             price = leg.own_mass_price + self._lightened_by(index)
@@ -348,7 +337,7 @@ class DayPlanner:
             gap += leg.load_price * _need_over_tangent(leg)
         # The reward for charging could have hidden a better plan, by no more than it earned.
         charged = self._count * self._full * len(self._legs)
-        gap += _CHARGING_REWARD * plan.stages["fuel"]["linear"].item(0) * charged
+        gap += CHARGING_REWARD * plan.stages["fuel"]["linear"].item(0) * charged
         return DayPlan(plan, [*aims[:-1], Handover()], charging, hottest, cost, gap, size)
 
 
@@ -358,11 +347,6 @@ def cost_parts(
     """Return a leg's fuel, electricity and wear in kg of fuel, from its kg burnt and its J."""
     wear = prices.wear_factor * leg.accounting.wear_price(leg.powertrain)
     return fuel, prices.energy * drawn, wear * discharged
-
-
-def _columns(floors: Floors) -> tuple[Array, ...]:
-    caps = floors.mass_max, floors.temperature_max
-    return floors.energy, floors.slope, floors.per_kelvin, *caps, *floors.around
 
 
 def _floors_of(mission: Mission, states: States) -> Floors:
@@ -391,7 +375,7 @@ def _use_of(leg: _Leg) -> Use:
     return Use(leg.trial.flight.block_fuel, leg.trial.need.fuel) if leg.trial else Use(0.0, 0.0)
 
 
-def _mass_follows_fuel(mission: Mission) -> bool:
+def mass_follows_fuel(mission: Mission) -> bool:
     """Return whether more fuel on board makes it heavier. A given take-off mass may not change."""
     aircraft = mission.aircraft
     return bool(aircraft.masses or (aircraft.takeoff_mass and not aircraft.auto_fuel))

@@ -67,7 +67,7 @@ class WorstCaseCheck:
             contingency = self._model.reserves.contingency * trial.block_fuel
             self._fuel_kept += contingency
             self._fuel_needed = max((fuel_needed or 0.0) + contingency, trial.fuel_needed)
-        self._heavy = _heaviest_flight(trial, self._flight)
+        self._heavy = heaviest_flight(trial, self._flight)
         failures = (overloaded_branch(self._heavy, each) for each in self._model.failures)
         self._overloaded = [each for each in failures if each]
 
@@ -162,7 +162,7 @@ def least_discharge_flight(aircraft: Mission) -> Trajectory:
     return Trajectory(aircraft, run.stages, run.log, run.running, 0.0, has_endless_fuel=True)
 
 
-def _heaviest_flight(trial: Trajectory, least: Trajectory) -> Trajectory:
+def heaviest_flight(trial: Trajectory, least: Trajectory) -> Trajectory:
     """Return the `least` discharge flight with the greatest masses that the strategy can give it.
 
     Those are the trial's, if its battery gives the same powers and the demand is at its least.

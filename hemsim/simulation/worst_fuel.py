@@ -25,7 +25,7 @@ from hemsim.strategies.protocol import Policy
 # A planner solves about this many times in the trial, so that its time grows only as the steps do.
 _SOLVES = 8
 # This share of the block's fuel is added. It covers a flight that solves at every step instead.
-_PADDING = 0.005
+PADDING = 0.005
 
 
 def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]:
@@ -40,7 +40,7 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
     fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
 
     flight = run.finish(loading.final_energy, run.floors_for_reserves())
-    padding = _PADDING * flight.block_fuel
+    padding = PADDING * flight.block_fuel
     if loading.may_stop and isinstance(policy, Admm):
         padding += _fuel_of_one_more_run(worst)
     for_reserves = flight.fuel_used.item(-1) + worst.reserves.fuel
