@@ -216,11 +216,14 @@ def _needs_of_cells(pack: Pack, stages: Records, offsets: Indices, states: Array
     return needs
 
 
-def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
+def floors_at(
+    mission: Mission, states: States, slack: float = 0.0, with_reserves: bool = True
+) -> Floors:
     """The tangents at these states, of whichever branch needs the most at each edge.
 
     Each is raised by `slack` J. Starting stopped turbines burns fuel, so a branch may be a little
     lighter than the flight. That is allowed for only where F falls with mass, and so is harmful.
+    A real cell's reserves are among the branches, unless the caller flies those itself.
     """
     floors = Floors.none_around(states)
     lines = floors.energy, floors.slope, floors.per_kelvin, floors.mass_max, floors.temperature_max
@@ -229,7 +232,7 @@ def floors_at(mission: Mission, states: States, slack: float = 0.0) -> Floors:
         for batch in batches(mission, failure):
             _include()(batch.edges.astype(np.int64), needs_of(batch, states), start_fuel, *lines)
 
-    if mission.has_real_cell and mission.reserves.flight:
+    if with_reserves and mission.has_real_cell and mission.reserves.flight:
         reserves = reserves_of(mission, floors=floors._replace(energy=floors.energy + slack))
         edge = reserves.edge
         _include()(

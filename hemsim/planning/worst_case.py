@@ -31,7 +31,7 @@ from hemsim.model.arrays import Array
 from hemsim.model.battery import Battery
 from hemsim.model.mission import Branches, Mission
 from hemsim.model.variants import hardest, without_charging
-from hemsim.planning.branches import Batch, floors_at, needs_of
+from hemsim.planning.branches import Batch, floors_at, has_floors, needs_of
 from hemsim.planning.problems import real_cell_of
 from hemsim.stages.building import built_once, stages_of
 from hemsim.stages.compiling import inlined, kernel
@@ -262,9 +262,9 @@ def _own_needs(aircraft: Mission, states: States) -> tuple[Array, Array, Array]:
     steps = needs_of(Batch(edges[:-1], one_step_each, stages, real_cell_of(aircraft)), states)
     energy = np.append(steps["energy"], stages["energy_floor"][-1])
     mass_max = np.append(steps["mass_max"], np.inf)
-    if not aircraft.failures:
+    if not has_floors(aircraft):
         return energy, mass_max, np.full(len(edges), np.inf)
-    failures = floors_at(aircraft, states)
+    failures = floors_at(aircraft, states, with_reserves=False)
     lowest_cap = np.minimum(mass_max, failures.mass_max)
     return np.maximum(energy, failures.energy), lowest_cap, failures.temperature_max
 
@@ -330,7 +330,7 @@ def _settle_temperature_caps(aircraft: Mission, floor: WorstCaseFloor, drawn: Ar
             columns = floor.masses[:, weight], np.minimum(emptiest, full), temperatures[:, weight]
             states = States(*np.array(columns))
             if not battery.is_constant:  # its heat depends on its charge, which is now known
-                caps[:, weight] = floors_at(aircraft, states).temperature_max
+                caps[:, weight] = floors_at(aircraft, states, with_reserves=False).temperature_max
             log = _each_step(aircraft, states, RESTING)
             steps[:, :, weight] = log["temperature"] - kept * states.temperature[:-1], log["mass"]
         np.minimum(caps, heat.max, out=caps)

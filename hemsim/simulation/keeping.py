@@ -45,6 +45,7 @@ class Keeper:
         self._most_fuel = 0.0  # kg, the greatest load for which the guard holds
         self._allowances: Array | None = None  # in J, kg and K, for each step of the block
         self._draws = 0  # of the lines, with this guard
+        self._known_safe: Trajectory | None = None  # the last flight that it would not change
 
     def renew(self, flight: Trajectory, fuel_needed: float, by_plan: bool) -> bool:
         """Draw the lines again at this trial. Return True if it can stand as it is.
@@ -70,11 +71,12 @@ class Keeper:
             return False  # it was flown with another guard, or with none
         if not self._is_safe(flight, outlook):
             return self._draws > _MOST_REDRAWS
+        self._known_safe = flight
         return old is None or not _was_held_back(old, self.floors, flight)
 
     def allows(self, flight: Trajectory) -> bool:
         """Return whether the guard would leave every command of this flight as it is."""
-        return self._is_safe(flight, self._outlook(flight))
+        return flight is self._known_safe or self._is_safe(flight, self._outlook(flight))
 
     def _outlook(self, flight: Trajectory) -> Records:
         assert self.guard

@@ -6,6 +6,7 @@ is one more trial, in closed loop, with the worst case as the plant. It needs no
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,14 @@ from hemsim.model.mission import Mission
 from hemsim.model.variants import as_flown
 from hemsim.planning.branches import batches
 from hemsim.planning.fuel_needs import greatest_need
+from hemsim.simulation.forecast import forecast_for
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.run import Run
+from hemsim.simulation.signals import Measurement
 from hemsim.simulation.trials import fly_in_closed_loop
-from hemsim.stages.states import States
+from hemsim.stages.states import Start, States
 from hemsim.strategies.mpc import Admm
-from hemsim.strategies.protocol import Policy
+from hemsim.strategies.protocol import Estimate, Policy
 
 # A planner solves about this many times in the trial, so that its time grows only as the steps do.
 _SOLVES = 8
@@ -36,8 +39,11 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
     if worst.aircraft.auto_fuel:
         worst = worst.with_fuel(model.aircraft.fuel_mass)
     run = Run.in_service(worst, has_inner_loop=True)
-    interval = max(model.simulation.replan_interval or 0.0, model.flight.duration / _SOLVES)
-    fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
+    if isinstance(policy, Admm) and policy.uses_feedback and not loading.may_stop:
+        _fly_on_few_plans(run, policy, loading)
+    else:
+        interval = max(model.simulation.replan_interval or 0.0, model.flight.duration / _SOLVES)
+        fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
 
     flight = run.finish(loading.final_energy, run.floors_for_reserves())
     padding = PADDING * flight.block_fuel
@@ -46,6 +52,31 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
     for_reserves = flight.fuel_used.item(-1) + worst.reserves.fuel
     need = greatest_need(worst, States.of(flight.log), flight.running, for_reserves)
     return need.fuel + padding, padding
+
+
+def _fly_on_few_plans(run: Run, policy: Admm, loading: Loading) -> None:
+    """Fly a run's block on a few plans, each from the measured state and held by the guard.
+
+    It is the closed loop of a planner that solves now and then, without its checks of each reading.
+    """
+    model, guard, block = loading.mission, loading.guard, loading.mission.steps.block
+    battery, measured = model.powertrain.battery, Run(model)
+    measured.disturb(np.array(run.factors[:block]))  # the demand that the guard would measure
+    policy.start(forecast_for(loading, is_trial=True))
+
+    def state_of(reading: Measurement) -> Start:
+        assert reading.temperature is not None
+        if battery is None:
+            return Start(reading.mass, 0.0, reading.temperature)
+        soc = min(max(reading.soc, battery.soc_range[0]), battery.soc_range[1])
+        return Start(reading.mass, float(battery.energy_at(soc)), reading.temperature)
+
+    plan, state, length = loading.plan, state_of(run.measure()), math.ceil(block / _SOLVES)
+    for first in range(0, block, length):
+        plan = policy.plan(Estimate(first, state), plan)
+        for step, power in enumerate(plan.steps["power"][:length].tolist(), first):
+            safe = guard.power(measured.stages, step, state, power) if guard else power
+            state = state_of(run.measure(safe))
 
 
 def _fuel_of_one_more_run(mission: Mission) -> float:

@@ -101,6 +101,8 @@ def pack_of(battery: Battery | None) -> Pack | None:
 @inlined
 def soc_at(pack: Pack, energy: float) -> float:
     """The share of charge that is left with `energy` J."""
+    if pack.is_constant:
+        return energy / pack.capacity
     integral = energy / pack.capacity * pack.integrals[-1]
     return soc_of_integral(pack.socs, pack.voltages, pack.integrals, integral)
 
@@ -129,6 +131,8 @@ def warmth_factor(pack: Pack, temperature: float) -> float:
 @inlined
 def circuit(pack: Pack, soc: float, temperature: float, factor: float) -> tuple[float, float]:
     """A cell's U in V and R in ohm, given the `warmth_factor` at this temperature."""
+    if pack.is_constant:
+        return pack.voltages[0], factor * pack.resistances[0, 0]
     low, high, along = _between(pack.socs, soc)
     cold, hot, warmth = _between(pack.temperatures, temperature)
     ohms = pack.resistances
