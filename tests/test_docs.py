@@ -40,6 +40,7 @@ def follow(page):
         ("failures.md", 1),
         ("controller.md", 2),
         ("worst-case.md", 2),
+        ("day.md", 1),
     ],
 )
 def test_the_worked_examples_print_what_they_show(here, name, least):

@@ -12,10 +12,11 @@ def test_an_example_flies_without_a_warning(name):
     assert (result.status, result.warnings) == ("ok", ())
 
 
-def test_init_writes_a_starter_that_leaves_only_a_worst_case_unchecked(run):
+def test_init_writes_a_starter_that_gives_every_limit_of_the_aircraft(run):
     run("init")
+    unchecked = ["worst_case", "field_length", "day"]
     for name in ("mission.yaml", "worst-day.yaml"):
-        assert hemsim.simulate(name).summary()["not_checked"] == ["worst_case"]
+        assert hemsim.simulate(name).summary()["not_checked"] == unchecked
 
 
 def test_the_starters_reference_takes_off_at_its_maximum_mass():

@@ -14,7 +14,7 @@ from hemsim.days.result import AnyResult, DayResult
 from hemsim.model.arrays import Array
 from hemsim.report.labels import Measure, measures_for, objective_of
 from hemsim.report.plots import style
-from hemsim.report.plots.day import mark_day
+from hemsim.report.plots.day import draw_leg_means, has_many_legs, mark_day
 from hemsim.report.plots.flight import draw_soc, draw_steps, mark_flight, power_scale
 from hemsim.report.precision import PAGE
 from hemsim.report.tables import four_digits, places_for, signed
@@ -43,10 +43,7 @@ def overlay(results: Sequence[AnyResult], baseline: AnyResult | None = None) -> 
     charged = [each for each in results if each.final_soc is not None]
     figure, stacked = style.new_figure(results[0].mission.name, 3 if charged else 1, sharex=True)
     if charged:
-        unit, scale = power_scale(charged[0])
-        for each in charged:
-            draw_steps(stacked[0], each, each.trace.battery_power_MW * scale, **looks[each])
-        stacked[0].set_ylabel(f"Battery power\nper system ({unit})")
+        _draw_battery_powers(stacked[0], {each: looks[each] for each in charged})
         draw_soc(stacked[1], charged, [looks[each] for each in charged])
     flown = (each for each in (baseline, *results) if each and not each.violations)
     _draw_differences(stacked[-1], looks, next(flown, results[0]))
@@ -56,6 +53,19 @@ def overlay(results: Sequence[AnyResult], baseline: AnyResult | None = None) -> 
         mark_flight(stacked, results[0].mission)
     style.add_legend(figure, (line["label"] for line in looks.values()))
     return figure
+
+
+def _draw_battery_powers(axes: Axes, looks: dict[AnyResult, dict[str, Any]]) -> None:
+    unit, scale = power_scale(next(iter(looks)))
+    title = "Battery power"
+    for each, line in looks.items():
+        powers = each.trace.battery_power_MW * scale
+        if isinstance(each, DayResult) and has_many_legs(each):
+            title = "Mean battery power"
+            draw_leg_means(axes, each, powers, **line)
+        else:
+            draw_steps(axes, each, powers, **line)
+    axes.set_ylabel(f"{title}\nper system ({unit})")
 
 
 def _draw_differences(axes: Axes, looks: dict[AnyResult, dict[str, Any]], base: AnyResult) -> None:

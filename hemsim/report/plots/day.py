@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from hemsim.days.result import DayResult
 from hemsim.days.trace import CHARGING
-from hemsim.model.arrays import runs
+from hemsim.model.arrays import Array, runs
 from hemsim.model.battery import ZERO_CELSIUS, Battery
 from hemsim.report.flight_text import has_real_cells
 from hemsim.report.plots import flight, style
@@ -35,7 +35,7 @@ _CAPTIONS = {
     "profile": "The legs, as they were given.",
 }
 _FIRST_HEIGHT, _OTHER_HEIGHT = 2.5, 1.4  # of a panel, in inches
-# With more legs than this, a figure is wider, its lines are thinner, and few legs are numbered.
+# With more legs than this, a figure is wider, its lines are thinner, and its powers are means.
 _MANY_LEGS, _WIDE_INCHES, _THINNER = 16, 10.0, 0.55
 _LETTERS_ACROSS = 96  # that fit above the axes, for the airports' names
 _MOST_TICKS = 12
@@ -60,7 +60,7 @@ def _panels(result: DayResult, units: Units) -> dict[str, list[Panel]]:
     train, battery = result.mission.powertrain, result.mission.powertrain.battery
     panels: dict[str, list[Panel]] = {
         "soc": [],
-        "power": [partial(flight.draw_power, results=[result])],
+        "power": [partial(_draw_power, result=result)],
         "fuel": [],
         "battery": [],
         "profile": flight.path_panels(result, units),
@@ -120,6 +120,33 @@ def _draw_charge(axes: Axes, result: DayResult) -> None:
     if not is_known.all():
         top = np.where(is_known, np.nan, 100.0)
         axes.plot(starts, top, "X", label="No charge is enough", clip_on=False, **mark)
+
+
+def _draw_power(axes: Axes, result: DayResult) -> None:
+    """Draw the powers as a flight does, or each leg's mean where the steps would be a blur."""
+    if not has_many_legs(result):
+        flight.draw_power(axes, [result])
+        return
+    unit, scale = flight.power_scale(result)
+    for label, values, colour, _, width in flight.power_lines(result):
+        draw_leg_means(axes, result, values * scale, label=label, color=colour, lw=2 * width)
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    axes.set_ylabel(f"Mean power on each leg,\nper system ({unit})")
+
+
+def has_many_legs(result: DayResult) -> bool:
+    """Return whether the legs are too many for each to be drawn in detail."""
+    return len(result.legs) > _MANY_LEGS
+
+
+def draw_leg_means(axes: Axes, result: DayResult, values: Array, **line: Any) -> None:
+    """Draw a column of the trace as its mean over each leg's block. An empty cell counts as 0."""
+    means = []
+    for number, leg in enumerate(result.legs, 1):
+        first, block = int(np.searchsorted(result.trace.leg, number)), leg.mission.steps.block
+        flown = np.nan_to_num(values[first : first + block])
+        means.append(np.average(flown, weights=leg.mission.steps.durations[:block]))
+    axes.plot(np.ravel(_blocks(result)), np.repeat(means, 2), **line)
 
 
 def _draw_temperature(axes: Axes, result: DayResult, battery: Battery) -> None:
@@ -189,7 +216,7 @@ def mark_day(panels: Sequence[Axes], result: DayResult) -> None:
         if stops:
             upright = axes.get_xaxis_transform()
             axes.broken_barh(stops, (0, 1), transform=upright, label="Turnaround", **shade)
-    if len(blocks) > _MANY_LEGS:
+    if has_many_legs(result):
         _make_room(panels)
 
     least = end / 60 / _MOST_TICKS
@@ -225,7 +252,7 @@ def _name_legs(axes: Axes, result: DayResult, blocks: Sequence[tuple[float, floa
     for index in range(0, len(blocks), every):
         label = "Leg 1" if index == 0 else str(index + 1)
         axes.annotate(label, (sum(blocks[index]) / 2, 1), (0, 2), color=style.GREY, **above)
-    if len(blocks) > _MANY_LEGS:
+    if has_many_legs(result):
         return
 
     between = [(before[1] + after[0]) / 2 for before, after in itertools.pairwise(blocks)]

@@ -130,10 +130,9 @@ def draw_path(axes: Axes, result: AnyResult, values: Array, name: str, shown: Sh
     axes.set_ylabel(f"{name} ({shown.unit})")
 
 
-def draw_power(axes: Axes, results: Sequence[AnyResult]) -> None:
-    (result,) = results
+def power_lines(result: AnyResult) -> list[tuple[str, Array, str, str, float]]:
+    """Return the label, the MW, the colour, the dashes and the width of each power to draw."""
     trace, train = result.trace, result.mission.powertrain
-    unit, scale = power_scale(result)
     # The demand lies underneath, and is broad enough to show where one machine meets all of it.
     lines = [("Shaft demand", trace.shaft_demand_MW, "#B5B5B5", "-", 3.2)]
     if train.turbine:
@@ -148,7 +147,14 @@ def draw_power(axes: Axes, results: Sequence[AnyResult]) -> None:
     ):
         if np.nanmax(values) > 1e-9 * np.nanmax(trace.shaft_demand_MW):
             lines.append((label, np.where(values > 0, values, np.nan), colour, dashes, 1.5))
-    for label, values, colour, dashes, width in lines:
+    return lines
+
+
+def draw_power(axes: Axes, results: Sequence[AnyResult]) -> None:
+    (result,) = results
+    trace, train = result.trace, result.mission.powertrain
+    unit, scale = power_scale(result)
+    for label, values, colour, dashes, width in power_lines(result):
         draw_steps(axes, result, values * scale, label=label, color=colour, ls=dashes, lw=width)
     if train.turbine and trace.turbines_running[:-1].any():
         available = np.where(trace.turbines_running > 0, trace.turbine_available_MW * scale, np.nan)
