@@ -105,6 +105,8 @@ class Handover(NamedTuple):
     aimed_energy: float = 0.0
     aimed_temperature: float = math.inf
     energy_price: float = 0.0  # kg/J that the charge is worth, to a plan that must miss an aim
+    # Whether floors also keep what the block's own later steps need, which a rule cannot foresee.
+    binds_whole_block: bool = False
 
 
 class DemandFactors(NamedTuple):

@@ -28,6 +28,7 @@ from hemsim.model.disturbance import Disturbance
 from hemsim.model.failures import Failure
 from hemsim.model.mission import Branches, Mission
 from hemsim.planning.problems import branch_problem, real_cell_of, settings_of
+from hemsim.planning.rest_of_block import carry_back
 from hemsim.solver.cells.needs import cell_needs
 from hemsim.solver.least_energy import NEED, branch_needs, least_energy
 from hemsim.solver.planners import solve
@@ -122,6 +123,8 @@ def has_floors(mission: Mission) -> bool:
     """Whether any branch's need takes the form of `Floors`."""
     handover = mission.handover
     if handover and (handover.least_energy or handover.most_temperature < np.inf):
+        return True
+    if handover and handover.binds_whole_block:
         return True
     return bool(mission.failures or (mission.has_real_cell and mission.reserves.flight))
 
@@ -249,6 +252,11 @@ def floors_at(
         need["energy"], need["temperature_max"] = mission.handover[:2]
         need["mass_max"] = np.inf
         _include()(np.array([mission.steps.block], np.int64), need, start_fuel, *lines)
+        if mission.handover.binds_whole_block:
+            reserves = reserves_of(mission, floors=floors)
+            mass = states.mass.item(reserves.edge)
+            final_energy = reserves.least if reserves.pack else reserves.plain_need(mass)[0]
+            carry_back(mission, floors, final_energy)
     if not slack:
         return floors
     # A need at the bottom or top of the battery gets no slack, since no plan might then meet it.

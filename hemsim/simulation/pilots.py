@@ -12,6 +12,7 @@ import math
 
 from hemsim.errors import InputError
 from hemsim.planning.problems import take_off_state
+from hemsim.planning.rest_of_block import cool_enough
 from hemsim.simulation.estimator import Estimator
 from hemsim.simulation.forecast import forecast_for
 from hemsim.simulation.loading import Loading
@@ -112,9 +113,23 @@ class RulePilot(Pilot):
         if self.loading.may_stop:
             self.estimator.model.commit(self._count(now))
         power = asked_power(self.policy.battery_power(self.estimator.state()), now.step)
+        if self.policy.is_guarded:
+            power = self._within_cap(now, power)
         if self._guard:
             power = self._forecast.safe_power(power)
         return self.estimator.command(power, "rule", math.nan, 0.0, planned=False)
+
+    def _within_cap(self, now: Estimate, power: float) -> float:
+        """Return the W nearest to these that leave the pack cool enough for the rest of a day."""
+        mission, floors = self.loading.mission, self.loading.floors
+        if floors is None or not (mission.handover and mission.handover.binds_whole_block):
+            return power
+        cap = floors.temperature_max.item(now.step + 1)
+        if math.isinf(cap):
+            return power
+        stage = self.estimator.model.stages[now.step : now.step + 1]
+        held = cool_enough(mission, stage, now.state, power, cap)
+        return max(held, self.estimator.state().least_power) if held < power else held
 
     def _count(self, now: Estimate) -> int:
         choices = self._choices(now)
