@@ -20,7 +20,7 @@ from hemsim.stages.least_discharge import CHARGING, RESTING, fly_least
 from hemsim.stages.states import Start, States
 
 # The need is raised by this share of a full battery, so that a flight from it is clear of rounding.
-_SLACK = 1e-7
+_SLACK = 1e-6
 
 
 class DepartureNeed(NamedTuple):
