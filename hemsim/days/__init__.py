@@ -10,7 +10,10 @@ aircraft, and with a `Handover` that says what it owes to the rest of the day.
     needs.py        the least charge, and the most heat, with which each leg may arrive
     joining.py      the blocks and the turnarounds as one run of stages
     planning.py     the optimal share of the charge among the legs, as one problem
+    planned_legs.py the fuel that each leg of that plan carries, and its price
     flying.py       the day in order: plan, fly a leg, turn around
+    arrival.py      the aircraft between two of those legs
+    tankering.py    the trials that settle one load for several legs
     proof.py        what is proved of the whole day
     verdict.py      its violations, and its worst case
     chargers.py     how much stronger the chargers would have to be

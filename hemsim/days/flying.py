@@ -8,23 +8,22 @@ again from where it really ends.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
-import numpy as np
-
-from hemsim.days.fuel import Use, legs_on_one_load, load_for, on_board
+from hemsim.days.arrival import Arrival, FlownLeg
+from hemsim.days.fuel import legs_on_one_load, on_board
 from hemsim.days.ground import FLAT_OUT, FlownTurnaround, Ground
 from hemsim.days.legs import calm, carrying, departing, handing_over, legs_with_seeds, within_window
 from hemsim.days.needs import LegNeeds, needs_of_day
-from hemsim.days.planning import DayPlan, DayPlanner
+from hemsim.days.planning import DayPlan, DayPlanner, LegPlan, legs_depend_on_each_other
 from hemsim.days.proof import proof_of
 from hemsim.days.result import DayResult
+from hemsim.days.tankering import Load, settle_load
 from hemsim.days.verdict import violations_of_day, with_worst_day
 from hemsim.model.mission import Handover, Mission
 from hemsim.model.variants import as_flown, foreseen
-from hemsim.planning.fuel_needs import greatest_need
 from hemsim.simulation import loop
 from hemsim.simulation.controller import Controller, Settle
 from hemsim.simulation.dispatch import dispatch
@@ -32,18 +31,11 @@ from hemsim.simulation.loading import Loading
 from hemsim.simulation.loop import Progress, closed_loop
 from hemsim.simulation.result import Result
 from hemsim.simulation.violation import Violation
-from hemsim.stages.building import stages_of
 from hemsim.stages.equations import Records
-from hemsim.stages.states import Start, States, state_at
+from hemsim.stages.states import state_at
 from hemsim.strategies import assign, is_reference
 from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy, Strategy
-
-# A load for several legs is this share over their need, since each leg's own solve moves its burn.
-_LOAD_SLACK = 2e-5
-# A worst case's need over several legs gets this share more, for the aircraft on the way to it.
-_WORST_PADDING = 0.005
-_MOST_LOAD_TRIALS = 10
 
 
 def simulate(
@@ -72,27 +64,6 @@ def simulate_day(
     return DayFlight(mission, policy, loads).fly(progress)
 
 
-class _Stop(NamedTuple):
-    """The aircraft at the end of a leg."""
-
-    flown: Mission  # the aircraft that really flew it
-    state: Start  # the true one
-    fuel: float  # kg that are left
-
-
-class _Flown(NamedTuple):
-    """One leg, and the turnaround before it."""
-
-    turnaround: FlownTurnaround | None
-    result: Result
-
-    @property
-    def stop(self) -> _Stop:
-        mission, flight = self.result.mission, self.result.trajectory
-        left = max(mission.aircraft.fuel_mass - flight.block_fuel, 0.0)
-        return _Stop(mission, state_at(flight.log, mission.steps.block), left)
-
-
 class DayFlight:
     """One strategy's flight of a day. `loads` are kg for each leg, in place of automatic ones."""
 
@@ -108,14 +79,15 @@ class DayFlight:
         is_disturbed = any(each.actual or each.disturbance.active for each in self._legs)
         self._is_calm = policy.foresees or not is_disturbed
 
-        self._needs: list[LegNeeds] = []
+        self._needs: list[LegNeeds] = []  # none without a battery
         self._planner: DayPlanner | None = None
         if self._models[0].powertrain.battery:
             self._needs = needs_of_day(self._models, self._day)
-            if isinstance(policy, Admm) and self._has_choices():
+            if isinstance(policy, Admm) and legs_depend_on_each_other(self._models, self._day):
                 self._planner = DayPlanner(self._models, self._day, policy, self._needs)
-        self._plans: list[DayPlan | None] = []  # all that were made
-        self._first_planned = 0  # the leg with which the latest starts
+        self._plans: list[DayPlan | None] = []  # all that were made, with None where none was found
+        # The kg that the worst case needs for several legs, by the first of them.
+        self._worst_loads: dict[int, float] = {}
 
     def _model_of(self, leg: Mission) -> Mission:
         """Return a leg as the strategy knows it before the day starts."""
@@ -123,40 +95,30 @@ class DayFlight:
             return foreseen(leg, leg.aircraft.fuel_mass)
         return calm(self._policy.aircraft_for(leg))
 
-    def _has_choices(self) -> bool:
-        """Return whether what is best for one leg can depend on the others."""
-        first, turnarounds = self._models[0], self._day.turnarounds
-        battery, stage = first.powertrain.battery, stages_of(first)[0]
-        assert battery
-        if not (turnarounds and first.powertrain.hybrid):
-            # With no turbine only the charging can be chosen, which matters only for its heat.
-            return bool(turnarounds and battery.thermal)
-        if not (battery.is_plain and all(self._refuels)):
-            return True
-        empty = Start(0.0, float(stage["energy_min"]), battery.initial_temperature)
-        logs = (Ground(first, each).fly(empty) for each in set(turnarounds))
-        return any(log["energy"][-1] < stage["energy_max"] for log in logs)
-
     def fly(self, progress: Progress | None = None) -> DayResult:
         """Fly the day. `progress` is called with the steps done and their total."""
-        if self._planner:
-            self._plans.append(self._planner.plan())
         steps = [(each.actual or each).steps.block for each in self._legs]
-        flown: list[_Flown] = []
-        for index, leg in enumerate(self._legs):
-            stop = flown[-1].stop if flown else None
-            if stop and not self._is_calm:
-                self._plan_again(index, stop)
-            least_fuel = self._fuel_for_later_legs(index, stop)
-            of_leg = progress and _part_of(progress, sum(steps[:index]), sum(steps))
-            flown.append(self._fly_leg(leg, index, stop, least_fuel, of_leg))
-
+        flown: list[FlownLeg] = []
+        while len(flown) < len(self._legs):
+            index = len(flown)
+            arrival = flown[-1].arrival if flown else None
+            self._plan(index, arrival)
+            load = self._load_for_several_legs(index, arrival)
+            if load and self._is_calm:  # so its last trial was this very flight
+                flown += load.trial
+                if progress:
+                    progress(sum(steps[: len(flown)]), sum(steps))
+            else:
+                of_leg = progress and _part_of(progress, sum(steps[:index]), sum(steps))
+                least_fuel = load.fuel if load else 0.0
+                flown.append(self._fly_leg(self._legs[index], index, arrival, least_fuel, of_leg))
         return self._result(flown)
 
-    def _result(self, flown: Sequence[_Flown]) -> DayResult:
-        legs = with_worst_day([each.result for each in flown], self._day, self._needs)
+    def _result(self, flown: Sequence[FlownLeg]) -> DayResult:
+        results = [each.result for each in flown]
+        legs = with_worst_day(results, self._day, self._needs, self._worst_loads)
         for index, needs in enumerate(self._needs):
-            legs[index] = replace(legs[index], needed_for_day=needs.departure)
+            legs[index] = replace(legs[index], needed_for_day=needs.shown_on(legs[index].mission))
         violations: tuple[Violation, ...] = ()
         if any(each.violations for each in legs):
             loads = (each.mission.aircraft.fuel_mass for each in legs)
@@ -168,15 +130,22 @@ class DayFlight:
         name = self._policy.name
         return DayResult(self._mission, name, violations, tuple(legs), turnarounds, proof)
 
-    def _plan_again(self, index: int, stop: _Stop) -> None:
-        """Plan the rest of the day from where a leg has ended, if the strategy uses feedback."""
-        battery = self._models[index].powertrain.battery
-        if not (self._planner and battery and getattr(self._policy, "uses_feedback", False)):
+    # The day's plan
+
+    def _plan(self, index: int, arrival: Arrival | None) -> None:
+        """Plan the day before its first leg, and again after any leg that was disturbed."""
+        if self._planner is None:
             return
-        reading = np.clip(_gauge(stop.flown, stop.state.energy), *battery.soc_range)
-        arrival = stop.state._replace(energy=float(battery.energy_at(reading)))
-        self._plans.append(self._planner.plan(index, arrival, stop.fuel))
-        self._first_planned = index
+        if arrival is None:
+            self._plans.append(self._planner.plan())
+        elif not self._is_calm and isinstance(self._policy, Admm) and self._policy.uses_feedback:
+            measured = arrival.of_aircraft(self._models[index - 1])
+            self._plans.append(self._planner.plan(index, measured.state, measured.fuel))
+
+    def _plan_of(self, index: int) -> LegPlan | None:
+        """Return the latest plan's part for a leg, if there is one."""
+        latest = self._plans[-1] if self._plans else None
+        return latest.legs[index] if latest else None
 
     # One leg
 
@@ -184,23 +153,37 @@ class DayFlight:
         self,
         leg: Mission,
         index: int,
-        stop: _Stop | None,
+        arrival: Arrival | None,
         least_fuel: float,
         progress: Progress | None = None,
-    ) -> _Flown:
-        """Turn around after the `stop`, and fly the leg. An automatic load is at least these kg."""
-        ground, log = None, None
-        if stop:
-            if self._needs:
-                ground = Ground(stop.flown, self._day.turnarounds[index - 1])
-                log = self._charge(ground, index, stop)
-                _, energy, temperature = state_at(log, -1)
-                leg = departing(leg, _gauge(stop.flown, energy), temperature)
-            if self._refuels[index] and leg.aircraft.auto_fuel:
-                least_fuel = max(least_fuel, stop.fuel)
-            else:
-                leg = carrying(leg, on_board(leg.aircraft, self._refuels[index], stop.fuel, 0.0))
-        leg = self._with_handover(leg, index, least_fuel)
+    ) -> FlownLeg:
+        """Turn around after the `arrival`, and fly a leg that loads at least these kg if it can."""
+        if arrival is None:
+            return FlownLeg(None, self._closed_loop(leg, index, least_fuel, progress))
+
+        given, ground, log = self._day.turnarounds[index - 1], None, None
+        if self._needs:
+            ground = Ground(arrival.flown, given)
+            log = self._charge(ground, index, arrival)
+            _, energy, temperature = state_at(log, -1)
+            leg = departing(leg, arrival.reading(energy), temperature)
+        if self._refuels[index] and leg.aircraft.auto_fuel:
+            least_fuel = max(least_fuel, arrival.fuel)
+        else:
+            leg = carrying(leg, on_board(leg.aircraft, self._refuels[index], arrival.fuel, 0.0))
+
+        result = self._closed_loop(leg, index, least_fuel, progress)
+        loaded = 0.0
+        if math.isfinite(arrival.fuel):
+            loaded = result.mission.aircraft.fuel_mass - arrival.fuel
+        return FlownLeg(FlownTurnaround(given, ground, log, loaded), result)
+
+    def _closed_loop(
+        self, leg: Mission, index: int, least_fuel: float, progress: Progress | None
+    ) -> Result:
+        """Fly a leg that is ready to depart, with all that it owes to the rest of the day."""
+        handover = self._handover(index)._replace(least_fuel=least_fuel)
+        worst = self._needs[index].worst_handover if self._needs else None
 
         def settle(model: Mission, policy: Policy) -> Loading:
             loading = dispatch(within_window(model), policy)
@@ -208,133 +191,86 @@ class DayFlight:
             was_loaded = self._policy.foresees or not self._refuels[index]
             return replace(loading, has_contingency=True) if was_loaded else loading
 
-        result = closed_loop(Controller(leg, self._policy, settle), progress)
-        if stop is None:
-            return _Flown(None, result)
-        loaded = result.mission.aircraft.fuel_mass - stop.fuel if math.isfinite(stop.fuel) else 0.0
-        return _Flown(
-            FlownTurnaround(self._day.turnarounds[index - 1], ground, log, loaded), result
-        )
+        controller = Controller(handing_over(leg, handover, worst), self._policy, settle)
+        return closed_loop(controller, progress)
 
-    def _with_handover(self, leg: Mission, index: int, least_fuel: float) -> Mission:
-        """Return the leg with all that it owes to the rest of the day."""
-        handover, worst, plan = Handover(), None, self._plans[-1] if self._plans else None
-        if self._needs:
-            handover, worst = self._needs[index].handover, self._needs[index].worst_handover
+    def _handover(self, index: int) -> Handover:
+        """Return the charge and the temperature that a leg must leave, and any that it aims for."""
+        if not self._needs:
+            return Handover()
+        needed, plan = self._needs[index].handover, self._plan_of(index)
         if plan:
-            # The plan has shown that its own arrival is enough, though the needs may ask for more.
-            aim = plan.aims[index - self._first_planned]
-            handover = aim._replace(
-                least_energy=min(handover.least_energy, aim.aimed_energy),
-                most_temperature=max(handover.most_temperature, aim.aimed_temperature),
-            )
-        handover = handover._replace(least_fuel=least_fuel)
-        return handing_over(leg, handover, worst)
+            return plan.handover(needed)
+        is_rule = not isinstance(self._policy, Admm)
+        has_choice = self._models[index].powertrain.hybrid and len(self._legs) > 1
+        return needed._replace(binds_whole_block=is_rule and has_choice)
 
-    def _charge(self, ground: Ground, index: int, stop: _Stop) -> Records:
-        """Return the log of the turnaround before a leg."""
-        need = self._needs[index].departure
-        own, plan = self._models[index].powertrain.battery, self._plans[-1] if self._plans else None
-        assert own
-        error = 0.0 if self._policy.foresees else stop.flown.disturbance.soc_error
-        fullest = float(
-            ground.battery.energy_at(own.soc_range[1] - error)
-        )  # where the gauge is full
-        if plan is None:
-            return ground.fly(stop.state, FLAT_OUT, need.temperature_max, fullest)
+    def _charge(self, ground: Ground, index: int, arrival: Arrival) -> Records:
+        """Return the log of the turnaround before a leg.
 
-        powers = plan.charging[index - self._first_planned]
-        hottest = max(need.temperature_max, plan.hottest[index - self._first_planned])
-        if len(powers) == len(ground.stages):  # or else the real pack has no use for the charger
-            log = ground.fly(stop.state, powers, hottest, fullest)
-            reading = own.energy_at(ground.battery.soc_at(log["energy"].item(-1)) + error)
-            if (self._is_calm and not self._models[index].worst_case) or reading >= need.energy:
+        It charges as fast as it can. Only heat is a reason for a plan to charge more slowly.
+        """
+        need, plan, model = self._needs[index].departure, self._plan_of(index), self._models[index]
+        battery = model.powertrain.battery
+        assert battery
+        error = 0.0 if self._policy.foresees else arrival.flown.disturbance.soc_error
+        gauge_is_full = float(ground.battery.energy_at(battery.soc_range[1] - error))
+        if plan is None or battery.thermal is None:
+            return ground.fly(arrival.state, FLAT_OUT, need.temperature_max, gauge_is_full)
+
+        hottest = max(need.temperature_max, plan.departure_temperature)
+        if len(plan.charging) == len(ground.stages):  # or else the real pack cannot use the charger
+            log = ground.fly(arrival.state, plan.charging, hottest, gauge_is_full)
+            reading = battery.energy_at(ground.battery.soc_at(log["energy"].item(-1)) + error)
+            went_as_planned = self._is_calm and not model.worst_case
+            if went_as_planned or reading >= need.energy:
                 return log
-        return ground.fly(stop.state, FLAT_OUT, hottest, fullest)
+        return ground.fly(arrival.state, FLAT_OUT, hottest, gauge_is_full)
 
     # Fuel for several legs
 
-    def _fuel_for_later_legs(self, index: int, stop: _Stop | None) -> float:
-        """Return the kg to load for this leg and those that follow it from airports with no fuel.
+    def _load_for_several_legs(self, index: int, arrival: Arrival | None) -> Load | None:
+        """Return the load for this leg and those that follow it from airports with no fuel.
 
-        It is 0 where each leg settles its own load. Otherwise trials of those legs settle it.
+        It is None where no trial is needed, as when each leg settles its own load.
         """
-        group, first = legs_on_one_load(self._refuels, index), self._legs[index]
-        if len(group) == 1 or not (self._refuels[index] and first.aircraft.auto_fuel):
-            return 0.0
-        if stop and not self._is_calm:
-            stop = self._as_measured(index, stop)
-        load, last = 0.0, None
-        for _ in range(_MOST_LOAD_TRIALS):
-            results = list(self._trial(group, stop, load, in_worst_case=False))
-            needed, _ = load_for([_use_of(each, with_contingency=True) for each in results])
-            if first.worst_case:
-                in_worst = self._trial(group, stop, load, in_worst_case=True)
-                most, _ = load_for([_use_of(each, with_contingency=False) for each in in_worst])
-                needed = max(needed, most * (1 + _WORST_PADDING))
-            loaded = results[0].mission.aircraft
-            spare = loaded.fuel_mass - needed
-            if 0 <= spare <= 4 * _LOAD_SLACK * needed or (last and loaded.fuel_mass == last[0]):
-                break
-            growth = (needed - last[1]) / (loaded.fuel_mass - last[0]) if last else 0.0
-            last = loaded.fuel_mass, needed
-            load = loaded.fuel_mass + (2 * _LOAD_SLACK * needed - spare) / (
-                1 - min(max(growth, 0.0), 0.5)
-            )
+        group, model = legs_on_one_load(self._refuels, index), self._models[index]
+        has_fuel = model.powertrain.turbines and math.isfinite(model.aircraft.fuel_mass)
+        if len(group) == 1 or not (self._refuels[index] and has_fuel):
+            return None
+        if not (model.aircraft.auto_fuel or model.worst_case):
+            return None
+        if arrival and not self._is_calm:
+            arrival = arrival.of_aircraft(self._models[index - 1])
+        plan = self._plan_of(index)
+        of_worst_case = partial(self._worst_trial, group, arrival) if model.worst_case else None
+        load = settle_load(
+            plan.load if plan else 0.0, partial(self._trial, group, arrival), of_worst_case
+        )
+        if load.for_worst_case is not None:
+            self._worst_loads[index] = load.for_worst_case
         return load
 
-    def _as_measured(self, index: int, stop: _Stop) -> _Stop:
-        """Return the end of a disturbed leg as the model has it, for trials to start from."""
-        model = self._models[index - 1]
-        battery = model.powertrain.battery
-        if battery is None:
-            return stop._replace(flown=model)
-        reading = np.clip(_gauge(stop.flown, stop.state.energy), *battery.soc_range)
-        return _Stop(
-            model, stop.state._replace(energy=float(battery.energy_at(reading))), stop.fuel
-        )
-
     def _trial(
-        self, group: range, stop: _Stop | None, load: float, in_worst_case: bool
-    ) -> Iterator[Result]:
-        """Yield the flights of these legs with this load, by the model or by its worst case."""
+        self, group: range, arrival: Arrival | None, load: float, in_worst_case: bool = False
+    ) -> list[FlownLeg]:
+        """Return the undisturbed flights of these legs, with at least these kg for the first."""
+        flown: list[FlownLeg] = []
         for index in group:
             leg = calm(self._legs[index])
             if in_worst_case:
                 leg = leg.twin(actual=leg.worst_case)
-                if stop and index == group[0]:
-                    stop = _in_worst_case(stop, as_flown(self._policy.aircraft_for(leg)))
-            flown = self._fly_leg(leg, index, stop, load if index == group[0] else 0.0)
-            stop = flown.stop
-            yield flown.result
+            flown.append(self._fly_leg(leg, index, arrival, 0.0 if flown else load))
+            arrival = flown[-1].arrival
+        return flown
+
+    def _worst_trial(self, group: range, arrival: Arrival | None, load: float) -> list[FlownLeg]:
+        """Return the same flights by the worst case, of which the strategy is not told."""
+        worst = self._models[group[0]].worst_case
+        assert worst
+        return self._trial(group, arrival and arrival.of_aircraft(as_flown(worst)), load, True)
 
 
 def _part_of(progress: Progress, before: int, total: int) -> Progress:
     """Return the progress of one leg, which has this many steps of the day `before` it."""
     return lambda done, _: progress(before + done, total)
-
-
-def _gauge(flown: Mission, energy: float) -> float:
-    """Return the state of charge that an aircraft's gauge shows with these J in each battery."""
-    assert flown.powertrain.battery
-    return float(flown.powertrain.battery.soc_at(energy)) + flown.disturbance.soc_error
-
-
-def _in_worst_case(stop: _Stop, worst: Mission) -> _Stop:
-    """Return the stop of the worst case, if its gauge reads the same."""
-    battery = worst.powertrain.battery
-    if battery is None:
-        return stop._replace(flown=worst)
-    soc = max(
-        _gauge(stop.flown, stop.state.energy) - worst.disturbance.soc_error, battery.soc_range[0]
-    )
-    return _Stop(worst, stop.state._replace(energy=float(battery.energy_at(soc))), stop.fuel)
-
-
-def _use_of(result: Result, with_contingency: bool) -> Use:
-    flight, mission = result.trajectory, result.mission
-    needed = flight.fuel_needed
-    if not with_contingency:
-        needed -= mission.reserves.contingency * flight.block_fuel
-    need = greatest_need(mission, States.of(flight.log), flight.running, needed)
-    return Use(flight.block_fuel, need.fuel if math.isfinite(need.fuel) else 0.0)

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hemsim.model.aircraft import Aircraft
+from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import most_fuel
 
 
@@ -53,3 +54,9 @@ def on_board(aircraft: Aircraft, can_refuel: bool, left: float, needed: float) -
     if aircraft.auto_fuel:
         return max(min(needed, most_fuel(aircraft)), left)
     return max(aircraft.fuel_mass, left)
+
+
+def mass_follows_fuel(mission: Mission) -> bool:
+    """Return whether more fuel on board makes it heavier. A given take-off mass may not change."""
+    aircraft = mission.aircraft
+    return bool(aircraft.masses or (aircraft.takeoff_mass and not aircraft.auto_fuel))

@@ -84,6 +84,13 @@ class LegNeeds(NamedTuple):
     worst_handover: Handover | None  # in J of the worst case's own battery
     best: Trajectory  # its flight in the day of minimum discharge
 
+    def shown_on(self, flown: Mission) -> DepartureNeed:
+        """Return the need in J of another aircraft's battery, at the same state of charge."""
+        ours, theirs = self.best.mission.powertrain.battery, flown.powertrain.battery
+        assert ours and theirs
+        energy = float(theirs.energy_at(ours.soc_at(self.departure.energy)))
+        return self.departure._replace(energy=energy)
+
 
 def needs_of_day(models: Sequence[Mission], day: Day) -> list[LegNeeds]:
     """Return the needs of each of these legs, which have a battery."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hemsim.days.chargers import OF_CHARGE, advice_on, charger_factor
@@ -17,23 +17,28 @@ from hemsim.simulation.violation import Violation
 from hemsim.stages.states import state_at
 
 
-def with_worst_day(legs: Sequence[Result], day: Day, needs: Sequence[LegNeeds]) -> list[Result]:
+def with_worst_day(
+    legs: Sequence[Result], day: Day, needs: Sequence[LegNeeds], loads: Mapping[int, float]
+) -> list[Result]:
     """Return the legs with the verdict on a worst case that has flown the whole day itself.
 
-    A leg's own verdict starts from this flight's charge, which the worst case might never have.
+    A leg's own verdict starts from this flight's charge and fuel, which the worst case might never
+    have. `loads` are the kg that it needs for several legs, by the first of them.
     """
-    judged = [legs[0]]
-    for index, result in enumerate(legs[1:], 1):
-        before, check = judged[-1].worst_case, result.worst_case
-        if before and check and needs:
+    judged: list[Result] = []
+    for index, result in enumerate(legs):
+        check, before = result.worst_case, judged[-1].worst_case if judged else None
+        if check is None:
+            return list(legs)
+        if before and needs:
             ground = Ground(before.mission, day.turnarounds[index - 1])
             log = ground.fly(before.arrival, FLAT_OUT, needs[index].departure.temperature_max)
             _, energy, temperature = state_at(log, -1)
-            soc = float(ground.battery.soc_at(energy))
-            check = check.departing(soc, temperature)
-            violations = (*result.own_violations, *check.violations)
-            result = replace(result, violations=violations, worst_case=check)
-        judged.append(result)
+            check = check.departing(float(ground.battery.soc_at(energy)), temperature)
+        if index in loads:
+            check = check.needing(loads[index])
+        violations = (*result.own_violations, *check.violations)
+        judged.append(replace(result, violations=violations, worst_case=check))
     return judged
 
 

@@ -76,6 +76,10 @@ class WorstCaseCheck:
         aircraft = with_start(self._aircraft, soc, temperature)
         return WorstCaseCheck(self._trial, self._fuel_needed, aircraft)
 
+    def needing(self, fuel: float) -> WorstCaseCheck:
+        """Return the check of a worst case that needs these kg on board, for later flights too."""
+        return WorstCaseCheck(self._trial, max(fuel, self._fuel_needed or 0.0), self._aircraft)
+
     @property
     def arrival(self) -> Start:
         """The state in which the worst case ends its block, under minimum discharge."""
