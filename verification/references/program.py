@@ -127,7 +127,7 @@ def prepare(
     As in hemsim, a given fuel load and the limits on mass are left to be checked afterwards.
     """
     program, aircraft = Program(), mission.aircraft
-    phases = [_tightened(phase, margin) for phase in phases_of(mission, running)]
+    phases = [tightened(phase, margin) for phase in phases_of(mission, running)]
     flight = add_flight(program, mission, phases, aircraft.takeoff_mass - aircraft.fuel_mass)
     solver = program.solver(flight.objective / flight.scale, tolerance)
 
@@ -145,7 +145,7 @@ def least_fuel(branches: Sequence[tuple[Phase, State]], margin: float) -> Array 
     program, burnt, guesses = Program(), [], []
     for phase, state in branches:
         guesses.append(first_guess(phase, state))
-        path = add_phase(program, _tightened(phase, margin), state, guesses[-1], None)
+        path = add_phase(program, tightened(phase, margin), state, guesses[-1], None)
         burnt.append(state.mass - path.mass[-1])
     fuel = ca.vertcat(*burnt)
     scale = np.mean([each.fuel / len(each.battery) for each in guesses])
@@ -153,7 +153,7 @@ def least_fuel(branches: Sequence[tuple[Phase, State]], margin: float) -> Array 
     return solved.value(fuel) if solved.status == "optimal" else None
 
 
-def _tightened(phase: Phase, margin: float) -> Phase:
+def tightened(phase: Phase, margin: float) -> Phase:
     if not margin:
         return phase
     at, pack, less = phase.conditions, phase.pack, 1 - margin
@@ -174,7 +174,7 @@ def add_flight(
     program: Program, mission: Mission, phases: list[Phase], dry: Any, sizes: Sizes | None = None
 ) -> Flight:
     """`dry` is the zero-fuel mass in kg. An automatic fuel load is a variable."""
-    aircraft, reserves, block = mission.aircraft, mission.reserves, mission.steps.block
+    aircraft, reserves = mission.aircraft, mission.reserves
     main, pack = phases[0], phases[0].pack
     first = State.at_takeoff(aircraft.takeoff_mass, pack)
     guess, load = first_guess(main, first), aircraft.fuel_mass
@@ -183,7 +183,26 @@ def add_flight(
         first = first._replace(mass=first.mass - aircraft.fuel_mass + load)
         guess = first_guess(main, first)
         load = program.variable(0.0, math.inf, load, load or 1.0)
-    path = add_phase(program, main, first._replace(mass=dry + load), guess, sizes)
+    start = first._replace(mass=dry + load)
+    flight = add_flight_from(program, mission, phases, start, guess, dry, sizes)
+    if main.parts.turbines and (aircraft.auto_fuel or sizes):
+        program.require(flight.fuel_to_spare, guess.fuel)
+    return flight
+
+
+def add_flight_from(
+    program: Program,
+    mission: Mission,
+    phases: list[Phase],
+    departure: State,
+    guess: Flown,
+    dry: Any,
+    sizes: Sizes | None = None,
+) -> Flight:
+    """Add a flight whose state at take-off may hold variables. Nothing limits its fuel."""
+    reserves, block = mission.reserves, mission.steps.block
+    main, pack, first = phases[0], phases[0].pack, guess.states[0]
+    path = add_phase(program, main, departure, guess, sizes)
     if pack and reserves.final_soc is not None:
         program.require(path.soc[-1] - reserves.final_soc)
 
@@ -195,8 +214,6 @@ def add_flight(
             program.require(start.soc - branch.min_soc)
         own_guess = first_guess(branch, guess.states[branch.edge])
         spare.append(add_phase(program, branch, start, own_guess, sizes).mass[-1] - dry)
-    if main.parts.turbines and (aircraft.auto_fuel or sizes):
-        program.require(ca.vertcat(*spare), guess.fuel)
 
     rates, durations = Rates.of(mission, pack), main.conditions.duration[:block]
     objective = rates.fuel * fuel + rates.fixed
