@@ -138,15 +138,16 @@ def _make_monotone(stages: Records, slowest: Records, lightest: float) -> None:
     """Change a worst case's stages, in place, so that more mass and more demand never help it.
 
     Each step burns a constant: the least that the `slowest` stage can under minimum discharge, at
-    any mass from `lightest` kg up and with the weaker of the two turbines. Where a heavier aircraft
-    would need less power, as in a glide, the drive power no longer falls with the mass.
+    any mass from `lightest` kg up and with the weaker of the two turbines. It burns nothing to
+    charge, since its battery may be full. Where a heavier aircraft would need less power, as in a
+    glide, the drive power no longer falls with the mass.
     """
     for index in range(len(stages)):
         stage, slow = stages[index], slowest[index]
         easiest = lightest  # kg, at which the slowest stage's demand is least
         if slow.drive.quadratic > 0:
             easiest = max(lightest, -slow.drive.linear / (2 * slow.drive.quadratic))
-        load = demand(slow, shaft_demand(slow, easiest)[0])[0] - slow.supply_min
+        load = demand(slow, shaft_demand(slow, easiest)[0])[0] - max(slow.supply_min, 0.0)
         if slope(slow.drive, easiest) < 0 and slow.drive.quadratic == 0:
             load = slow.load_min
         load = clip(load, min(slow.load_min, stage.load_min), min(slow.load_max, stage.load_max))

@@ -47,6 +47,27 @@ def test_hover_heat_and_a_real_cell_keep_their_limits(name, strategy):
     assert hemsim.simulate(load(name, {**pack, "worst_case": None}), strategy).violations
 
 
+def test_a_full_battery_cannot_be_charged_to_lighten_the_worst_case():
+    climb = {"to": "450 m AGL", "gradient": "6 %", "tas": "58 m/s", "extra_drag": 0.02}
+    go_around = {"name": "go-around", "lose": "system", "after": "descent"}
+    charging = {
+        "powertrain.topology": "series",
+        "powertrain.shared_bus": True,
+        "powertrain.generator.efficiency": 0.96,
+        "powertrain.turbine.rating": "900 kW",
+        "powertrain.motor.rating": "900 kW",
+        "powertrain.battery.max_charge_power": "2 C",
+        "failures": [{**go_around, "segments": [{"climb": climb}]}],
+    }
+    verdicts = []
+    for payload in 2750, 2800, 2850:  # the motor is too weak for the go-around from about 2770 kg
+        heavy = {"aircraft": {"payload": f"{payload} kg"}}
+        result = hemsim.simulate(commuter({**charging, "worst_case": heavy, "actual": heavy}))
+        assert bool(result.own_violations) == bool(result.worst_case.violations)
+        verdicts.append(result.status)
+    assert verdicts == ["ok", "infeasible", "infeasible"]
+
+
 # Seed 38 has a propeller map and a failure, 74 has stops, 173 hovers, 198 has a real cell, 212 is
 # tight, 261 charges, 190 is conventional and 296 turboelectric.
 @pytest.mark.parametrize("seed", [38, 74, 173, 190, 198, 212, 261, 296])
