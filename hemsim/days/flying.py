@@ -13,6 +13,7 @@ from dataclasses import replace
 from functools import partial
 
 from hemsim.days.arrival import Arrival, FlownLeg
+from hemsim.days.chargers import OF_CHARGE
 from hemsim.days.fuel import legs_on_one_load, on_board
 from hemsim.days.ground import FLAT_OUT, FlownTurnaround, Ground
 from hemsim.days.legs import calm, carrying, departing, handing_over, legs_with_seeds, within_window
@@ -117,7 +118,10 @@ class DayFlight:
     def _result(self, flown: Sequence[FlownLeg]) -> DayResult:
         results = [each.result for each in flown]
         legs = with_worst_day(results, self._day, self._needs, self._worst_loads)
-        for index, needs in enumerate(self._needs):
+        shown = self._needs
+        if shown and any(each.limit in OF_CHARGE for leg in legs for each in leg.violations):
+            shown = needs_of_day(self._models, self._day, in_full=True)
+        for index, needs in enumerate(shown):
             legs[index] = replace(legs[index], needed_for_day=needs.shown_on(legs[index].mission))
         violations: tuple[Violation, ...] = ()
         if any(each.violations for each in legs):

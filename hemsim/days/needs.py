@@ -32,6 +32,8 @@ from hemsim.stages.states import state_at
 # A kg of fuel takes some 0.05 kg to carry, so after these passes a load is within 0.01% of its
 # need.
 _LOAD_PASSES = 3
+# The needs are for this share more fuel, since a strategy's own trials load a little to spare.
+_LOAD_PADDING = 0.005
 
 
 def least_discharge_day(legs: Sequence[Mission], day: Day) -> list[Trajectory]:
@@ -92,8 +94,12 @@ class LegNeeds(NamedTuple):
         return self.departure._replace(energy=energy)
 
 
-def needs_of_day(models: Sequence[Mission], day: Day) -> list[LegNeeds]:
-    """Return the needs of each of these legs, which have a battery."""
+def needs_of_day(models: Sequence[Mission], day: Day, in_full: bool = False) -> list[LegNeeds]:
+    """Return the needs of each of these legs, which have a battery.
+
+    No leg is asked to leave more than it can, unless `in_full`. That is for telling a user what a
+    day lacks, and then a leg is not flyable if a later one is not.
+    """
     best = least_discharge_day(models, day)
     loads = [each.mission.aircraft.fuel_mass for each in best]
     if models[0].worst_case:
@@ -103,14 +109,21 @@ def needs_of_day(models: Sequence[Mission], day: Day) -> list[LegNeeds]:
     needs: list[LegNeeds] = []
     handover, worst_handover = Handover(), None
     for index in reversed(range(len(models))):
-        leg = handing_over(loaded_with(models[index], loads[index]), handover, worst_handover)
+        load = loads[index] * (1 + _LOAD_PADDING if models[index].aircraft.auto_fuel else 1)
+        leg = handing_over(loaded_with(models[index], load), handover, worst_handover)
         own = departure_need(leg, _coldest(leg))
         worst_need = departure_need(hardest_of(leg), _coldest(leg)) if leg.worst_case else None
         both = _greater(leg, own, worst_need) if worst_need else own
+        if in_full and needs and not needs[-1].departure.is_flyable:
+            both = both._replace(is_flyable=False)
         needs.append(LegNeeds(both, handover, worst_handover, best[index]))
         if index:
             ground = Ground(leg, day.turnarounds[index - 1])
-            handover = _within_reach(ground.least_arrival(*own[:2]), best[index - 1])
+            on_arrival = ground.least_arrival(*own[:2])
+            if in_full:
+                handover = Handover(*on_arrival)
+            else:
+                handover = _within_reach(on_arrival, best[index - 1])
             if worst_need:
                 worst_ground = Ground(hardest_of(leg), day.turnarounds[index - 1])
                 worst_handover = _for_worst_case(leg, (ground, worst_ground), both, worst_need)

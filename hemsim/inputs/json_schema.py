@@ -9,7 +9,16 @@ from hemsim.inputs.sections.mission import MissionKeys
 from hemsim.inputs.sections.validation import all_keys, entry_at
 
 _PATH = {"type": "string", "description": "A YAML file's path, relative to this file."}
-_LIST_ENTRIES = ("Waypoint", "Ground", "Takeoff", "Hover", "Slope", "Hold", "FailureKeys")
+_LIST_ENTRIES = (
+    "Waypoint",
+    "Ground",
+    "Takeoff",
+    "Hover",
+    "Slope",
+    "Hold",
+    "FailureKeys",
+    "LegKeys",
+)
 
 
 def json_schema() -> dict[str, Any]:
@@ -25,6 +34,11 @@ def json_schema() -> dict[str, Any]:
         if isinstance(entry, type):
             keys = definitions[entry.__name__]["properties"]
             keys.update({alias: keys[key] for alias, key in entry.aliases.items()})
+    # An airport's name with nothing after it has every default.
+    airports = definitions["Airports"]
+    airports["additionalProperties"] = {
+        "anyOf": [airports["additionalProperties"], {"type": "null"}]
+    }
     vehicle = definitions["VehicleKeys"]
     for section, names in ((root, (*FILE_SECTIONS, REFERENCE)), (vehicle, REFERENCE_SECTIONS)):
         section["properties"]["extends"] = _PATH
