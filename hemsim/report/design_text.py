@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
 from typing import Any
 
@@ -18,6 +18,8 @@ from hemsim.studies.design.sizing import Design, SizedMission
 from hemsim.wording import format_amount
 
 Table = tuple[list[str], list[list[str]]]
+
+_MOST_LEGS_NAMED = 4  # more would make a row too wide, and `design.json` lists them all
 
 
 def design_text(design: Design, units: Units = SI) -> str:
@@ -141,8 +143,12 @@ def _binding_table(design: Design, units: Units, precision: Precision) -> Table:
         return precision.amount(each.relaxed_by * factor, unit).strip()
 
     def name(each: Binding) -> str:
-        failure = f", after the failure '{each.failure}'" * bool(each.failure)
-        return each.name + f" in {each.segment}" * bool(each.segment) + failure
+        words = each.name
+        if each.segment:
+            words += f"{',' if each.worst_case else ''} in {each.segment}"
+        if each.failure:
+            words += f", after the failure '{each.failure}'"
+        return f"{words}, on {_legs_named(each.legs)}" if each.legs else words
 
     header = ["Mission", "Binding", "Key", "Relaxed by", "Would gain"]
     rows = [
@@ -151,6 +157,14 @@ def _binding_table(design: Design, units: Units, precision: Precision) -> Table:
     ]
     first = 0 if len(design.missions) > 1 else 1
     return header[first:], [row[first:] for row in rows]
+
+
+def _legs_named(legs: Sequence[int]) -> str:
+    """Return these legs of a day in a few words."""
+    if len(legs) > _MOST_LEGS_NAMED:
+        return f"{len(legs)} legs"
+    *others, last = map(str, legs)
+    return f"legs {', '.join(others)} and {last}" if others else f"leg {last}"
 
 
 def verdict(design: Design) -> str:

@@ -52,7 +52,7 @@ def test_a_design_that_was_long_out_of_use_is_still_a_sound_start(program):
     old = model.at(x)
     for mass in np.linspace(300.0, 600.0, 6):
         model.at(np.array([mass, 500.0]))
-    assert not old.plans[0].plans
+    assert not old.plans[0][0].plans
     assert model.at(1.01 * x, old).cost == pytest.approx(model.at(1.01 * x).cost, rel=1e-6)
 
 

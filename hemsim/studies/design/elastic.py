@@ -17,6 +17,8 @@ power, its floor carries on along its tangent, and only its margin shows it.
 A real cell has three more slacks, on its least voltage, its most current and its temperature. They
 too are the least with which minimum discharge flies, and that flight gives their margins.
 
+A worst case adds one more floor, and a least fuel load (elastic_worst.py).
+
 The slacks, the floors and the fuel load depend on the masses, and the masses on the plan, so all
 are iterated together. Elastic mode knows of no disturbance. It stops no turbine by choice, except
 in `plan_with_stops`, which is no longer smooth.
@@ -25,7 +27,7 @@ in `plan_with_stops`, which is no longer smooth.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -62,7 +64,7 @@ _BESIDE, _OF_DIFFERENCE = 1e-4, 0.02
 # step that is more than this many times as long.
 _MOST_STRETCH = 10.0
 # Times the dry mass. On too long a flight, the fuel needed to carry fuel would grow without end.
-_MOST_FUEL = 3.0
+MOST_FUEL = 3.0
 ROUGH = 0.1  # a tolerance at which the first good schedule stands
 
 
@@ -100,11 +102,34 @@ class Drift(NamedTuple):
         return cls(load, reduce(np.add, states) if len(states) == len(drifts) else None)
 
 
+class WarmStart(NamedTuple):
+    """The plan of nearly the same mission, and the change that is expected from it."""
+
+    near: ElasticPlan
+    drift: Drift | None
+
+
+class Load(FixedPoint):
+    """An automatic fuel load in kg, which is never below `least`."""
+
+    def __init__(self, least: float, most: float) -> None:
+        super().__init__(min(least, most), most)
+        self.least = self.value
+
+    def start_from(self, expected: float, growth: float) -> None:
+        self.value, self.growth = min(max(expected, self.least), self.most), growth
+
+    def move(self, need: float) -> float:
+        before = self.value
+        super().move(need)
+        self.value = max(self.value, self.least)
+        return self.value - before
+
+
 def is_exact(mission: Mission) -> bool:
     """Whether the mission's own flight is as planned here, wherever it keeps its limits."""
-    return not (
-        mission.powertrain.stops or mission.disturbance.active or mission.solver.demand_margin
-    )
+    is_disturbed = mission.disturbance.active or mission.actual
+    return not (mission.powertrain.stops or is_disturbed or mission.solver.demand_margin)
 
 
 def plan_elastic(
@@ -114,31 +139,27 @@ def plan_elastic(
     running: Array | None = None,
     drift: Drift | None = None,
     estimate: bool = False,
+    least_load: float = 0.0,
 ) -> ElasticPlan | None:
     """Return the mission's elastic plan, or None if it overflows.
 
     `near` is the plan of nearly the same mission, for a warm start, and `drift` is the change that
     is expected from it. `running` counts the turbines at each step, where not all run that may.
     An `estimate` is good enough to compare designs that lie far apart, but not to take differences.
+    An automatic load is at least `least_load` kg.
     """
-    relaxed = RelaxedCellFlight if mission.has_real_cell else RelaxedFlight
-    fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
-    if mission.failures:
-        mission = _with_relaxed_failures(mission, relief or {}, relaxed.settings)
-    if fitted is not mission:
-        mission = mission.with_demand_of(fitted)
-    aircraft, flight = mission.aircraft, relaxed(mission, relief or {}, running)
+    mission, fitted = relaxed_mission(mission, near, relief or {})
+    aircraft, flight = mission.aircraft, _kind_of(mission)(mission, relief or {}, running)
     carried = aircraft.auto_fuel and bool(aircraft.masses)  # whether the load changes the mass
     dry = aircraft.takeoff_mass - (aircraft.fuel_mass if carried else 0.0)
-    load = FixedPoint(0.0, _MOST_FUEL * dry)
+    load = Load(least_load if carried else 0.0, MOST_FUEL * dry)
     if near and carried:
-        load.growth = near.growth
-        load.value = min(_expected_load(near, drift, dry), load.most)
+        load.start_from(expected_load(near, drift, dry), near.growth)
     # From the heavy side: with too little slack, a plan would burn fuel just to be light enough.
     flight.log["mass"] = dry + load.value
-    moved = 0.0
+    needed, moved = 0.0, 0.0
     if near and len(near.trajectory.log) == len(flight.log):
-        flight.start_from(_expected_states(mission, near, drift, dry + load.value), near.plans)
+        flight.start_from(expected_states(mission, near, drift, dry + load.value), near.plans)
     elif mission.has_real_cell and carried:
         # The first pass is flown without its fuel, so the cell's detail would be wasted on it.
         needed, moved = flight.sketch(dry + load.value)
@@ -146,44 +167,66 @@ def plan_elastic(
             return None
         _move_load(flight, load, dry, needed)
 
-    tolerance = _ESTIMATED if estimate else SETTLED
-    needed = _settle(flight, dry, load if carried else None, tolerance, moved)
-    if not math.isfinite(needed):
+    def one_pass(error: float) -> tuple[float, float]:
+        nonlocal needed
+        start = dry + load.value
+        needed, moved = flight.plan(start, error)
+        if not math.isfinite(needed):
+            return math.inf, math.inf
+        change = _move_load(flight, load, dry, needed) if carried else 0.0
+        return moved, abs(change) / (start or 1.0)
+
+    if not settle(one_pass, estimate, moved):
         return None
     if aircraft.auto_fuel:
-        tanks, fuel = min(aircraft.fuel_capacity, load.most), load.value if carried else needed
-        mass = dry + load.value
+        tanks = min(aircraft.fuel_capacity, load.most)
+        fuel, mass = load.value if carried else max(needed, least_load), dry + load.value
         loaded = replace(aircraft, fuel_capacity=tanks, fuel_mass=fuel, takeoff_mass=mass)
         mission = mission.changed(aircraft=loaded)
-    if mission.disturbance.active:
-        mission = mission.changed(disturbance=Disturbance())
     return ElasticPlan(*flight.measure(mission), load.growth, fitted, flight.plans)
 
 
-def _settle(
-    flight: RelaxedFlight, dry: float, load: FixedPoint | None, tolerance: float, moved: float
-) -> float:
-    """Repeat passes until the masses stand still, and return the kg of fuel needed on board.
+def relaxed_mission(
+    mission: Mission, near: ElasticPlan | None, relief: Relief
+) -> tuple[Mission, Mission]:
+    """Return the undisturbed mission that elastic mode plans, and the one whose demand that has."""
+    fitted = near.fitted if near and _shares_demand(mission, near.fitted) else mission
+    if mission.failures:
+        mission = _with_relaxed_failures(mission, relief, _kind_of(mission).settings)
+    if fitted is not mission:
+        mission = mission.with_demand_of(fitted)
+    if mission.disturbance.active or mission.actual:
+        mission = mission.twin(disturbance=Disturbance(), actual=None)
+    return mission, fitted
 
-    The take-off mass is `dry` kg and the `load`, which is None unless it is to be settled too.
-    `moved` is the share by which any earlier pass moved the masses.
+
+def _kind_of(mission: Mission) -> type[RelaxedFlight]:
+    return RelaxedCellFlight if mission.has_real_cell else RelaxedFlight
+
+
+def settle(
+    one_pass: Callable[[float], tuple[float, float]], estimate: bool, moved: float = 0.0
+) -> bool:
+    """Repeat passes until the masses stand still. Return False if one overflows.
+
+    A pass is told the share by which the masses may be wrong. It returns the shares by which it
+    moved them and the take-off mass, which are infinite if it overflows. `moved` is the share by
+    which any earlier pass moved them.
     """
-    is_warm = not moved
+    tolerance, is_warm = _ESTIMATED if estimate else SETTLED, not moved
     for count in range(_PASSES):
-        start = dry + (load.value if load else 0.0)
-        needed, moved = flight.plan(start, _STILL_WRONG * moved)
-        if not math.isfinite(needed):
-            break
-        change = _move_load(flight, load, dry, needed) if load else 0.0
-        error = max(abs(change) / (start or 1.0), moved)
+        moved, loaded = one_pass(_STILL_WRONG * moved)
+        if math.isinf(loaded):
+            return False
+        error = max(loaded, moved)
         if error <= tolerance:
             break
         if is_warm and count == 0 and error < _BESIDE:
             tolerance = max(tolerance, _OF_DIFFERENCE * error)
-    return needed
+    return True
 
 
-def _move_load(flight: RelaxedFlight, load: FixedPoint, dry: float, needed: float) -> float:
+def _move_load(flight: RelaxedFlight, load: Load, dry: float, needed: float) -> float:
     """Move the load toward the kg that the last pass needed, and return its change in kg."""
     load.learn_growth(needed, 10 * SETTLED * (dry + load.value))
     change = load.move(needed)
@@ -191,7 +234,7 @@ def _move_load(flight: RelaxedFlight, load: FixedPoint, dry: float, needed: floa
     return change
 
 
-def _expected_load(near: ElasticPlan, drift: Drift | None, dry: float) -> float:
+def expected_load(near: ElasticPlan, drift: Drift | None, dry: float) -> float:
     """Return the kg of fuel that an aircraft of `dry` kg should need, judging by `near`."""
     aircraft = near.trajectory.mission.aircraft
     if drift:
@@ -202,7 +245,7 @@ def _expected_load(near: ElasticPlan, drift: Drift | None, dry: float) -> float:
     return max(aircraft.fuel_mass + change, 0.0)
 
 
-def _expected_states(
+def expected_states(
     mission: Mission, near: ElasticPlan, drift: Drift | None, start: float
 ) -> States:
     """Return the states that the mission should have from `start` kg, judging by `near`."""

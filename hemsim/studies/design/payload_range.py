@@ -25,6 +25,7 @@ from hemsim.model.mission import Mission
 from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.loop import Progress, simulate
 from hemsim.strategies import LEAST_LOAD
+from hemsim.studies.design.outcomes import without_repeats
 
 FORMAT = 1
 POINTS, MOST_POINTS = 11, 1000
@@ -51,6 +52,7 @@ class Reach:
     battery_energy_MJ: float | None = None
     block_time_s: float | None = None
     failure: str | None = None  # in whose branches the limit is
+    worst_case: bool = False  # whether the limit is the worst case's
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +132,8 @@ def find_ranges(document: Document, points: int, progress: Progress | None) -> P
 def _unsuitable(mission: Mission) -> tuple[str, str] | None:
     """A key, and what is wrong with it."""
     aircraft = mission.aircraft
+    if mission.day:
+        return "day", "payload-range is of one flight; to ask about one leg, add --set day=null"
     if not aircraft.masses:
         problem = "missing; give empty_mass and payload, not takeoff_mass"
         return mission.key("aircraft.payload"), problem
@@ -185,11 +189,14 @@ class _Limit(NamedTuple):
     limit_name: str
     key: str
     failure: str | None
+    worst_case: bool
 
     @classmethod
     def of(cls, row: Constraint) -> _Limit:
-        name = row.limit.title + f" ({row.failure})" * bool(row.failure)
-        return cls(row.limit.name, name, row.key, row.failure or None)
+        name = f"{row.limit.title} in the worst case" if row.worst_case else row.limit.title
+        if row.failure:
+            name += f" ({row.failure})"
+        return cls(row.limit.name, name, row.key, row.failure or None, row.worst_case)
 
 
 class _Trial(NamedTuple):
@@ -376,7 +383,7 @@ class _RangeSearch:
         mission = self._mission(document, distance)
         result = simulate(mission, LEAST_LOAD if mission.powertrain.hybrid else None)
         # An outcome has no margin to follow, so it counts only where nothing else is broken.
-        table = [row for row in result.constraints if row.limit.kind != "outcome"]
+        table = [row for row in without_repeats(result.constraints) if row.limit.kind != "outcome"]
         if result.violations and all(row.least >= 0 for row in table):
             table += [row for row in result.constraints if row.least < 0]
         shares = {_Limit.of(row): row.share for row in table}

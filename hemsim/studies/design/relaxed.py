@@ -16,7 +16,7 @@ from hemsim.model.failures import Failure
 from hemsim.model.mission import Mission
 from hemsim.planning.branches import floors_at, reserves_of
 from hemsim.planning.fuel_needs import hungriest, most_burnt
-from hemsim.planning.problems import real_cell_of
+from hemsim.planning.problems import real_cell_of, take_off_state
 from hemsim.simulation.cell_limits import CELL_LIMITS, CellReadings, log_of_least_discharge
 from hemsim.simulation.constraints import (
     LIMITS,
@@ -48,6 +48,7 @@ from hemsim.stages.equations import (
 from hemsim.stages.floors import Floors
 from hemsim.stages.least_discharge import least_power
 from hemsim.stages.states import Start, States
+from hemsim.studies.design.elastic_worst import worst_case_lines
 from hemsim.studies.design.failure_margins import failure_margins
 
 # The share of a battery's capacity by which a floor under its charge is lowered, to see what that
@@ -84,12 +85,17 @@ class RelaxedFlight:
             # This is a series motor's slack. A parallel motor keeps its limit, and s covers it.
             self._relaxed["motor_max"] = math.inf
         self._edge = mission.steps.block
+        self._parts = slice(0, self._edge), slice(self._edge, None)  # the block and the reserves
         self._price = mission.accounting.energy_price(mission.powertrain)
         self._paid = self._price if mission.powertrain.hybrid else math.inf
         self.plans: list[Plan] = []  # of the latest pass
         self._guesses: list[Plan | None] = [None, None]  # for the block and for the reserves
         self._running = turbines_running(mission) if running is None else running
-        self._needs: Floors | None = None  # of the failures, at the latest masses
+        self._needs: Floors | None = (
+            None  # of the failures and any worst case, at the latest masses
+        )
+        self._keeps_worst_case = bool(mission.worst_case) and mission.powertrain.hybrid
+        self.fullest = take_off_state(mission)  # the battery's state where minimum discharge starts
         self.log, self._least = np.zeros(len(self._stages) + 1, LOG), np.empty(len(self._stages))
         self.log["energy"] = mission.initial_energy
         self.log["temperature"] = mission.initial_temperature
@@ -110,10 +116,20 @@ class RelaxedFlight:
 
         Returns the kg of fuel that it needs on board, and the share by which the masses moved.
         """
-        mission = self._mission
-        self._needs = floors_at(mission, States.of(self.log)) if mission.failures else None
+        self._renew_needs()
         block, reserves, moved = self._plan_plainly(start, error, self._needs)
         return self._fuel_needed(block, reserves), moved
+
+    def _renew_needs(self) -> None:
+        if self._mission.failures or self._keeps_worst_case:
+            self._needs = self._draw_floors(States.of(self.log))
+
+    def _draw_floors(self, states: States) -> Floors:
+        """Return the floors of the branches and of any worst case, as lines at these states."""
+        floors = floors_at(self._mission, states)
+        if self._keeps_worst_case:
+            return floors.joined(worst_case_lines(self._mission, states))
+        return floors
 
     def sketch(self, start: float) -> tuple[float, float]:
         """A quick first pass, with a plain battery and no failures. It returns what `plan` does.
@@ -131,28 +147,39 @@ class RelaxedFlight:
 
         Return the kg that the block and the reserves burn, and the share by which the masses moved.
         """
-        mission, log, edge = self._mission, self.log, self._edge
+        slack, floors, final_energy = self._relax_plainly(error, floors)
+        self.plans = []
+        initial = Start(start, self.fullest.energy + slack, self.fullest.temperature)
+        moved, landed = self._plan_part(initial, floors, slack, final_energy=final_energy)
+        also, end = self._plan_reserves(landed, floors, slack)
+        return start - landed.mass, landed.mass - end.mass, max(moved, also) / (start or 1.0)
+
+    def _relax_plainly(
+        self, error: float, floors: Floors | None
+    ) -> tuple[float, Floors | None, float | None]:
+        """Write the slack s. Return e, the floors to keep, and the J that any reserves need."""
+        log = self.log
         slack = self._add_slack(floors.energy if floors else np.full(len(log), -math.inf), error)
         if floors:
             floors = floors._replace(mass_max=np.full(len(log), math.inf))
-        reserves, final_energy = reserves_of(mission, self._relaxed, floors), None
-        if mission.reserves.flight:
-            final_energy, _ = reserves.plain_need(log["mass"].item(edge))
+        self._reserves = reserves_of(self._mission, self._relaxed, floors)
+        if not self._mission.reserves.flight:
+            return slack, floors, None
+        return slack, floors, self._reserves.plain_need(log["mass"].item(self._edge))[0]
 
-        self.plans = []
-        initial = Start(start, mission.initial_energy + slack, mission.initial_temperature)
-        moved, landed = self._plan_part(initial, floors, slack, final_energy=final_energy)
-        end = landed
-        if mission.reserves.flight:
-            enough = max(landed.energy, reserves.plain_need(landed.mass)[0])
-            also, end = self._plan_part(landed._replace(energy=enough), floors, slack)
-            moved = max(moved, also)
-        return start - landed.mass, landed.mass - end.mass, moved / (start or 1.0)
+    def _plan_reserves(
+        self, landed: Start, floors: Floors | None, slack: float
+    ) -> tuple[float, Start]:
+        """Plan any reserves for a plain battery. It returns what `_plan_part` does."""
+        if not self._mission.reserves.flight:
+            return 0.0, landed
+        enough = max(landed.energy, self._reserves.plain_need(landed.mass)[0])
+        return self._plan_part(landed._replace(energy=enough), floors, slack)
 
     def _add_slack(self, floors: Array, error: float) -> float:
         """Write the slack s into the relaxed stages, and return the slack e in J."""
         flight = self._stages, self._relaxed, self.log
-        initial = self._mission.initial_energy
+        initial = self.fullest.energy
         # The early start of the slack already covers a small error in the masses.
         uncovered = max(error - _EARLY, 0.0)
         return _add_slack()(*flight, floors, uncovered, initial, self._edge, self._paid)
@@ -170,22 +197,29 @@ class RelaxedFlight:
         Return the most kg by which a logged mass has moved, and the state in which the plan ends.
         """
         index = len(self.plans)
-        part = slice(self._edge, None) if index else slice(0, self._edge)
-        prices = Prices(0.0 if index else self._price)
-        problem = Problem(
-            self._relaxed[part],
-            initial,
-            self.settings,
-            pack,
-            prices,
-            part.start,
-            final_energy,
-            floors,
-        )
+        problem = self._problem_of(index, initial, floors, pack, final_energy)
         plan = self._guesses[index] = solve(problem, self._guesses[index])
         self.plans.append(plan)
+        return self._log_part(index, plan, slack)
 
-        temperature = initial.temperature
+    def _problem_of(
+        self,
+        index: int,
+        initial: Start,
+        floors: Floors | None,
+        pack: Pack | None,
+        final_energy: float | None,
+    ) -> Problem:
+        """Return the relaxed problem of the block, whose `index` is 0, or of the reserves."""
+        part, prices = self._parts[index], Prices(0.0 if index else self._price)
+        stages = self._relaxed[part]
+        return Problem(
+            stages, initial, self.settings, pack, prices, part.start, final_energy, floors
+        )
+
+    def _log_part(self, index: int, plan: Plan, slack: float) -> tuple[float, Start]:
+        """Log the plan of the block or of the reserves. It returns what `_plan_part` does."""
+        part, temperature = self._parts[index], plan.problem.initial.temperature
         if plan.temperatures is not None:
             for name in "battery_loss", "power_min", "power_max", "supply_min", "supply_max":
                 self._stages[name][part] = plan.stages[name]
@@ -274,7 +308,7 @@ class RelaxedCellFlight(RelaxedFlight):
                 self._guesses[index] = plan if plan.status == OPTIMAL else None
 
     def plan(self, start: float, error: float) -> tuple[float, float]:
-        log, edge = self.log, self._edge
+        log = self.log
         log["mass"][0] = start
         before = States.of(log)
         pack, floors = self._relax(before, error)
@@ -282,12 +316,20 @@ class RelaxedCellFlight(RelaxedFlight):
         moved, landed = self._plan_part(before.at(0), floors, 0.0, pack)
         if self._mission.reserves.flight:
             moved = max(moved, self._plan_part(landed, floors, 0.0, pack)[0])
-        masses = log["mass"]
-        needed = self._fuel_needed(start - masses.item(edge), masses.item(edge) - masses.item(-1))
+        needed = self._fuel_logged()
         if self._is_final():
             return needed, 0.0  # another pass from this start would plan the same problem
-        warmed = float(np.abs(log["temperature"] / before.temperature - 1).max())
-        return needed, max(moved / (start or 1.0), warmed / 10)
+        return needed, self._change_since(before.temperature, moved)
+
+    def _fuel_logged(self) -> float:
+        """Return the kg of fuel that the logged flight needs on board."""
+        start, landed, end = self.log["mass"][[0, self._edge, -1]].tolist()
+        return self._fuel_needed(start - landed, landed - end)
+
+    def _change_since(self, temperatures: Array, moved: float) -> float:
+        """Return the share by which a pass changed the states, from these K and by `moved` kg."""
+        warmed = float(np.abs(self.log["temperature"] / temperatures - 1).max())
+        return max(moved / (self.log["mass"].item(0) or 1.0), warmed / 10)
 
     def _is_final(self) -> bool:
         """Return whether the last pass's plans do not depend on the states that it began with."""
@@ -300,7 +342,8 @@ class RelaxedCellFlight(RelaxedFlight):
         mission, stages, relaxed, log = self._mission, self._stages, self._relaxed, self.log
         battery, pack, edge = mission.powertrain.battery, real_cell_of(mission), self._edge
         assert battery and pack
-        rollout = self._spared = log_of_least_discharge(pack, stages, states.at(0))
+        start = self.fullest._replace(mass=states.mass.item(0))
+        rollout = self._spared = log_of_least_discharge(pack, stages, start)
         if battery.cell and battery.cell.has_limits:
             self._readings = CellReadings.of(battery, rollout)
         floors = self._needs = self._floors_at(states)
@@ -330,7 +373,7 @@ class RelaxedCellFlight(RelaxedFlight):
         """Return the branches' floors, from the last pass's tangents if those still hold."""
         if self._tangents and _still_hold(self._tangents, states):
             return self._tangents._replace(energy=self._tangents.at(states), around=states)
-        self._tangents = floors_at(self._mission, states)
+        self._tangents = self._draw_floors(states)
         return self._tangents
 
     def _own_margins(self, flight: Trajectory) -> list[Constraint]:

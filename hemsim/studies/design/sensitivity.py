@@ -17,8 +17,10 @@ from hemsim.optimize.cutting_planes import Multipliers, multipliers_at
 from hemsim.optimize.multistart import Solution
 from hemsim.optimize.problem import Problem
 from hemsim.simulation.constraints import LIMITS
+from hemsim.studies.design.cases import Row
 from hemsim.studies.design.failure_margins import ENERGY_LIMIT
-from hemsim.studies.design.program import Candidate, Program, Row
+from hemsim.studies.design.outcomes import Eased
+from hemsim.studies.design.program import Candidate, Program
 from hemsim.studies.design.question import Quantity, read_quantity
 from hemsim.studies.design.verification import BINDS, defect
 
@@ -34,6 +36,7 @@ class Binding:
 
     Relaxing it by `relaxed_by` of `unit` would better the objective by `gain`, to first order.
     That is None where the objective has no slope to go by. A range belongs to no `mission`.
+    `worst_case` marks a limit of the worst case. In a day it binds on its `legs`, counted from 1.
     """
 
     limit: str
@@ -45,6 +48,8 @@ class Binding:
     gain: float | None = None
     mission: str | None = None
     failure: str | None = None
+    worst_case: bool = False
+    legs: tuple[int, ...] = ()
 
 
 def find_binding(
@@ -54,10 +59,10 @@ def find_binding(
     exact = program.is_exact(flown)
     planned, multipliers = _stationary_plan(program, flown, solution) if exact else (flown, None)
     active = np.flatnonzero(flown.shares < (BINDS if exact else _LOOSELY_BINDS)).tolist()
-    # A limit that binds in several segments is relaxed in all of them at once.
+    # A limit that binds in several segments or legs is relaxed in all of them at once.
     groups: dict[Row, list[int]] = {}
     for place in sorted(active, key=lambda place: flown.shares[place]):
-        groups.setdefault(program.rows[place]._replace(part=0), []).append(place)
+        groups.setdefault(program.rows[place]._replace(part=0, leg=0), []).append(place)
     found = []
     for row, places in groups.items():
         gain = None
@@ -65,7 +70,10 @@ def find_binding(
             gain = _gain_of_energy(program, planned, multipliers, row)
         elif multipliers:
             gain = _RELAXED * float(multipliers.constraints[places] @ flown.sizes[places])
-        found.append(replace(_binding(program, flown, places[0]), gain=gain))
+        legs = sorted({program.rows[place].leg + 1 for place in places})
+        is_on_legs = program.cases[row.case].is_day and not row.requirement
+        binding = _binding(program, flown, places[0])
+        found.append(replace(binding, gain=gain, legs=tuple(legs) if is_on_legs else ()))
     found += _bounds(program, flown, multipliers)
     noise = 1e-8 * multipliers.cost_size if multipliers else 0.0
     found = [replace(each, gain=0.0) if each.gain and each.gain < noise else each for each in found]
@@ -89,11 +97,9 @@ def _gain_of_energy(
 
     More energy also saves fuel by itself, and that eases other limits, so μ alone is not enough.
     """
-    relief = {row.case: {row.failure: _RELAXED / 10}}
-    eased, rows = (
-        program.planned(planned.x, planned, relief) or planned,
-        multipliers.constraints > 0,
-    )
+    lowered = {row.case: Eased(row.failure, row.worst_case, _RELAXED / 10)}
+    eased = program.planned(planned.x, planned, lowered) or planned
+    rows = multipliers.constraints > 0
     gained = multipliers.constraints[rows] @ (eased.margins[rows] - planned.margins[rows])
     return 10 * float(planned.cost - eased.cost + gained)
 
@@ -102,7 +108,9 @@ def row_name(program: Program, row: Row) -> str:
     if row.requirement:
         return row.requirement.text
     title = LIMITS[row.limit].title
-    return f"{title} of {program.cases[row.case].baseline}" if row.baseline else title
+    if row.baseline:
+        title = f"{title} of {program.cases[row.case].baseline}"
+    return f"{title} in the worst case" if row.worst_case else title
 
 
 def _binding(program: Program, flown: Candidate, place: int) -> Binding:
@@ -116,13 +124,15 @@ def _binding(program: Program, flown: Candidate, place: int) -> Binding:
     assert flight
     found = next(
         each
-        for each in flight.constraints
-        if (each.limit.name, each.failure) == (row.limit, row.failure)
+        for each in flight.tables[row.leg]
+        if (each.limit.name, each.failure, each.worst_case)
+        == (row.limit, row.failure, row.worst_case)
     )
     limit = found.limit
-    segment = program.cases[row.case].part_names[row.part] if len(found.margin) > 1 else None
+    parts = program.cases[row.case].part_names[row.leg]
+    segment = parts[row.part] if len(found.margin) > 1 else None
     amount, owners = (relaxed / limit.si, limit.unit), (whose, row.failure or None)
-    return Binding(row.limit, name, found.key, segment, *amount, None, *owners)
+    return Binding(row.limit, name, found.key, segment, *amount, None, *owners, row.worst_case)
 
 
 def _bounds(
@@ -194,6 +204,7 @@ class Slice:
 def slices_through(program: Program, best: Candidate, binding: Sequence[str]) -> tuple[Slice, ...]:
     """`binding` names the limits that matter most, which are named before any others."""
     figure, found, exact = _shown(program, best), [], program.is_exact(best)
+    is_quick = exact and not any(each.is_day for each in program.cases)
     for index, variable in enumerate(program.space.variables):
         own, low, high = float(best.x[index]), variable.low, variable.high
         if variable.whole:
@@ -201,7 +212,7 @@ def slices_through(program: Program, best: Candidate, binding: Sequence[str]) ->
         else:
             # Close beside the design too, so that a limit which binds is drawn where it is.
             beside = own + np.array([-2e-3, 0.0, 2e-3]) * (high - low)
-            values = np.append(np.linspace(low, high, 61 if exact else 21), beside)
+            values = np.append(np.linspace(low, high, 61 if is_quick else 21), beside)
             values = np.unique(values.clip(low, high))
         figures, broken = [], []
         for value in values:
@@ -249,6 +260,8 @@ def _worst(program: Program, design: Candidate, binding: Sequence[str]) -> str:
     broken = sorted(np.flatnonzero(design.shares < 0), key=lambda place: design.shares[place])
     rows = [program.rows[place] for place in broken]
     row = next((row for name in binding for row in rows if row_name(program, row) == name), rows[0])
-    owners = program.cases[row.case].name * (len(program.cases) > 1), row.failure
+    case = program.cases[row.case]
+    leg = f"leg {row.leg + 1}" if case.is_day and not row.requirement else ""
+    owners = case.name if len(program.cases) > 1 else "", leg, row.failure
     whose = ", ".join(filter(None, owners))
     return row_name(program, row) + f" ({whose})" * bool(whose)

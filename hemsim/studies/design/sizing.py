@@ -6,24 +6,27 @@ flights then check and correct the answer (verification.py).
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+from hemsim.days.flying import simulate
+from hemsim.days.result import AnyResult, flights_of
 from hemsim.errors import InputError, Place
 from hemsim.inputs.loader import Document
 from hemsim.model.accounting import OBJECTIVE_FIGURES
 from hemsim.model.mission import Mission
 from hemsim.optimize.multistart import Solution, minimize
 from hemsim.optimize.problem import ROUNDING
-from hemsim.simulation.loop import Progress, simulate
+from hemsim.simulation.loop import Progress
 from hemsim.simulation.not_checked import not_checked_in_study
-from hemsim.simulation.result import Result, Status
+from hemsim.simulation.result import Status
 from hemsim.strategies import LEAST_LOAD, assign, known_name
 from hemsim.studies.comparison import Compared, saving_percent, usual_baseline
 from hemsim.studies.design import question
-from hemsim.studies.design.program import Candidate, Case, Program, Space
+from hemsim.studies.design.cases import Case
+from hemsim.studies.design.program import Candidate, Program, Space
 from hemsim.studies.design.question import SAVING, Quantity, Ranges, Requirement, Variable, Weights
 from hemsim.studies.design.sensitivity import (
     Binding,
@@ -43,7 +46,7 @@ class SizedMission(NamedTuple):
 
     name: str  # told apart from the others'
     weight: float  # its share of the objective
-    result: Result
+    result: AnyResult
     compared: Compared | None  # with the baseline, if there is one
     document: Document  # not public
 
@@ -70,7 +73,7 @@ class Design:
     point: Candidate = field(repr=False)
 
     @property
-    def result(self) -> Result:
+    def result(self) -> AnyResult:
         """The first mission's, as `compared` and `document` are."""
         return self.missions[0].result
 
@@ -92,8 +95,9 @@ class Design:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of every mission's flight."""
-        return _attributed(self.missions, [each.result.warnings for each in self.missions])
+        """Those of every mission's flight, and of a design that fits only one seed of noise."""
+        said = [(*each.result.warnings, *_of_one_seed(each)) for each in self.missions]
+        return _attributed(self.missions, said)
 
     @property
     def flight_notes(self) -> tuple[str, ...]:
@@ -122,7 +126,7 @@ class Design:
                 each.key: [each.text(each.low), each.text(each.high)] for each in self.variables
             },
             "requirements": [each.text for each in self.requirements],
-            "binding": [asdict(each) for each in self.binding],
+            "binding": [asdict(each) | {"legs": list(each.legs)} for each in self.binding],
             "broken": list(self.broken),
             "notes": list(self.notes),
             "evaluations": self.evaluations,
@@ -130,6 +134,7 @@ class Design:
             "summaries": summaries,
             "missions": [each.name for each in self.missions],
             "weights": [each.weight for each in self.missions],
+            "warnings": list(self.warnings),
         }
 
 
@@ -214,7 +219,8 @@ def _design(
         unchecked = not_checked_in_study(keys, document.tree)
         result, compared = replace(result, not_checked_in_study=unchecked), None
         if compare or result.mission.reference or case.saves:
-            base = case.fly_baseline(document.build())
+            base = case.flown_baseline(document.build()).result
+            assert base
             compared = Compared(result, case.baseline, saving_percent(result, base), base)
         flown.append(SizedMission(case.name, case.weight, result, compared, document))
     broken = [list(_broken(program, best, index, each)) for index, each in enumerate(flown)]
@@ -247,6 +253,17 @@ def _attributed(missions: Sequence[SizedMission], said: Sequence[Sequence[str]])
     return tuple(dict.fromkeys(texts))
 
 
+def _of_one_seed(flown: SizedMission) -> Iterator[str]:
+    """Yield a warning if the design was flown under noise, with no worst case to bound it."""
+    mission = flown.result.mission
+    if mission.disturbance.demand_noise and not mission.worst_case:
+        yield (
+            f"This design fits only the noise of seed {mission.disturbance.seed}, and may break a "
+            "limit on any other. To size for every seed, bound the noise with "
+            "worst_case.disturbance.demand_bias."
+        )
+
+
 def _broken(program: Program, best: Candidate, index: int, flown: SizedMission) -> Iterator[str]:
     yield from (each.message for each in flown.result.violations)
     base = flown.compared and flown.compared.baseline_result
@@ -268,12 +285,23 @@ def _notes(
         yield f"{key} changes nothing that matters here, so values near this one are as good."
 
 
-def _fly_for_least_load(flown: SizedMission) -> Result:
+def _fly_for_least_load(flown: SizedMission) -> AnyResult:
     """Return its flight by `least-load`, whose trials start from the fuel load that was flown."""
     mission = flown.document.build()
-    if mission.aircraft.auto_fuel:
+    if mission.aircraft.auto_fuel and not mission.day:
         mission = mission.with_fuel(flown.result.mission.aircraft.fuel_mass)
     return simulate(mission, LEAST_LOAD)
+
+
+def _least_margins(result: AnyResult, keys: Container[str]) -> dict[tuple[str, str], float]:
+    """Return the least margin of each limit that one of these keys sets, by key and failure."""
+    least: dict[tuple[str, str], float] = {}
+    for leg in flights_of(result):
+        for row in leg.constraints:
+            if row.key in keys:
+                name = row.key, row.failure
+                least[name] = min(row.least, least.get(name, row.least))
+    return least
 
 
 def _split_notes(
@@ -293,18 +321,19 @@ def _split_notes(
     in_kg = [each for each in binding if each.mission == flown.name and each.unit == "kg"]
     # Less fuel cannot ease the zero-fuel mass, so that is no reason for another flight.
     keys = {each.key for each in in_kg if each.limit != "zero_fuel_mass"}
-    own = {(row.key, row.failure): row for row in flown.result.constraints if row.key in keys}
+    own = _least_margins(flown.result, keys)
     if not own:
         return
     other = _fly_for_least_load(flown)
     if other.violations:
         return
     noise = mission.solver.schedule_tolerance if mission.powertrain.stops else 1e-3
-    for row in other.constraints:
-        spare = row.least - own.get((row.key, row.failure), row).least
-        if spare > noise * flown.result.trajectory.fuel_needed:
+    needed = max(each.trajectory.fuel_needed for each in flights_of(flown.result))
+    for (key, failure), least in _least_margins(other, keys).items():
+        spare = least - own.get((key, failure), least)
+        if spare > noise * needed:
             yield (
-                f"{row.key} binds with the power split for least {planned}. The strategy "
+                f"{key} binds with the power split for least {planned}. The strategy "
                 f"{LEAST_LOAD} flies this design with {format_amount(spare, 'kg')} more to spare, "
                 "so designs just beyond it can be flown too."
             )
