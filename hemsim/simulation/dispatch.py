@@ -33,7 +33,7 @@ from hemsim.wording import format_amount
 _NOTABLE_EXCESS = 1e-4
 # The kg of fuel that the worst case is taken to need for each kg more that is loaded, and by how
 # much that may be wrong. A load that could then be short is flown again, up to a few times.
-_WORST_GROWTH, _WORST_GROWTH_ERROR, _WORST_ROUNDS = 0.07, 0.05, 6
+WORST_GROWTH, _WORST_GROWTH_ERROR, _WORST_ROUNDS = 0.07, 0.05, 6
 # A flight that is changed in the air has not burnt what its trials from take-off do. Its floors
 # allow for masses as far from theirs as these biases would take it.
 # A rule's early steps hardly depend on its later ones, so it needs only the usual allowance.
@@ -117,7 +117,7 @@ def _with_fuel_for_worst_case(trials: Trials, trial: Trial, policy: Policy) -> T
     model = trial.loading.mission
     if not model.worst_case or cannot_run_dry(model) or not math.isfinite(trial.need.fuel):
         return trial
-    growth = _WORST_GROWTH if model.aircraft.masses else 0.0
+    growth = WORST_GROWTH if model.aircraft.masses else 0.0
     for _ in range(_WORST_ROUNDS):
         load = trial.loading.mission.aircraft.fuel_mass
         guess = trial.first_plan if trial.by_plan else None

@@ -42,6 +42,7 @@ from hemsim.planning.problems import settings_of, take_off_state
 from hemsim.simulation.constraints import (
     Constraint,
 )
+from hemsim.simulation.dispatch import WORST_GROWTH
 from hemsim.simulation.trajectory import Trajectory
 from hemsim.simulation.trials import FixedPoint
 from hemsim.solver.planners import solve
@@ -110,7 +111,11 @@ class WarmStart(NamedTuple):
 
 
 class Load(FixedPoint):
-    """An automatic fuel load in kg, which is never below `least`."""
+    """An automatic fuel load in kg, which also covers the `least` kg that a worst case needs.
+
+    Dispatch goes from the model's own need to the worst case's in one Newton step, which may pass
+    it. This load is the most that such a step can give, so that no flight is heavier than its plan.
+    """
 
     def __init__(self, least: float, most: float) -> None:
         super().__init__(min(least, most), most)
@@ -122,7 +127,8 @@ class Load(FixedPoint):
     def move(self, need: float) -> float:
         before = self.value
         super().move(need)
-        self.value = max(self.value, self.least)
+        if need < self.least:
+            self.value = min(need + (self.least - need) / (1 - WORST_GROWTH), self.most)
         return self.value - before
 
 
@@ -252,7 +258,7 @@ def expected_states(
     mass, energy, temperature = States.of(near.trajectory.log)
     if drift and drift.states is not None:
         mass, energy, temperature = np.array((mass, energy, temperature)) + drift.states
-    elif mission.has_real_cell:
+    elif mission.has_real_cell or (mission.worst_case and mission.powertrain.hybrid):
         full = stages_of(mission)["energy_max"].item(0)
         energy *= full / near.trajectory.stages["energy_max"].item(0)
     return States(mass - mass[0] + start, energy, temperature)

@@ -36,6 +36,7 @@ from hemsim.stages.states import state_at
 from hemsim.studies.design.elastic import ElasticPlan, WarmStart, plan_elastic
 from hemsim.studies.design.elastic_day import fullest_departure, plan_elastic_day
 from hemsim.studies.design.elastic_worst import (
+    POWER_LIMITS,
     loaded_for,
     spared_flight,
     with_lower_charge,
@@ -145,17 +146,33 @@ def as_it_was_flown(mission: Mission, result: AnyResult) -> Outcome:
 def flown_outcome(mission: Mission, result: AnyResult) -> Outcome:
     """Return the same, with margins that can be compared with those of `planned_outcome`.
 
-    A day brings each leg just the charge and the fuel that it needs, and that is no limit. So if
-    the day kept its limits, those margins are the planned ones, which show what it could have had.
+    Some flown margins say little of the design, as `_is_judged_by_plan` explains. If the flight
+    kept its limits, those are replaced by the planned ones.
     """
     flown = as_it_was_flown(mission, result)
-    if mission.day is None or result.violations:
+    if result.violations or not (mission.day or mission.worst_case):
         return flown
     with np.errstate(all="ignore"):
         planned = planned_outcome(mission)
     if planned is None:
         return flown
-    return flown._replace(tables=list(map(_with_what_it_could_have, flown.tables, planned.tables)))
+    tables = []
+    for own, of_plan in zip(flown.tables, planned.tables, strict=True):
+        kept = [row for row in own if not _is_judged_by_plan(row, mission)]
+        taken = [row for row in of_plan if _is_judged_by_plan(row, mission)]
+        tables.append(kept + [row._replace(margin=np.maximum(row.margin, 0.0)) for row in taken])
+    return flown._replace(tables=tables)
+
+
+def _is_judged_by_plan(row: Constraint, mission: Mission) -> bool:
+    """Return whether a row's margin in a flight that keeps its limits would mislead the search.
+
+    A day brings each leg just the charge and the fuel that it needs, and that is no limit. And a
+    worst case's margin on power counts on burning fuel to be lighter, which no good design does.
+    """
+    if row.worst_case and row.limit.name in POWER_LIMITS and mission.powertrain.hybrid:
+        return True
+    return mission.day is not None and row.limit.name in _BROUGHT_BY_CHOICE
 
 
 def without_repeats(table: list[Constraint]) -> list[Constraint]:
@@ -239,12 +256,3 @@ def _with_worst_case(table: list[Constraint], mission: Mission) -> list[Constrai
     if mission.actual is None:
         return table
     return [row._replace(margin=np.array([row.least])) if row.worst_case else row for row in table]
-
-
-def _with_what_it_could_have(
-    flown: list[Constraint], planned: list[Constraint]
-) -> list[Constraint]:
-    """Return the table of a leg that kept its limits, with some margins from its plan."""
-    kept = [row for row in flown if row.limit.name not in _BROUGHT_BY_CHOICE]
-    taken = (row for row in planned if row.limit.name in _BROUGHT_BY_CHOICE)
-    return kept + [row._replace(margin=np.maximum(row.margin, 0.0)) for row in taken]

@@ -103,6 +103,8 @@ class RelaxedFlight:
     def start_from(self, states: States, plans: list[Plan]) -> None:
         """Take what helps of these expected states, and of the plans of a similar flight."""
         self.log["mass"] = states.mass
+        if self._keeps_worst_case:
+            self.log["energy"][1:] = states.energy[1:]
 
     def add_load(self, change: float, more_burnt: float) -> None:
         """Log the flight as it would be with `change` kg more, which raise its burn by a share."""
