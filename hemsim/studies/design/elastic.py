@@ -61,6 +61,9 @@ _STILL_WRONG = 0.2
 # A first pass that moves the masses by less than this share began beside its answer. Then only the
 # difference between the two has to be right, to the second share.
 _BESIDE, _OF_DIFFERENCE = 1e-4, 0.02
+# A worst case's floor follows the last pass's charge, so a pass leaves more of its move undone.
+# Both tolerances are then this much tighter.
+_CLOSER_WITH_WORST_CASE = 0.1
 # A flat optimum leaves the states far less certain than the fuel. So a change in them predicts no
 # step that is more than this many times as long.
 _MOST_STRETCH = 10.0
@@ -182,7 +185,7 @@ def plan_elastic(
         change = _move_load(flight, load, dry, needed) if carried else 0.0
         return moved, abs(change) / (start or 1.0)
 
-    if not settle(one_pass, estimate, moved):
+    if not settle(one_pass, mission, estimate, moved):
         return None
     if aircraft.auto_fuel:
         tanks = min(aircraft.fuel_capacity, load.most)
@@ -211,7 +214,10 @@ def _kind_of(mission: Mission) -> type[RelaxedFlight]:
 
 
 def settle(
-    one_pass: Callable[[float], tuple[float, float]], estimate: bool, moved: float = 0.0
+    one_pass: Callable[[float], tuple[float, float]],
+    mission: Mission,
+    estimate: bool,
+    moved: float = 0.0,
 ) -> bool:
     """Repeat passes until the masses stand still. Return False if one overflows.
 
@@ -219,7 +225,8 @@ def settle(
     moved them and the take-off mass, which are infinite if it overflows. `moved` is the share by
     which any earlier pass moved them.
     """
-    tolerance, is_warm = _ESTIMATED if estimate else SETTLED, not moved
+    closer = _CLOSER_WITH_WORST_CASE if mission.worst_case else 1.0
+    tolerance, is_warm = _ESTIMATED if estimate else closer * SETTLED, not moved
     for count in range(_PASSES):
         moved, loaded = one_pass(_STILL_WRONG * moved)
         if math.isinf(loaded):
@@ -228,7 +235,7 @@ def settle(
         if error <= tolerance:
             break
         if is_warm and count == 0 and error < _BESIDE:
-            tolerance = max(tolerance, _OF_DIFFERENCE * error)
+            tolerance = max(tolerance, closer * _OF_DIFFERENCE * error)
     return True
 
 

@@ -91,7 +91,7 @@ def plan_elastic_day(
     `warm` has an entry for each leg, or none. `least_loads` are in kg, for each leg.
     """
     relaxed = _RelaxedDay(legs, day, warm, relief, least_loads)
-    return relaxed.plans() if settle(relaxed.one_pass, estimate) else None
+    return relaxed.plans() if settle(relaxed.one_pass, legs[0], estimate) else None
 
 
 def fullest_departure(leg: Mission, ground: Ground, arrival: Start) -> Start:
