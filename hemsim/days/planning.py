@@ -51,6 +51,9 @@ DAY_TOLERANCE = 1e-4
 # The solve gets this share of that. The rest is for the loads, and for the legs' own solves.
 _SOLVE_SHARE = 0.05
 _MOST_ROUNDS = 12
+# The first round keeps no charge for the reserves, which then need more fuel than they will. So the
+# loads of this many rounds after it may be too heavy to fly, and are then moved only half as far.
+_ROUNDS_THAT_OVERSHOOT = 4
 # The rounds end once no take-off mass moves by this share,
 _SETTLED_MASS = 3e-6
 # and no floor is missed by this share of a full battery.
@@ -146,10 +149,16 @@ class DayPlanner:
         masses = np.array([each.model.aircraft.takeoff_mass or 1.0 for each in legs])
         renew_loads(legs, left)
         began, guess, iterations = solver_clock(), None, 0
+        flown_loads: list[float] = []  # kg, of the last round
         for number in range(_MOST_ROUNDS):
             plan = guess = self._solve(legs, start, guess)
+            if not plan.flyable and 0 < number <= _ROUNDS_THAT_OVERSHOOT:
+                for leg, flown in zip(legs, flown_loads, strict=True):
+                    leg.load = (leg.load + flown) / 2
+                plan = guess = self._solve(legs, start, None)
             if not plan.flyable:
                 return None
+            flown_loads = [each.load for each in legs]
             iterations += plan.iterations
 
             renews_tangents = number < _ROUNDS_WITH_TANGENTS and first == 0
