@@ -16,11 +16,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hemsim.days.fuel import Use, legs_on_one_load, load_for
+from hemsim.days.fuel import Use, legs_on_one_load, load_for, mass_follows_fuel
 from hemsim.days.ground import FLAT_OUT, Ground
 from hemsim.days.joining import joined_floors, joined_stages
 from hemsim.days.legs import loaded_with
-from hemsim.days.planning import CHARGING_REWARD, mass_follows_fuel
+from hemsim.days.planning import CHARGING_REWARD
 from hemsim.model.day import Day
 from hemsim.model.mission import Mission
 from hemsim.planning.departure import departure_need
@@ -210,7 +210,8 @@ class _RelaxedDay:
                 )
                 if aircraft.auto_fuel:
                     aircraft = replace(aircraft, fuel_capacity=tanks)
-                measured = measure_leg(leg.flight, leg.mission.changed(aircraft=aircraft))
+                loaded = leg.mission.with_demand_of(leg.mission).twin(aircraft=aircraft)
+                measured = measure_leg(leg.flight, loaded)
                 plans.append(ElasticPlan(*measured, leg.load.growth, leg.fitted, leg.flight.plans))
                 tanks -= leg.burnt
         return plans
