@@ -205,9 +205,9 @@ def test_the_page_says_what_was_not_checked_under_its_verdict(run, here):
     given = {"aircraft.max_landing_mass": "8 t", "powertrain.battery.health.capacity": "90 %"}
     result = hemsim.simulate(TWIN, overrides=given)
     left = "failures takeoff_mass zero_fuel_mass cell_voltage battery_temperature battery_wear"
-    assert result.summary()["not_checked"] == [*left.split(), "worst_case"]
+    assert result.summary()["not_checked"] == [*left.split(), "worst_case", "field_length", "day"]
     page = Read(result.save("out", plots="svg") / "report.html")
-    assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 7
+    assert page.inside("h2")[0] == "Not checked" and len(page.inside("code")) == 9
     assert "aircraft.max_zero_fuel_mass" in page.inside("code")
     assert (
         "Not checked     failures, take-off mass, zero-fuel mass, landing"
@@ -222,7 +222,9 @@ def test_the_page_says_what_was_not_checked_under_its_verdict(run, here):
 
 
 def test_every_key_that_is_offered_exists():
-    assert all(entry_at(key_path(each.key)) for each in CHECKS.values())
+    # A take-off's key is named from its segment, whose place in the flight varies.
+    keys = (re.sub(r"^takeoff", "flight.segments.0.takeoff", each.key) for each in CHECKS.values())
+    assert all(entry_at(key_path(key)) for key in keys)
 
 
 def test_scaling_is_missed_only_where_the_rating_varies():
