@@ -26,7 +26,8 @@ from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Estimate, Policy
 
 # A planner solves about this many times in the trial, so that its time grows only as the steps do.
-_SOLVES = 8
+# A schedule of stops gains or loses whole runs of the turbines between solves, and so gets more.
+_SOLVES, _SOLVES_WITH_STOPS = 8, 64
 # This share of the block's fuel is added. It covers a flight that solves at every step instead.
 PADDING = 0.005
 
@@ -42,7 +43,9 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
     if isinstance(policy, Admm) and policy.uses_feedback and not loading.may_stop:
         _fly_on_few_plans(run, policy, loading)
     else:
-        interval = max(model.simulation.replan_interval or 0.0, model.flight.duration / _SOLVES)
+        interval = model.simulation.replan_interval
+        if model.steps.block > _SOLVES_WITH_STOPS:
+            interval = max(interval or 0.0, model.flight.duration / _SOLVES_WITH_STOPS)
         fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
 
     flight = run.finish(loading.final_energy, run.floors_for_reserves())

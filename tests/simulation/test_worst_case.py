@@ -11,6 +11,7 @@ from tests.simulation import test_actual
 from tests.simulation.test_actual import AUTO, Spy, commuter
 from tests.simulation.test_service_cases import load
 from tests.simulation.test_stepping import close_the_loop
+from tests.support import MISSIONS
 from verification.stress.worst_case import judge
 
 HARDEST = {
@@ -132,6 +133,17 @@ def test_an_automatic_load_is_just_what_the_worst_case_needs(strategy):
     assert flown["violations"] == []
     assert flown["fuel_loaded_kg"] > 1.1 * plain["fuel_loaded_kg"]
     assert flown["margins"]["fuel"]["share"] < 0.015
+
+
+def test_with_stops_the_trial_burns_what_the_worst_case_does():
+    worn = {"powertrain": {"battery": {"health": {"capacity": "80 %"}}}}
+    keys = {"actual": worn, "worst_case": worn}
+    keys |= {"simulation.step": "300 s", "aircraft.fuel_mass": "220 kg"}
+    summary = hemsim.simulate(MISSIONS / "range-extender.yaml", overrides=keys).summary()
+    assert summary["violations"] == []
+    assert summary["turbine_starts"] > 1
+    flown, foreseen = summary["margins"]["fuel"], summary["worst_case"]["margins"]["fuel"]
+    assert 0 < flown["margin"] - foreseen["margin"] < 0.05 * summary["fuel_kg"]
 
 
 def test_a_worst_case_within_the_contingency_adds_no_fuel():

@@ -11,15 +11,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from verification.random_missions.mission_files import Draft
-from verification.random_missions.mixed import mixed_draft
+from verification.random_missions.mission_files import Draft, amount
+from verification.random_missions.mixed import mixed_draft, number
 
 DEMAND_BIAS = "disturbance.demand_bias"
 _FIRST_SEED = 10**6  # apart from those that the check of `mixed` flies
 _CHANCE_OF_DOUBT = 0.45
 # The noise of a flight is this many times smaller than the room that its bias leaves in the bound.
-# About one flight in ten then passes the bound, and many come near it.
+# A few flights then pass the bound, and many come near it.
 _DEVIATIONS = 3.0
+# A flight with stops solves a schedule on every step, so its cruise has at most this many.
+_CRUISE_STEPS_WITH_STOPS = 10
 
 # Each key, the section that it needs, the model's value where the file gives none, and the least
 # and the most share by which the worst case changes it.
@@ -100,6 +102,11 @@ def doubted_draft(seed: int) -> DoubtedDraft:
     draft.keys.pop("disturbance", None)
     draft.features = [each for each in draft.features if each not in ("disturbed", "bias", "noise")]
 
+    if "stops" in draft.features:
+        simulation = draft.keys["simulation"]
+        step = max(number(simulation["step"]), draft.duration / _CRUISE_STEPS_WITH_STOPS)
+        simulation["step"] = amount(step, "s")
+
     dice = draft.dice
     doubts = [each for each in _possible_doubts(draft) if dice.chance(_CHANCE_OF_DOUBT)]
     if not doubts or dice.chance(0.75):
@@ -112,9 +119,9 @@ def _possible_doubts(draft: Draft) -> Iterator[Doubt]:
     for key, section, default, least, most in _SCALED:
         given = _value_at(draft, key) or default
         if given and _value_at(draft, section):
-            number, _, unit = str(given).partition(" ")
+            figure, _, unit = str(given).partition(" ")
             share = least + dice.even(0, 1) * (most - least)
-            yield Doubt(key, float(number), share * float(number), unit)
+            yield Doubt(key, float(figure), share * float(figure), unit)
     if "battery" in draft.keys["powertrain"]:
         yield Doubt("disturbance.soc_error", 0.0, dice.even(0.005, 0.033))
 
