@@ -116,7 +116,8 @@ class RulePilot(Pilot):
         if self.policy.is_guarded:
             power = self._within_cap(now, power)
         if self._guard:
-            power = self._forecast.safe_power(power)
+            # A rule may leave demand unmet to keep its own floor, but the worst case's covers that.
+            power = self._forecast.safe_power(max(power, self.estimator.state().least_power))
         return self.estimator.command(power, "rule", math.nan, 0.0, planned=False)
 
     def _within_cap(self, now: Estimate, power: float) -> float:

@@ -71,7 +71,8 @@ def test_a_full_battery_cannot_be_charged_to_lighten_the_worst_case():
 
 # Seed 38 has a propeller map and a failure, 74 has stops, 173 hovers, 198 has a real cell, 212 is
 # tight, 261 charges, 190 is conventional and 296 turboelectric.
-@pytest.mark.parametrize("seed", [38, 74, 173, 190, 198, 212, 261, 296])
+# In 464 a full battery cannot be charged, and in 514 cdcs would hold it back.
+@pytest.mark.parametrize("seed", [38, 74, 173, 190, 198, 212, 261, 296, 464, 514])
 def test_no_aircraft_within_a_random_worst_case_breaks_a_limit(seed):
     verdict = judge(seed)
     assert verdict.faults == []
