@@ -13,6 +13,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
+from hemsim.errors import dotted
 from hemsim.inputs.documents.compose import key_path
 from hemsim.inputs.sections.validation import entry_at
 from hemsim.inputs.values import units as kinds
@@ -70,8 +71,13 @@ def measures_for(missions: Sequence[Mission]) -> list[Measure]:
 
 def key_title(key: str, capital: bool = True) -> str:
     """A label of the user's own stays as it is."""
-    if entry_at(key_path(key)) is None:
+    path = key_path(key)
+    if entry_at(path) is None:
         return key
+    if path[:2] == ("day", "airports") and len(path) == 4:
+        return f"{_title(str(path[3]), capital)} at {path[2]}"
+    if path[:2] == ("day", "legs") and len(path) > 3 and isinstance(path[2], int):
+        return f"{_title(dotted(path[3:]), capital)} on leg {path[2] + 1}"
     return _title(key, capital)
 
 

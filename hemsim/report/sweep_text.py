@@ -35,6 +35,8 @@ _TASK = re.compile(
     r"|(reference\.)?aircraft\.(payload|takeoff_mass)"
     r"|(atmosphere|reserves|failures|disturbance|actual|worst_case)\b.*"
     r"|accounting\.(?!objective).*"
+    # A day's route is its task. Its chargers, its stops and its cruise altitudes are choices.
+    r"|day(\.legs(?!.*\.(cruise_altitude|turnaround|charging_time)$)\b.*|\..*\.elevation)?"
 )
 _MOST_BEST = 12  # lines on a terminal
 _SPENT = {

@@ -163,6 +163,17 @@ def test_a_sweep_varies_the_day_and_gives_each_seed_to_the_legs(day_file):
         assert float(last[key]) == pytest.approx(summary[key])
 
 
+@pytest.mark.parametrize(
+    ("key", "values", "headline"),
+    [
+        ("day.airports.hub.charger", "0 kW,300 kW", "The best run is cdcs with charger at hub 300"),
+        ("day.legs.1.range", "180 km,200 km", "the task itself changes with the range on leg 2"),
+    ],
+)
+def test_a_charger_can_be_the_best_but_a_shorter_leg_cannot(key, values, headline):
+    assert headline in hemsim.sweep(day_of(3), {key: values}, "cdcs", jobs=1)._repr_html_()
+
+
 def test_the_cost_of_a_worst_case_is_that_of_the_whole_day():
     worst = {"worst_case.disturbance.demand_bias": "5 %"}
     kept, without = worst_case_cost(hemsim.simulate(day_of(2), "cdcs", overrides=worst))
