@@ -324,6 +324,8 @@ def _settle_temperature_caps(aircraft: Mission, floor: WorstCaseFloor, drawn: Ar
     kept = np.exp(-heat.conductance * stages["duration"] / heat.heat_capacity)
     steps = np.empty((2, len(stages), 3))  # each one's r in K, and its final kg
     temperatures = np.repeat(floor.temperatures[:, WARM:], 3, axis=1)
+    if not battery.is_constant:
+        drawn = drawn + _forced_draws(aircraft, floor)
     for _ in range(_PASSES if _depends_on_temperature(battery) else 1):
         for weight in _WEIGHTS:
             emptiest = np.maximum(floor.energies[:, weight, WARM], aircraft.initial_energy - drawn)
@@ -336,6 +338,14 @@ def _settle_temperature_caps(aircraft: Mission, floor: WorstCaseFloor, drawn: Ar
         np.minimum(caps, heat.max, out=caps)
         _carry_cap_back()(floor, kept, steps)
         temperatures = np.maximum(caps, min(heat.coolant, heat.initial))
+
+
+def _forced_draws(aircraft: Mission, floor: WorstCaseFloor) -> Array:
+    """Return the J that the worst case must draw by each edge, beside any that a strategy asks."""
+    energies = np.full(len(floor.masses), aircraft.initial_energy)
+    states = States(floor.masses[:, TRIAL], energies, floor.temperatures[:, WARM])
+    powers = np.maximum(_each_step(aircraft, states, RESTING)["power"], 0.0)
+    return np.append(0.0, np.cumsum(powers * stages_of(aircraft)["duration"]))
 
 
 @kernel(ANY_FLOOR, np.empty(0), np.empty((2, 0, 3)))

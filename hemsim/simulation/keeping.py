@@ -10,9 +10,12 @@ trials have shown it, and by a little more. The guard then has nothing to change
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hemsim.model.arrays import Array
+from hemsim.model.mission import Mission
 from hemsim.planning.commitment import modes_of
 from hemsim.planning.guard import Guard
 from hemsim.simulation.constraints import energy_under_min_discharge
@@ -45,21 +48,27 @@ class Keeper:
         self._most_fuel = 0.0  # kg, the greatest load for which the guard holds
         self._allowances: Array | None = None  # in J, kg and K, for each step of the block
         self._draws = 0  # of the lines, with this guard
+        self._draws_all = False  # whether its caps hold however much charge has been drawn
         self._known_safe: Trajectory | None = None  # the last flight that it would not change
 
-    def renew(self, flight: Trajectory, fuel_needed: float, by_plan: bool) -> bool:
+    def renew(self, flight: Trajectory, fuel_needed: float, by_plan: bool, is_rule: bool) -> bool:
         """Draw the lines again at this trial. Return True if it can stand as it is.
 
         A trial that was not flown `by_plan` has been through the guard already.
         """
         mission, had_guard = flight.mission, self.guard is not None
         load, is_automatic = mission.aircraft.fuel_mass, mission.aircraft.auto_fuel
-        if not had_guard or load > self._most_fuel:
+        # The caps allow for the charge that their trial drew, but a rule may draw all that it can.
+        draws_all = is_rule and _caps_depend_on_charge(mission)
+        if not had_guard or load > self._most_fuel or draws_all != self._draws_all:
             wanted = min(fuel_needed, mission.aircraft.fuel_capacity)
             more_fuel = _LOAD_MAY_GROW * wanted if is_automatic else 0.0
             if is_automatic and by_plan and wanted - load > more_fuel:
                 return False
-            self.guard = Guard(mission, States.of(flight.log), more_fuel)
+            states = States.of(flight.log)
+            if draws_all:
+                states.energy[1:] = 0.0
+            self.guard, self._draws_all = Guard(mission, states, more_fuel), draws_all
             self._most_fuel, self._draws, had_guard = load + more_fuel, 0, False
         if had_guard and not by_plan:
             return True
@@ -115,6 +124,14 @@ class Keeper:
         floors.mass_max[ends] = guard.floor.mass_max[ends] - lighter
         floors.temperature_max[ends] = outlook["temperature_max"] - hotter - _CLEAR_KELVIN
         return floors
+
+
+def _caps_depend_on_charge(mission: Mission) -> bool:
+    """Return whether the pack has a limit on temperature, and heats more when it is emptier."""
+    battery = mission.powertrain.battery
+    if battery is None or battery.thermal is None:
+        return False
+    return math.isfinite(battery.thermal.max) and not battery.is_constant
 
 
 def _was_held_back(old: Floors, new: Floors, flight: Trajectory) -> bool:

@@ -241,7 +241,10 @@ class Trials:
             charged = self._renew_floor(trial, impatient)
             fuelled = not auto or self._renew_fuel(trial, impatient)
             safe = self._renew_floors(trial, policy.plans_mass, impatient) or count > _MOST_TRIALS
-            guarded = not keeper or keeper.renew(trial.flight, trial.need.fuel, trial.by_plan)
+            is_rule = trial.first_plan is None
+            guarded = not keeper or keeper.renew(
+                trial.flight, trial.need.fuel, trial.by_plan, is_rule
+            )
             if charged and fuelled and safe and guarded:
                 break
             guess = trial.guess
