@@ -7,16 +7,18 @@ and `worst_case`. Legs that are alike share one mission.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
-from hemsim.errors import BadValueError, InputError, KeyPath, quoted
+from hemsim.errors import BadValueError, InputError, KeyPath, dotted, quoted
 from hemsim.inputs.documents.compose import merge, replace
 from hemsim.inputs.documents.tree import Items, Table, Text, locate
 from hemsim.inputs.sections.context import Context
-from hemsim.inputs.sections.day import KEY, MOST_LEGS, LegKeys, build_day
+from hemsim.inputs.sections.day import KEY, MOST_LEGS, DayKeys, LegKeys, build_day
 from hemsim.inputs.sections.mission import MissionKeys
 from hemsim.inputs.sections.validation import validate
 from hemsim.inputs.variants import check_variants, without, without_variants
@@ -64,13 +66,25 @@ def _checked_day(whole: Context) -> Day:
             without(each, *LegKeys.merged) if isinstance(each, Table) else each for each in legs
         )
         tree = replace(tree, None, _LEGS, 0, Items(legs.place, bare), locate(tree, _LEGS)[0])
-    context = Context(tree, whole.sources, faults=whole.faults, notes=whole.notes, slot="day")
+    context = dataclasses.replace(whole, tree=tree, slot="day")
     spec = validate(context)
-    day = context.attempt(lambda: spec.day and build_day(spec.day, spec.simulation.step, context))
+    keys = _sound_keys(tree["day"]) if context.faults else spec.day
+    day = context.attempt(lambda: keys and build_day(keys, spec.simulation.step, context))
     if context.faults:
         raise InputError.of_all(context.faults)
     assert day
+    for name in "start_altitude", "arrival_elevation":
+        if tree["flight"].get(name) is not None:
+            context.note(("flight", name), "unused, since each leg has its airports' elevations.")
     return day
+
+
+def _sound_keys(day: Any) -> DayKeys | None:
+    """Return the day's keys in a file with faults, or None if some of the faults are among them."""
+    try:
+        return DayKeys.model_validate(day)
+    except ValidationError:
+        return None
 
 
 def _build_leg(
@@ -80,11 +94,31 @@ def _build_leg(
     context = Context(whole.tree, whole.sources)
     mission = context.attempt(lambda: build(_leg_tree(whole.tree, index)))
     context.attempt(_check_on_the_ground, mission, index, ends)
-    return InputError.of_all(map(InputError, _lines(context))) if context.faults else mission
+    if not context.faults:
+        return mission
+    lines = [line for each in context.faults for line in each.problems]
+    for merged, written in _spellings(whole.tree, index):
+        for follows in ":", ".":
+            old, new = (f": {dotted(each)}{follows}" for each in (merged, written))
+            lines = [line.replace(old, new, 1) for line in lines]
+    return InputError.of_all(map(InputError, lines))
 
 
-def _lines(context: Context) -> list[str]:
-    return [line for each in context.faults for line in each.problems]
+def _spellings(whole: Table, index: int) -> Iterator[tuple[KeyPath, KeyPath]]:
+    """Yield each key of a leg's own mission that the leg sets, and the key as the leg spells it."""
+    key, leg = (*_LEGS, index), whole["day"]["legs"][index]
+    if leg.get("range") is not None:
+        yield ("flight", "range"), (*key, "range")
+    if leg.get("payload") is not None:
+        yield ("aircraft", "payload"), (*key, "payload")
+    own = leg.get("flight")
+    flight = own if isinstance(own, Table) and "segments" in own else whole["flight"]
+    climb = _last_climb(flight.get("segments"))
+    if leg.get("cruise_altitude") is not None and climb is not None:
+        yield ("flight", "segments", climb, "climb", "to"), (*key, "cruise_altitude")
+    for section in LegKeys.merged:
+        for name in leg[section] if isinstance(leg.get(section), Table) else ():
+            yield (section, name), (*key, section, name)
 
 
 def _leg_tree(whole: Table, index: int) -> Table:
@@ -120,7 +154,10 @@ def _leg_tree(whole: Table, index: int) -> Table:
 
     put(("flight", "range"), leg, "range")
     if leg.get("cruise_altitude") is not None:
-        climb = _last_climb(segments, (*key, "cruise_altitude"))
+        climb = _last_climb(segments)
+        if climb is None:
+            problem = "needs a climb before the first cruise, whose `to` it replaces"
+            raise BadValueError((*key, "cruise_altitude"), problem)
         put(("flight", "segments", climb, "climb", "to"), leg, "cruise_altitude")
     for name, end in ("start_altitude", "from"), ("arrival_elevation", "to"):
         if name in (leg.get("flight") or ()):
@@ -140,18 +177,16 @@ def _with_elevation(airports: Table, name: Text) -> Table:
     return default
 
 
-def _last_climb(segments: Any, key: KeyPath) -> int:
-    """Return the place of the last climb before the first cruise."""
+def _last_climb(segments: Any) -> int | None:
+    """Return the place of the last climb before the first cruise, or None if there is none."""
     climb = None
     for place, segment in enumerate(segments if isinstance(segments, Items) else ()):
         kinds = segment if isinstance(segment, Table) else ()
-        if "cruise" in kinds and climb is not None:
-            return climb
         if "cruise" in kinds:
-            break
+            return climb
         if "climb" in kinds:
             climb = place
-    raise BadValueError(key, "needs a climb before the first cruise, whose `to` it replaces")
+    return None
 
 
 def _check_on_the_ground(leg: Mission, index: int, ends: tuple[Airport, Airport]) -> None:
@@ -184,17 +219,16 @@ def _said_once(by_leg: list[Any], day: Day) -> list[str]:
     said: dict[str, str] = {}
     for index, lines in enumerate(by_leg):
         for line in lines:
-            if line in said or all(line in others for others in by_leg):
-                said.setdefault(line, line)
-            else:
-                said[line] = f"{line} ({day.leg_name(index)})"
+            if line not in said:
+                is_of_all = all(line in others for others in by_leg)
+                said[line] = line if is_of_all else f"{line} ({day.leg_name(index)})"
     return list(said.values())
 
 
 def _with_legs(legs: list[Mission], day: Day, whole: Context) -> Mission:
     """Return the first leg's mission with the day, and likewise its reference."""
     notes = (*whole.notes, *_said_once([each.notes for each in legs], day))
-    cautions = tuple(_said_once([each.cautions for each in legs], day))
+    cautions = (*whole.cautions, *_said_once([each.cautions for each in legs], day))
     shared = {"day": day, "notes": notes, "cautions": cautions}
     first, references = legs[0], tuple(each.reference for each in legs)
     reference = first.reference and first.reference.twin(legs=references, **shared)

@@ -104,15 +104,21 @@ class Composer(NamedTuple):
         return cast(Table, replace(root, self.keys, path, 0, node, place))
 
     def _with_list_of_the_model(self, root: Table, path: KeyPath, place: Place) -> Table:
-        """Return the tree, where a variant has the model's list if `path` sets one entry of it.
+        """Return the tree, where a variant or a leg has the model's list if `path` sets one entry.
 
-        A variant's list replaces the model's whole, so it must hold the other entries too.
+        Its own list replaces the model's whole, so it must hold the other entries too.
         """
-        indices = [depth for depth, part in enumerate(path) if isinstance(part, int)]
-        if path[0] not in (ACTUAL, WORST_CASE) or not indices:
+        if path[0] in (ACTUAL, WORST_CASE):
+            inside = 1  # the depth at which the mission's own keys start
+        elif path[:2] == ("day", "legs"):
+            inside = 3
+        else:
+            return root
+        indices = [depth for depth in range(inside, len(path)) if isinstance(path[depth], int)]
+        if not indices:
             return root
         list_path = path[: indices[0]]
-        (_, own), (_, inherited) = locate(root, list_path), locate(root, list_path[1:])
+        (_, own), (_, inherited) = locate(root, list_path), locate(root, list_path[inside:])
         if isinstance(own, Items) or not isinstance(inherited, Items):
             return root
         return cast(Table, replace(root, self.keys, list_path, 0, inherited, place))

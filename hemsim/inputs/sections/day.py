@@ -3,11 +3,13 @@
 Each leg's own mission is put together in inputs/legs.py.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import ConfigDict, Field, create_model, model_validator
 
-from hemsim.errors import BadValueError, KeyPath, quoted, suggest
+from hemsim.errors import BadValueError, Caution, KeyPath, quoted, suggest
+from hemsim.inputs.documents.tree import locate
 from hemsim.inputs.sections.base import (
     FEW_FAULTS,
     Altitude,
@@ -124,11 +126,28 @@ def build_day(spec: DayKeys, step: float, context: Context) -> Day:
         context.attempt(_turnaround, spec, index, pair, step)
         for index, pair in enumerate(ends[:-1])
     ]
+    last = spec.legs[-1]  # no turnaround follows it, but its keys may be moved to another leg
+    if last.turnaround is not None and last.charging_time is not None:
+        key = (*KEY, "legs", len(spec.legs) - 1)
+        context.attempt(_check_charging_time, key, last.charging_time, last.turnaround)
     day = Day(ends[0][0], tuple(turnarounds), ends[-1][1])
     if not context.faults:
-        for name in airports.keys() - {each.name for each in day.airports}:
-            context.note((*KEY, "airports", name), "unused, since no leg goes there.")
+        _note_unused(airports, day, context)
     return day
+
+
+def _note_unused(names: Iterable[str], day: Day, context: Context) -> None:
+    """Tell of each airport that no leg visits. One that an override made is likely misspelt."""
+    used = [each.name for each in day.airports]
+    for name in names:
+        if name in used:
+            continue
+        key, text = (*KEY, "airports", name), "unused, since no leg goes there"
+        place, _ = locate(context.tree, key)
+        if place.line is None and place != locate(context.tree, (*KEY, "legs"))[0]:
+            context.note(key, Caution(f"{text}; {suggest(name, used)}"))
+        else:
+            context.note(key, f"{text}.")
 
 
 def _ends(spec: DayKeys, index: int, airports: dict[str, Airport]) -> tuple[Airport, Airport]:

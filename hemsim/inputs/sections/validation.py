@@ -66,10 +66,13 @@ def _problem(tree: Table, error: Any) -> str:
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     if error["type"] == "missing":
-        return f"missing; expected {'a list of segments' if path[-1] == 'segments' else expected}"
+        is_list = path[-1] in ("segments", "legs")
+        return f"missing; expected {f'a list of {path[-1]}' if is_list else expected}"
     if error["type"] == "tuple_type":
         return "expected a list, with a dash before each entry"
-    run_on = ":" in str(locate(tree, path)[1])
+    _, node = locate(tree, path)
+    texts = node if isinstance(node, Items) else [node]
+    run_on = any(isinstance(each, str) and ":" in each for each in texts)
     return f"expected {expected}" + "; a key needs a space after its colon" * run_on
 
 
