@@ -21,6 +21,8 @@ from hemsim.stages.states import Start, States
 
 # The need is raised by this share of a full battery, so that a flight from it is clear of rounding.
 _SLACK = 1e-6
+# And by this share of `solver.tolerance`, which covers what that flight's trials keep to spare.
+_OF_TOLERANCE = 0.05
 
 
 class DepartureNeed(NamedTuple):
@@ -33,14 +35,15 @@ def departure_need(mission: Mission, temperature: float) -> DepartureNeed:
     """Return the need of a mission with a battery, with its present fuel and a pack at these K."""
     stages, start = stages_of(mission), take_off_state(mission)._replace(temperature=temperature)
     full = stages["energy_max"].item(0)
+    slack = (_SLACK + _OF_TOLERANCE * mission.solver.tolerance) * full
     # A real cell's loss, and so its heat and its floors, depend on the charge that is sought.
     for _ in range(2 if mission.has_real_cell else 1):
         floors = None
         if has_floors(mission):
-            floors = floors_at(mission, least_discharge_states(mission, start), _SLACK * full)
+            floors = floors_at(mission, least_discharge_states(mission, start), slack)
         whole = Branch(0, stages, 0.0, settings_of(mission), real_cell_of(mission), floors)
         energy, is_flyable = whole.need(start.mass, temperature)
-        start = start._replace(energy=min(energy + _SLACK * full, full))
+        start = start._replace(energy=min(energy + slack, full))
     return DepartureNeed(start.energy, _hottest_start(mission, start, floors), is_flyable)
 
 

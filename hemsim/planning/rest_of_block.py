@@ -30,6 +30,8 @@ from hemsim.stages.states import Start
 
 # A pack that keeps less than this share of a difference over one step is taken to keep this much.
 _LEAST_KEPT = 1e-9
+# The floors are raised by this share of a full battery, since the next trial's masses will differ.
+_SLACK = 3e-7
 _HALVINGS = 30  # of the search for a power, which leave it within 1e-9 of its range
 
 
@@ -42,7 +44,8 @@ def carry_back(mission: Mission, floors: Floors, final_energy: float) -> None:
     log = fly_least(real_cell_of(mission), stages, np.arange(block + 1), starts, RESTING)
 
     draws = (np.maximum(log["power"], 0.0) * stages["duration"]).tolist()
-    full, needed = stages["energy_max"].item(0), final_energy
+    full = stages["energy_max"].item(0)
+    needed = final_energy + _SLACK * full
     for edge in range(block, 0, -1):
         if needed > floors.energy[edge]:
             floors.energy[edge] = min(needed, full)

@@ -110,6 +110,9 @@ def _fuel_needed(mission: Mission, energy: float) -> float:
     assert battery
     rough = mission.twin(solver=replace(mission.solver, tolerance=_ROUGH))
     started = with_start(rough, float(battery.soc_at(energy)), mission.initial_temperature)
-    floors = floors_at(started, least_discharge_states(started, take_off_state(started)))
-    loading = Loading(started, reserves_of(started).least, floors)
+    states = least_discharge_states(started, take_off_state(started))
+    floors = floors_at(started, states)
+    mass, _, temperature = states.at(started.steps.block)
+    final_energy, _ = reserves_of(started, floors=floors).need(mass, temperature)
+    loading = Loading(started, final_energy, floors)
     return trial_by_plan(PlainPlan(), loading).need.fuel

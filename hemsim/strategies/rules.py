@@ -54,6 +54,8 @@ class TerminalConstraint:
         self._final_energy_at = forecast.final_energy_at
         self._durations: list[float] = forecast.durations.tolist()
         self._stopped: list[bool] = (stages["load_max"] == 0).tolist()
+        handover = forecast.mission.handover
+        self._is_one_of_several = bool(handover and handover.binds_whole_block)
         self.for_failures = _kept_for_failures(forecast, stages)
         forced = np.maximum(stages["power_min"], 0.0)
         self.above_final: list[float] = drawn_later(stages, forced).tolist()
@@ -74,7 +76,10 @@ class TerminalConstraint:
             return math.inf
         kept = self._final_energy_at(state.mass) + self.above_final[step]
         most = float((state.energy - kept) / self._durations[step])
-        return min(most, self.most_for_failures(state)) if self.for_failures else most
+        if self.for_failures:
+            most = min(most, self.most_for_failures(state))
+        # A leg of a day may have departed with too little, unless it charges again in the air.
+        return max(most, state.least_power) if self._is_one_of_several else most
 
     def most_for_failures(self, state: State) -> float:
         """No power is ever left unmet for their sake."""
