@@ -30,6 +30,7 @@ stress: .venv/.installed-dev
 	$(BIN)/python -m verification.stress.limits failures
 	$(BIN)/python -m verification.stress.limits cells
 	$(BIN)/python -m verification.stress.mixed
+	$(BIN)/python -m verification.stress.days
 	$(BIN)/python -m verification.stress.worst_case
 
 # After `make paper bench`, refreshes the pictures that the docs show.

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import click
 
-from benchmarks.speed import commands, design, releases, solves, worst_case
+from benchmarks.speed import commands, days, design, releases, solves, worst_case
 from benchmarks.speed.timing import Figure, WrongAnswerError
 from hemsim.files import write_files
 from hemsim.report.tables import markdown_table
@@ -24,6 +24,8 @@ GROUPS = {
     "cells": design.cells,
     "worst-case": worst_case.worst_cases,
     "sizing": design.sizings,
+    "days": days.eight_legs,
+    "long-days": days.growth,
     "start-up": commands.start_up,
     "memory": commands.memory,
     "sweeps": commands.sweeps,

@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
+import hemsim
 from hemsim.days.result import DayResult
 from verification.references import day as reference
 from verification.references.cell import Pack
@@ -50,10 +52,7 @@ def flies_on_the_separate_plant(case: DayCase) -> Iterator[Check]:
         day = case.day(strategy)
         if day.violations:
             continue
-        audits = [
-            audit(each.mission, each.trajectory.running, each.trajectory.log["battery"][:-1])
-            for each in day.legs
-        ]
+        audits = [_audit_of(each, day.mission.aircraft.auto_fuel) for each in day.legs]
         for number, each in enumerate(audits, 1):
             fault = f"{day.strategy} breaks {each.limit} on leg {number}, by {each.breach:.2g}"
             yield Check(each.breach <= allowed, fault)
@@ -61,6 +60,13 @@ def flies_on_the_separate_plant(case: DayCase) -> Iterator[Check]:
         yield Check(error <= allowed * size_of(day), f"{day.strategy} misreports its objective")
         yield from _turnarounds_again(day, allowed)
         yield from _loads_again(day, audits)
+
+
+def _audit_of(leg: hemsim.Result, is_automatic: bool) -> Audit:
+    """A leg that carries fuel on has a fixed load, but its need counts in an automatic one."""
+    mission, flight = leg.mission, leg.trajectory
+    mission = replace(mission, aircraft=replace(mission.aircraft, auto_fuel=is_automatic))
+    return audit(mission, flight.running, flight.log["battery"][:-1])
 
 
 def _turnarounds_again(day: DayResult, allowed: float) -> Iterator[Check]:

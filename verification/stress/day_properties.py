@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 import hemsim
-from hemsim.days.flying import simulate
 from hemsim.days.result import DayResult
 from verification.random_missions.days import day_draft, with_chargers
 from verification.random_missions.mixed import HYBRIDS
@@ -63,12 +62,12 @@ class DayCase:
         return hemsim.load_mission(self.path, changes)
 
     def fly(self, strategy: str | None, changes: Mapping[str, Any]) -> DayResult:
-        return simulate(self.load(changes), strategy)
+        return hemsim.simulate(self.load(changes), strategy)
 
     def day(self, strategy: str | None) -> DayResult:
         """Return the undisturbed day of a strategy, which is flown only once."""
         if strategy not in self._days:
-            self._days[strategy] = simulate(self.mission, strategy)
+            self._days[strategy] = hemsim.simulate(self.mission, strategy)
         return self._days[strategy]
 
     def is_no_more(self, day: DayResult, other: DayResult) -> bool:
@@ -159,7 +158,7 @@ def one_leg_is_that_flight(case: DayCase) -> Iterator[Check]:
     for changes in {}, NOISE:
         flight, day = case.load({"day": None, **changes}), _only_day(case, one_leg, changes)
         for strategy in {case.planner, "cdcs" if case.hybrid else None}:
-            ours, theirs = simulate(day, strategy), hemsim.simulate(flight, strategy)
+            ours, theirs = hemsim.simulate(day, strategy), hemsim.simulate(flight, strategy)
             is_same = _is_close(ours.objective_value, theirs.objective_value, size_of(ours))
             fault = f"{verdict(ours)}, and its flight {theirs.status}: {against(ours, theirs)}"
             yield Check(is_same and ours.status == theirs.status, fault)
@@ -269,14 +268,14 @@ def hindsight_is_not_beaten(case: DayCase) -> Iterator[Check]:
     changes = {f"actual.{each.key}": each.at(0.3) for each in case.doubted.doubts} | NOISE
     mission = case.load(changes)
     rivals = ("admm", "open-loop", *RULES) if case.hybrid else (None,)
-    days = [simulate(mission, strategy) for strategy in rivals]
+    days = [hemsim.simulate(mission, strategy) for strategy in rivals]
     for day in days:
         yield from balances(day)
     noise = {each.mission.disturbance.demand_factors(np.ones(1)).item() for each in days[0].legs}
     yield Check(len(noise) == len(days[0].legs), "two legs have the same noise")
     if not case.hybrid:
         return
-    best = simulate(mission, "hindsight")
+    best = hemsim.simulate(mission, "hindsight")
     yield from balances(best)
     for day in days[:1] if "auto-fuel" in case.draft.features else days:
         if day.violations:
@@ -319,7 +318,7 @@ def the_reference_flies_the_day(case: DayCase) -> Iterator[Check]:
     for strategy, changes in ("reference", {"reference": reference}), (None, reference):
         path = case.path.with_name("with-reference.yaml")
         path.write_text(json.dumps(keys | changes))
-        days.append(simulate(hemsim.load_mission(path), strategy))
+        days.append(hemsim.simulate(hemsim.load_mission(path), strategy))
     ours, theirs = days
     is_same = _is_close(ours.fuel_kg, theirs.fuel_kg, theirs.fuel_kg)
     yield Check(is_same, f"it burns {ours.fuel_kg:.8g} kg, and alone {theirs.fuel_kg:.8g}")

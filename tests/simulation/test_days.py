@@ -1,0 +1,77 @@
+"""Days of legs, against answers from IPOPT and as properties of random days."""
+
+import pytest
+
+import hemsim
+from tests.support import ROOT, read_csv
+from verification.references import day as reference
+from verification.stress import days
+from verification.stress.day_properties import balances
+
+SERVICE = ROOT / "tests" / "data" / "service"
+KNOWN = {row["case"]: row for row in read_csv(SERVICE / "days.csv")}
+
+
+def load(name, overrides=None):
+    return hemsim.load_mission(SERVICE / f"{name}.yaml", overrides)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_day_agrees_with_the_known_answer(name):
+    known, result = KNOWN[name], hemsim.simulate(load(name))
+    assert result.status == known["status"]
+    if known["status"] == "ok":
+        assert result.objective_value == pytest.approx(float(known["objective"]), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["day-tankering", "day-hot-pack", "day-cost"])
+def test_the_reference_finds_the_known_optimum(name):
+    answer = reference.solve(load(name))
+    assert answer.status == "optimal"
+    assert answer.objective == pytest.approx(float(KNOWN[name]["objective"]), rel=1e-6)
+
+
+def test_the_reference_finds_no_day_with_too_slow_a_charger():
+    assert reference.solve(load("day-slow-charger")).status == "infeasible"
+
+
+@pytest.mark.parametrize("strategy", ["admm", "cdcs", "reference"])
+def test_fuel_and_energy_balance_where_fuel_is_tankered(strategy):
+    conventional = {"reference": str(SERVICE / "day-conventional.yaml")}
+    day = hemsim.simulate(load("day-tankering", conventional), strategy)
+    assert day.status == "ok"
+    assert [check.fault for check in balances(day) if not check.holds] == []
+
+
+def test_a_fixed_load_must_cover_the_worst_case_of_every_leg_that_flies_on_it():
+    thirsty = {"worst_case.powertrain.turbine.health.fuel_flow": "110 %"}
+    needed = hemsim.simulate(load("day-tankering", thirsty)).legs[0].mission.aircraft.fuel_mass
+
+    def worst_case_with(fuel):
+        day = hemsim.simulate(load("day-tankering", thirsty | {"aircraft.fuel_mass": f"{fuel} kg"}))
+        assert not day.own_violations
+        return day.summary()["worst_case"]["status"]
+
+    assert (worst_case_with(1.005 * needed), worst_case_with(0.98 * needed)) == ("ok", "infeasible")
+
+
+# Most of these seeds once showed a fault in their property.
+SEEDS = {
+    "ipopt": (3,),
+    "plant": (21,),
+    "balance": (2,),
+    "one-leg": (21,),
+    "stronger": (2,),
+    "admm": (2,),
+    "rules": (2, 6, 15, 21),
+    "factor": (2,),
+    "least-charge": (5, 20),
+    "hindsight": (6,),
+    "worst-case": (15,),
+}
+
+
+@pytest.mark.parametrize(("name", "seed"), [(name, seed) for name in SEEDS for seed in SEEDS[name]])
+def test_a_property_holds_on_a_random_day(name, seed):
+    verdict = days.judge(seed, [name], thinned=False)
+    assert (verdict.applied, verdict.faults) == ([name], [])
