@@ -38,6 +38,8 @@ from hemsim.strategies import assign, is_reference
 from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy, Strategy
 
+_OF_FUEL = "fuel_exhausted", "fuel_reserve"
+
 
 def simulate(
     mission: Mission,
@@ -59,10 +61,24 @@ def simulate_day(
     _, policy = assign(mission, strategy)
     if is_reference(strategy) and mission.reference:
         mission = mission.reference
-    loads = None
-    if policy.foresees:  # it has the fuel of `admm`
-        loads = [each.mission.aircraft.fuel_mass for each in DayFlight(mission, Admm()).fly().legs]
-    return DayFlight(mission, policy, loads).fly(progress)
+    if policy.foresees:
+        return _in_hindsight(mission, policy, progress)
+    return DayFlight(mission, policy).fly(progress)
+
+
+def _in_hindsight(mission: Mission, policy: Policy, progress: Progress | None) -> DayResult:
+    """Fly a day with everything known beforehand, and with the fuel that `admm` loads."""
+    if all(each.has_nothing_to_foresee for each in mission.legs):
+        untold = DayFlight(mission, Admm()).fly(progress)
+        legs = tuple(replace(each, strategy=policy.name) for each in untold.legs)
+        return replace(untold, strategy=policy.name, legs=legs)
+
+    loads = [each.mission.aircraft.fuel_mass for each in DayFlight(mission, Admm()).fly().legs]
+    flight = DayFlight(mission, policy, loads)
+    day = flight.fly(progress)
+    if any(each.limit in _OF_FUEL for each in day.violations) and flight.spare_the_fuel():
+        return flight.fly()
+    return day
 
 
 class DayFlight:
@@ -89,12 +105,30 @@ class DayFlight:
         self._plans: list[DayPlan | None] = []  # all that were made, with None where none was found
         # The kg that the worst case needs for several legs, by the first of them.
         self._worst_loads: dict[int, float] = {}
+        self._bound: DayPlan | None = None  # the plan that ignored the tanks, if it was given up
 
     def _model_of(self, leg: Mission) -> Mission:
         """Return a leg as the strategy knows it before the day starts."""
         if self._policy.foresees:
             return foreseen(leg, leg.aircraft.fuel_mass)
         return calm(self._policy.aircraft_for(leg))
+
+    def spare_the_fuel(self) -> bool:
+        """Plan the next flight as if its given loads were automatic. Return False if it cannot be.
+
+        A plan does not see the tanks, so it may hold charge back from a leg that needs it to make
+        its fuel last. The loads were settled by a plan that priced each leg's need of fuel, and
+        this one does the same. The first plan remains the lower bound on the day.
+        """
+        if not (self._planner and self._plans[0] and self._mission.aircraft.auto_fuel):
+            return False
+        assert isinstance(self._policy, Admm)
+        models = [
+            each.twin(aircraft=replace(each.aircraft, auto_fuel=True)) for each in self._models
+        ]
+        self._planner = DayPlanner(models, self._day, self._policy, self._needs)
+        self._bound, self._plans = self._plans[0], []
+        return True
 
     def fly(self, progress: Progress | None = None) -> DayResult:
         """Fly the day. `progress` is called with the steps done and their total."""
@@ -129,7 +163,7 @@ class DayFlight:
             known = list(map(foreseen, map(self._policy.aircraft_for, self._legs), loads))
             violations = violations_of_day(legs, self._day, known)
         tolerance = self._planner.tolerance if self._planner else 0.0
-        proof = proof_of(legs, self._policy, self._plans, self._is_calm, tolerance)
+        proof = proof_of(legs, self._policy, self._plans, self._is_calm, tolerance, self._bound)
         turnarounds = tuple(each.turnaround for each in flown if each.turnaround)
         name = self._policy.name
         return DayResult(self._mission, name, violations, tuple(legs), turnarounds, proof)

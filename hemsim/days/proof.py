@@ -32,8 +32,12 @@ def proof_of(
     plans: Sequence[DayPlan | None],
     is_calm: bool,
     tolerance: float,
+    bound: DayPlan | None = None,
 ) -> DayProof:
-    """Return the proof of these legs. `plans` are the day's own, with None where none was found."""
+    """Return the proof of these legs. `plans` are the day's own, with None where none was found.
+
+    `bound` is the best plan for their loads, where the legs followed another to spare their fuel.
+    """
     records = [each.trajectory.record for each in legs if each.trajectory.record]
     if not (records and isinstance(policy, Admm)):
         return DayProof(None)
@@ -52,7 +56,8 @@ def proof_of(
         )
         return DayProof(record, unproved=(warning,))
 
-    first, worst = found[0], max(found, key=lambda each: each.gap - tolerance * each.size)
+    bounds = [bound] if bound else found
+    first, worst = bounds[0], max(bounds, key=lambda each: each.gap - tolerance * each.size)
     gap, size = worst.gap, worst.size
     if is_calm:
         prices = policy.prices(legs[0].mission)
@@ -61,6 +66,8 @@ def proof_of(
         )
         gap += max(flown - first.cost, 0.0)
     why = _why_unproved(legs[0], policy)
+    if bound and not why:
+        why = "The charge was shared among the legs so that each one's fuel would last"
     if why and (gap > tolerance * size or legs[0].mission.powertrain.stops):
         record.proof = None
         return DayProof(record, notes=(f"{why}, so another share of it could do a little better.",))

@@ -225,6 +225,12 @@ class Mission:
         return battery.initial_temperature if battery else ROOM_TEMPERATURE
 
     @property
+    def has_nothing_to_foresee(self) -> bool:
+        """Whether it flies just as its model does, and keeps nothing in case it should not."""
+        is_cautious = self.worst_case or self.solver.demand_margin
+        return not (self.actual or self.disturbance.active or is_cautious)
+
+    @property
     def has_real_cell(self) -> bool:
         """Whether the batteries' loss or limits depend on their charge or temperature."""
         return self.powertrain.battery is not None and not self.powertrain.battery.is_plain

@@ -72,8 +72,7 @@ class Controller:
     def _in_hindsight(self) -> Loading:
         """Return the loading for the actual flight and all its noise, with the fuel of `admm`."""
         mission, untold = self._whole, self._dispatch(Admm())
-        is_foreseen = not (mission.actual or mission.disturbance.active)
-        if is_foreseen and not (mission.worst_case or mission.solver.demand_margin):
+        if mission.has_nothing_to_foresee:
             return untold
         fuel = min(untold.mission.aircraft.fuel_mass, most_fuel(as_flown(mission).aircraft))
         told = dispatch(foreseen(mission, fuel), self.policy)

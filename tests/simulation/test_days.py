@@ -55,6 +55,26 @@ def test_a_fixed_load_must_cover_the_worst_case_of_every_leg_that_flies_on_it():
     assert (worst_case_with(1.005 * needed), worst_case_with(0.98 * needed)) == ("ok", "infeasible")
 
 
+def starter_day(overrides=None):
+    return hemsim.load_mission(ROOT / "missions" / "day.yaml", overrides)
+
+
+def test_hindsight_is_admm_on_a_day_with_nothing_to_foresee():
+    admm, hindsight = (hemsim.simulate(starter_day(), name) for name in ("admm", "hindsight"))
+    assert (hindsight.strategy, hindsight.status) == ("hindsight", "ok")
+    assert hindsight.objective_value == admm.objective_value
+
+
+def test_hindsight_makes_the_fuel_of_each_leg_last():
+    mission = starter_day({"disturbance.demand_bias": "-1 %"})
+    admm, hindsight = (hemsim.simulate(mission, name) for name in ("admm", "hindsight"))
+    assert hindsight.status == "ok"
+    assert hindsight.objective_value < admm.objective_value
+    # The plan that ignores the tanks does better, so this one cannot be proved the best.
+    assert hindsight.summary()["solver"]["proof"] is None
+    assert any("fuel would last" in note for note in hindsight.notes)
+
+
 # Most of these seeds once showed a fault in their property.
 SEEDS = {
     "ipopt": (3,),
