@@ -6,6 +6,7 @@ import math
 import re
 import shlex
 import sys
+from collections.abc import Sequence
 
 FOOT, NAUTICAL_MILE = 0.3048, 1852.0  # m
 KNOT = NAUTICAL_MILE / 3600  # m/s
@@ -53,6 +54,11 @@ def format_rpm(radians_per_second: float) -> str:
 
 def format_time(seconds: float) -> str:
     return f"{round(seconds, 1) if seconds >= 10 else seconds:.7g} s"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Return these in a sentence, as 'a, b and c'."""
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
 def in_words(key: str) -> str:

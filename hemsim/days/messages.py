@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from hemsim.simulation.violation import Violation
+from hemsim.wording import listed
 
 _NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
 # A list of legs names no more runs of them than this, and counts the rest.
@@ -26,8 +27,7 @@ def named_legs(numbers: Sequence[int]) -> str:
     rest = sum(map(len, runs[_MOST_RUNS:]))
     if rest:
         parts.append(f"{rest} more")
-    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"leg {listed}" if len(numbers) == 1 else f"legs {listed}"
+    return f"leg {listed(parts)}" if len(numbers) == 1 else f"legs {listed(parts)}"
 
 
 def violation_messages(violations: Iterable[Violation]) -> list[str]:

@@ -28,7 +28,7 @@ from hemsim.simulation.validity import demand_fit_error
 from hemsim.simulation.violation import step_moment
 from hemsim.stages.states import States
 from hemsim.studies.worst_case_cost import WorstCaseCost
-from hemsim.wording import format_amount, format_power
+from hemsim.wording import format_amount, format_power, listed
 
 Line = tuple[str, str]
 
@@ -443,10 +443,14 @@ def _battery(result: AnyResult) -> Iterator[Line]:
         f"{battery.capacity / 1e6:.6g} MJ per system, of which {available / 1e6:.6g} MJ is "
         f"available, from {battery.initial_soc:.1%} down to {battery.soc_at(kept):.1%} charge"
     )
-    if mission.reserves.flight and mission.failures:
-        text += " before the reserves and failures"
-    elif mission.reserves.flight or mission.failures:
-        text += " before the failures" if mission.failures else " before the reserves"
+    claims = {
+        "reserves": mission.reserves.flight,
+        "failures": mission.failures,
+        "worst case": mission.worst_case,
+    }
+    others = [name for name, is_given in claims.items() if is_given]
+    if others:
+        text += f" before the {listed(others)}"
     yield "Battery", text
 
 
