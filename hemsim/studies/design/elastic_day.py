@@ -77,6 +77,17 @@ class _Leg:
         masses = self.flight.log["mass"]
         return float(masses[0] - masses[self.mission.steps.block])
 
+    def relax(self, before: Start, error: float) -> tuple[Problem, Start]:
+        """Return its block with slack and its fullest arrival, from the last leg's fullest."""
+        flight, ground = self.flight, self.ground
+        start = state_at(ground.fly(before), -1) if ground else before
+        relaxed = flight.relax(start._replace(mass=self.takeoff_mass), error)
+        # The most heat with which it may depart is slow to find, and seldom matters.
+        if ground and isinstance(flight, RelaxedCellLeg) and flight.kelvin_to_spare < _COOLER:
+            start = fullest_departure(loaded_with(self.mission, self.load.value), ground, before)
+            return flight.relax(start._replace(mass=self.takeoff_mass), error)
+        return relaxed
+
 
 def plan_elastic_day(
     legs: Sequence[Mission],
@@ -99,8 +110,7 @@ def fullest_departure(leg: Mission, ground: Ground, arrival: Start) -> Start:
     heat, hottest = ground.battery.thermal, math.inf
     if heat and math.isfinite(heat.max):
         hottest = departure_need(leg, arrival.temperature).temperature_max - _COOLER
-    departure = state_at(ground.fly(arrival, FLAT_OUT, hottest), -1)
-    return departure._replace(mass=leg.aircraft.takeoff_mass)
+    return state_at(ground.fly(arrival, FLAT_OUT, hottest), -1)
 
 
 class _RelaxedDay:
@@ -134,7 +144,7 @@ class _RelaxedDay:
             leg.flight.log["mass"] = leg.takeoff_mass
             if len(near.trajectory.log) == len(leg.flight.log):
                 states = expected_states(leg.mission, near, drift, leg.takeoff_mass)
-                leg.flight.start_from(states, [])
+                leg.flight.start_from(states, near.plans)
         self._carry_fuel_on()
         if warm and warm[0].near.plans:
             self._guess = warm[0].near.plans[0]
@@ -162,11 +172,7 @@ class _RelaxedDay:
         blocks: list[Problem] = []
         state = take_off_state(self._legs[0].mission)
         for leg in self._legs:
-            if leg.ground:
-                has_heat = leg.ground.battery.thermal
-                loaded = loaded_with(leg.mission, leg.load.value) if has_heat else leg.mission
-                state = fullest_departure(loaded, leg.ground, state)
-            block, state = leg.flight.relax(state._replace(mass=leg.takeoff_mass), error)
+            block, state = leg.relax(state, error)
             blocks.append(block)
         problem, places = _joined(blocks, [leg.ground for leg in self._legs])
         guess = self._guess

@@ -51,6 +51,9 @@ _BROUGHT_BY_CHOICE = frozenset({ENERGY_LIMIT, "battery_power", "fuel", *CELL_LIM
 # The limits on which a worst case differs from the aircraft itself only if it is heavier.
 _OF_THE_LOADING = ("takeoff_mass", "zero_fuel_mass")
 _SAME_MASS = 1e-6  # kg
+# The share of its battery that a day's design keeps in hand. A real day finds its loads in rounds
+# that overshoot a little, and so may find no plan where there is less to spare.
+_CHARGE_IN_HAND = 3e-4
 
 
 class Eased(NamedTuple):
@@ -131,6 +134,8 @@ def planned_outcome(
     if mission.worst_case:
         worst = _worst_case_tables(of_model, for_fuel, day)
         tables = [_with_worst_case(a + b, mission) for a, b in zip(tables, worst, strict=True)]
+    if day:
+        tables = [list(map(_with_charge_in_hand, table)) for table in tables]
     return Outcome([each.trajectory for each in own], tables, made)
 
 
@@ -245,6 +250,12 @@ def _worst_case_tables(
             least = min(of_fuel, key=lambda row: row.least)
             rows.append(least._replace(failure="", worst_case=True))
         yield rows
+
+
+def _with_charge_in_hand(row: Constraint) -> Constraint:
+    if row.limit.name != ENERGY_LIMIT or row.worst_case:
+        return row
+    return row._replace(margin=row.margin - _CHARGE_IN_HAND * row.scale)
 
 
 def _with_worst_case(table: list[Constraint], mission: Mission) -> list[Constraint]:

@@ -205,6 +205,7 @@ class Program:
         self.space, self.cases, self.requirements = space, cases, requirements
         self.objective, self.maximize = goal
         self.evaluations = 0
+        self.has_day = any(case.is_day for case in cases)
         self.rows = [row for index, case in enumerate(cases) for row in case.rows(index)]
         # A requirement on a varied key is the same in every mission.
         self.rows += [

@@ -15,8 +15,10 @@ import numpy as np
 from hemsim.model.mission import Mission
 from hemsim.model.variants import with_start
 from hemsim.planning.departure import least_discharge_states
+from hemsim.planning.problems import real_cell_of
 from hemsim.simulation.constraints import Constraint
 from hemsim.simulation.trajectory import Trajectory
+from hemsim.solver import OPTIMAL
 from hemsim.solver.problem import Plan, Problem
 from hemsim.stages.equations import copy_of
 from hemsim.stages.states import Start, States, state_at
@@ -51,6 +53,20 @@ class RelaxedPlainLeg(RelaxedFlight):
 
 class RelaxedCellLeg(RelaxedCellFlight):
     """A leg with a real cell. Its methods are those of `RelaxedPlainLeg`."""
+
+    def start_from(self, states: States, plans: list[Plan]) -> None:
+        super().start_from(states, [])
+        self.log["energy"][0], self.log["temperature"][0] = states.energy[0], states.temperature[0]
+        if len(plans) > 1 and plans[1].status == OPTIMAL:  # the first is the whole day's
+            self._guesses[1] = plans[1]
+
+    @property
+    def kelvin_to_spare(self) -> float:
+        """By how much minimum discharge stayed under every limit on heat, when last relaxed."""
+        pack = real_cell_of(self._mission)
+        assert pack and self._needs
+        caps = np.minimum(self._needs.temperature_max, pack.max_temperature)
+        return float((caps - self._spared["temperature"]).min())
 
     def relax(self, fullest: Start, error: float) -> tuple[Problem, Start]:
         self.fullest = fullest

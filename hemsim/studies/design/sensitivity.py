@@ -26,6 +26,7 @@ from hemsim.studies.design.verification import BINDS, defect
 
 UNLOADABLE = "Cannot be loaded"
 _LOOSELY_BINDS = 3e-3  # a search by real flights ends less exactly on its limits
+_BINDS_IN_A_DAY = 1e-3  # a real day needs more room than one flight
 _SLOPE_HOLDS = 0.05  # a slope within this many scales of a design shows that a key matters there
 _RELAXED = 0.01
 
@@ -58,7 +59,7 @@ def find_binding(
     """The active constraints of a flown design, greatest gain first. `solution` led to it."""
     exact = program.is_exact(flown)
     planned, multipliers = _stationary_plan(program, flown, solution) if exact else (flown, None)
-    active = np.flatnonzero(flown.shares < (BINDS if exact else _LOOSELY_BINDS)).tolist()
+    active = np.flatnonzero(flown.shares < (_binds(program) if exact else _LOOSELY_BINDS)).tolist()
     # A limit that binds in several segments or legs is relaxed in all of them at once.
     groups: dict[Row, list[int]] = {}
     for place in sorted(active, key=lambda place: flown.shares[place]):
@@ -80,10 +81,15 @@ def find_binding(
     return tuple(sorted(found, key=lambda each: -(each.gain or 0.0)))
 
 
+def _binds(program: Program) -> float:
+    """Return the share by which a flown design may stand back from the limits of its plan."""
+    return _BINDS_IN_A_DAY if program.has_day else BINDS
+
+
 def _stationary_plan(
     program: Program, flown: Candidate, solution: Solution[Candidate]
 ) -> tuple[Candidate, Multipliers | None]:
-    if solution.multipliers and np.allclose(solution.point.x, flown.x, rtol=1e-4, atol=0):
+    if solution.multipliers and np.allclose(solution.point.x, flown.x, _binds(program), atol=0):
         return solution.point, solution.multipliers
     if not program.space.box.free.any() or (planned := program.planned(flown.x)) is None:
         return flown, None
@@ -204,7 +210,7 @@ class Slice:
 def slices_through(program: Program, best: Candidate, binding: Sequence[str]) -> tuple[Slice, ...]:
     """`binding` names the limits that matter most, which are named before any others."""
     figure, found, exact = _shown(program, best), [], program.is_exact(best)
-    is_quick = exact and not any(each.is_day for each in program.cases)
+    is_quick = exact and not program.has_day
     for index, variable in enumerate(program.space.variables):
         own, low, high = float(best.x[index]), variable.low, variable.high
         if variable.whole:

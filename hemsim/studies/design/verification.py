@@ -16,6 +16,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hemsim.days.planning import DAY_TOLERANCE
 from hemsim.model.arrays import Array, Mask
 from hemsim.optimize.multistart import Solution
 from hemsim.optimize.problem import CLEARANCE, Problem
@@ -79,7 +80,7 @@ def _capability_rows(program: Program, unit: str | None = None) -> Mask:
 def _correct(program: Program, problem: Problem[Candidate], planned: Candidate) -> Candidate | None:
     """Fly it, and move the planned margins by what the flight shows, until the two agree."""
     best, failed, clearance, powers = None, None, CLEARANCE, _capability_rows(program)
-    first = planned.x
+    first, first_cost = planned.x, planned.cost
     for _ in range(10):
         if (flown := program.flown(planned.x)) is None:
             break
@@ -111,6 +112,8 @@ def _correct(program: Program, problem: Problem[Candidate], planned: Candidate) 
             planned = descend(problem, planned).point
         if planned is before and (flown.ok or problem.violation(planned)):
             break
+    if failed and program.has_day and planned.cost - first_cost <= DAY_TOLERANCE * abs(first_cost):
+        return best  # a day is slow to fly, and what is left to gain is within its tolerance
     if best and best.ok and (bolder := failed or _beyond_power(program, problem, planned)):
         return _bisect(program, best, bolder)
     return best
