@@ -26,6 +26,7 @@ GROUPS = {
     "sizing": design.sizings,
     "days": days.eight_legs,
     "long-days": days.growth,
+    "sizing-days": design.sizing_days,
     "start-up": commands.start_up,
     "memory": commands.memory,
     "sweeps": commands.sweeps,

@@ -181,6 +181,23 @@ def _sizing(
     return _with_building(speed_up(name, times, **target), building)
 
 
+def sizing_days() -> Iterator[Figure]:
+    """Eight legs over the mission's own one: there and back four times, and the example's day."""
+    there_and_back = [{"from": "hub", "to": "island"}, {"from": "island", "to": "hub"}]
+    days = (
+        ("two routes", DATA / "service" / "size-day.yaml", {"day.legs": 4 * there_and_back}),
+        ("the starter's day", example_mission("day"), {}),
+    )
+    for name, path, changes in days:
+        sizes = [
+            partial(hemsim.size, path, _VARY, overrides=each) for each in (changes, {"day": None})
+        ]
+        for size in sizes:
+            expect(size().status == "ok", f"no design was found for {name}")
+        times = in_turns(3, *map(timer, sizes))
+        yield slow_down(f"Sizing for eight legs, over one, {name}", times, at_most=20)
+
+
 def starter() -> Iterator[Figure]:
     mission = hemsim.load_mission(example_mission("starter"))
     flight = timer(lambda: hemsim.simulate(replace(mission)).summary())

@@ -269,7 +269,9 @@ def _joined(
     if first.pack:
         floors = joined_floors([each.floors for each in blocks], places)
         pack = _loosest([each.pack for each in blocks if each.pack])
-        problem = problem._replace(floors=floors, pack=pack)
+        # The joined plan of a real cell stalls at about one flight's gap for each of its legs.
+        settings = first.settings._replace(tolerance=len(blocks) * first.settings.tolerance)
+        problem = problem._replace(floors=floors, pack=pack, settings=settings)
     return problem, places
 
 

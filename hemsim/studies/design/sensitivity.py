@@ -211,6 +211,7 @@ def slices_through(program: Program, best: Candidate, binding: Sequence[str]) ->
     """`binding` names the limits that matter most, which are named before any others."""
     figure, found, exact = _shown(program, best), [], program.is_exact(best)
     is_quick = exact and not program.has_day
+    offsets = _defect_of_worst_case(program, best)
     for index, variable in enumerate(program.space.variables):
         own, low, high = float(best.x[index]), variable.low, variable.high
         if variable.whole:
@@ -224,7 +225,7 @@ def slices_through(program: Program, best: Candidate, binding: Sequence[str]) ->
         for value in values:
             x = best.x.copy()
             x[index] = value
-            design, known = (best, True) if value == own else _judged(program, x)
+            design, known = (best, True) if value == own else _judged(program, x, offsets)
             figures.append(program.figure(figure, design) if design and known else math.nan)
             broken.append(_worst(program, design, binding) if design else UNLOADABLE)
         about = figure, np.array(figures), tuple(broken), (own, program.figure(figure, best))
@@ -242,13 +243,21 @@ def _shown(program: Program, best: Candidate) -> Quantity:
     return read_quantity("objective" if alike else "fuel_kg", (), counted, "")
 
 
-def _judged(program: Program, x: Array) -> tuple[Candidate | None, bool]:
-    """The design, and whether its figures are known.
+def _defect_of_worst_case(program: Program, best: Candidate) -> Array | float:
+    """Return the shares to add to planned margins, whose load for a worst case errs heavy."""
+    has_worst_case = any(each.worst_case for each in best.missions)
+    planned = program.planned(best.x) if has_worst_case and best.ok else None
+    return defect(planned, best) if planned else 0.0
+
+
+def _judged(program: Program, x: Array, offsets: Array | float) -> tuple[Candidate | None, bool]:
+    """The design, and whether its figures are known. `offsets` correct its planned margins.
 
     It is as flown, unless that falls short: such a flight burns less, and its figures mislead.
     """
     if (planned := program.planned(x)) is None:
         return None, False
+    planned = replace(planned, margins=planned.margins + offsets * planned.sizes)
     broken = (program.rows[place].limit for place in np.flatnonzero(planned.shares < -BINDS))
     falls_short = any(limit in LIMITS and LIMITS[limit].kind == "capability" for limit in broken)
     exact = program.is_exact(planned)
