@@ -56,6 +56,10 @@ HEADLINES = {
         "Sizing three keys for an engine failure",
         "{} as fast as IPOPT",
     ),
+    "Sizing for eight legs, over one, two routes": (
+        "Sizing for a day of eight legs",
+        "{} the time of one leg",
+    ),
     "A real cell, N = 36000 over 3600, cell-hot": (
         "A flight with a real cell, 36,000 steps",
         "{} the time of 3600 steps",

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
 from typing import Any
 
+from hemsim.days.result import AnyResult, flights_of
 from hemsim.report.flight_text import Line, labelled, not_checked_lines
 from hemsim.report.labels import conversion
 from hemsim.report.precision import TERMINAL, Precision
@@ -71,12 +72,18 @@ def _flight_lines(design: Design) -> Iterator[Line]:
     if mission.powertrain.turbine and design.objective.name != "fuel_kg" and not result.violations:
         yield "Fuel", format_amount(result.fuel_kg, "kg")
     if mission.aircraft.takeoff_mass:
-        yield "Take-off mass", f"{mission.aircraft.takeoff_mass:.6g} kg"
+        on_which = ", on the heaviest leg" if mission.day else ""
+        yield "Take-off mass", f"{_heaviest(result):.6g} kg{on_which}"
     if compared and compared.saving_percent is not None:
         saved = f"{fixed(compared.saving_percent, 2)}% of the {mission.accounting.objective}"
         yield "Saving", f"{saved} of {compared.baseline}"
     elif compared and compared.no_saving_reason and not design.broken:
         yield "Saving", f"none, since {compared.no_saving_reason}"
+
+
+def _heaviest(result: AnyResult) -> float:
+    """Return the kg of a flight's take-off, or of a day's heaviest."""
+    return max(each.mission.aircraft.takeoff_mass for each in flights_of(result))
 
 
 def _missions_table(design: Design, precision: Precision) -> Table:
@@ -88,7 +95,7 @@ def _missions_table(design: Design, precision: Precision) -> Table:
         if compared and compared.saving_percent is not None:
             whose = f"the {mission.accounting.objective} of {compared.baseline}"
             saving = f"{fixed(compared.saving_percent, 2)}% of {whose}"
-        mass = fixed(mission.aircraft.takeoff_mass or None, 0)
+        mass = fixed(_heaviest(result) or None, 0)
         return [flown.name, f"{flown.weight:.3g}", result.status, mass, fuel, saving]
 
     header = ["Mission", "Weight", "Status", "Take-off mass (kg)", "Fuel (kg)", "Saving"]
