@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hemsim.days.fuel import mass_follows_fuel
 from hemsim.days.ground import Ground
 from hemsim.days.joining import joined_floors, joined_stages
 from hemsim.days.legs import departing, handing_over
@@ -43,8 +42,6 @@ from hemsim.stages.equations import Records
 from hemsim.stages.floors import Floors
 from hemsim.stages.states import Start, States
 from hemsim.strategies.mpc import Admm
-
-__all__ = ["CHARGING_REWARD", "DayPlan", "DayPlanner", "LegPlan", "mass_follows_fuel"]
 
 # A day is proved if its gap is within this share of its cost, or a wider `solver.tolerance`.
 DAY_TOLERANCE = 1e-4
