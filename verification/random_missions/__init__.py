@@ -5,4 +5,5 @@ whole_flights   the same cut into segments, with reserves, prices and other topo
 mission_files   mission files with failures or real cells, loaded as a user's would be
 mixed           mission files that combine every feature
 worst_cases     the same with a worst case, and the aircraft between it and the model
+days            those again, as days of legs
 """

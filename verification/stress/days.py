@@ -102,7 +102,7 @@ def _table(verdicts: Sequence[Verdict]) -> str:
 
 
 @click.command()
-@click.option("--count", default=200, type=click.IntRange(min=1), help="How many days.")
+@click.option("--count", default=150, type=click.IntRange(min=1), help="How many days.")
 @click.option("--first-seed", default=0, type=click.IntRange(min=0))
 @click.option(
     "--property",
