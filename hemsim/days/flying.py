@@ -137,7 +137,8 @@ class DayFlight:
         while len(flown) < len(self._legs):
             index = len(flown)
             arrival = flown[-1].arrival if flown else None
-            self._plan(index, arrival)
+            if arrival is None or not self._is_calm:
+                self._plan(index, arrival)
             load = self._load_for_several_legs(index, arrival)
             if load and self._is_calm:  # so its last trial was this very flight
                 flown += load.trial
@@ -171,12 +172,12 @@ class DayFlight:
     # The day's plan
 
     def _plan(self, index: int, arrival: Arrival | None) -> None:
-        """Plan the day before its first leg, and again after any leg that was disturbed."""
+        """Plan the day before its first leg, or the rest of it after a leg that was disturbed."""
         if self._planner is None:
             return
         if arrival is None:
             self._plans.append(self._planner.plan())
-        elif not self._is_calm and isinstance(self._policy, Admm) and self._policy.uses_feedback:
+        elif isinstance(self._policy, Admm) and self._policy.uses_feedback:
             measured = arrival.of_aircraft(self._models[index - 1])
             self._plans.append(self._planner.plan(index, measured.state, measured.fuel))
 
@@ -298,6 +299,8 @@ class DayFlight:
             leg = calm(self._legs[index])
             if in_worst_case:
                 leg = leg.twin(actual=leg.worst_case)
+                if flown:  # the real day would be planned again after such a leg
+                    self._plan(index, arrival)
             flown.append(self._fly_leg(leg, index, arrival, 0.0 if flown else load))
             arrival = flown[-1].arrival
         return flown
@@ -306,7 +309,10 @@ class DayFlight:
         """Return the same flights by the worst case, of which the strategy is not told."""
         worst = self._models[group[0]].worst_case
         assert worst
-        return self._trial(group, arrival and arrival.of_aircraft(as_flown(worst)), load, True)
+        arrival, plans_so_far = arrival and arrival.of_aircraft(as_flown(worst)), len(self._plans)
+        flown = self._trial(group, arrival, load, in_worst_case=True)
+        del self._plans[plans_so_far:]
+        return flown
 
 
 def _part_of(progress: Progress, before: int, total: int) -> Progress:

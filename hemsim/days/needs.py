@@ -32,6 +32,8 @@ from hemsim.stages.states import state_at
 # A kg of fuel takes some 0.05 kg to carry, so after these passes a load is within 0.01% of its
 # need.
 _LOAD_PASSES = 3
+# An automatic load for a worst case is padded, and this many times its bare need covers that.
+_FOR_WORST_CASE = 1.05
 # The needs are for this share more fuel, since a strategy's own trials load a little to spare.
 _LOAD_PADDING = 0.005
 
@@ -105,6 +107,8 @@ def needs_of_day(models: Sequence[Mission], day: Day, in_full: bool = False) -> 
     if models[0].worst_case:
         worst = least_discharge_day([as_flown(_worst_of(each)) for each in models], day)
         loads = np.maximum(loads, [each.mission.aircraft.fuel_mass for each in worst]).tolist()
+        if models[0].aircraft.auto_fuel:
+            loads = [_FOR_WORST_CASE * each for each in loads]
 
     needs: list[LegNeeds] = []
     handover, worst_handover = Handover(), None

@@ -45,7 +45,7 @@ def settle_load(guess: float, of_model: Trial, of_worst_case: Trial | None) -> L
     for _ in range(_MOST_TRIALS):
         legs = of_model(asked)
         needed, _ = load_for([_use_of(each.result, with_contingency=True) for each in legs])
-        load = Load(asked, legs, _worst_need(of_worst_case(asked)) if of_worst_case else None)
+        load = Load(asked, legs, _worst_need(of_worst_case(asked), legs) if of_worst_case else None)
         needed = max(needed, load.for_worst_case or 0.0)
 
         aircraft = legs[0].result.mission.aircraft
@@ -61,9 +61,15 @@ def settle_load(guess: float, of_model: Trial, of_worst_case: Trial | None) -> L
     return load
 
 
-def _worst_need(legs: Sequence[FlownLeg]) -> float:
+def _worst_need(legs: Sequence[FlownLeg], of_model: Sequence[FlownLeg]) -> float:
     """Return the kg to load for the worst case that flew these legs. It has no contingency."""
-    needed, _ = load_for([_use_of(each.result, with_contingency=False) for each in legs])
+    uses = []
+    for leg, calm in zip(legs, of_model, strict=True):
+        use = _use_of(leg.result, with_contingency=False)
+        # A leg's own verdict asks for some padding, which must be on board when it departs.
+        padded = calm.result.worst_case.fuel_needed if calm.result.worst_case else 0.0
+        uses.append(use._replace(needed=max(use.needed, padded)))
+    needed, _ = load_for(uses)
     return needed * (1 + _WORST_PADDING)
 
 

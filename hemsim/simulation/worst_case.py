@@ -76,9 +76,14 @@ class WorstCaseCheck:
         aircraft = with_start(self._aircraft, soc, temperature)
         return WorstCaseCheck(self._trial, self._fuel_needed, aircraft)
 
+    @property
+    def fuel_needed(self) -> float:
+        """The kg that it needs on board, or 0 where it cannot run dry."""
+        return self._fuel_needed or 0.0
+
     def needing(self, fuel: float) -> WorstCaseCheck:
         """Return the check of a worst case that needs these kg on board, for later flights too."""
-        return WorstCaseCheck(self._trial, max(fuel, self._fuel_needed or 0.0), self._aircraft)
+        return WorstCaseCheck(self._trial, max(fuel, self.fuel_needed), self._aircraft)
 
     @property
     def arrival(self) -> Start:
