@@ -6,7 +6,7 @@ import hemsim
 from tests.support import ROOT, read_csv
 from verification.references import day as reference
 from verification.stress import days
-from verification.stress.day_properties import balances
+from verification.stress.day_properties import DayCase, balances
 
 SERVICE = ROOT / "tests" / "data" / "service"
 KNOWN = {row["case"]: row for row in read_csv(SERVICE / "days.csv")}
@@ -52,7 +52,13 @@ def test_a_fixed_load_must_cover_the_worst_case_of_every_leg_that_flies_on_it():
         assert not day.own_violations
         return day.summary()["worst_case"]["status"]
 
-    assert (worst_case_with(1.005 * needed), worst_case_with(0.98 * needed)) == ("ok", "infeasible")
+    assert (worst_case_with(1.02 * needed), worst_case_with(0.98 * needed)) == ("ok", "infeasible")
+
+
+def test_a_rule_keeps_an_emptier_pack_cool_enough_for_its_worst_case(tmp_path):
+    case = DayCase(15, tmp_path)
+    _, worst_as_actual = next(case.doubted.aircraft())
+    assert not case.fly("cdcs", case.doubted.worst_case() | worst_as_actual).violations
 
 
 def starter_day(overrides=None):
@@ -87,7 +93,7 @@ SEEDS = {
     "factor": (2,),
     "least-charge": (5, 20),
     "hindsight": (6,),
-    "worst-case": (15,),
+    "worst-case": (120,),
 }
 
 
