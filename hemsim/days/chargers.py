@@ -10,9 +10,11 @@ import math
 from collections.abc import Sequence
 
 from hemsim.days.needs import least_discharge_day
+from hemsim.errors import quoted
 from hemsim.model.day import Day
 from hemsim.model.mission import Mission
 from hemsim.simulation.result import Result
+from hemsim.wording import listed
 
 # The violations that more charge can cure.
 OF_CHARGE = frozenset(
@@ -57,5 +59,12 @@ def advice_on(factor: float, day: Day) -> str:
     if not any(each.airport.charger and each.charging_time for each in day.turnarounds):
         return (
             "No stop of the day has a charger, so no factor on the chargers' power would be enough."
+        )
+    stops = (each.airport for each in day.turnarounds)
+    without = dict.fromkeys(each.name for each in stops if not each.charger)
+    if without:
+        return (
+            "No factor on the chargers' power would be enough, but there is no charger at "
+            f"{listed([quoted(name) for name in without])}."
         )
     return "No factor on the chargers' power would be enough."

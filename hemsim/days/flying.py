@@ -153,10 +153,7 @@ class DayFlight:
     def _result(self, flown: Sequence[FlownLeg]) -> DayResult:
         results = [each.result for each in flown]
         legs = with_worst_day(results, self._day, self._needs, self._worst_loads)
-        shown = self._needs
-        if shown and any(each.limit in OF_CHARGE for leg in legs for each in leg.violations):
-            shown = needs_of_day(self._models, self._day, in_full=True)
-        for index, needs in enumerate(shown):
+        for index, needs in enumerate(self._needs_to_show(legs)):
             legs[index] = replace(legs[index], needed_for_day=needs.shown_on(legs[index].mission))
         violations: tuple[Violation, ...] = ()
         if any(each.violations for each in legs):
@@ -168,6 +165,16 @@ class DayFlight:
         turnarounds = tuple(each.turnaround for each in flown if each.turnaround)
         name = self._policy.name
         return DayResult(self._mission, name, violations, tuple(legs), turnarounds, proof)
+
+    def _needs_to_show(self, legs: Sequence[Result]) -> list[LegNeeds]:
+        """Return the needs of the aircraft that really flew, which may not be the model."""
+        if not self._needs:
+            return []
+        lacks_charge = any(each.limit in OF_CHARGE for leg in legs for each in leg.violations)
+        if self._mission.actual and not self._policy.foresees:
+            flown = [calm(as_flown(self._policy.aircraft_for(each))) for each in self._legs]
+            return needs_of_day(flown, self._day, in_full=lacks_charge)
+        return needs_of_day(self._models, self._day, in_full=True) if lacks_charge else self._needs
 
     # The day's plan
 

@@ -53,6 +53,9 @@ def trace_of_day(
         for name, offset in (*before.items(), ("time_s", starts[index])):
             own[name] = own[name] + offset
         arrival = {name: own[name].item(block) for name in _STATES}
+        # The leg's own row there is the first of its reserves, which start at their own speed.
+        flight = leg.mission.flight
+        arrival["tas_m_s"] = flight.airspeed(np.array([flight.duration])).item()
         before = {name: arrival[name] for name in _RUNNING_TOTALS}
 
         flown = {name: own[name][:block] for name in _NAMES}

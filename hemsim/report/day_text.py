@@ -109,7 +109,7 @@ def charge_key(result: DayResult) -> str:
         return ""
     text = "Needs is the least charge at departure for that leg and the rest of the day."
     if any(each.least_initial_soc is None for each in result.legs):
-        text += " A dash means that no charge is enough."
+        text += " A dash means that even a full battery is not enough."
     return text
 
 

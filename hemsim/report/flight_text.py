@@ -142,7 +142,7 @@ def charge_lines(
         what = "to start the day" if isinstance(result, DayResult) else "to depart"
         yield "Least charge", f"{least:.1%} is needed {what}"
     elif result.final_soc is not None and result.violations:
-        yield "Least charge", "no charge at departure is enough"
+        yield "Least charge", "even a full battery at departure is not enough"
     if isinstance(result, DayResult):
         yield from day_text.charging_lines(result, summary, precision)
 

@@ -258,7 +258,11 @@ def _short_of_fuel(flight: Trajectory, kept: float) -> Breach:
     elif aircraft.auto_fuel and mission.disturbance.active:
         key, text = "reserves.contingency", f"{text} The load was for an undisturbed flight."
     elif aircraft.auto_fuel and not flight.load_is_settled:
-        key, text = "reserves.contingency", f"{text} The load was for the controller's own flight."
+        key = "reserves.contingency"
+        text += (
+            " The fuel was loaded for the flight that the controller planned, and this one needs"
+            " more. A worst_case loads for a thirstier aircraft."
+        )
     if mission.disturbance.active and mission.reserves.contingency > flight.may_burn_contingency:
         text += " A disturbed flight may burn its contingency only if all of it was loaded."
     return Breach(name, total - usable, "kg", key, text, time, ((time, float(edges[-1])),))

@@ -145,7 +145,7 @@ def test_a_day_that_runs_out_says_so_once(run, here):
     (line,) = (each for each in done.stdout.splitlines() if each.startswith("Broken limit"))
     assert "On leg 2" in line and line.endswith("The same limit is broken on legs 3 to 6.")
     # Not even a full battery would do for the first leg, since the day cannot be finished.
-    assert "no charge at departure is enough" in done.stdout
+    assert "even a full battery at departure is not enough" in done.stdout
 
     (row,) = hemsim.sweep("day.yaml", {"day.turnaround": "25 min"}, overrides=ELECTRIC, jobs=1)
     assert [each.limit for each in row.violations] == ["power_shortfall"]
@@ -215,3 +215,10 @@ def test_init_writes_a_day_that_the_planner_and_the_rules_can_fly(run):
     rows = hemsim.compare("day.yaml", "reference,cdcs,admm")
     assert [row.result.status for row in rows] == ["ok"] * 3
     assert len(rows[-1].result.legs) == 8 and 10 < rows[-1].saving_percent < 16
+
+
+def test_a_comparison_with_hindsight_does_not_call_its_worst_case_unchecked(run, day_file, here):
+    doubt = "--set=worst_case.disturbance.demand_bias=2 %"
+    assert run("compare", day_file, "--strategies=admm,hindsight", doubt, "--out=o").exit_code == 0
+    page = (here / "o" / "report.html").read_text()
+    assert "Not checked" in page and "<code>worst_case</code>" not in page

@@ -81,6 +81,26 @@ def test_hindsight_makes_the_fuel_of_each_leg_last():
     assert any("fuel would last" in note for note in hindsight.notes)
 
 
+def test_a_day_ends_at_the_speed_of_its_block_and_not_of_its_reserves():
+    trace = hemsim.simulate(starter_day(), "cdcs").trace
+    assert (trace.segment[-1], trace.tas_m_s[-1]) == ("taxi in", trace.tas_m_s[-2])
+
+
+def test_the_least_charge_of_a_day_is_that_of_the_actual_aircraft():
+    worn = {"actual.powertrain.battery.health.capacity": "60 %"}
+    one_leg = {"day.legs": [{"from": "hub", "to": "hub"}], "day.airports.hub.elevation": "0 m"}
+    alone = hemsim.simulate(starter_day(worn | {"day": None})).least_initial_soc
+    assert alone > hemsim.simulate(starter_day({"day": None})).least_initial_soc + 0.005
+    day = hemsim.simulate(starter_day(worn | one_leg))
+    assert day.least_initial_soc == pytest.approx(alone, abs=1e-3)
+
+
+def test_a_day_that_no_stronger_charger_mends_names_the_stops_with_none():
+    changes = {"day.airports.hub.charger": "0 kW", "powertrain.turbine.rating": "250 kW"}
+    day = hemsim.simulate(starter_day(changes | {"powertrain.motor.rating": "600 kW"}), "cdcs")
+    assert any("but there is no charger at" in each.message for each in day.violations)
+
+
 # Most of these seeds once showed a fault in their property.
 SEEDS = {
     "ipopt": (3,),

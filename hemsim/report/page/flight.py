@@ -271,9 +271,16 @@ def _comparison_lead(
 ) -> list[Section]:
     return [
         Section(name, [_comparison_verdict(rows)]),
-        sections.not_checked(_shown_run(rows).not_checked),
+        sections.not_checked(_checked_by_none(rows)),
         Section("", [*picture, _comparison_table(rows)]),
     ]
+
+
+def _checked_by_none(rows: Sequence[Compared]) -> list[str]:
+    """Return what no run of the mission's own aircraft checked. `hindsight` has no worst case."""
+    own = [row.result for row in rows if row.result.strategy != REFERENCE]
+    unchecked = _shown_run(rows).not_checked
+    return [name for name in unchecked if all(name in each.not_checked for each in own)]
 
 
 def _shown_run(rows: Sequence[Compared]) -> AnyResult:

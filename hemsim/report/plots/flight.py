@@ -326,7 +326,7 @@ def draw_fuel(axes: Axes, results: Sequence[Result]) -> None:
     axes.plot(result.trace.time_s / 60, used, color=style.VERMILION)
     usable = mission.aircraft.fuel_mass - mission.reserves.fuel
     if usable < 2 * used[-1]:
-        label = "Fuel on board" + ", less reserve" * bool(mission.reserves.fuel)
+        label = "Fuel loaded" + ", less reserve" * bool(mission.reserves.fuel)
         axes.axhline(usable, label=label, **_LIMIT)
     axes.set_ylabel("Fuel used (kg)")
 
