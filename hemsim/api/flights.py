@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from hemsim.api import common
-from hemsim.days import flying
+from hemsim.days import any_mission
 from hemsim.days import result as days
 from hemsim.days.result import AnyResult
 from hemsim.errors import InputError, quoted, suggest
@@ -160,7 +160,7 @@ def simulate(
     `load_mission`. `progress` is called with the steps done and their total.
     """
     given = loaded(mission, overrides)
-    return Result._around(flying.simulate(given, strategy, progress=progress), given)
+    return Result._around(any_mission.simulate(given, strategy, progress=progress), given)
 
 
 @dataclass(frozen=True)

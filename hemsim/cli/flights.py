@@ -47,7 +47,7 @@ def simulate(
     mission = document.build()
     console.note_all(mission.notes)
 
-    from hemsim.days import flying
+    from hemsim.days import any_mission
     from hemsim.days.result import notes_in_flight
     from hemsim.files import json_text
     from hemsim.report import folders, outputs
@@ -55,7 +55,7 @@ def simulate(
     from hemsim.studies.comparison import beside_baseline
 
     with console.flight_progress() as progress:
-        result = flying.simulate(mission, strategy, progress=progress)
+        result = any_mission.simulate(mission, strategy, progress=progress)
         against = beside_baseline(result, mission, progress) if formats else None
     folder = options.results_folder(out, mission.name, result.strategy)
     files = outputs.flight_files(
@@ -175,7 +175,7 @@ def check(
     documents = [Document.read(path, settings, "--set") for path in paths]
     missions = [document.build() for document in documents]
 
-    from hemsim.days.flying import simulate
+    from hemsim.days.any_mission import simulate
     from hemsim.report.flight_text import check_text
     from hemsim.report.variant_text import actual_text
     from hemsim.studies.worst_case_cost import worst_case_cost

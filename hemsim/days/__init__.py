@@ -12,6 +12,7 @@ aircraft, and with a `Handover` that says what it owes to the rest of the day.
     planning.py     the optimal share of the charge among the legs, as one problem
     planned_legs.py the fuel that each leg of that plan carries, and its price
     flying.py       the day in order: plan, fly a leg, turn around
+    any_mission.py  the way in, for a mission that may be a day or a single flight
     arrival.py      the aircraft between two of those legs
     tankering.py    the trials that settle one load for several legs
     proof.py        what is proved of the whole day

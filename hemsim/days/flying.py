@@ -25,8 +25,7 @@ from hemsim.days.tankering import Load, settle_load
 from hemsim.days.verdict import violations_of_day, with_worst_day
 from hemsim.model.mission import Handover, Mission
 from hemsim.model.variants import as_flown, foreseen
-from hemsim.simulation import loop
-from hemsim.simulation.controller import Controller, Settle
+from hemsim.simulation.controller import Controller
 from hemsim.simulation.dispatch import dispatch
 from hemsim.simulation.loading import Loading
 from hemsim.simulation.loop import Progress, closed_loop
@@ -39,19 +38,6 @@ from hemsim.strategies.mpc import Admm
 from hemsim.strategies.protocol import Policy, Strategy
 
 _OF_FUEL = "fuel_exhausted", "fuel_reserve"
-
-
-def simulate(
-    mission: Mission,
-    strategy: str | Strategy | None = None,
-    *,
-    progress: Progress | None = None,
-    settle: Settle = dispatch,
-) -> Result | DayResult:
-    """Fly a mission, which may be a day. The arguments are those of `simulation.loop.simulate`."""
-    if mission.day is None:
-        return loop.simulate(mission, strategy, progress=progress, settle=settle)
-    return simulate_day(mission, strategy, progress)
 
 
 def simulate_day(

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hemsim.days import summary
-from hemsim.days.ground import FlownTurnaround
 from hemsim.days.messages import remarks_of_legs
-from hemsim.days.proof import DayProof
 from hemsim.days.trace import DayTrace, trace_of_day
 from hemsim.model.day import Day
 from hemsim.model.mission import Mission
@@ -19,6 +17,10 @@ from hemsim.simulation.record import SolverRecord
 from hemsim.simulation.result import Result, Status
 from hemsim.simulation.summary import record_figures, violation_figures
 from hemsim.simulation.violation import Violation
+
+if TYPE_CHECKING:
+    from hemsim.days.ground import FlownTurnaround
+    from hemsim.days.proof import DayProof
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hemsim.days.ground import FlownTurnaround
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.model.day import Day
 from hemsim.simulation.result import Result
+
+if TYPE_CHECKING:
+    from hemsim.days.ground import FlownTurnaround
 
 Figures: TypeAlias = dict[str, Any]
 

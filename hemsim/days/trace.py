@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from hemsim.days.ground import FlownTurnaround
 from hemsim.model.arrays import Array
 from hemsim.model.battery import ZERO_CELSIUS
 from hemsim.simulation.cell_limits import CellReadings
 from hemsim.simulation.result import Result
 from hemsim.simulation.trace import Trace
+
+if TYPE_CHECKING:
+    from hemsim.days.ground import FlownTurnaround
 
 CHARGING, TURNAROUND = "charging", "turnaround"  # what the column `segment` says on the ground
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.days.result import AnyResult
 from hemsim.errors import InputError, quoted
 from hemsim.model.mission import Mission

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.days.legs import calm
 from hemsim.days.result import AnyResult, DayResult
 from hemsim.strategies.names import CLASSES

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.report.labels import key_title, shown_value
 from hemsim.report.monte_carlo_text import limit_table, regret_table, spread_table, worth_showing
 from hemsim.report.page import sections

@@ -119,7 +119,9 @@ def _draw_charge(axes: Axes, result: DayResult) -> None:
         axes.plot(starts, 100 * needs, "^", label="Least needed to depart", **mark)
     if not is_known.all():
         top = np.where(is_known, np.nan, 100.0)
-        axes.plot(starts, top, "X", label="Even a full battery is not enough", clip_on=False, **mark)
+        axes.plot(
+            starts, top, "X", label="Even a full battery is not enough", clip_on=False, **mark
+        )
 
 
 def _draw_power(axes: Axes, result: DayResult) -> None:

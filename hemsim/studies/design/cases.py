@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hemsim import strategies
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.errors import InputError
 from hemsim.model.arrays import Array
 from hemsim.model.mission import Mission

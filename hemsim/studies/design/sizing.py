@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.days.result import AnyResult, flights_of
 from hemsim.errors import InputError, Place
 from hemsim.inputs.loader import Document

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from hemsim.days.flying import simulate
+from hemsim.days.any_mission import simulate
 from hemsim.days.messages import violation_messages
 from hemsim.days.result import AnyResult, DayResult, flights_of, solver_record
 from hemsim.days.summary import combined
