@@ -8,33 +8,44 @@ and `worst_case`. Legs that are alike share one mission.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from hemsim.errors import BadValueError, InputError, KeyPath, dotted, quoted
-from hemsim.inputs.documents.compose import merge, replace
-from hemsim.inputs.documents.tree import Items, Table, Text, locate
+from hemsim.errors import BadValueError, Caution, InputError, KeyPath, dotted, quoted
+from hemsim.inputs.documents.compose import ACTUAL, WORST_CASE, merge, replace
+from hemsim.inputs.documents.tree import Items, Table, Text, leaves, locate
+from hemsim.inputs.left_behind import node_at, value_at
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.day import KEY, MOST_LEGS, DayKeys, LegKeys, build_day
 from hemsim.inputs.sections.mission import MissionKeys
 from hemsim.inputs.sections.validation import validate
-from hemsim.inputs.variants import check_variants, without, without_variants
+from hemsim.inputs.variants import (
+    changes_at,
+    check_variants,
+    merged_tree,
+    without,
+    without_variants,
+)
 from hemsim.model.day import Airport, Day
 from hemsim.model.mission import Mission
-from hemsim.wording import format_altitude
+from hemsim.wording import format_altitude, listed
 
 # Builds the mission of a tree. The number tells apart the trees that one document builds in turn.
 Builder = Callable[[Table, int], Mission]
 
 _LEGS = (*KEY, "legs")
 _SAME_LEVEL = 1.0  # m, within which a flight is on the ground at an airport
+_MOST_NAMED = 8  # legs in one warning, so that it stays a line or two
 
 
-def build_day_mission(whole: Context, build: Builder) -> Mission:
-    """Return the mission of a tree that has a `day`. It is the first leg's, with all the legs."""
+def build_day_mission(whole: Context, build: Builder, changed: Collection[KeyPath]) -> Mission:
+    """Return the mission of a tree that has a `day`. It is the first leg's, with all the legs.
+
+    `changed` holds the keys that were set after the files were read.
+    """
     day = _checked_day(whole)
     tree, airports = whole.tree, day.airports
     built: dict[str, Mission | InputError] = {}
@@ -49,6 +60,9 @@ def build_day_mission(whole: Context, build: Builder) -> Mission:
     missions = [each for each in legs if isinstance(each, Mission)]
     if len(missions) < len(legs):
         raise InputError.of_all(map(InputError, _said_once(list(map(_faults, legs)), day)))
+    _warn_of_unused_changes(whole, changed)
+    for variant in ACTUAL, WORST_CASE:
+        _warn_of_replaced_values(whole, variant)
     return _with_legs(missions, day, whole)
 
 
@@ -119,6 +133,57 @@ def _spellings(whole: Table, index: int) -> Iterator[tuple[KeyPath, KeyPath]]:
     for section in LegKeys.merged:
         for name in leg[section] if isinstance(leg.get(section), Table) else ():
             yield (section, name), (*key, section, name)
+
+
+def _own_keys(whole: Table, index: int) -> Iterator[KeyPath]:
+    """Yield the key, in a leg's own mission, of each value that the leg gives itself."""
+    for merged, written in _spellings(whole, index):
+        for key, value in leaves(node_at(whole, written), merged):
+            if value != "":  # a heading with nothing under it changes nothing
+                yield key
+
+
+def _warn_of_unused_changes(whole: Context, changed: Collection[KeyPath]) -> None:
+    """Warn of each value that was set on the mission, but which every leg replaces."""
+    tree = whole.tree
+    for path in changed:
+        node = node_at(tree, path)
+        is_file = isinstance(node, Table) and node.whole
+        if node is None or is_file or path[0] not in ("aircraft", *LegKeys.merged):
+            continue
+        for key, _ in leaves(node, path):
+            if all(_gives(tree, index, key) for index in range(len(tree["day"]["legs"]))):
+                said = "unused, since every leg gives its own. Set it on a leg, under day.legs."
+                whole.note(key, Caution(said))
+
+
+def _gives(whole: Table, index: int, key: KeyPath) -> bool:
+    """Return whether a leg gives its own value of this key, or of a list that holds it."""
+    return any(key[: len(own)] == own for own in _own_keys(whole, index))
+
+
+def _warn_of_replaced_values(whole: Context, variant: str) -> None:
+    """Warn of each key in which `actual` or `worst_case` replaces what some legs give."""
+    tree = whole.tree
+    if changes_at(tree, (variant,)) is None:
+        return
+    numbers: dict[KeyPath, list[str]] = {}
+    for index in range(len(tree["day"]["legs"])):
+        planned = _leg_tree(tree, index)
+        varied = merged_tree(planned, (variant,))
+        for key in _own_keys(tree, index):
+            if value_at(planned, key) != value_at(varied, key):
+                numbers.setdefault(key, []).append(str(index + 1))
+    for key, legs in numbers.items():
+        name = "cruise_altitude" if key[-2:] == ("climb", "to") else key[-1]
+        noun = "leg" if len(legs) == 1 else "legs"
+        if len(legs) > _MOST_NAMED:
+            legs[_MOST_NAMED:] = [f"{len(legs) - _MOST_NAMED} more"]
+        said = (
+            f"{variant} applies to every leg, so this replaces the {name} "
+            f"that is given for {noun} {listed(legs)}."
+        )
+        whole.note((variant, *key), Caution(said))
 
 
 def _leg_tree(whole: Table, index: int) -> Table:

@@ -83,7 +83,8 @@ class Document:
         cautions = [*left_behind(self.original, self.tree, self.changes)] if check_changes else []
         build = partial(self._build_flight, cautions)
         if self.tree.get("day") is not None:
-            return build_day_mission(Context(self.tree, self.sources), build)
+            changed = self.changes if check_changes else {}
+            return build_day_mission(Context(self.tree, self.sources), build, changed)
         return build(self.tree, 0)
 
     def _build_flight(

@@ -116,3 +116,37 @@ def test_the_controller_and_the_plant_refuse_a_day(load):
     for refuses in hemsim.Controller, hemsim.Plant, controller.update:
         with pytest.raises(hemsim.InputError, match="fly one leg"):
             refuses(day)
+
+
+@pytest.mark.parametrize(
+    ("own", "key", "value"),
+    [
+        ("range: 200 km", "actual.flight.range", "250 km"),
+        ("atmosphere: {isa_offset: 25 K}", "actual.atmosphere.isa_offset", "10 K"),
+        ("payload: 900 kg", "actual.aircraft.payload", "1500 kg"),
+        ("payload: 900 kg", "worst_case.aircraft.payload", "2500 kg"),
+    ],
+)
+def test_a_variant_that_replaces_a_value_of_a_leg_gets_a_warning(load, own, key, value):
+    (caution,) = load(**back_with(own), overrides={key: value}).cautions
+    assert caution.startswith(f"{key}: ")
+    assert caution.endswith("that is given for leg 2.")
+    assert load(overrides={key: value}).cautions == ()
+
+
+def test_actual_segments_that_replace_a_cruise_altitude_get_a_warning(load):
+    slower = {"actual.flight.segments.3.cruise.tas": "80 m/s"}
+    (caution,) = load(**back_with("cruise_altitude: 2000 m"), overrides=slower).cautions
+    assert "replaces the cruise_altitude that is given for leg 2" in caution
+
+
+def test_an_override_that_every_leg_replaces_gets_a_warning(load):
+    legs, farther = ["{from: hub, to: hub, range: 200 km}"] * 2, {"flight.range": "300 km"}
+    (caution,) = load(legs=legs, overrides=farther).cautions
+    assert caution.startswith("flight.range: unused, since every leg gives its own")
+    assert load(legs=legs).cautions == ()
+    assert load(**back_with("range: 200 km"), overrides=farther).cautions == ()
+
+
+def test_the_shipped_day_has_no_warning():
+    assert hemsim.load_mission(ROOT / "missions" / "day.yaml").cautions == ()

@@ -7,6 +7,7 @@ guesses: `no` as false, `1:30` as 90, `1e-4` as a string.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any, TypeAlias
 
@@ -60,6 +61,15 @@ class Items(list[Any]):
 
 
 Node: TypeAlias = Text | Table | Items | None
+
+
+def leaves(node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """Yield each value under the node at `path`, with its key. A list counts as one value."""
+    if isinstance(node, Table):
+        for key, inner in node.items():
+            yield from leaves(inner, (*path, key))
+    else:
+        yield path, node
 
 
 def locate(root: Table, path: KeyPath) -> tuple[Place, Any]:
