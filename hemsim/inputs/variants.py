@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from hemsim.errors import BadValueError, InputError, KeyPath, dotted, suggest
+from hemsim.errors import BadValueError, InputError, KeyPath, dotted, quoted, suggest
 from hemsim.inputs.documents.compose import ACTUAL, REFERENCE, WORST_CASE, merge
-from hemsim.inputs.documents.tree import Table
+from hemsim.inputs.documents.tree import Items, Table, leaves
 from hemsim.inputs.easier import easier_than_the_model
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.mission import ActualKeys, MissionKeys, WorstCaseKeys
@@ -44,7 +44,7 @@ def changes_at(tree: Table, path: KeyPath) -> Any:
     node: Any = tree
     for part in path:
         node = node.get(str(part)) if isinstance(node, Table) else None
-    return Table(tree.place) if node == "" else node
+    return None if node == "" else node  # a heading with nothing under it
 
 
 def merged_tree(tree: Table, path: KeyPath) -> Table:
@@ -151,6 +151,21 @@ def _forbidden(changes: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
                     "the noise together, so give only demand_bias and soc_error"
                 )
                 yield ("disturbance", key), problem
+    yield from _relative_changes(changes, ())
+
+
+def _relative_changes(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
+    """Yield each percentage that looks like a change to the model's value, with the reason."""
+    for key, value in leaves(node, path):
+        if isinstance(value, Items):
+            for index, item in enumerate(value):
+                yield from _relative_changes(item, (*key, index))
+        elif isinstance(value, str) and value.rstrip().endswith("%"):
+            problem = f"{quoted(value)} would replace the model's value, and is not a change to it"
+            if key[-1] == "cd0":
+                yield key, f"{problem}; expected the new coefficient, such as '0.032'"
+            elif value.lstrip().startswith("+"):
+                yield key, f"{problem}; expected the new value itself, without a plus sign"
 
 
 def _why_not(key: str, path: KeyPath, allowed: list[str]) -> str:

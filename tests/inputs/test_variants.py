@@ -51,6 +51,9 @@ FAULTS = [
     ("actual", "powertrain.turbine.health.power", "-5 %", "expected"),
     ("actual", "disturbance.soc_error", "200 %", "expected"),
     ("actual", "flight.range", "1 km", "km"),
+    ("actual", "aircraft.polar.cd0", "+10 %", "not a change to it"),
+    ("actual", "powertrain.turbine.health.fuel_flow", "+5 %", "not a change to it"),
+    ("worst_case", "aircraft.polar.cd0", "110 %", "not a change to it"),
     ("worst_case", "powertrain.topology", "series", "still the same aircraft"),
     ("worst_case", "aircraft.fuel_mass", "auto", "loaded from the model"),
     ("worst_case", "flight", "{range: 300 km}", "cannot change the flight"),
@@ -78,6 +81,12 @@ def test_a_fault_gets_its_file_line_key_and_cause(write, section, key, value, ca
 def test_a_variant_must_be_a_mapping(write, section, value):
     (problem,) = problems_of(write(f"{section}: {value}"))
     assert problem.startswith(f"mission.yaml:2: {section}: expected")
+
+
+@pytest.mark.parametrize("section", ["actual", "worst_case"])
+def test_a_heading_with_nothing_under_it_is_no_variant(write, section):
+    assert getattr(hemsim.load_mission(write(f"{section}:")), section) is None
+    assert getattr(hemsim.load_mission(write(f"{section}: {{}}")), section) is not None
 
 
 def test_a_fault_of_the_model_is_told_once_and_not_for_each_variant(write):
