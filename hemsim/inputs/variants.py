@@ -176,7 +176,7 @@ def _why_not(key: str, path: KeyPath, allowed: list[str]) -> str:
         )
     if key in MissionKeys.model_fields or key == "extends":
         return f"cannot be set in {dotted(path)}; {suggest('', allowed)}"
-    return unknown_key((*path, key))
+    return unknown_key((*path, key), path)
 
 
 def _check_same_aircraft(model: Mission, variant: Mission, path: KeyPath) -> None:

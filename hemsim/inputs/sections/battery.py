@@ -49,6 +49,18 @@ AtLeastOne = Annotated[float, Measure(units.Kind("a number", "1500"), least="1")
 CellColumns: Any = column_keys("CellColumns", cells.QUANTITIES, cycler_log.QUANTITIES)
 
 
+class _PackCapacity(Either):
+    """A pack's capacity, as an energy or a charge. A percentage is meant for its health."""
+
+    def read(self, node: object) -> Amount:
+        if self.text(node).rstrip().endswith("%"):
+            raise ValueError(
+                f"expected {self.expected()}; for the share that a worn pack has left, "
+                "give health.capacity"
+            )
+        return super().read(node)
+
+
 class CellKeys(Section):
     """One new cell. Give voltage and resistance, a table of them, or discharges to fit."""
 
@@ -116,7 +128,9 @@ class BatteryKeys(Section):
 
     mass: Mass | None = None
     specific_energy: Annotated[float, Measure(units.SPECIFIC_ENERGY, above="0")] | None = None
-    capacity: Annotated[Amount, Either(Measure(units.ENERGY, above="0"), _CHARGE)] | None = None
+    capacity: Annotated[Amount, _PackCapacity(Measure(units.ENERGY, above="0"), _CHARGE)] | None = (
+        None
+    )
     cells: AtLeastOne | None = None
     soc_range: Annotated[Pair, Range(SHARE)]
     initial_soc: Fraction | None = None

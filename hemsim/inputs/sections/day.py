@@ -39,6 +39,14 @@ class AirportKeys(Section):
     charger: Power | None = None
     fuel: Annotated[bool, Switch()] | None = None
 
+    @classmethod
+    def hint(cls, key: str) -> str:
+        if key == "altitude":
+            return "did you mean 'elevation'?"
+        if key == "atmosphere" or key in AtmosphereKeys.model_fields:
+            return "the air is given for each leg, as atmosphere: {isa_offset: 15 K} in day.legs"
+        return ""
+
 
 class _ByAnyName(dict[str, "type[Section] | Reader"]):
     """The entries of a mapping whose keys are the user's own names for airports."""

@@ -39,7 +39,7 @@ def validate(context: Context) -> MissionKeys:
     muddled = {path[:-1] for path in unknown}
     split = {path[:-1] for path in unknown if _is_split_number(path)}
     for path in unknown:
-        context.fault(BadValueError(path, unknown_key(path)))
+        context.fault(BadValueError(path, unknown_key(path, context.variant)))
     for error in errors:
         path, kind = error["loc"], error["type"]
         # A misspelt key is also a missing one, and a number split at a comma is also a bad one.
@@ -107,7 +107,8 @@ def _is_split_number(path: KeyPath) -> bool:
     return isinstance(path[-1], str) and path[-1][:1].isdigit()
 
 
-def unknown_key(path: KeyPath) -> str:
+def unknown_key(path: KeyPath, variant: KeyPath = ()) -> str:
+    """Return what to say of an unknown key. `variant` is the section it is in, as `actual` is."""
     word, section = str(path[-1]), entry_at(path[:-1])
     if _is_split_number(path):
         return f"unknown key; {COMMA_HINT}"
@@ -124,9 +125,17 @@ def unknown_key(path: KeyPath) -> str:
     if section.hint(word):
         advice = section.hint(word)
     elif len(homes := homes_of(word)) == 1:
-        home = f"belongs under {dotted(homes[0][:-1]) or 'the top level'}"
+        home = f"belongs under {dotted(_section_for(homes[0], variant)) or 'the top level'}"
         advice = f"{advice} Otherwise it {home}" if near else f"it {home}"
     return f"unknown key; {advice}"
+
+
+def _section_for(home: KeyPath, variant: KeyPath) -> KeyPath:
+    """Return the section that should hold a key, which is inside the variant if it may be."""
+    section = entry_at(variant)
+    if isinstance(section, type) and home[0] in section.model_fields:
+        return (*variant, *home[:-1])
+    return home[:-1]
 
 
 def homes_of(word: str) -> list[KeyPath]:
