@@ -111,11 +111,21 @@ def _build_leg(
     if not context.faults:
         return mission
     lines = [line for each in context.faults for line in each.problems]
+    lines = [_with_cruise_altitude(line, whole.tree, index) for line in lines]
     for merged, written in _spellings(whole.tree, index):
         for follows in ":", ".":
             old, new = (f": {dotted(each)}{follows}" for each in (merged, written))
             lines = [line.replace(old, new, 1) for line in lines]
     return InputError.of_all(map(InputError, lines))
+
+
+def _with_cruise_altitude(line: str, whole: Table, index: int) -> str:
+    """Return a fault, which also names the leg's cruise altitude if a descent starts too low."""
+    key = (*_LEGS, index, "cruise_altitude")
+    is_too_low = ": flight.segments." in line and "where this descent starts" in line
+    if is_too_low and node_at(whole, key) is not None:
+        return f"{line}; check {dotted(key)}, which is {quoted(node_at(whole, key))}"
+    return line
 
 
 def _spellings(whole: Table, index: int) -> Iterator[tuple[KeyPath, KeyPath]]:

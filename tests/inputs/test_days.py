@@ -49,7 +49,7 @@ FAULTS = [
     ({"legs": ["{from: hub, to: hub}"] * 201}, ":6: day.legs: ", "expected at most 200"),
     ({"charging": "30 min"}, ":5: day.charging_time: ", "longer than the turnaround"),
     ({"charging": "-1 min"}, ":5: day.charging_time: ", "expected at least 0"),
-    (back_with("turnaround: 5 min, charging_time: 1 h"), ":8: day.legs.1.charging_time: ", "300 s"),
+    (back_with("turnaround: 5 min, charging_time: 1 h"), ":8: day.legs.1.charging_time: ", "5 min"),
     (back_with("range: 20 km"), ":8: day.legs.1.range: ", "the other segments cover 121.4 km"),
     (back_with("rnage: 100 km"), ":8: day.legs.1.rnage: ", "did you mean 'range'?"),
     (back_with("payload: 900"), ":8: day.legs.1.payload: ", "has no unit"),
@@ -61,6 +61,7 @@ FAULTS = [
     (hub_with("{altitude: 9 m}"), ":3: day.airports.hub.altitude: ", "did you mean 'elevation'?"),
     (hub_with("{isa_offset: 9 K}"), ":3: day.airports.hub.isa_offset: ", "for each leg"),
     (hub_with("{atmosphere: {}}"), ":3: day.airports.hub.atmosphere: ", "for each leg"),
+    ({"overrides": {"day.turnaround": None}}, "day.turnaround: missing", "such as '25 min'"),
     (hub_with("350 kW"), ":3: day.airports.hub: ", "elevation, charger, fuel"),
     ({"airports": "[hub, island]"}, ":3: day.airports: ", "a mapping of names to airports"),
     ({"more": "aircraft: {paylod: 1 kg}"}, ":9: aircraft.paylod: ", "did you mean 'payload'?"),
@@ -153,3 +154,15 @@ def test_an_override_that_every_leg_replaces_gets_a_warning(load):
 
 def test_the_shipped_day_has_no_warning():
     assert hemsim.load_mission(ROOT / "missions" / "day.yaml").cautions == ()
+
+
+def test_a_cruise_below_the_arrival_names_the_cruise_altitude(load):
+    legs = ["{from: hub, to: peak, cruise_altitude: 1500 m}"]
+    with pytest.raises(hemsim.InputError, match=r"check day.legs.0.cruise_altitude, which is"):
+        load("{hub: {}, peak: {elevation: 2000 m}}", legs)
+
+
+def test_a_missing_lift_at_take_off_has_a_likely_example(load):
+    takeoff = {"flight.segments.1.takeoff": {"duration": "40 s", "distance": "900 m"}}
+    with pytest.raises(hemsim.InputError, match=r"cl_max: missing.* such as '1.9'"):
+        load(overrides=takeoff)

@@ -19,17 +19,18 @@ from hemsim.inputs.sections.base import (
     Name,
     Power,
     Section,
-    Time,
 )
 from hemsim.inputs.sections.context import Context
 from hemsim.inputs.sections.flight import FlightKeys, ReservesKeys
 from hemsim.inputs.sections.settings import MAX_STEPS, AtmosphereKeys
-from hemsim.inputs.values.fields import NAME, Reader, Switch
+from hemsim.inputs.values import units
+from hemsim.inputs.values.fields import NAME, Measure, Reader, Switch
 from hemsim.model.day import Airport, Day, Turnaround
-from hemsim.wording import format_time
 
 KEY = ("day",)
 MOST_LEGS = 200
+
+_GroundTime = Annotated[float, Measure(units.TIME, least="0", example="25 min")]
 
 
 class AirportKeys(Section):
@@ -97,8 +98,8 @@ class LegKeys(_LegFrom):
     range: Distance | None = None
     payload: Load | None = None
     cruise_altitude: Level | None = None
-    turnaround: Time | None = None
-    charging_time: Time | None = None
+    turnaround: _GroundTime | None = None
+    charging_time: _GroundTime | None = None
     flight: FlightKeys | None = None
     reserves: ReservesKeys | None = None
     atmosphere: AtmosphereKeys | None = None
@@ -112,8 +113,8 @@ class DayKeys(Section):
     """A day of legs. The charge, the heat and any fuel carry on from each leg into the next."""
 
     airports: Airports
-    turnaround: Time | None = None
-    charging_time: Time | None = None
+    turnaround: _GroundTime | None = None
+    charging_time: _GroundTime | None = None
     legs: Annotated[tuple[LegKeys, ...], FEW_FAULTS]
 
 
@@ -196,7 +197,7 @@ def _turnaround(
 def _check_charging_time(key: KeyPath, charging: float, turnaround: float) -> None:
     if charging > turnaround:
         problem = (
-            f"{format_time(charging)} is longer than the turnaround; "
-            f"expected at most its {format_time(turnaround)}"
+            f"{charging / 60:g} min is longer than the turnaround; "
+            f"expected at most its {turnaround / 60:g} min"
         )
         raise BadValueError((*key, "charging_time"), problem)

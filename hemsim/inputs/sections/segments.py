@@ -72,7 +72,7 @@ class Airspeed(Section):
 
 _GROUND_POWER = Either(Measure(units.POWER, least="0"), Measure(units.SPECIFIC_POWER, least="0"))
 _RUNWAY_LENGTH = Measure(units.RUNWAY_LENGTH, least="20 m", most="10 km")
-_RUNWAY_LIFT = Measure(units.NUMBER, least="0.1", most="10")
+_RUNWAY_LIFT = Measure(units.NUMBER, least="0.1", most="10", example="1.9")
 _BOOST = Measure(units.Kind("a factor", "110 %"), least="10 %", most="500 %")
 # Each way of giving a slope, with the least that is not level flight, and an example.
 _SLOPES = {

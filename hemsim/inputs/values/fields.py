@@ -57,6 +57,7 @@ class Measure(Reader):
     above: str | None = None
     least: str | None = None
     most: str | None = None
+    example: str | None = None  # for a key whose usual values are far from its kind's example
 
     def read(self, node: Any) -> float:
         value = units.parse_quantity(self.text(node), self.kind)
@@ -80,7 +81,7 @@ class Measure(Reader):
         return 1 < value <= 100 * max(most, 1.0)
 
     def expected(self) -> str:
-        return f"{self.kind.noun} such as '{self.kind.example}'"
+        return f"{self.kind.noun} such as '{self.example or self.kind.example}'"
 
     def json_schema(self) -> dict[str, Any]:
         if not any(self.kind.dimension):
