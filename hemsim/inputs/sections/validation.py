@@ -14,7 +14,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hemsim.errors import BadValueError, KeyPath, dotted, suggest
-from hemsim.inputs.documents.compose import EXTENSIBLE
+from hemsim.inputs.documents.compose import ACTUAL, EXTENSIBLE, WORST_CASE
 from hemsim.inputs.documents.tree import Items, Table, Text, locate
 from hemsim.inputs.sections.base import FIRST_PART, Section
 from hemsim.inputs.sections.context import Context
@@ -109,6 +109,8 @@ def _is_split_number(path: KeyPath) -> bool:
 
 def unknown_key(path: KeyPath, variant: KeyPath = ()) -> str:
     """Return what to say of an unknown key. `variant` is the section it is in, as `actual` is."""
+    if path[0] in (ACTUAL, WORST_CASE):
+        variant = path[:1]
     word, section = str(path[-1]), entry_at(path[:-1])
     if _is_split_number(path):
         return f"unknown key; {COMMA_HINT}"
