@@ -276,9 +276,8 @@ class DayFlight:
             arrival = arrival.of_aircraft(self._models[index - 1])
         plan = self._plan_of(index)
         of_worst_case = partial(self._worst_trial, group, arrival) if model.worst_case else None
-        load = settle_load(
-            plan.load if plan else 0.0, partial(self._trial, group, arrival), of_worst_case
-        )
+        of_model = partial(self._trial, group, arrival)
+        load = settle_load(plan.load if plan else 0.0, of_model, of_worst_case, self._policy)
         if load.for_worst_case is not None:
             self._worst_loads[index] = load.for_worst_case
         return load
@@ -291,7 +290,9 @@ class DayFlight:
         for index in group:
             leg = calm(self._legs[index])
             if in_worst_case:
-                leg = leg.twin(actual=leg.worst_case)
+                assert leg.worst_case
+                # Like any `actual` it keeps the worst case, so that the leg has a verdict on it.
+                leg = leg.twin(actual=leg.worst_case.twin(worst_case=leg.worst_case))
                 if flown:  # the real day would be planned again after such a leg
                     self._plan(index, arrival)
             flown.append(self._fly_leg(leg, index, arrival, 0.0 if flown else load))

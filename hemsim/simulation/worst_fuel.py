@@ -49,9 +49,7 @@ def fuel_for_worst_case(policy: Policy, loading: Loading) -> tuple[float, float]
         fly_in_closed_loop(run, policy, replace(loading, replan_interval=interval))
 
     flight = run.finish(loading.final_energy, run.floors_for_reserves())
-    padding = PADDING * flight.block_fuel
-    if loading.may_stop and isinstance(policy, Admm):
-        padding += _fuel_of_one_more_run(worst)
+    padding = PADDING * flight.block_fuel + fuel_of_one_more_run(worst, policy, loading)
     for_reserves = flight.fuel_used.item(-1) + worst.reserves.fuel
     need = greatest_need(worst, States.of(flight.log), flight.running, for_reserves)
     return need.fuel + padding, padding
@@ -82,12 +80,15 @@ def _fly_on_few_plans(run: Run, policy: Admm, loading: Loading) -> None:
             state = state_of(run.measure(safe))
 
 
-def _fuel_of_one_more_run(mission: Mission) -> float:
+def fuel_of_one_more_run(mission: Mission, policy: Policy, loading: Loading) -> float:
     """Return the kg that it takes to start the turbines, and to idle them until they may stop.
 
     A schedule of stops jumps as the state changes. So a flight that solves at other moments than
-    the trial did, or whose aircraft is a little better, may fly one such run more.
+    the trial did, or whose aircraft is a little better, may fly one such run more. It is 0 unless
+    the policy plans such a schedule.
     """
+    if not (loading.may_stop and isinstance(policy, Admm)):
+        return 0.0
     train, steps = mission.powertrain, mission.steps
     assert train.turbine and train.stops
     idle, _ = train.turbine.power_limits(steps)

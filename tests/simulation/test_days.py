@@ -55,6 +55,13 @@ def test_a_fixed_load_must_cover_the_worst_case_of_every_leg_that_flies_on_it():
     assert (worst_case_with(1.02 * needed), worst_case_with(0.98 * needed)) == ("ok", "infeasible")
 
 
+def test_the_worst_case_leaves_a_later_leg_its_contingency():
+    changes = {"reserves.contingency": "10 %"}
+    for variant in ("worst_case", "actual"):
+        changes[f"{variant}.powertrain.turbine.health.fuel_flow"] = "102 %"
+    assert not hemsim.simulate(load("day-tankering", changes), "cdcs").violations
+
+
 def test_a_rule_keeps_an_emptier_pack_cool_enough_for_its_worst_case(tmp_path):
     case = DayCase(15, tmp_path)
     _, worst_as_actual = next(case.doubted.aircraft())
