@@ -70,10 +70,14 @@ def _in_turns(rounds: int, trees: list[Tree], method: Callable[..., float], *tas
 def _same_task(rounds: int, trees: list[Tree], agreement: float, *task: Any) -> Array:
     """Time a task in both trees, whose answers must agree to this share."""
     times = _in_turns(rounds, trees, Tree.spell, *task)
-    ours, released = (tree.answer for tree in trees)
-    agrees = ours and released and abs(ours / released - 1) <= agreement
-    expect(agrees, f"{task[1]} gave {ours}, and the release {released}")
+    _expect_agreement(trees, agreement, task[1])
     return times
+
+
+def _expect_agreement(trees: list[Tree], share: float, name: str) -> None:
+    ours, released = (tree.answer for tree in trees)
+    agrees = ours and released and abs(ours / released - 1) <= share
+    expect(agrees, f"{name} gave {ours}, and the release {released}")
 
 
 def flights() -> Iterator[Figure]:
@@ -99,8 +103,9 @@ def seed_sweeps() -> Iterator[Figure]:
     """The release's starter and its reference under 3% noise, on one job."""
     with _trees() as trees:
         starter = trees[1].folder / "missions" / "starter.yaml"
-        times = _same_task(7, trees, 1e-6, 0, "seeds", starter, _SEEDS) / _SEEDS
+        times = _in_turns(7, trees, Tree.spell, 0, "seeds", starter, _SEEDS) / _SEEDS
         yield speed_up("A sweep of the starter over seeds, against the release", times, at_least=2)
+        _expect_agreement(trees, 1e-6, "seeds")
 
 
 def sizings() -> Iterator[Figure]:

@@ -164,7 +164,7 @@ def _relative_changes(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]
             problem = f"{quoted(value)} would replace the model's value, and is not a change to it"
             if key[-1] == "cd0":
                 yield key, f"{problem}; expected the new coefficient, such as '0.032'"
-            elif value.lstrip().startswith("+"):
+            elif value.lstrip().startswith("+") and key[0] != "disturbance":  # a bias has a sign
                 yield key, f"{problem}; expected the new value itself, without a plus sign"
 
 
