@@ -137,8 +137,7 @@ class Plant:
 
     def _judge(self, run: Run, loading: Loading) -> Result:
         pilot, name = self._pilot, EXTERNAL
-        is_known = self._controller.policy.foresees or _is_the_model(run.mission, loading.mission)
-        floors = loading.floors if is_known else run.floors_for_reserves()
+        floors = loading.floors if self._floors_fit(run, loading) else run.floors_for_reserves()
         flight = run.finish(loading.final_energy, floors)
         if _gave_every_command(pilot, run, self._asked):
             name = pilot.policy.name
@@ -167,6 +166,13 @@ class Plant:
             count_spare_charge(flight, loading, pilot.policy)
         result = Result.of(flight, name, self._worst_case(loading))
         return replace(result, loadings=self._loadings(loading)) if result.worst_case else result
+
+    def _floors_fit(self, run: Run, loading: Loading) -> bool:
+        """Return whether dispatch drew its floors for this aircraft, and for such masses."""
+        if self._controller.policy.foresees:
+            return True
+        is_surprise = run.mission.disturbance.active and not loading.expects_disturbance
+        return not is_surprise and _is_the_model(run.mission, loading.mission)
 
     def _loadings(self, first: Loading) -> tuple[tuple[float, Loading], ...]:
         """Return the loading at take-off and any that news then brought, each with its time."""
