@@ -60,3 +60,8 @@ def worst_cases() -> Iterator[Figure]:
         times = in_turns(3, _flight(long), _flight(short))
         yield slow_down(f"A worst case, N = 36000 over 3600, {name}", times, at_most=12)
         yield Figure("Memory, likewise", [_peak_bytes(long) / _peak_bytes(short)], at_most=12)
+
+    path, bias = ROOT / "missions" / "range-extender.yaml", {"disturbance": {"demand_bias": "3 %"}}
+    pair = _loaded(path, worst_case=bias), _loaded(path)
+    times = in_turns(5, *map(_flight, pair))
+    yield slow_down("A worst case over none, with turbine stops", times, at_most=3)
