@@ -185,7 +185,7 @@ def test_a_climb_that_no_branch_flies_is_not_said_to_be_flown(run):
     takeoff, go_around = result.summary()["failures"]
     assert (takeoff["status"], takeoff["left_out"]) == ("not_checked", ["climb"])
     assert (go_around["status"], go_around["left_out"]) == ("ok", [])
-    assert result.not_checked == ("failure_segments", "worst_case")
+    assert result.not_checked == ("failure_segments", "worst_case", "field_length", "day")
     assert "was not checked in full.</p>" in result._repr_html_()
 
 

@@ -68,7 +68,7 @@ def test_energy_passes_through_zero_though_every_plan_uses_the_battery_up():
 
 
 def test_a_new_limit_is_one_entry(monkeypatch):
-    monkeypatch.setattr(constraints, "LIMITS", dict(constraints.LIMITS))
+    monkeypatch.setitem(constraints.LIMITS, "ceiling", None)  # so that it is removed afterward
 
     @constraints.limit("ceiling", "Ceiling", "km", 1e3)
     def ceiling(flight):
