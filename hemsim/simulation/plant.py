@@ -165,6 +165,13 @@ class Plant:
         if as_loaded or pilot.policy.foresees:
             count_spare_charge(flight, loading, pilot.policy)
         result = Result.of(flight, name, self._worst_case(loading))
+        worst = result.worst_case
+        if self._has_actual and result.own_violations and worst and not worst.violations:
+            flight.notes.append(
+                "The worst case can be flown, and this flight cannot. It vouches only for the "
+                "planned flight, and for aircraft between it and the model. Check whether actual "
+                "is harder than worst_case in some key."
+            )
         return replace(result, loadings=self._loadings(loading)) if result.worst_case else result
 
     def _floors_fit(self, run: Run, loading: Loading) -> bool:

@@ -40,6 +40,14 @@ def test_each_strategy_flies_the_worst_case_only_if_it_has_one(strategy):
     assert hemsim.simulate(commuter({"actual": HARDEST}), strategy).violations
 
 
+def test_a_flight_that_is_harder_than_its_worst_case_is_told_so():
+    mild = {"disturbance": {"demand_bias": "0.1 %"}}
+    harder = hemsim.simulate(commuter({"worst_case": mild, "actual": HARDEST}))
+    covered = hemsim.simulate(commuter({"worst_case": HARDEST, "actual": HARDEST}))
+    told = [any("harder than worst_case" in n for n in each.notes) for each in (harder, covered)]
+    assert told == [True, False]
+
+
 @pytest.mark.parametrize("name", ["worst-hover", "worst-hot", "worst-real-cell"])
 @pytest.mark.parametrize("strategy", ["admm", "cdcs"])
 def test_hover_heat_and_a_real_cell_keep_their_limits(name, strategy):
