@@ -36,6 +36,11 @@ def test_a_mixed_mission_has_no_fault(seed):
     assert "runs" in verdict.applied
 
 
+def test_a_vanishing_bias_keeps_the_floors_that_the_fuel_was_loaded_for():
+    verdict = judge(165, ["vanishing"], thinned=False)
+    assert (verdict.applied, verdict.faults) == (["vanishing"], [])
+
+
 def test_every_property_applies_to_the_hybrid_and_holds():
     verdict = judge(HYBRID, thinned=False)
     assert verdict.faults == []

@@ -178,7 +178,8 @@ class Plant:
         """Return whether dispatch drew its floors for this aircraft, and for such masses."""
         if self._controller.policy.foresees:
             return True
-        is_surprise = run.mission.disturbance.active and not loading.expects_disturbance
+        is_disturbed = run.mission.disturbance.likely_share > DEMAND_ROUNDING
+        is_surprise = is_disturbed and not loading.expects_disturbance
         return not is_surprise and _is_the_model(run.mission, loading.mission)
 
     def _loadings(self, first: Loading) -> tuple[tuple[float, Loading], ...]:
