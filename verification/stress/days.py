@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import tempfile
-import traceback
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from verification.random_missions.days import day_draft
 from verification.stress import day_audit, day_properties
 from verification.stress.day_properties import DayCase
 from verification.stress.properties import Check
+from verification.stress.running import crash_text, exit_on_failure, print_counts
 
 
 class Property(NamedTuple):
@@ -63,14 +63,14 @@ def judge(seed: int, names: Sequence[str] = tuple(PROPERTIES), thinned: bool = T
             case = DayCase(seed, Path(folder))
             day = case.day(case.planner)
         except Exception as error:
-            return Verdict([], "crashed", "", math.nan, [], [f"Seed {seed}: {_crash(error)}"])
+            return Verdict([], "crashed", "", math.nan, [], [f"Seed {seed}: {crash_text(error)}"])
         for name in names:
             if thinned and seed % PROPERTIES[name].every != 0:
                 continue
             try:
                 checks = list(PROPERTIES[name].checks(case))
             except Exception as error:
-                checks = [Check(False, _crash(error))]
+                checks = [Check(False, crash_text(error))]
             if checks:
                 applied.append(name)
             broken = [check.fault for check in checks if not check.holds]
@@ -79,13 +79,6 @@ def judge(seed: int, names: Sequence[str] = tuple(PROPERTIES), thinned: bool = T
     kind = f"ok, with the proof {day_properties.proof(day)}" if day.status == "ok" else day.status
     features = sorted(set(case.draft.features))
     return Verdict(features, kind, case.outcome, case.above_ipopt, applied, faults)
-
-
-def _crash(error: Exception) -> str:
-    """Describe an exception in one line."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    message = " ".join(str(error).split())
-    return f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}: {message}"
 
 
 def _table(verdicts: Sequence[Verdict]) -> str:
@@ -128,14 +121,10 @@ def main(count: int, first_seed: int, chosen: tuple[str, ...], save: Path | None
         ("Beside IPOPT", Counter(each.outcome for each in verdicts if each.outcome)),
         ("Days to which each property applied", applied),
     ):
-        print(f"{title}: " + ", ".join(f"{name} {counts[name]}" for name in sorted(counts)))
+        print_counts(title, dict(sorted(counts.items())))
     faults = sum(len(each.faults) for each in verdicts)
     print(f"\n{_table(verdicts)}\n{faults} faults in {count} days")
-    idle = [name for name in names if not applied[name]]
-    if idle:
-        raise SystemExit(f"FAILED: these properties never applied: {', '.join(idle)}")
-    if faults:
-        raise SystemExit("FAILED: --first-seed SEED --count 1 --save FOLDER writes one's files")
+    exit_on_failure(faults, idle=[name for name in names if not applied[name]])
 
 
 if __name__ == "__main__":

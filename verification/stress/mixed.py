@@ -7,10 +7,8 @@ python -m verification.stress.mixed --first-seed 17 --count 1 --property size --
 from __future__ import annotations
 
 import tempfile
-import traceback
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +17,7 @@ import click
 
 from verification.random_missions.mixed import mixed_draft
 from verification.stress.properties import PROPERTIES, Case, Check
+from verification.stress.running import crash_text, exit_on_failure, print_counts, verdicts_of
 
 
 class Verdict(NamedTuple):
@@ -61,31 +60,6 @@ def _checks(name: str, case: Case) -> list[Check]:
         return [Check(False, crash_text(error))]
 
 
-def crash_text(error: Exception) -> str:
-    """Describe an exception in one line."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    message = " ".join(str(error).split())
-    return f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}: {message}"
-
-
-def _verdicts(
-    seeds: range, names: Sequence[str], thinned: bool, jobs: int | None
-) -> Iterator[Verdict]:
-    judge_seed = partial(judge, names=names, thinned=thinned)
-    if jobs == 1:
-        yield from map(judge_seed, seeds)
-        return
-    # The first seed compiles the solver once, before the workers start.
-    yield judge_seed(seeds[0])
-    with ProcessPoolExecutor(jobs) as pool:
-        yield from pool.map(judge_seed, seeds[1:])
-
-
-def print_counts(title: str, counts: dict[str, int]) -> None:
-    listed = ", ".join(f"{name} {count}" for name, count in counts.items())
-    print(f"{title}: {listed}")
-
-
 @click.command()
 @click.option("--count", default=1000, type=click.IntRange(min=1), help="How many missions.")
 @click.option("--first-seed", default=0, type=click.IntRange(min=0))
@@ -111,7 +85,8 @@ def main(
     statuses: Counter[str] = Counter()
     applied = Counter(dict.fromkeys(names, 0))
     faults = 0
-    for verdict in _verdicts(range(first_seed, first_seed + count), names, not chosen, jobs):
+    judge_seed = partial(judge, names=names, thinned=not chosen)
+    for verdict in verdicts_of(judge_seed, range(first_seed, first_seed + count), jobs):
         features.update(verdict.features)
         statuses[verdict.status] += 1
         applied.update(verdict.applied)
@@ -123,11 +98,7 @@ def main(
     print_counts("Undisturbed flights", dict(statuses.most_common()))
     print_counts("Missions to which each property applied", applied)
     print(f"{faults} faults in {count} missions")
-    idle = [name for name in names if not applied[name]]
-    if idle:
-        raise SystemExit(f"FAILED: these properties never applied: {', '.join(idle)}")
-    if faults:
-        raise SystemExit("FAILED: --first-seed SEED --count 1 --save FOLDER writes one's files")
+    exit_on_failure(faults, idle=[name for name in names if not applied[name]])
 
 
 if __name__ == "__main__":

@@ -12,8 +12,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,8 +24,8 @@ import hemsim
 from verification.random_missions.mixed import HYBRIDS
 from verification.random_missions.worst_cases import doubted_draft
 from verification.references.phases import Rates
-from verification.stress.mixed import crash_text, print_counts
 from verification.stress.properties import MASS_ROUNDING, UNPLANNED_LIMITS
+from verification.stress.running import crash_text, exit_on_failure, print_counts, verdicts_of
 
 STRATEGIES = ("admm", "least-load", "cdcs")
 # On the seeds that this divides, the worst case is made as severe as can just be flown.
@@ -239,16 +238,6 @@ def save(seed: int, folder: Path) -> None:
         (folder / f"{name.replace(' ', '-')}.yaml").write_text(yaml.safe_dump(tree))
 
 
-def _verdicts(seeds: range, jobs: int | None) -> Iterator[Verdict]:
-    if jobs == 1:
-        yield from map(judge, seeds)
-        return
-    # The first seed compiles the solver once, before the workers start.
-    yield judge(seeds[0])
-    with ProcessPoolExecutor(jobs) as pool:
-        yield from pool.map(judge, seeds[1:])
-
-
 @click.command()
 @click.option("--count", default=1000, type=click.IntRange(min=1), help="How many missions.")
 @click.option("--first-seed", default=0, type=click.IntRange(min=0))
@@ -266,7 +255,7 @@ def main(count: int, first_seed: int, jobs: int | None, folder: Path | None) -> 
     covered: Counter[str] = Counter()
     tested: Counter[str] = Counter()
     faults = 0
-    for verdict in _verdicts(range(first_seed, first_seed + count), jobs):
+    for verdict in verdicts_of(judge, range(first_seed, first_seed + count), jobs):
         counts.update(verdict.counts)
         if verdict.counts["missions whose worst case can be flown"]:
             covered.update(verdict.features)
@@ -281,8 +270,7 @@ def main(count: int, first_seed: int, jobs: int | None, folder: Path | None) -> 
     for name, number in counts.items():
         print(f"{number:6d}  {name}")
     print(f"{faults} faults in {count} missions")
-    if faults:
-        raise SystemExit("FAILED: --first-seed SEED --count 1 --save FOLDER writes one's files")
+    exit_on_failure(faults)
     if not tested:
         raise SystemExit("FAILED: no flight broke a limit without a worst case, so none was a test")
 
